@@ -15,8 +15,8 @@ import sys
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.metrics.eigen import STABLE
 from foodsweep.metrics.invariability import stochastic_invariability
+from foodsweep.metrics.spectra import STABLE
 from foodsweep.models.allometric import Allometric
 from foodsweep.outcome import Outcome
 from foodsweep.solver.settings import Solver

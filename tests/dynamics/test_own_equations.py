@@ -4,8 +4,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from foodsweep.errors import InputError
-from foodsweep.metrics.eigen import MARGINAL, analyze
+from foodsweep.metrics.eigen import analyze
 from foodsweep.metrics.experiments import Press, Removal
+from foodsweep.metrics.spectra import MARGINAL
 from foodsweep.models.equations import EquationModel
 from foodsweep.models.lotka_volterra import LotkaVolterra
 from foodsweep.outcome import Outcome

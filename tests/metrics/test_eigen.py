@@ -72,7 +72,7 @@ def test_large_matrices_and_stalled_iterations_go_to_lapack(monkeypatch):
     assert (verdict(matrix), verdict(matrix - 1e-6 * np.eye(len(matrix)))) == ("marginal", "stable")
     assert largest_symmetric_eigenvalue(matrix) == pytest.approx(0, abs=1e-11)
 
-    monkeypatch.setattr(eigen, "francis", lambda *arguments: -1)
+    monkeypatch.setattr(eigen, "MAX_SWEEPS", 0)
     matrix = predator_prey(20, 0.5, seed=0)
     assert distance(analyze(matrix).eigenvalues, np.linalg.eigvals(matrix)) < 1e-11
 

@@ -4,28 +4,25 @@ The method is LAPACK's: balance, Hessenberg form, QR. It is compiled here becaus
 matrices far larger than most food webs, and because the verdict needs the Hessenberg form.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
+from foodsweep.accelerate import kernel
 from foodsweep.arrays import Floats, Ints
-from foodsweep.metrics.iteration import EPSILON, francis, is_nearly_eigenvalue, largest_tridiagonal_eigenvalue
-from foodsweep.metrics.lanes import padded_rows
-from foodsweep.metrics.reduction import (
-    ENDS,
-    ORDER,
-    TABLE_ROWS,
-    hessenberg,
-    load_balanced,
-    load_symmetric_part,
-    strong_blocks,
-)
+from foodsweep.linking import link, linked
+from foodsweep.metrics import spectra
+from foodsweep.metrics.reduction import ENDS, TABLE_ROWS, load_balanced, strong_blocks
+from foodsweep.metrics.spectra import LAPACK_SIZE
 
 VERDICTS = ("undefined", "stable", "marginal", "unstable")
-UNDEFINED, STABLE, MARGINAL, UNSTABLE = range(4)
-# From this size on, LAPACK's blocked algorithms are the faster.
-LAPACK_SIZE = 400
+MAX_SWEEPS = 60  # for one eigenvalue; two or three are usual
+
+_SOLUTION = types.Tuple((types.float64, types.int64, types.boolean))
+solve_blocks = linked(spectra.solve_blocks, _SOLUTION(types.f8[:, ::1], types.c16[::1], types.int64))
 
 
 class Eigen(NamedTuple):
@@ -43,81 +40,59 @@ def analyze(matrix: Floats) -> Eigen:
     its diagonal entry exactly, and a slow part of a web is not drowned in the rounding of a fast one.
     """
     matrix = np.ascontiguousarray(matrix, np.float64)
-    size = len(matrix)
-    table, values = np.zeros((TABLE_ROWS, size), np.int64), np.empty(size, np.complex128)
-    blocks = strong_blocks(matrix, table)
-    if blocks == 0:
-        return Eigen(np.full(size, complex(math.nan, math.nan)), math.nan, UNDEFINED)
-    start, leading, verdict = 0, -math.inf, STABLE
-    for end in table[ENDS, :blocks].tolist():
-        if end - start == 1:
-            species = table.item(ORDER, start)
-            values[start] = real = matrix.item(species, species)
-            judged = STABLE if real < 0 else UNSTABLE if real > 0 else MARGINAL
-        else:
-            real, judged = _solve_block(matrix, table, start, values[start:end])
-        start, leading, verdict = end, max(leading, real), max(verdict, judged)
+    values = np.empty(len(matrix), np.complex128)
+    leading, verdict, is_whole = spectra.solve_blocks(matrix, values, MAX_SWEEPS)
+    if not is_whole:
+        table = np.zeros((TABLE_ROWS, len(matrix)), np.int64)
+        blocks = strong_blocks(matrix, table)
+        for start, end in itertools.pairwise([0, *table[ENDS, :blocks].tolist()]):
+            if np.isnan(values[start]):
+                real, judged = _by_lapack(matrix, table, start, values[start:end])
+                leading, verdict = max(leading, real), max(verdict, judged)
     return Eigen(values, leading, verdict)
+
+
+def leading_reals_and_verdicts(matrices: Floats) -> tuple[Floats, Ints]:
+    """What `analyze` finds, for each matrix of a stack."""
+    link()
+    leading, verdicts = np.empty(len(matrices)), np.empty(len(matrices), np.int64)
+    _solve_each(matrices, np.empty(matrices.shape[1], np.complex128), MAX_SWEEPS, leading, verdicts)
+    for index in (verdicts < 0).nonzero()[0]:
+        _, leading[index], verdicts[index] = analyze(matrices[index])
+    return leading, verdicts
+
+
+@kernel()
+def _solve_each(matrices: Floats, values: np.ndarray, sweeps: int, leading: Floats, verdicts: Ints) -> None:
+    for index in range(len(matrices)):
+        leading[index], verdict, is_whole = solve_blocks(matrices[index], values, sweeps)
+        verdicts[index] = verdict if is_whole else -1
 
 
 def largest_symmetric_eigenvalue(matrix: Floats) -> float:
     """The largest eigenvalue of (J + Jᵀ)/2."""
-    size = len(matrix)
-    work = padded_rows(size + 2, size)
-    extent = load_symmetric_part(np.ascontiguousarray(matrix, np.float64), work)
-    if not math.isfinite(extent):
-        return math.nan
-    if size >= LAPACK_SIZE:
-        return float(np.linalg.eigvalsh(work[:size, :size])[-1])
-    unit = _power_of_two_near(extent)
-    return unit * largest_tridiagonal_eigenvalue(work, size, hessenberg(work, size, 1 / unit, True))
+    return largest_symmetric_eigenvalues(np.ascontiguousarray(matrix, np.float64)[None]).item()
 
 
-def _power_of_two_near(value: float) -> float:
-    return math.ldexp(0.5, math.frexp(value + 1e-300)[1])
+def largest_symmetric_eigenvalues(matrices: Floats) -> Floats:
+    """The same for each matrix of a stack."""
+    if matrices.shape[1] >= LAPACK_SIZE:
+        parts = (0.5 * (matrix + matrix.T) for matrix in matrices)
+        return np.array([np.linalg.eigvalsh(p)[-1] if np.isfinite(p).all() else math.nan for p in parts])
+    largest = np.empty(len(matrices))
+    spectra.largest_of_symmetric_parts(matrices, largest)
+    return largest
 
 
-def _solve_block(matrix: Floats, table: Ints, start: int, values: np.ndarray) -> tuple[float, int]:
+def _by_lapack(matrix: Floats, table: Ints, start: int, values: np.ndarray) -> tuple[float, int]:
     """Fill `values` with one block's eigenvalues, and return their largest real part and verdict."""
+    import scipy.linalg
+
     size = len(values)
-    work = padded_rows(size + 2, size)
-    unit = _power_of_two_near(load_balanced(matrix, table, start, size, work))
-    if size < LAPACK_SIZE:
-        norm = hessenberg(work, size, 1 / unit, False)
-        reduced = work.copy()
-        rightmost = francis(work, size, norm, unit, values)
-    else:
-        import scipy.linalg
-
-        reduced = np.ascontiguousarray(scipy.linalg.hessenberg(work[:size, :size] / unit))
-        norm, rightmost = float(np.linalg.norm(reduced)), -1
-    if rightmost < 0:
-        values[:] = unit * np.linalg.eigvals(np.triu(reduced[:size, :size], -1))
-        rightmost = int(values.real.argmax())
-
-    # The computed eigenvalues are exact for a matrix that differs from the block by at most this much.
-    error = 4 * size * EPSILON * norm
-    leading = values.item(rightmost)
-    if _keeps_its_sign(reduced, size, leading / unit, error):
-        return leading.real, STABLE if leading.real < 0 else UNSTABLE
-    # Rounding scatters a defective zero eigenvalue far enough to hide a true instability behind it.
-    hidden = leading.real > error * unit and any(
-        _keeps_its_sign(reduced, size, value / unit, error)
-        for value in values[(values.real > 0) & (values.imag >= 0)].tolist()
-    )
-    return leading.real, UNSTABLE if hidden else MARGINAL
-
-
-def _keeps_its_sign(reduced: Floats, size: int, value: complex, error: float) -> bool:
-    """Whether some point on the way from an eigenvalue to the imaginary axis is out of the error's reach.
-
-    For a simple eigenvalue this compares its real part with error × condition number. Unlike that
-    product, it stays finite for a defective one. Two points are tried, as one may hit another eigenvalue.
-    """
-    if abs(value.real) <= error:
-        return False
-    spare = np.empty((2, size), np.complex128)
-    for share in (0.1459, 0.382):
-        if not is_nearly_eigenvalue(reduced, size, complex(share * value.real, value.imag), error, spare):
-            return True
-    return False
+    work = np.zeros((size + 1, size))
+    unit = spectra.power_of_two_near(load_balanced(matrix, table, start, size, work))
+    reduced = np.ascontiguousarray(scipy.linalg.hessenberg(work[:size] / unit))
+    values[:] = unit * np.linalg.eigvals(reduced)
+    rightmost = int(values.real.argmax())
+    verdict = spectra.judge_block(reduced, float(np.linalg.norm(reduced)), unit, values, rightmost)
+    return values.item(rightmost).real, verdict

@@ -9,7 +9,7 @@ import scipy.linalg
 from foodsweep.arrays import Floats
 from foodsweep.community import Community
 from foodsweep.metrics.base import Metric
-from foodsweep.metrics.eigen import STABLE
+from foodsweep.metrics.spectra import STABLE
 from foodsweep.models.allometric import Allometric
 from foodsweep.variables import Variable
 

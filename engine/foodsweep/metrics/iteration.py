@@ -10,11 +10,10 @@ from foodsweep.metrics.lanes import WIDTH, add_product, load, store
 from foodsweep.metrics.reduction import NEGLIGIBLE
 
 EPSILON = float(np.finfo(float).eps)
-MAX_SWEEPS = 60  # for one eigenvalue; two or three are usual
 
 
 @kernel(fastmath={"contract"})
-def francis(h: Floats, size: int, norm: float, unit: float, values: np.ndarray) -> int:
+def francis(h: Floats, size: int, norm: float, unit: float, most_sweeps: int, values: np.ndarray) -> int:
     """The eigenvalues of unit·H, by Francis's double-shift QR. Returns the index of the rightmost.
 
     Returns −1 if it did not converge. Only the active window is updated, since no Schur form is wanted.
@@ -47,7 +46,7 @@ def francis(h: Floats, size: int, norm: float, unit: float, values: np.ndarray) 
             last, sweeps = last - 2, 0
             continue
         sweeps += 1
-        if sweeps > MAX_SWEEPS:
+        if sweeps > most_sweeps:
             return -1
         if sweeps % 10 == 0:  # other shifts, to break a symmetry that stalls the usual ones
             kick = abs(h[last, last - 1]) + abs(h[last - 1, last - 2])

@@ -12,6 +12,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
+from foodsweep.accelerate import also_in_kernels
 from foodsweep.arrays import Floats
 
 # Callers leave out an intrinsic's first argument, which its declared type does not allow for.
@@ -22,13 +23,12 @@ _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _SHUFFLE = ir.VectorType(ir.IntType(32), WIDTH)
 
 
+@also_in_kernels
 def padded_rows(rows: int, columns: int) -> Floats:
     """Zeros, in rows of an odd number of vectors: with a power of two, a column would thrash the cache."""
     length = (-(-columns // WIDTH) | 1) * WIDTH
-    if columns <= 3 * WIDTH:
-        return np.zeros((rows, length))
     memory = np.zeros(rows * length + WIDTH)
-    skip = -memory.ctypes.data // memory.itemsize % WIDTH
+    skip = -np.int64(memory.ctypes.data) // memory.itemsize % WIDTH
     return memory[skip : skip + rows * length].reshape(rows, length)
 
 

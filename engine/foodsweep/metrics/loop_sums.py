@@ -1,15 +1,19 @@
 """Feedback summed over all closed walks of a length."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from foodsweep.arrays import Floats
 from foodsweep.community import Community
 from foodsweep.components import parameter
 from foodsweep.metrics import citations
 from foodsweep.metrics.base import Metric
 from foodsweep.metrics.summing import loop_sums_and_ratios
 from foodsweep.variables import Dimension, Variable
+
+if TYPE_CHECKING:
+    from foodsweep.community_stack import MatrixStack
 
 LOOP_LENGTH = Dimension("loop_length", (2, 3, 4, 5, 6, 7), "links in the loop")
 
@@ -33,9 +37,14 @@ class LoopSums(Metric):
     power_per_link: bool = parameter(False, "divide that power by the loop's length: α = ratio_power / n")
 
     def measure(self, community: Community, rng: np.random.Generator) -> dict[str, Any]:
-        matrix, out = community.off_diagonal, np.empty(12)
-        square = matrix.dot(matrix)
-        feedback = loop_sums_and_ratios(
-            matrix, square, square.dot(matrix), square.dot(square), self.ratio_power, self.power_per_link, out
-        )
-        return {"loop_sum": out[:6], "loop_ratio": out[6:], "feedback_metric": feedback}
+        values = self._measure_each(community.off_diagonal[None])
+        return {name: column[0] for name, column in values.items()}
+
+    def measure_stack(self, matrices: "MatrixStack") -> dict[str, Any]:
+        return self._measure_each(matrices.off_diagonal)
+
+    def _measure_each(self, first: Floats) -> dict[str, Floats]:
+        second, out = first @ first, np.empty((len(first), 13))
+        powers = first, second, second @ first, second @ second
+        loop_sums_and_ratios(*powers, self.ratio_power, self.power_per_link, out)
+        return {"loop_sum": out[:, :6], "loop_ratio": out[:, 6:12], "feedback_metric": out[:, 12]}

@@ -113,7 +113,7 @@ def load_symmetric_part(matrix: Floats, work: Floats) -> float:
 
 
 @kernel(fastmath={"contract"})
-def hessenberg(work: Floats, size: int, scale: float, symmetric: bool) -> float:
+def hessenberg(work: Floats, size: int, scale: float, symmetric: np.bool_) -> float:
     """Scale the block and reduce it by Householder reflections. Returns its Frobenius norm.
 
     What is left below the subdiagonal is not zeros, and is never read. A symmetric block becomes

@@ -1,15 +1,18 @@
 """Local stability and reactivity."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from foodsweep.community import Community
 from foodsweep.components import parameter
-from foodsweep.metrics import citations
+from foodsweep.metrics import citations, eigen
 from foodsweep.metrics.base import Metric
-from foodsweep.metrics.eigen import VERDICTS, largest_symmetric_eigenvalue
+from foodsweep.metrics.eigen import VERDICTS
 from foodsweep.variables import SPECIES, Variable
+
+if TYPE_CHECKING:
+    from foodsweep.community_stack import MatrixStack
 
 
 class Stability(Metric):
@@ -37,6 +40,15 @@ class Stability(Metric):
             "verdict_zero_diagonal": hollow.verdict,
         }
 
+    def measure_stack(self, matrices: "MatrixStack") -> dict[str, Any]:
+        leading_reals, verdicts = eigen.leading_reals_and_verdicts(matrices.off_diagonal)
+        return {
+            "leading_real": matrices.leading_real,
+            "leading_real_zero_diagonal": leading_reals,
+            "verdict": matrices.verdict,
+            "verdict_zero_diagonal": verdicts,
+        }
+
 
 class Reactivity(Metric):
     """The fastest rate at which a small perturbation can grow at first.
@@ -48,7 +60,10 @@ class Reactivity(Metric):
     variables = (Variable("reactivity", "largest initial growth rate of a perturbation", units="1/time"),)
 
     def measure(self, community: Community, rng: np.random.Generator) -> dict[str, Any]:
-        return {"reactivity": largest_symmetric_eigenvalue(community.matrix)}
+        return {"reactivity": eigen.largest_symmetric_eigenvalue(community.matrix)}
+
+    def measure_stack(self, matrices: "MatrixStack") -> dict[str, Any]:
+        return {"reactivity": eigen.largest_symmetric_eigenvalues(matrices.matrix)}
 
 
 class Spectrum(Metric):

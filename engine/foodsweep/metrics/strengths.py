@@ -1,14 +1,17 @@
 """Statistics of the interaction strengths."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from foodsweep.community import Community
 from foodsweep.metrics import citations
 from foodsweep.metrics.base import Metric
-from foodsweep.metrics.summing import pairwise_and_complexity
+from foodsweep.metrics.summing import pairwise_and_complexity, pairwise_and_complexity_of_each
 from foodsweep.variables import Variable
+
+if TYPE_CHECKING:
+    from foodsweep.community_stack import MatrixStack
 
 
 class StrengthSummary(Metric):
@@ -28,6 +31,11 @@ class StrengthSummary(Metric):
 
     def measure(self, community: Community, rng: np.random.Generator) -> dict[str, Any]:
         pairwise, complexity = pairwise_and_complexity(community.off_diagonal)
+        return {"pairwise_metric": pairwise, "complexity": complexity}
+
+    def measure_stack(self, matrices: "MatrixStack") -> dict[str, Any]:
+        pairwise, complexity = np.empty((2, len(matrices.matrix)))
+        pairwise_and_complexity_of_each(matrices.off_diagonal, pairwise, complexity)
         return {"pairwise_metric": pairwise, "complexity": complexity}
 
 

@@ -10,26 +10,28 @@ from foodsweep.arrays import Floats
 
 @kernel()
 def loop_sums_and_ratios(
-    first: Floats, second: Floats, third: Floats, fourth: Floats, power: float, per_link: bool, out: Floats
-) -> float:
-    """Put tr Γⁿ for n = 2…7 in out[:6] and their ratios in out[6:]. Returns the feedback metric.
+    first: Floats, second: Floats, third: Floats, fourth: Floats, power: float, per_link: bool, rows: Floats
+) -> None:
+    """Give each Γ of a stack a row: tr Γⁿ for n = 2…7, their six ratios, and the feedback metric.
 
     The first four powers of Γ are enough, as tr AB = Σ A_ij B_ji.
     """
-    a2 = a3 = a4 = a5 = a6 = a7 = 0.0
-    for i in range(len(first)):
-        for j in range(len(first)):
-            a2 += first[i, j] * first[j, i]
-            a3 += second[i, j] * first[j, i]
-            a4 += second[i, j] * second[j, i]
-            a5 += third[i, j] * second[j, i]
-            a6 += third[i, j] * third[j, i]
-            a7 += fourth[i, j] * third[j, i]
-    out[0], out[1], out[2], out[3], out[4], out[5], out[6] = a2, a3, a4, a5, a6, a7, np.nan
-    for k in range(1, 6):
-        exponent = power / (k + 2) if per_link else power
-        out[6 + k] = abs(out[k] / out[k - 1]) ** exponent if out[k - 1] != 0.0 else np.nan
-    return abs((a3 / 3) / (a2 / 2)) ** (1 / 3) if a2 != 0.0 else np.nan
+    for web in range(len(first)):
+        a2 = a3 = a4 = a5 = a6 = a7 = 0.0
+        for i in range(first.shape[1]):
+            for j in range(first.shape[1]):
+                a2 += first[web, i, j] * first[web, j, i]
+                a3 += second[web, i, j] * first[web, j, i]
+                a4 += second[web, i, j] * second[web, j, i]
+                a5 += third[web, i, j] * second[web, j, i]
+                a6 += third[web, i, j] * third[web, j, i]
+                a7 += fourth[web, i, j] * third[web, j, i]
+        out = rows[web]
+        out[0], out[1], out[2], out[3], out[4], out[5], out[6] = a2, a3, a4, a5, a6, a7, np.nan
+        for k in range(1, 6):
+            exponent = power / (k + 2) if per_link else power
+            out[6 + k] = abs(out[k] / out[k - 1]) ** exponent if out[k - 1] != 0.0 else np.nan
+        out[12] = abs((a3 / 3) / (a2 / 2)) ** (1 / 3) if a2 != 0.0 else np.nan
 
 
 @kernel()
@@ -56,3 +58,9 @@ def pairwise_and_complexity(matrix: Floats) -> tuple[float, float]:
     # 1 + ρ is paired / squares, which does not cancel when ρ is near −1.
     spread = math.sqrt(size * squares / places) * paired / squares if squares > 0.0 else 0.0
     return spread - mean, math.sqrt(size * filled_squares / places)
+
+
+@kernel()
+def pairwise_and_complexity_of_each(matrices: Floats, pairwise: Floats, complexity: Floats) -> None:
+    for web in range(len(matrices)):
+        pairwise[web], complexity[web] = pairwise_and_complexity(matrices[web])

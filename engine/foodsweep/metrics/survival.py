@@ -1,12 +1,15 @@
 """Who is left, and how much of them."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from foodsweep.community import Community
 from foodsweep.metrics.base import Metric
 from foodsweep.variables import Variable
+
+if TYPE_CHECKING:
+    from foodsweep.community_stack import CommunityStack
 
 
 class Survival(Metric):
@@ -31,3 +34,13 @@ class Survival(Metric):
         if community.biomasses is not None:
             values["total_biomass"] = np.add.reduce(community.biomasses[alive])
         return values
+
+    def measure_stack(self, communities: "CommunityStack") -> dict[str, Any]:
+        alive = communities.alive
+        survivors, totals = alive.sum(axis=1), np.zeros(len(alive))
+        # The zeros of the extinct would change the order of NumPy's additions.
+        for count in set(survivors.tolist()) - {0}:
+            rows = survivors == count
+            totals[rows] = communities.biomasses[alive & rows[:, None]].reshape(-1, count).sum(axis=1)
+        persistence = survivors / alive.shape[1]
+        return {"survivors": survivors, "draws": 1, "persistence": persistence, "total_biomass": totals}

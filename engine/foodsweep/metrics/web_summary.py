@@ -1,11 +1,16 @@
 """The few measures of structure that every cube holds."""
 
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 
 from foodsweep.community import Community
 from foodsweep.metrics.base import Metric
 from foodsweep.variables import Variable
-from foodsweep.webs.trophic import JOHNSON_2014, incoherence
+from foodsweep.webs.trophic import JOHNSON_2014, incoherence, incoherence_of_each
+
+if TYPE_CHECKING:
+    from foodsweep.community_stack import CommunityStack
 
 
 class WebSummary(Metric):
@@ -28,4 +33,16 @@ class WebSummary(Metric):
             "basal_count": int(np.count_nonzero(web.producers)),
             "incoherence": incoherence(web.adjacency, web.trophic_levels),
             "realized_connectance": web.links / web.richness**2,
+        }
+
+    def measure_stack(self, communities: "CommunityStack") -> dict[str, Any]:
+        webs = communities.web
+        links, incoherences = webs.adjacency.sum(axis=(1, 2)), np.empty(len(webs.adjacency))
+        incoherence_of_each(webs.adjacency, webs.trophic_levels, incoherences)
+        return {
+            "species_count": webs.richness,
+            "links": links,
+            "basal_count": webs.producers.sum(axis=1),
+            "incoherence": incoherences,
+            "realized_connectance": links / webs.richness**2,
         }

@@ -1,7 +1,10 @@
 """The allometric model."""
 
+from typing import Any
+
 import numpy as np
 
+from foodsweep.arrays import outer
 from foodsweep.components import parameter
 from foodsweep.models.dynamic import SizedModel
 from foodsweep.solver.coefficients import Coefficients
@@ -45,6 +48,8 @@ class Allometric(SizedModel):
         0.1, "standard deviation of p, u, v and y, as a share of each mean's size", minimum=0, maximum=1
     )
 
+    is_stackable = SizedModel.is_stackable
+
     def coefficients(self, web: Web, rng: np.random.Generator) -> Coefficients:
         assert web.masses is not None
         mass, producers = web.masses, web.producers
@@ -54,14 +59,18 @@ class Allometric(SizedModel):
             self.handling_consumer_exponent,
             self.handling_resource_exponent,
         )
-        draws = zip(means, rng.standard_normal(4).tolist(), strict=True)
-        p, u, v, y = (mean + self.exponent_spread * abs(mean) * draw for mean, draw in draws)
-        hunting = mass**p / np.maximum(web.adjacency.sum(axis=1), 1)
+        draws: Any = rng.standard_normal(4).T[..., None]
+        if not self.exponent_spread:
+            draws = [0.0] * 4  # in an array, a power of exactly 0.5 is rounded by the array's layout
+        p, u, v, y = (
+            mean + self.exponent_spread * abs(mean) * draw for mean, draw in zip(means, draws, strict=True)
+        )
+        hunting = mass**p / np.maximum(web.adjacency.sum(axis=-1), 1)
         exposure = np.where(producers, self.herbivore_attack, self.carnivore_attack * mass**u)
         unit_loss = np.where(producers, self.producer_loss, self.metabolic_rate + self.death_rate)
         return Coefficients(
-            attack=(hunting / mass)[:, None] * exposure * web.adjacency,
-            saturation=(self.handling_time * hunting * mass**v)[:, None] * (exposure * mass**y),
+            attack=outer(hunting / mass, exposure) * web.adjacency,
+            saturation=outer(self.handling_time * hunting * mass**v, exposure * mass**y),
             efficiency=self.assimilation(web),
             growth=self.growth_rate * producers,
             loss=unit_loss * mass**self.metabolic_exponent,

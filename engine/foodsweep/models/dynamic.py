@@ -54,7 +54,7 @@ class DynamicModel(Model):
         return web.masses
 
     def initial_biomass(self, web: Web, rng: np.random.Generator) -> Floats:
-        return rng.uniform(0.05, 1.0, web.richness)
+        return 0.05 + 0.95 * rng.random(web.richness)
 
     def provides(self, source: WebSource) -> frozenset[str]:
         always = frozenset({"matrix", "biomasses", "fluxes", "efficiencies", "run", "dynamics"})
@@ -64,6 +64,11 @@ class DynamicModel(Model):
     @property
     def allowed_draws(self) -> int:
         return self.max_draws if self.min_persistence else 1
+
+    @property
+    def is_stackable(self) -> bool:
+        """Whether its recipe takes a `WebStack` and a `StackedStream`. Only a class's own answer counts."""
+        return not (self.min_persistence or self.harvest_rate)
 
     def accepts(self, community: Community) -> bool:
         # The small addend keeps 0.29 × 100 from rounding down to 28.
@@ -141,7 +146,7 @@ class SizedModel(DynamicModel):
         """The efficiency on each resource, as one row."""
         on_producers = self.herbivore_efficiency or self.efficiency or 0.45
         on_animals = self.carnivore_efficiency or self.efficiency or 0.85
-        return np.where(web.producers, on_producers, on_animals)[None, :]
+        return np.where(web.producers, on_producers, on_animals)[..., None, :]
 
     def check_source(self, source: WebSource) -> None:
         if not isinstance(source, GivenWebs):

@@ -7,7 +7,7 @@ import numpy as np
 from foodsweep.arrays import Floats
 from foodsweep.errors import InputError
 from foodsweep.solver.coefficients import Coefficients, Nutrients
-from foodsweep.solver.integration import FIRST_WINDOW, NEAR, RESIDUAL, Integration, Stop, Window
+from foodsweep.solver.integration import Integration, Stop, Window
 from foodsweep.solver.kernels import advance as kernels
 from foodsweep.solver.kernels import states
 from foodsweep.solver.kernels.prepare import FINE, MATRICES, VECTORS, prepare
@@ -46,31 +46,19 @@ class CompiledIntegration(Integration):
         self, coefficients: Coefficients, solver: "Solver", biomass: Floats, thresholds: Floats, record: bool
     ) -> None:
         species, nutrients = len(biomass), coefficients.nutrients
-        vectors = _stacked(coefficients, VECTORS, (species,))
-        layers = MATRICES[:-1] if coefficients.competition is None else MATRICES
-        matrices = _stacked(coefficients, layers, (species, species))
-        has_link = matrices[0] != 0
-        if coefficients.competition is not None:
-            has_link |= matrices[-1] != 0
+        vectors, matrices, links = tabulate(coefficients, biomass.shape)
         # The kernels keep a pointer to the pool.
-        self._pool, levels = _pool(nutrients, species) if nutrients else (_NOTHING, _NOTHING)
-        block, rows = allocate(species, len(levels), int(np.count_nonzero(has_link)))
+        self._pool, start, turnover = _pool(nutrients, biomass) if nutrients else (_NOTHING, biomass, 0.0)
+        block, rows = allocate(species, len(start) - species, links)
         self._block, self.thresholds = block, thresholds
         self.state, self.pace, self._rest = rows[0], rows[2], rows[4]
         self.extinction_times = rows[1, :species]
-        self.state[:species] = biomass
-        if nutrients:
-            self.state[species:], block[SLOT["turnover"]] = levels, nutrients.turnover
-        block[SLOT["hill"]] = _positive("hill", coefficients.hill)
-        block[SLOT["tolerance"]], block[SLOT["residual"]] = solver.step_tolerance, RESIDUAL
-        block[SLOT["near"]] = block[SLOT["reach"]] = NEAR
-        wrong = prepare(block, vectors, matrices, thresholds, self._pool)
+        numbers = _positive("hill", coefficients.hill), turnover, solver.step_tolerance
+        wrong = prepare(block, start, thresholds, vectors, matrices, self._pool, *numbers)
         if wrong != FINE:
             name = (VECTORS + MATRICES)[wrong]
             raise InputError(f"The coefficient `{name}` must be {_RANGES.get(name, 'finite')}.")
-        block[SLOT["first_length"]] = FIRST_WINDOW / block[SLOT["fastest"]]
         self.consumers = rows[3, :species] > 0
-        self._found: Floats | None = None
         self._recorded = [np.append(0.0, self.state)[None]] if record else None
         self._stride = 1
 
@@ -85,7 +73,6 @@ class CompiledIntegration(Integration):
             length = 0.0
             if self._recorded:
                 self._keep(self._recorded, rows[-(before + 1) % self._stride : self.steps - before])
-        self._found = self._rest.copy() if stop == kernels.EQUILIBRIUM else None
         return Stop(stop)
 
     def leap(self, duration: float, moves: Floats) -> None:
@@ -99,10 +86,8 @@ class CompiledIntegration(Integration):
             self._block.item(SLOT["elapsed"]), rows[0], rows[1], rows[2], rows[3], rows[4], total_sd
         )
 
-    def equilibrium(self, guess: Floats, reach: float) -> Floats | None:
-        if guess is self.state and self._found is not None:
-            return self._found
-        return self._rest.copy() if states.equilibrium(self._block, guess, reach) else None
+    def equilibrium(self, guess: Floats, reach: float) -> Floats:
+        return self._rest.copy() if states.equilibrium(self._block, guess, reach) else np.empty(0)
 
     def jacobian(self, state: Floats) -> Floats:
         jacobian, rates = self._linearized(state)
@@ -136,17 +121,30 @@ class CompiledIntegration(Integration):
             self._stride *= 2
 
 
-def _stacked(source: Any, names: tuple[str, ...], shape: tuple[int, ...]) -> Floats:
-    stack = np.empty((len(names), *shape))
+def tabulate(coefficients: Coefficients, shape: tuple[int, ...]) -> tuple[Floats, Floats, int]:
+    """The vectors and matrices for `prepare`, and the most links, for one state's or a stack's shape."""
+    *webs, species = shape
+    layers = MATRICES[:-1] if coefficients.competition is None else MATRICES
+    vectors = _layered(coefficients, VECTORS, (species,), *webs)
+    matrices = _layered(coefficients, layers, (species, species), *webs)
+    has_link = matrices[..., 0, :, :] != 0
+    if coefficients.competition is not None:
+        has_link |= matrices[..., -1, :, :] != 0
+    return vectors, matrices, int(has_link.sum(axis=(1, 2)).max() if webs else np.count_nonzero(has_link))
+
+
+def _layered(source: Any, names: tuple[str, ...], shape: tuple[int, ...], *webs: int) -> Floats:
+    table = np.empty((*webs, len(names), *shape))
+    layers = table.swapaxes(0, 1) if webs else table
     for layer, name in enumerate(names):
         value = getattr(source, name)
         try:
-            stack[layer] = value
+            layers[layer] = value
         except (ValueError, TypeError):
             pass
         else:
             # A row of attack rates would broadcast, and let every species eat.
-            if name != "attack" or np.shape(value) == shape:
+            if name != "attack" or np.shape(value) == layers.shape[1:]:
                 continue
         given = (
             f"one of shape {value.shape}" if isinstance(value, np.ndarray) else f"a {type(value).__name__}"
@@ -154,7 +152,7 @@ def _stacked(source: Any, names: tuple[str, ...], shape: tuple[int, ...]) -> Flo
         raise InputError(
             f"The coefficient `{name}` must be an array of numbers of shape {shape}, not {given}."
         )
-    return stack
+    return table
 
 
 def _positive(name: str, value: Any) -> float:
@@ -163,12 +161,12 @@ def _positive(name: str, value: Any) -> float:
     return float(value)
 
 
-def _pool(nutrients: Nutrients, species: int) -> tuple[Floats, Floats]:
-    """The nutrients' coefficients as `prepare` takes them, and their levels at the start."""
-    count = max(np.size(nutrients.supply), 1)
-    supply, initial = _stacked(nutrients, ("supply", "initial"), (count,))
-    needs = _stacked(nutrients, ("half_saturation", "content"), (species, count))
-    _positive("turnover", nutrients.turnover)
+def _pool(nutrients: Nutrients, biomass: Floats) -> tuple[Floats, Floats, float]:
+    """The nutrients' coefficients as `prepare` takes them, the whole state at the start, and the turnover."""
+    species, count = len(biomass), max(np.size(nutrients.supply), 1)
+    supply, initial = _layered(nutrients, ("supply", "initial"), (count,))
+    needs = _layered(nutrients, ("half_saturation", "content"), (species, count))
+    turnover = _positive("turnover", nutrients.turnover)
     pool = np.vstack([supply, *needs])
     if not (
         (supply > 0).all() and (pool >= 0).all() and (initial > 0).all() and np.isfinite(pool + initial).all()
@@ -177,4 +175,4 @@ def _pool(nutrients: Nutrients, species: int) -> tuple[Floats, Floats]:
             "Nutrients need a finite `supply` and `initial` above 0, and a finite `half_saturation` and "
             "`content` of 0 or more."
         )
-    return pool, initial
+    return pool, np.append(biomass, initial), turnover

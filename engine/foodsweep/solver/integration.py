@@ -1,8 +1,8 @@
 """An integration under way: what the stopping rule asks of any integrator."""
 
-import dataclasses
 import enum
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,7 @@ class Stop(enum.IntEnum):
     NOT_FINITE = 3
 
 
-@dataclasses.dataclass(eq=False)
-class Window:
+class Window(NamedTuple):
     """Statistics of the state over a stretch of time without extinctions. The extinct have zeros.
 
     Averages have weights that fade toward both ends, so that the cycles cut there do not bias them.
@@ -73,8 +72,8 @@ class Integration(ABC):
         """The statistics of the window in which `advance` stopped."""
 
     @abstractmethod
-    def equilibrium(self, guess: Floats, reach: float) -> Floats | None:
-        """The survivors' equilibrium, if Newton's method finds one within `reach` of the log state."""
+    def equilibrium(self, guess: Floats, reach: float) -> Floats:
+        """The survivors' equilibrium; empty if Newton's method finds none within `reach` of the log state."""
 
     @abstractmethod
     def jacobian(self, state: Floats) -> Floats:

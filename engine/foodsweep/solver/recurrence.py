@@ -1,95 +1,106 @@
 """A run that does not come to rest: has its motion become recurrent, or is a species still on its way?"""
 
-import dataclasses
 import math
+from typing import NamedTuple
 
-import numpy as np
-
-from foodsweep.arrays import Bools, Floats
-from foodsweep.solver.integration import Integration, Window
+from foodsweep.accelerate import kernel
+from foodsweep.arrays import Floats
+from foodsweep.solver.integration import Window
 
 SMALLEST_CYCLE = 1e-3  # in log biomass
 SHORT_MOVE, LONG_MOVE = 0.3, 1.5  # of one leap, in log biomass
 RARE = 1e-2  # as a share of the largest biomass
 
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Leap:
-    """Time to skip, and what the slow drift under the cycle does to each log biomass meanwhile."""
-
-    duration: float
-    moves: Floats
+CHANGING, RECURRENT, DRIFTING = range(3)
 
 
-class Watch:
-    """Compares the windows since the last extinction or leap."""
+class Watch(NamedTuple):
+    """What is known of each entry of the state from one window to the next."""
 
-    def __init__(self, integration: Integration, leap_until: float) -> None:
-        self.integration, self._leap_until = integration, leap_until
-        self.windows: list[Window] = []
-        self._last_leap = 0.0
-        self._last_moves = np.zeros(len(integration.pace))
-        # A decline can slow without end, so a species that a leap took down must show a real halt.
-        self._halted_below = np.full(len(integration.pace), math.inf)
+    pace: Floats
+    floors: Floats  # the log of each living species' threshold; −∞ for the rest of the state
+    speeds: Floats  # of the drift in log biomass, as `judge` leaves it; 0 where there is none
+    bending: Floats  # the share by which that speed changed in the last window
+    moves: Floats  # of the last leap
+    # A decline can slow without end, so a species that a leap took down must show a real halt.
+    halted_below: Floats
 
-    def forget(self) -> None:
-        self.windows, self._last_leap = [], 0.0
 
-    def judge(self, window: Window) -> bool | Leap:
-        """True if the motion is recurrent, a leap if only a steady drift remains, and else False."""
-        self.windows.append(window)
-        if len(self.windows) < 3:
-            return False
-        first, second, last = self.windows[-3:]
-        span, shift = last.high - last.low, last.center - second.center
-        size = np.abs(shift)
-        if (span - 10 * size).max() < SMALLEST_CYCLE:
-            return False
-        # Irregular motion never repeats its averages, so the allowance grows with the wait.
-        allowance = min(2.0 ** max(len(self.windows) - 6, 0), 50.0)
-        slack = 1e-5 * last.length * self.integration.pace
-        swing, former = (w.sd / np.maximum(w.mean, 1e-300) for w in (last, second))
-        if (np.abs(swing - former) > 0.01 * allowance**0.6 * (swing + 0.1 * swing.max()) + size).any():
-            return False
+@kernel()
+def note_survivors(floors: Floats, state: Floats, thresholds: Floats) -> int:
+    """Set the floors of a Watch, and count what is alive."""
+    survivors = 0
+    for entry in range(len(state)):
+        is_guarded = state[entry] > 0 and entry < len(thresholds)
+        floors[entry] = math.log(thresholds[entry]) if is_guarded else -math.inf
+        survivors += state[entry] != 0
+    return survivors
+
+
+@kernel()
+def judge(watch: Watch, first: Window, second: Window, last: Window, windows: float) -> int:
+    """The motion, from the last three of so many windows without an extinction or a leap.
+
+    It is DRIFTING if all that still changes under a cycle does so steadily.
+    """
+    cycle, widest = -math.inf, 0.0
+    for entry in range(len(watch.pace)):
+        size = abs(last.center[entry] - second.center[entry])
+        cycle = max(cycle, last.high[entry] - last.low[entry] - 10 * size)
+        widest = max(widest, last.sd[entry] / max(last.mean[entry], 1e-300))
+    if cycle < SMALLEST_CYCLE:
+        return CHANGING
+    # Irregular motion never repeats its averages, so the allowance grows with the wait.
+    allowance = min(2.0 ** max(windows - 6.0, 0.0), 50.0)
+    is_drifting = may_cross = False
+    for entry in range(len(watch.pace)):
+        shift = last.center[entry] - second.center[entry]
+        swing = last.sd[entry] / max(last.mean[entry], 1e-300)
+        former = second.sd[entry] / max(second.mean[entry], 1e-300)
+        if abs(swing - former) > 0.01 * allowance**0.6 * (swing + 0.1 * widest) + abs(shift):
+            return CHANGING
         speed = shift / (0.5 * (second.length + last.length))
-        earlier = (second.center - first.center) / (0.5 * (first.length + second.length))
-        is_trend = np.abs(speed - earlier) < 0.4 * np.abs(speed + earlier)
-        is_still = size <= 1e-3 * span * np.where(is_trend, 1.0, allowance) + slack
-        is_still &= np.maximum(np.abs(speed), np.abs(earlier)) <= self._halted_below
-        if is_still.all():
-            return bool((self._margins(last.low) >= 3 * np.abs(last.low - second.low)).all())
-        if not (is_still | is_trend).all():
-            return False
-        return self._leap(~is_still, speed, earlier)
+        earlier = (second.center[entry] - first.center[entry]) / (0.5 * (first.length + second.length))
+        is_trend = abs(speed - earlier) < 0.4 * abs(speed + earlier)
+        allowed = 1e-3 * (last.high[entry] - last.low[entry]) * (1.0 if is_trend else allowance)
+        allowed += 1e-5 * last.length * watch.pace[entry]
+        is_still = abs(shift) <= allowed and max(abs(speed), abs(earlier)) <= watch.halted_below[entry]
+        if not (is_still or is_trend):
+            return CHANGING
+        watch.speeds[entry], watch.bending[entry] = 0.0 if is_still else speed, abs(speed / earlier - 1)
+        is_drifting |= not is_still
+        may_cross |= last.low[entry] - watch.floors[entry] < 3 * abs(last.low[entry] - second.low[entry])
+    return DRIFTING if is_drifting else CHANGING if may_cross else RECURRENT
 
-    def _leap(self, drifting: Bools, speeds: Floats, earlier: Floats) -> bool | Leap:
-        last, integration = self.windows[-1], self.integration
-        speed = speeds[drifting]
-        bending = np.abs(speed / earlier[drifting] - 1)
-        margin = self._margins(last.low)[drifting]
-        is_fading = (speed < 0) & (last.mean[drifting] < RARE * last.mean.max())
-        loss = -speed / integration.pace[drifting]
-        is_starving = (bending < 0.02) & np.where(is_fading, loss > 0.05, np.abs(loss - 1) < 0.1)
-        moves = np.where(is_fading, np.clip(0.5 * margin, SHORT_MOVE, LONG_MOVE), SHORT_MOVE)
-        moves[is_starving] = math.inf
-        # The threshold itself is left for the steps to cross.
-        room = self._margins(np.log(np.maximum(integration.state, 1e-300)))[drifting]
-        moves = np.where(speed < 0, np.minimum(moves, np.minimum(margin + 0.01, 0.999 * room)), moves)
-        # A drift is trusted for as long as it takes to change, or for longer than the leap it outlasted.
-        overshot = (speed * self._last_moves[drifting] < 0).any()
-        trusted = max(
-            0.75 * last.length / max(bending.max(), 1e-9), (0.3 if overshot else 4) * self._last_leap
-        )
-        duration = min(trusted, (moves / np.abs(speed)).min(), self._leap_until - integration.time)
-        if duration < 2 * last.length:
-            return False
-        self._halted_below[drifting] = np.where(speed * duration < -0.1, -0.03 * speed, math.inf)
-        self.windows, self._last_leap = [], duration
-        self._last_moves = np.where(drifting, duration * speeds, 0.0)
-        return Leap(duration, self._last_moves)
 
-    def _margins(self, logs: Floats) -> Floats:
-        """How far each living species is above its threshold; infinite for the rest of the state."""
-        thresholds, margins = self.integration.thresholds, np.full(len(logs), math.inf)
-        margins[: len(thresholds)] = logs[: len(thresholds)] - np.log(thresholds)
-        return np.where(self.integration.state > 0, margins, math.inf)
+@kernel()
+def plan_leap(watch: Watch, last: Window, state: Floats, last_leap: float, time_left: float) -> float:
+    """How much time a DRIFTING run may skip, or 0. What the drift does meanwhile is left in `moves`."""
+    largest = 0.0
+    for mean in last.mean:
+        largest = max(largest, mean)
+    duration, bending, overshot = time_left, 1e-9, False
+    for entry in range(len(state)):
+        speed = watch.speeds[entry]
+        if not speed:
+            continue
+        margin, loss = last.low[entry] - watch.floors[entry], -speed / watch.pace[entry]
+        is_fading = speed < 0 and last.mean[entry] < RARE * largest
+        move = min(max(0.5 * margin, SHORT_MOVE), LONG_MOVE) if is_fading else SHORT_MOVE
+        if watch.bending[entry] < 0.02 and (loss > 0.05 if is_fading else abs(loss - 1) < 0.1):
+            move = math.inf  # it starves
+        if speed < 0:  # the threshold itself is left for the steps to cross
+            room = math.log(max(state[entry], 1e-300)) - watch.floors[entry]
+            move = min(move, min(margin + 0.01, 0.999 * room))
+        duration, bending = min(duration, move / abs(speed)), max(bending, watch.bending[entry])
+        overshot |= speed * watch.moves[entry] < 0
+    # A drift is trusted for as long as it takes to change, or for longer than the leap it outlasted.
+    duration = min(duration, max(0.75 * last.length / bending, (0.3 if overshot else 4.0) * last_leap))
+    if duration < 2 * last.length:
+        return 0.0
+    for entry in range(len(state)):
+        speed = watch.speeds[entry]
+        watch.moves[entry] = duration * speed
+        if speed:
+            watch.halted_below[entry] = -0.03 * speed if speed * duration < -0.1 else math.inf
+    return duration

@@ -79,7 +79,7 @@ class SampledIntegration(Integration):
             total_sd=float(np.sqrt(weights @ deviations[:, : len(self.thresholds)].sum(axis=1) ** 2)),
         )
 
-    def equilibrium(self, guess: Floats, reach: float) -> Floats | None:
+    def equilibrium(self, guess: Floats, reach: float) -> Floats:
         state, present = guess.copy(), guess > 0
         moved = np.zeros(np.count_nonzero(present))
         for _ in range(NEWTON_ITERATIONS):
@@ -93,11 +93,11 @@ class SampledIntegration(Integration):
             try:
                 moved -= np.linalg.solve(slopes, rates)
             except np.linalg.LinAlgError:
-                return None
+                break
             if not np.abs(moved).max() <= reach:
-                return None
+                break
             state[present] = guess[present] * np.exp(moved)
-        return None
+        return np.empty(0)
 
     def recording(self) -> tuple[Floats, Floats] | None:
         return _joined(self._recorded) if self._recorded else None

@@ -10,7 +10,6 @@ from foodsweep.components import Component, parameter
 from foodsweep.errors import InputError
 from foodsweep.solver.integration import Integration
 from foodsweep.solver.run import Run
-from foodsweep.solver.settle import settle
 
 # Where equilibria form a line, the path decides among them, and Newton's method cannot mend its errors.
 FINE_TOLERANCE = 1e-7
@@ -49,14 +48,12 @@ class Solver(Component):
         self, dynamics: Dynamics, initial_biomass: Floats, masses: Floats | None = None, record: bool = False
     ) -> Run:
         """Integrate until the outcome is known. `record` keeps the trajectory and changes nothing else."""
+        from foodsweep.solver.settle import settle  # here, so that the settings load without numba
+
         initial = np.array(initial_biomass, dtype=np.float64)
         if initial.ndim != 1 or not initial.size or not 0 <= initial.min() <= initial.max() < np.inf:
             raise InputError("Initial biomasses must be one finite number, 0 or more, for each species.")
-        thresholds = np.full(len(initial), self.extinction_threshold)
-        if self.threshold_per_individual:
-            if masses is None or not (masses > 0).all():
-                raise InputError("threshold_per_individual needs a body mass for every species.")
-            thresholds *= masses
+        thresholds = self.thresholds(initial, masses)
         start = initial * (initial > thresholds)
         run = settle(dynamics.start(self, start.copy(), thresholds, record), self, initial)
         if self.step_tolerance > FINE_TOLERANCE and run.is_on_a_line:
@@ -64,3 +61,12 @@ class Solver(Component):
             again = settle(dynamics.start(fine, start, thresholds, record), fine, initial)
             return again if again.outcome == run.outcome else run
         return run
+
+    def thresholds(self, biomass: Floats, masses: Floats | None) -> Floats:
+        """The extinction threshold for each of these biomasses."""
+        thresholds = np.full(biomass.shape, self.extinction_threshold)
+        if self.threshold_per_individual:
+            if masses is None or not (masses > 0).all():
+                raise InputError("threshold_per_individual needs a body mass for every species.")
+            thresholds *= masses
+        return thresholds

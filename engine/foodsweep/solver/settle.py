@@ -1,4 +1,4 @@
-"""The stopping rule: when a run is steady, oscillating or out of budget."""
+"""From an integration at time zero to its Run."""
 
 import math
 from typing import TYPE_CHECKING
@@ -6,69 +6,29 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from foodsweep.arrays import Floats
+from foodsweep.metrics.spectra import MARGINAL
 from foodsweep.outcome import Outcome
-from foodsweep.solver.integration import FIRST_WINDOW, NEAR, Integration, Stop, Window
-from foodsweep.solver.recurrence import Leap, Watch
-from foodsweep.solver.rest import TOUCHING, Rest, distance, examine
+from foodsweep.solver.integration import FIRST_WINDOW, Integration, Stop, Window
+from foodsweep.solver.rest import TOUCHING, Rest, distance
 from foodsweep.solver.run import Run
+from foodsweep.solver.stopping import follow, restrain
 
 if TYPE_CHECKING:
     from foodsweep.solver.settings import Solver
 
-WINDOW_GROWTH = 1.5
-INSIDE = 2.0  # how far from a cycle's mean its equilibrium is sought, in log biomass
-
 
 def settle(integration: Integration, solver: "Solver", initial: Floats) -> Run:
-    """Advance window by window until the outcome is known."""
-    pace = integration.pace.tolist()
-    length, deadline = FIRST_WINDOW / max(pace), solver.time_budget / min(pace)
-    watch: Watch | None = None
-    rest: Rest | None = None
-    survivors = -1
-    while True:
-        stop = integration.advance(length, deadline, solver.step_budget)
-        if stop == Stop.NOT_FINITE:
-            return _moving(Outcome.FAILED, integration, solver, initial, integration.window())
-        if survivors != (survivors := int(np.count_nonzero(integration.state))):
-            rest = None
-            if watch:
-                watch.forget()
-        if (found := integration.equilibrium(integration.state, NEAR)) is not None:
-            rest = examine(integration, found, rest)
-            if rest.is_reached(integration.state):
-                return _resting(integration, solver, initial, rest)
-            integration.reach = rest.reach
-            rest.restrain(integration)
-        if stop == Stop.EQUILIBRIUM:
-            continue
-        window = integration.window()
-        watch = watch or Watch(integration, leap_until=deadline if solver.fast_forward else 0.0)
-        if stop == Stop.BUDGET:
-            longest = max([*watch.windows[-1:], window], key=lambda candidate: candidate.length)
-            return _moving(Outcome.UNSETTLED, integration, solver, initial, longest)
-        if rest and rest.is_left_behind(window):
-            integration.reach, integration.max_step = NEAR, math.inf
-        verdict, length = watch.judge(window), WINDOW_GROWTH * window.length
-        if isinstance(verdict, Leap):
-            integration.leap(verdict.duration, verdict.moves)
-            length /= WINDOW_GROWTH**3  # three windows of the lengths that showed the drift
-            continue
-        # The equilibrium inside a cycle tells whether it may be a spiral, and how fine the steps must be.
-        is_due = verdict or len(watch.windows) == 2
-        if is_due and (found := integration.equilibrium(window.mean, INSIDE)) is not None:
-            rest = examine(integration, found, rest)
-            rest.restrain(integration)
-            verdict = verdict and not rest.may_attract(window)
-        if verdict:
-            return _moving(Outcome.OSCILLATING, integration, solver, initial, window)
+    outcome, rest, window = follow(integration, solver.time_budget, solver.step_budget, solver.fast_forward)
+    if outcome == Outcome.STEADY:
+        return _resting(integration, solver, initial, rest)
+    return _moving(outcome, integration, solver, initial, window)
 
 
 def _resting(integration: Integration, solver: "Solver", initial: Floats, rest: Rest) -> Run:
     biomass = rest.state[: len(initial)]
     run = _run(Outcome.STEADY, integration, initial, rest.state, biomass, np.zeros(len(initial)), 0.0)
     if run.outcome == Outcome.STEADY:
-        run.jacobian, run.eigen, run.is_on_a_line = rest.jacobian, rest.eigen, rest.is_marginal
+        run.jacobian, run.eigen, run.is_on_a_line = rest.jacobian, rest.eigen, rest.eigen.verdict == MARGINAL
     if run.times is not None:
         _record_approach(integration, solver, rest, run)
     return run
@@ -77,7 +37,7 @@ def _resting(integration: Integration, solver: "Solver", initial: Floats, rest: 
 def _record_approach(integration: Integration, solver: "Solver", rest: Rest, run: Run) -> None:
     """Newton's method skipped the end of the path. A recording goes on along it, past the run's end."""
     integration.reach = TOUCHING
-    rest.restrain(integration)
+    restrain(integration, rest)
     length, limit = FIRST_WINDOW / integration.pace.max(), run.steps + solver.step_budget
     while distance(integration.state, rest.state) > TOUCHING:
         if integration.advance(length, math.inf, limit) != Stop.WINDOW:

@@ -11,6 +11,7 @@ from foodsweep.arrays import Floats, Ints
 from foodsweep.cube.rows import Packed, Rows
 from foodsweep.cube.schema import Schema, extra_shape
 from foodsweep.outcome import Outcome
+from foodsweep.stacking import run_stacked, stack_size
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.plan import Plan
 
@@ -49,28 +50,75 @@ def compute(plan: Plan, batch: Batch) -> Result:
 
 
 def compute_rows(plan: Plan, batch: Batch) -> tuple[Rows, float]:
-    schema, numbers = plan.schema, batch.numbers
-    values = np.tile(schema.blank_row, (len(numbers), 1))
-    messages, packer = {}, RowPacker(schema)
-    prepared_cell, count = -1, 0
     with one_blas_thread():
         start = time.perf_counter()
-        for number, row in zip(numbers.tolist(), values, strict=True):
-            cell, replicate = divmod(number, schema.replicates)
+        rows = _Filler(plan, batch.numbers, start + batch.seconds).filled()
+    return rows, time.perf_counter() - start
+
+
+class _Filler:
+    """Fills a batch's rows in order until its time is up: by stacks where it can, else one by one."""
+
+    def __init__(self, plan: Plan, numbers: Ints, until: float) -> None:
+        self._plan, self._numbers, self._until = plan, numbers, until
+        self._cells, self._replicates = np.divmod(numbers, plan.schema.replicates)
+        self._values = np.tile(plan.schema.blank_row, (len(numbers), 1))
+        self._packer = RowPacker(plan.schema)
+        self._messages: dict[int, str] = {}
+        self._cell = -1
+
+    def filled(self) -> Rows:
+        count = 0
+        while count < len(self._numbers) and (not count or time.perf_counter() < self._until):
+            count = self._fill_from(count)
+        values = self._values[:count]
+        self._packer.round_counts(values)
+        return Rows(self._numbers[:count], values, self._messages)
+
+    def _fill_from(self, start: int) -> int:
+        """Fill at least one row. Returns the end of those that are done."""
+        if (cell := self._cells.item(start)) != self._cell:
             try:
-                if cell != prepared_cell:
-                    pipeline, streams = plan.prepare(plan.cell(cell))
-                    prepared_cell = cell
-                row[0], measured = pipeline.run(streams, replicate)
-                packer.pack(measured, row)
+                self._pipeline, self._streams = self._plan.prepare(self._plan.cell(cell))
+                self._cell, self._stack_size = cell, stack_size(self._pipeline)
             except (Exception, SystemExit) as error:
-                row[:] = failed_row(schema)
-                messages[number] = f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
-            count += 1
-            if time.perf_counter() - start > batch.seconds:
-                break
-    packer.round_counts(values)
-    return Rows(numbers[:count], values[:count], messages), time.perf_counter() - start
+                self._fail(start, error)
+                return start + 1
+        if self._stack_size:
+            return self._fill_stack(start)
+        self._fill_one(start)
+        return start + 1
+
+    def _fill_stack(self, start: int) -> int:
+        is_in_cell = np.logical_and.accumulate(self._cells[start : start + self._stack_size] == self._cell)
+        replicates = self._replicates[start : start + is_in_cell.sum()].tolist()
+        try:
+            stacked = run_stacked(self._pipeline, self._streams, replicates, self._until)
+        except Exception:  # one by one, it shows which replicates are to blame
+            self._stack_size = 0
+            return self._fill_from(start)
+        for places, measured in stacked.values:
+            self._packer.pack_stack(measured, self._values, start + places)
+        end = start + len(stacked.outcomes)
+        self._values[start:end, 0] = stacked.outcomes
+        for index in (start + np.flatnonzero(stacked.outcomes == Outcome.PENDING)).tolist():
+            self._values[index] = self._plan.schema.blank_row
+            self._fill_one(index)
+            if time.perf_counter() > self._until:
+                return int(index) + 1
+        return end
+
+    def _fill_one(self, index: int) -> None:
+        row = self._values[index]
+        try:
+            row[0], measured = self._pipeline.run(self._streams, self._replicates.item(index))
+            self._packer.pack(measured, row)
+        except (Exception, SystemExit) as error:
+            self._fail(index, error)
+
+    def _fail(self, index: int, error: BaseException) -> None:
+        self._values[index] = failed_row(self._plan.schema)
+        self._messages[self._numbers.item(index)] = f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
 
 
 def failed_row(schema: Schema) -> Floats:
@@ -99,6 +147,10 @@ class RowPacker:
                 row[columns].reshape(self._shapes[name])[tuple(map(slice, shape))] = value
             else:
                 raise ValueError(f"a metric gave '{name}', which is not among its declared variables")
+
+    def pack_stack(self, measured: Mapping[str, Any], values: Floats, rows: Ints) -> None:
+        for name, value in measured.items():
+            values[rows, self._scalars.get(name) or self._schema.columns[name]] = value
 
     def round_counts(self, values: Floats) -> None:
         """Make counts and flags exactly what their stored types can hold; what they cannot is missing."""

@@ -12,6 +12,7 @@ from foodsweep.sweep.driver import spread_over
 from foodsweep.sweep.plan import Plan
 
 _PILOT_REPLICATES, _PILOT_SECONDS = 400, 3.0
+_SHARED_SECONDS = 0.02
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,7 +34,7 @@ def estimate(plan: Plan) -> Estimate:
         deadline = deadline or time.monotonic() + _PILOT_SECONDS
         # A time that stands out, or is tiny, is taken again: it may be mostly compiling or a cold start.
         if not 0.02 < seconds < 20 * max(times, default=0):
-            seconds = compute_rows(plan, Batch(rows.numbers))[1]
+            seconds = _seconds_among_neighbours(plan, int(number), seconds)
         parts.append(rows)
         times.append(seconds)
         if time.monotonic() > deadline and len(parts) >= 3:
@@ -48,3 +49,11 @@ def estimate(plan: Plan) -> Estimate:
         bytes_each=sum(map(len, chunks)) / len(parts) + CHECKSUM.itemsize,
         failures=[text for rows in parts for text in rows.messages.values()],
     )
+
+
+def _seconds_among_neighbours(plan: Plan, number: int, alone: float) -> float:
+    """Quick replicates share much of their cost with the others of their batch."""
+    replicates = plan.schema.replicates
+    count = min(max(int(_SHARED_SECONDS / alone), 1), replicates)
+    numbers = np.sort(number - number % replicates + (number + np.arange(count)) % replicates)
+    return compute_rows(plan, Batch(numbers))[1] / count

@@ -3,8 +3,8 @@
 import numpy as np
 
 from foodsweep.accelerate import kernel
-from foodsweep.arrays import Bools, Floats
-from foodsweep.webs.reach import fed_species
+from foodsweep.arrays import Bools, Floats, Ints
+from foodsweep.webs.reach import fed_species, mark_fed
 
 JOHNSON_2014 = (
     "Johnson, S., Domínguez-García, V., Donetti, L. & Muñoz, M. A. (2014). "
@@ -21,19 +21,32 @@ def trophic_levels(adjacency: Bools) -> Floats:
     A species with no food chain down to a producer has no level: it gets NaN, and is left out of its
     consumers' means.
     """
-    size = len(adjacency)
+    if len(adjacency) <= _LARGEST_FOR_KERNEL:
+        return stacked_trophic_levels(adjacency[None])[0]  # type: ignore[no-any-return]
     fed = fed_species(adjacency)
-    if size > _LARGEST_FOR_KERNEL:
-        links = adjacency & fed
-        prey = np.maximum(links.sum(axis=1), 1.0)
-        return np.where(fed, np.linalg.solve(np.diag(prey) - links, prey), np.nan)
-    levels = np.empty(size)
-    _eliminate(adjacency, fed, levels, np.empty((size, size)), np.empty(size, dtype=np.int64))
+    links = adjacency & fed
+    prey = np.maximum(links.sum(axis=1), 1.0)
+    return np.where(fed, np.linalg.solve(np.diag(prey) - links, prey), np.nan)
+
+
+def stacked_trophic_levels(adjacencies: Bools) -> Floats:
+    """The levels in each web of a stack, up to the size that `trophic_levels` gives to LAPACK."""
+    count, size, _ = adjacencies.shape
+    levels = np.empty((count, size))
+    scratch = np.empty(size, np.bool_), np.empty((size, size)), np.empty(size, np.int64)
+    _eliminate_each(adjacencies, levels, *scratch)
     return levels
 
 
 @kernel()
-def _eliminate(adjacency: Bools, fed: Bools, levels: Floats, rows: Floats, ends: np.ndarray) -> None:
+def _eliminate_each(adjacencies: Bools, levels: Floats, fed: Bools, rows: Floats, ends: Ints) -> None:
+    for web in range(len(adjacencies)):
+        mark_fed(adjacencies[web], fed, ends)
+        _eliminate(adjacencies[web], fed, levels[web], rows, ends)
+
+
+@kernel()
+def _eliminate(adjacency: Bools, fed: Bools, levels: Floats, rows: Floats, ends: Ints) -> None:
     """Gaussian elimination of k_i s_i − Σ_j A_ij s_j = k_i that skips zeros.
 
     The system is diagonally dominant, so it needs no pivoting; and it is nearly triangular in a
@@ -82,3 +95,9 @@ def incoherence(adjacency: Bools, levels: Floats) -> float:
                 squares += excess * excess
                 links += 1.0
     return np.sqrt(squares / links)
+
+
+@kernel()
+def incoherence_of_each(adjacencies: Bools, levels: Floats, out: Floats) -> None:
+    for web in range(len(adjacencies)):
+        out[web] = incoherence(adjacencies[web], levels[web])

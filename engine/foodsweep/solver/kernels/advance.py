@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from foodsweep.arrays import Floats
+from foodsweep.solver.integration import NEAR
 from foodsweep.solver.kernels.events import may_cross, remove_extinct
 from foodsweep.solver.kernels.lanes import LANES, larger, largest, load, shifted, size, spread, store
 from foodsweep.solver.kernels.newton import find_equilibrium, unrest
@@ -107,7 +108,7 @@ def _march(work: Workspace, deadline: float, limit: int, pause: int, row: Any, r
         if work.living != living:
             if work.living <= work.width - LANES:
                 pack(work)
-            work.max_step, work.reach = math.inf, work.near
+            work.max_step, work.reach = math.inf, NEAR
             open_window(work, work.first_length)
         work.newton_in -= _implicit_cost(work) if work.implicit else 1.0
         if work.reach and work.newton_in <= 0.0:
@@ -133,5 +134,6 @@ def advance(block: Floats, length: float, deadline: float, limit: int, pause: in
     if length:
         open_window(work, length)
     stop = _march(work, deadline, limit, pause, pointer(record), record.size > 0)
+    work.is_found = stop == EQUILIBRIUM
     report(work, work.log, work.state)
     return stop

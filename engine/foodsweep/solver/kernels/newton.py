@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from foodsweep.solver.integration import RESIDUAL
 from foodsweep.solver.kernels.lanes import LANES, larger, largest, load, size, spread, store
 from foodsweep.solver.kernels.linear import factor, solve
 from foodsweep.solver.kernels.rates import rates, slopes
@@ -29,7 +30,7 @@ def find_equilibrium(work: Workspace, guess: Any, reach: float) -> bool:
     for at in range(0, width, LANES):
         store(trial, at, load(guess, at))
     rates(work, trial, work.right)
-    at_rest = unrest(work, work.right) <= work.residual
+    at_rest = unrest(work, work.right) <= RESIDUAL
     last, is_stale = math.inf, True
     for _ in range(40):
         if is_stale:
@@ -48,7 +49,7 @@ def find_equilibrium(work: Workspace, guess: Any, reach: float) -> bool:
         if largest(distances) > reach or (is_stale and move > 2.0 * last):
             break
         rates(work, trial, work.right)
-        if move < 1e-11 or unrest(work, work.right) <= 1e-3 * work.residual:
+        if move < 1e-11 or unrest(work, work.right) <= 1e-3 * RESIDUAL:
             return True
         last, is_stale = move, move > 0.2 * last
     # Rounding can keep the iteration from ending, yet the guess itself may be at rest.

@@ -3,10 +3,11 @@
 import math
 
 from foodsweep.arrays import Floats
+from foodsweep.solver.integration import FIRST_WINDOW, NEAR
 from foodsweep.solver.kernels.lanes import shifted
 from foodsweep.solver.kernels.packing import pack
 from foodsweep.solver.kernels.rates import rates
-from foodsweep.solver.kernels.workspace import attach, entry, pointer
+from foodsweep.solver.kernels.workspace import FIRST_ARRAY, attach, entry, pointer
 
 # The rows of `vectors` and the layers of `matrices`; the last layer may be left out.
 VECTORS = ("growth", "loss", "interference", "self_limitation", "capacity")
@@ -15,17 +16,30 @@ FINE = -1
 
 
 @entry
-def prepare(block: Floats, vectors: Floats, matrices: Floats, thresholds: Floats, pool: Floats) -> int:
+def prepare(
+    block: Floats,
+    start: Floats,
+    thresholds: Floats,
+    vectors: Floats,
+    matrices: Floats,
+    pool: Floats,
+    hill: float,
+    turnover: float,
+    tolerance: float,
+) -> int:
     """Returns the index in VECTORS + MATRICES of a coefficient that is out of range, or FINE.
 
-    `state` holds the start. `pool` has a column for each nutrient, and as rows the supply, then each
-    species' half-saturation, then each species' content.
+    `pool` has a column for each nutrient, and as rows the supply, then each species' half-saturation,
+    then each species' content. The workspace keeps pointers to it and to the thresholds.
     """
+    for slot in range(FIRST_ARRAY):
+        block[slot] = 0.0
     work = attach(block)
+    work.hill, work.turnover, work.tolerance, work.reach = hill, turnover, tolerance, NEAR
     species, nutrients = len(thresholds), pool.shape[1]
     work.species, work.nutrients, work.count = species, nutrients, species + nutrients
     work.competing = len(matrices) == 4 and not nutrients
-    work.supply = pointer(pool)
+    work.thresholds, work.supply = pointer(thresholds), pointer(pool)
     work.half_saturation = shifted(work.supply, nutrients)
     work.content = shifted(work.half_saturation, species * nutrients)
     layer, links, slowest, fastest = species * species, 0, math.inf, 0.0
@@ -77,11 +91,11 @@ def prepare(block: Floats, vectors: Floats, matrices: Floats, thresholds: Floats
     for one in range(work.count):
         work.pace[one] = work.pace[one] if work.pace[one] else slowest
         work.own_pace[one] = work.pace[one]
-        work.origin[one] = one
+        work.origin[one], work.state[one] = one, start[one]
         work.alive[one] = 1.0 if work.state[one] else 0.0
         work.extinction_time[one] = math.nan if work.state[one] else 0.0
         work.log[one] = math.log(work.state[one])
-    work.fastest = fastest
+    work.first_length = FIRST_WINDOW / fastest
     work.step, work.max_step, work.last_error = 0.1 / fastest, math.inf, 1.0
     work.patience, work.probe_in = 3.0, 30.0
     pack(work)

@@ -6,7 +6,7 @@ from typing import Any
 from foodsweep.arrays import Floats
 from foodsweep.solver.kernels.newton import find_equilibrium
 from foodsweep.solver.kernels.rates import rates, slopes
-from foodsweep.solver.kernels.workspace import Workspace, attach, entry, inner
+from foodsweep.solver.kernels.workspace import Workspace, address, attach, entry, inner, pointer
 
 
 @inner
@@ -38,6 +38,9 @@ def _take_logs(work: Workspace, state: Floats, log: Any) -> None:
 def equilibrium(block: Floats, guess: Floats, reach: float) -> bool:
     """Newton's method from any state of the survivors. What it finds is left in `rest`."""
     work = attach(block)
+    is_found, work.is_found = work.is_found, 0.0
+    if is_found and address(pointer(guess)) == address(work.state):
+        return True  # by `advance`, which stopped for it
     _take_logs(work, guess, work.bend)
     found = find_equilibrium(work, work.bend, reach)
     report(work, work.trial, work.rest)

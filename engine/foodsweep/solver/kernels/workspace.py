@@ -18,14 +18,14 @@ from foodsweep.arrays import Floats
 from foodsweep.solver.kernels.lanes import LANES, instruction
 
 # Kernels that Python calls, and those that only other kernels call.
-entry = kernel(_nrt=False, no_cfunc_wrapper=True)
-inner = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, cache=False)
+entry = kernel(_nrt=False)
+inner = kernel(_nrt=False, no_cpython_wrapper=True, cache=False)
 
 NUMBERS = (
-    *("time", "steps", "hill", "turnover", "fastest"),
+    *("time", "steps", "hill", "turnover"),
     *("step", "max_step", "may_overdamp", "tolerance", "last_error"),  # the size of the next step
     *("implicit", "probe_in", "patience", "stiffness"),  # the choice of stepper
-    *("newton_in", "reach", "near", "residual"),  # the search for an equilibrium
+    *("newton_in", "reach", "is_found"),  # the search for an equilibrium
     *("window_length", "first_length", "elapsed", "window_steps", "weight", "total_sum", "total_squares"),
 )
 COUNTS = (
@@ -62,7 +62,7 @@ def _lengths(species: int, nutrients: int, links: int) -> dict[str, int]:
         **dict.fromkeys((*REPORTED, *PACKED, "origin", "renumbered"), width),
         **dict.fromkeys(("pivots", "first_link", "first_diet", "first_hunter"), width + LANES),
         "stages": STAGES * width,
-        **dict.fromkeys(("supply", "half_saturation", "content"), 0),  # these point outside the block
+        **dict.fromkeys(("thresholds", "supply", "half_saturation", "content"), 0),  # outside the block
         **dict.fromkeys(("diet_column", "hunter_column"), tiles),
         **dict.fromkeys(("saturation_tiles", "gain_tiles", "attack_tiles", "rivalry_tiles"), tiles * LANES),
         "matrix": width * width,
@@ -105,7 +105,7 @@ Workspace = Any  # in annotations
 
 
 @register_model(WorkspaceType)
-class _WorkspaceModel(models.PrimitiveModel):
+class WorkspaceModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, ir.DoubleType().as_pointer())
 
@@ -134,17 +134,17 @@ def _write(context: Any, builder: Any, signature: Any, values: Any, name: str) -
     builder.store(value, _slot(context, builder, values[0], name))
 
 
-_DATA = 4  # where numba's array structure has its data pointer
+DATA = 4  # where numba's array structure has its data pointer
 
 
 @instruction(WorkspaceType("Workspace"), (types.Array,))
 def attach(builder: Any, block: Any) -> Any:
-    return builder.extract_value(block, _DATA)
+    return builder.extract_value(block, DATA)
 
 
 @instruction(types.CPointer(types.float64), (types.Array,))
 def pointer(builder: Any, array: Any) -> Any:
-    return builder.extract_value(array, _DATA)
+    return builder.extract_value(array, DATA)
 
 
 @instruction(types.int64, (types.CPointer,))
@@ -159,12 +159,10 @@ def as_integers(builder: Any, values: Any) -> Any:
 
 @entry
 def _lay_out(block: Floats, offsets: Any) -> int:
-    """Fill in the slots, from the first cache line of the block on. Returns where that is."""
+    """Fill in the pointers, from the first cache line of the block on. Returns where that is."""
     values = pointer(block)
     skip = -address(values) // 8 % LANES
     slots = as_integers(values)
-    for slot in range(FIRST_ARRAY):
-        slots[skip + slot] = 0
     for array in range(ARRAY_COUNT):
         slots[skip + FIRST_ARRAY + array] = address(values) + 8 * (skip + offsets[array])
     return skip
