@@ -22,8 +22,9 @@ from foodsweep.sweep.progress import Progress
 
 # A result waits for its batch to end and then for its block's other batches: together under five seconds.
 _FLUSH_SECONDS = 1.5
-_SHORTEST_BATCH_SECONDS, _LONGEST_BATCH_SECONDS = 0.75, 2.9
+_SHORTEST_BATCH_SECONDS, _LONGEST_BATCH_SECONDS = 2.0, 2.9
 _OVERRUN = 1.15
+_LAST_SECONDS = 0.1
 _BATCHES_A_SECOND = 50  # beyond this, batches grow longer to spare the scheduler
 _MOST_BATCHES_A_SECOND = 400
 
@@ -92,10 +93,13 @@ class Driver:
             return False
         seconds = float(np.clip(slots / _BATCHES_A_SECOND, _SHORTEST_BATCH_SECONDS, _LONGEST_BATCH_SECONDS))
         batches: list[Batch] = []
-        while len(batches) < room and (batch := self._backlog.take(self._batch_size(seconds, slots))):
+        while len(batches) < room:
+            size, limit = self._batch_size(seconds, slots)
+            if not (batch := self._backlog.take(size)):
+                break
             if self._first_sent is None:
                 self._first_sent, batch = time.monotonic(), self._opening(batch)
-            limit = np.inf if batch.is_scout and self._cost is None else _OVERRUN * seconds
+            limit = np.inf if batch.is_scout and self._cost is None else limit
             batches.append(dataclasses.replace(batch, seconds=limit))
             self._replicates_in_flight += len(batch.numbers)
         if batches:
@@ -113,13 +117,14 @@ class Driver:
         self._backlog.put_back(first)
         return Batch(np.sort([np.ravel_multi_index((*cell, 0), shape) for cell in cells]), is_scout=True)
 
-    def _batch_size(self, seconds: float, slots: int) -> int:
+    def _batch_size(self, seconds: float, slots: int) -> tuple[int, float]:
+        """How many replicates the next batch gets, and after how long it hands back the rest."""
         if self._cost is None:
-            return 1
+            return 1, seconds
         # Near the end batches shrink, so that the workers finish together.
         unsent = int(self._writer.counts[Outcome.PENDING]) - self._replicates_in_flight
-        share = max(unsent * self._cost / (2 * max(slots, 1)), seconds / 15, slots / _MOST_BATCHES_A_SECOND)
-        return max(int(min(seconds, share) / self._cost), 1)
+        share = max(unsent * self._cost / (2 * max(slots, 1)), _LAST_SECONDS, slots / _MOST_BATCHES_A_SECOND)
+        return max(int(min(seconds, share) / self._cost), 1), _OVERRUN * min(seconds, 2 * share)
 
     def _take_back(self, batch: Batch, result: Result | None) -> None:
         self._in_flight -= 1

@@ -143,7 +143,7 @@ class DaskExecutor(Executor):
         while not self._closed and self.client.status == "running":
             with suppress(Exception):  # `collect` reports a lost scheduler
                 self._threads = sum((await self.client.nthreads()).values())
-            await asyncio.sleep(0.5)
+            await asyncio.sleep(2.0 if self._threads else 0.5)
 
 
 def _lost_scheduler() -> IncompleteRunError:
