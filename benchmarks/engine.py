@@ -1,69 +1,123 @@
-"""What the engine adds to the science: start-up, overhead, and the gain from a second worker.
+"""What the engine adds to the kernels: start-up, Python, Dask and the store; and a second worker's gain.
 
+A machine's speed can drift by more than these overheads. So each is a ratio within one run: the wall time
+over the CPU time of the workers' computing threads, and the kernels' share of that time in a profile.
 `--replicates` shrinks `headline` from its 1000. Start-up is part of every wall time.
 """
 
 import argparse
+import cProfile
+import gc
 import os
+import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+import psutil
+from numba.extending import is_jitted
 from watching import COMMAND, print_table, timed
 
-from foodsweep.sweep.blas import one_blas_thread
+from foodsweep.sweep.batch import Batch, compute
 from foodsweep.sweep.composing import compose
 from foodsweep.sweep.planning import plan_job
 
 
-def bare_seconds(sweep: str, overrides: list[str]) -> float:
-    """The same replicates in a plain loop: no Dask, no rows, no store."""
-    plan = plan_job(compose(sweep, overrides)).plan
-    schema = plan.schema
-    cells = [plan.prepare(plan.cell(index)) for index in range(schema.total // schema.replicates)]
-    with one_blas_thread():
-        cells[-1][0].run(cells[-1][1], 0)  # loads the kernels
-        start = time.perf_counter()
-        for pipeline, streams in cells:
-            for replicate in range(schema.replicates):
-                pipeline.run(streams, replicate)
-        return time.perf_counter() - start
+def kernels_share(sweep: str, *overrides: str) -> float:
+    """Of the time that a worker computes. The profiler slows only Python, so this is a lower bound."""
+    plan = plan_job(compose(sweep, list(overrides))).plan
+    compute(plan, Batch(np.arange(10)))  # loads the kernels
+    kernels = {found.py_func.__code__ for found in gc.get_objects() if is_jitted(found)}
+    names = {(code.co_filename, code.co_name) for code in kernels}
+    with cProfile.Profile() as profile:
+        compute(plan, Batch(np.arange(plan.schema.total)))
+    inside = total = 0.0
+    for entry in profile.getstats():
+        total += entry.inlinetime
+        if not isinstance(entry.code, str) and (entry.code.co_filename, entry.code.co_name) in names:
+            inside += entry.inlinetime
+    return inside / total
 
 
-def main(folder: Path, replicates: int) -> None:
-    def run(*arguments: str, environment: dict[str, str] | None = None) -> float:
-        return timed(
-            *COMMAND, "run", *arguments, "--out", tempfile.mkdtemp(dir=folder), environment=environment
-        )
+def wall_and_computing(folder: Path, workers: int, *arguments: str) -> tuple[float, float]:
+    """A run's wall time, and the CPU time of its workers' computing threads, which are its busiest."""
+    command = [
+        *COMMAND,
+        "run",
+        *arguments,
+        f"cluster.workers={workers}",
+        "--out",
+        tempfile.mkdtemp(dir=folder),
+    ]
+    start, threads = time.monotonic(), {}
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as run:
+        children: list[psutil.Process] = []
+        while run.poll() is None:
+            with suppress(psutil.Error):
+                if time.monotonic() < start + 10:
+                    children = psutil.Process(run.pid).children()
+                threads |= {t.id: t.user_time + t.system_time for c in children for t in c.threads()}
+            time.sleep(0.25)
+    if run.returncode:
+        sys.exit(f"{' '.join(command)} ended with {run.returncode}")
+    return time.monotonic() - start, sum(sorted(threads.values())[-workers:])
 
-    small = ["base", "grid.richness=[10,20]", "replicates=50"]
-    cold = run(*small, environment={**os.environ, "NUMBA_CACHE_DIR": str(folder / "cache")})
-    run(*small)
-    warm = min(run(*small) for _ in range(3))
-    rows = [
-        (
-            "`import foodsweep`",
-            f"{min(timed(sys.executable, '-c', 'import foodsweep') for _ in range(5)):.2f} s",
-        ),
+
+def start_up(folder: Path) -> list[tuple[str, str]]:
+    def run(**environment: str) -> float:
+        small = ["base", "grid.richness=[10,20]", "replicates=50", "--out", tempfile.mkdtemp(dir=folder)]
+        return timed(*COMMAND, "run", *small, environment=os.environ | environment)
+
+    cold = run(NUMBA_CACHE_DIR=str(folder / "cache"))
+    warm = min(run() for _ in range(4))
+    importing = min(timed(sys.executable, "-c", "import foodsweep") for _ in range(5))
+    return [
+        ("`import foodsweep`", f"{importing:.2f} s"),
         ("`foodsweep --help`", f"{min(timed(*COMMAND, '--help') for _ in range(5)):.2f} s"),
         ("a sweep of 100 replicates on two workers", f"{warm:.1f} s"),
         ("compiling, on the first run", f"{cold - warm:.0f} s"),
     ]
-    tiny = ["web.richness=5", "replicates=100000"]
-    bare, engine = bare_seconds("base", tiny), run("base", *tiny, "cluster.workers=1")
-    rows.append(
-        (
-            "100,000 webs of 5 species: one worker / plain loop",
-            f"{engine:.0f} s / {bare:.0f} s = {engine / bare:.2f}",
-        )
-    )
-    size = [f"replicates={replicates}"]
-    bare = bare_seconds("headline", size)
-    one, two = (run("headline", *size, f"cluster.workers={workers}") for workers in (1, 2))
-    rows.append(("`headline`: one worker / plain loop", f"{one:.0f} s / {bare:.0f} s = {one / bare:.2f}"))
-    rows.append(("`headline`: one worker / two workers", f"{one:.0f} s / {two:.0f} s = {one / two:.2f}"))
-    print_table(rows)
+
+
+def overheads(folder: Path, share: float, *arguments: str) -> list[str]:
+    """One column of the table. The run on one worker lies between two on two, against the drift."""
+    before, (wall, computing), after = (wall_and_computing(folder, n, *arguments) for n in (2, 1, 2))
+    wall_of_two, computing_of_two = np.add(before, after) / 2
+    return [
+        f"{wall:.0f} s",
+        f"{computing:.0f} s",
+        f"{100 * share:.1f}%",
+        f"{wall / (computing * share):.2f}",
+        f"{before[0]:.0f} s and {after[0]:.0f} s",
+        f"{wall / wall_of_two:.2f}",
+        f"{(wall / computing) / (wall_of_two / computing_of_two):.2f}",
+    ]
+
+
+def main(folder: Path, replicates: int) -> None:
+    print_table(start_up(folder))
+    tiny = "base", "web.richness=5"
+    columns = [
+        overheads(
+            folder, kernels_share("headline", "replicates=100"), "headline", f"replicates={replicates}"
+        ),
+        overheads(folder, kernels_share(*tiny, "replicates=50000"), *tiny, "replicates=500000"),
+    ]
+    names = [
+        "wall time on one worker",
+        "of it, the worker computes",
+        "of that, in compiled kernels",
+        "wall time over the kernels' time",
+        "wall time on two workers, before and after",
+        "gain from the second worker",
+        "the same at equal CPU time",
+    ]
+    print("\n| measure | `headline` | 500,000 webs of 5 species |\n| --- | --- | --- |")
+    for row in zip(names, *columns, strict=True):
+        print(f"| {' | '.join(row)} |")
 
 
 if __name__ == "__main__":

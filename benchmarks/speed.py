@@ -1,6 +1,6 @@
 """CPU time of a whole replicate, beside other integrators on the same webs under the same stopping rule.
 
-Usage: python benchmarks/speed.py [--webs 100] [--r-webs 5]
+Usage: python benchmarks/speed.py [--webs 100] [--r-webs 100]
 
 CVODE needs the `bench` extra, and R the deSolve package; a peer that is missing is skipped. The first
 run also computes the reference, which takes some minutes and is then kept in the user's cache folder.
@@ -10,6 +10,7 @@ import argparse
 import hashlib
 import importlib.util
 import inspect
+import math
 import pickle
 import shutil
 import subprocess
@@ -29,13 +30,14 @@ from foodsweep.metrics import eigen
 from foodsweep.models.allometric import Allometric
 from foodsweep.pipeline import Pipeline
 from foodsweep.solver.settings import Solver
+from foodsweep.stacking import run_stacked, stack_size
 from foodsweep.streams import Streams
 from foodsweep.webs.niche import Niche
 from tests.solver import reference
 
 CELLS = [(richness, mass_ratio) for richness in (20, 50, 100) for mass_ratio in (1.5, 100)]
 STREAMS = Streams("speed")
-OURS = "foodsweep"
+OURS = "foodsweep, one replicate at a time"
 
 
 class Keeping(Pipeline):
@@ -70,7 +72,9 @@ def contestants():
         "LSODA, numba, Jacobian": pipelines(steppers.NumbaLsoda, 1e-6),
     }
     if importlib.util.find_spec("sksundae"):
-        found["CVODE, numba, Jacobian"] = pipelines(steppers.Cvode, 1e-6)
+        from benchmarks.peers.cvode import Cvode
+
+        found["CVODE, all compiled, Jacobian"] = pipelines(Cvode, 1e-6)
     check = ["Rscript", "-e", "library(deSolve)"]
     if shutil.which("Rscript") and not subprocess.run(check, capture_output=True).returncode:
         found["R deSolve lsode"] = pipelines(steppers.DeSolve, 1e-6)
@@ -85,6 +89,25 @@ def timed(pipeline, replicate):
     except FloatingPointError:
         Keeping.last = None
     return time.process_time() + steppers.DeSolve.seconds - start, Keeping.last
+
+
+def in_stacks(pipeline, replicates):
+    """Our seconds for these replicates as a sweep runs them, and their outcomes."""
+    start, outcomes = time.process_time(), []
+    while len(outcomes) < len(replicates):
+        stack = replicates[len(outcomes) :][: stack_size(pipeline)]
+        outcomes += run_stacked(pipeline, STREAMS, stack, math.inf).outcomes.tolist()
+    assert all(outcomes), "a replicate was left over, and so not timed"
+    return time.process_time() - start, outcomes
+
+
+def beside_ours(pipeline, ours, webs):
+    """A cell's seconds and communities, and our seconds, taken in turns against the machine's drift."""
+    results, our_seconds = [], 0.0
+    for part in np.array_split(range(webs), min(webs, 4)):
+        our_seconds += in_stacks(ours, list(range(webs)))[0] / min(webs, 4)
+        results += [timed(pipeline, web) for web in part.tolist()]
+    return np.array(results, dtype=object), our_seconds
 
 
 def reference_for(community):
@@ -147,29 +170,38 @@ def milliseconds(seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--webs", type=int, default=100, help="webs in each of the six cells")
-    parser.add_argument("--r-webs", type=int, default=5, help="how many of them R runs, which is slow")
+    parser.add_argument("--r-webs", type=int, default=100, help="how many of them R runs, which is slow")
     options = parser.parse_args()
     print("Mean CPU milliseconds of a replicate, by species and mass ratio.\n")
     checks = ("times ours", "where both settle", "same survivors", "same outcome", "unsettled or failed")
     print_row("integrator", *(f"{richness}, {ratio}" for richness, ratio in CELLS), "sum", *checks)
     print_row(*["---"] * (len(CELLS) + 2 + len(checks)))
+    our_cells = pipelines()
+    outcomes = np.array([in_stacks(cell, list(range(options.webs)))[1] for cell in our_cells])  # compiles
+    our_rounds = []
     for name, cells in contestants().items():
         webs = min(options.webs, options.r_webs) if name.startswith("R ") else options.webs
         for pipeline in cells:  # compiles
             for replicate in range(options.webs if name == OURS else 1):
                 timed(pipeline, replicate)
-        results = np.array([[timed(cell, web) for web in range(webs)] for cell in cells], dtype=object)
-        seconds, communities = results[..., 0].astype(float), results[..., 1]
+        parts, ours = zip(*map(beside_ours, cells, our_cells, [webs] * len(cells)), strict=True)
+        seconds, communities = np.array(parts)[..., 0].astype(float), np.array(parts)[..., 1]
         if name == OURS:
-            ours, answers = seconds, np.vectorize(reference_for, [object])(communities)
-            we_settle = np.vectorize(is_settled)(communities)
+            assert (outcomes == np.vectorize(lambda community: community.outcome)(communities)).all()
+            answers = np.vectorize(reference_for, [object])(communities)
+            we_settle, alone = np.vectorize(is_settled)(communities), seconds
             floors = np.vectorize(eigenvalue_seconds)(communities)
+            our_checks = agreement(communities.ravel(), answers.ravel())
+        if webs == options.webs:
+            our_rounds.append(ours)
         both = np.vectorize(is_settled)(communities) & we_settle[:, :webs]
-        ratios = [f"{seconds[among].sum() / ours[:, :webs][among].sum():.0f}" for among in (..., both)]
+        our_share = alone[:, :webs][both].sum() / alone[:, :webs].sum()
+        ratios = seconds.sum() / sum(ours), seconds[both].sum() / (our_share * sum(ours))
         label = name if webs == options.webs else f"{name} ({webs} webs a cell)"
-        print_row(
-            label, *milliseconds(seconds), *ratios, *agreement(communities.ravel(), answers[:, :webs].ravel())
-        )
+        checked = agreement(communities.ravel(), answers[:, :webs].ravel())
+        print_row(label, *milliseconds(seconds), *(f"{r:.{int(r < 20)}f}" for r in ratios), *checked)
+    ours = np.mean(our_rounds, axis=0)
+    print_row("foodsweep, as in a sweep", *milliseconds(ours[:, None] / options.webs), "1", "1", *our_checks)
     for name, floor in zip(("our eigenvalues alone", "the same by LAPACK"), floors, strict=True):
         print_row(name, *milliseconds(floor), f"1/{ours.sum() / floor.sum():.0f}", "", "", "", "")
 

@@ -30,17 +30,22 @@ def with_numpy(coefficients, state):
     return rates, None
 
 
-def with_numba(coefficients, state):
-    """The rates and their analytic Jacobian, compiled, over a list of links."""
+def by_links(coefficients, state):
+    """What the compiled functions take after the log biomasses."""
     attack, saturation, gain, net, crowding, hill = _among_survivors(coefficients, state)
     links = attack.nonzero()
     first = np.searchsorted(links[0], np.arange(len(net) + 1)).astype(np.uint64)
-    prey = links[1].astype(np.uint64)
     on_links, own = np.array([attack[links], saturation[links], gain[links]]), np.array([net, crowding])
-    return (
-        lambda _, logs: _rates(logs, first, prey, on_links, own, hill),
-        lambda _, logs: _slopes(logs, first, prey, on_links, own, hill),
-    )
+    return first, links[1].astype(np.uint64), on_links, own, hill
+
+
+def with_numba(coefficients, state):
+    """The rates and their analytic Jacobian, compiled, over a list of links."""
+    return bound_to(by_links(coefficients, state))
+
+
+def bound_to(arguments):
+    return lambda _, logs: compiled_rates(logs, *arguments), lambda _, logs: compiled_slopes(logs, *arguments)
 
 
 def as_numbers(coefficients, state):
@@ -66,13 +71,13 @@ def _feeding(logs, first, prey, on_links, hill):
 
 
 @numba.njit(error_model="numpy")
-def _rates(logs, first, prey, on_links, own, hill):
+def compiled_rates(logs, first, prey, on_links, own, hill):
     biomass, power, _, _, intake, predation = _feeding(logs, first, prey, on_links, hill)
     return own[0] - own[1] * biomass + intake - power * predation
 
 
 @numba.njit(error_model="numpy")
-def _slopes(logs, first, prey, on_links, own, hill):
+def compiled_slopes(logs, first, prey, on_links, own, hill):
     biomass, power, food, share, intake, predation = _feeding(logs, first, prey, on_links, hill)
     slopes = np.diag(-own[1] * biomass - (hill - 1) * power * predation)
     for consumer in range(len(logs)):

@@ -103,26 +103,6 @@ def _lowest(logs, floor):
     return (logs - floor).min()
 
 
-class Cvode(Peer):
-    def stretch(self, logs, duration, step_limit):
-        from sksundae.cvode import CVODE
-
-        def rates(time, logs, out):
-            out[:] = self.rates(time, logs)
-
-        def slopes(time, logs, _, out):
-            out[:] = self.slopes(time, logs)
-
-        def extinction(_, logs, out):
-            out[0] = _lowest(logs, self.floor)
-
-        options = {"rtol": self.tolerance, "atol": self.tolerance, "first_step": min(0.01, duration)}
-        longest = self.max_step if self.max_step < np.inf else 0.0
-        stepper = CVODE(rates, jacfn=slopes, eventsfn=extinction, num_events=1, max_step=longest, **options)
-        found = stepper.solve(np.array([0.0, duration]), logs)
-        return found.t[1:], found.y[1:]
-
-
 class DeSolve(Peer):
     """R's lsode, in a process that stays open. It gives output on a grid, not at its steps."""
 

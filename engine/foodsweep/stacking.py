@@ -22,7 +22,7 @@ from foodsweep.streams import MODEL, WEB, Streams
 from foodsweep.webs.stack import WebStack
 
 _LARGEST_WEB = 200  # beyond it, Python's share is too small to matter
-_MOST_WEBS, _MOST_PAIRS = 500, 2**17  # of species, so that a stack's matrices stay in the processor's cache
+_MOST_WEBS, _MOST_PAIRS = 500, 2**18  # of species in all, which keeps a stack within some 20 MB
 _DRAWING_SECONDS = 0.1
 
 
