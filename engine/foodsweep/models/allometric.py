@@ -48,7 +48,7 @@ class Allometric(SizedModel):
         0.1, "standard deviation of p, u, v and y, as a share of each mean's size", minimum=0, maximum=1
     )
 
-    is_stackable = SizedModel.is_stackable
+    is_stackable = SizedModel.is_stackable  # said here, since it is not inherited
 
     def coefficients(self, web: Web, rng: np.random.Generator) -> Coefficients:
         assert web.masses is not None

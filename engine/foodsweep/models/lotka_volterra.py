@@ -30,7 +30,7 @@ class LotkaVolterra(DynamicModel):
         0.1, "s: density-dependent loss of consumers", units="1/(biomass time)", minimum=0
     )
 
-    is_stackable = DynamicModel.is_stackable
+    is_stackable = DynamicModel.is_stackable  # said here, since it is not inherited
 
     def coefficients(self, web: Web, rng: np.random.Generator) -> Coefficients:
         producers = web.producers.astype(np.float64)
