@@ -12,12 +12,14 @@ from foodsweep.linking import link, linked
 from foodsweep.metrics.spectra import MARGINAL
 from foodsweep.outcome import Outcome
 from foodsweep.solver.coefficients import Coefficients
-from foodsweep.solver.compiled import WORK_BETWEEN_PAUSES, tabulate
+from foodsweep.solver.compiled import tabulate
 from foodsweep.solver.in_kernels import ROW, TABLE, StalledError, integration_in
 from foodsweep.solver.kernels.prepare import FINE, prepare
 from foodsweep.solver.kernels.workspace import allocate
 from foodsweep.solver.settings import FINE_TOLERANCE, Solver
 from foodsweep.solver.stopping import follow
+
+_WORK_BETWEEN_CLOCKS = 4e7  # steps × species², or about 10 ms
 
 _prepare = linked(prepare, types.int64(ROW, ROW, ROW, TABLE, types.f8[:, :, ::1], TABLE, *[types.f8] * 3))
 
@@ -74,9 +76,9 @@ def _run_some(
     runs: Runs,
     begun: Ints,
 ) -> None:
-    """Go on with the stack for a fraction of a second, and count the runs in `begun`."""
+    """Make the next runs, until it is time to look at the clock. `begun` counts them."""
     integration, no_pool, species = integration_in(block), np.empty((0, 0)), starts.shape[1]
-    steps_left = WORK_BETWEEN_PAUSES / (species + 50) ** 2
+    steps_left = _WORK_BETWEEN_CLOCKS / (species + 50) ** 2
     while begun[0] < len(starts) and steps_left > 0:
         web = begun[0]
         begun[0] += 1
