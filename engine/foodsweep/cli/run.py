@@ -54,7 +54,7 @@ def _describe(job: "Job", done: int) -> None:
     pilot = estimate(job.plan)
     workers = job.cluster.expected_workers()
     seconds = pilot.seconds_each * (schema.total - done)
-    print(f"Pilot: {pilot.pilot} replicates, {1000 * pilot.seconds_each:.2f} ms each")
+    print(f"Pilot: {pilot.pilot:,} replicates, {1000 * pilot.seconds_each:.2f} ms each")
     print(f"Estimated time: {duration(seconds / workers)} on {workers} cores ({duration(seconds)} of CPU)")
     files = schema.block_count * (len(schema.variables) + 1) + len(schema.variables) + 2 * len(schema.dims)
     print(f"Estimated size: {pilot.bytes_each * schema.total / 1e6:,.1f} MB in about {files:,} files")

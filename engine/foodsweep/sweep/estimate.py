@@ -5,14 +5,15 @@ import time
 
 import numpy as np
 
+from foodsweep.arrays import Ints
 from foodsweep.cube import encoding
 from foodsweep.cube.rows import CHECKSUM, Rows
 from foodsweep.sweep.batch import Batch, compute_rows
 from foodsweep.sweep.driver import spread_over
 from foodsweep.sweep.plan import Plan
 
-_PILOT_REPLICATES, _PILOT_SECONDS = 400, 3.0
-_SHARED_SECONDS = 0.02
+_PILOT_BATCHES, _PILOT_SECONDS = 400, 3.0
+_BATCH_SECONDS = 0.02
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,31 +30,32 @@ def estimate(plan: Plan) -> Estimate:
     parts: list[Rows] = []
     times: list[float] = []
     deadline = None
-    for number in np.random.default_rng(0).permutation(spread_over(plan, _PILOT_REPLICATES)):
-        rows, seconds = compute_rows(plan, Batch(np.array([number])))
+    for number in np.random.default_rng(0).permutation(spread_over(plan, _PILOT_BATCHES)):
+        # Quick replicates share much of their cost with the rest of their batch, so they get company.
+        count = int(np.clip(_BATCH_SECONDS / np.mean(times), 1, schema.replicates)) if times else 1
+        batch = Batch(_with_neighbours(int(number), count, schema.replicates), 10 * _BATCH_SECONDS)
+        rows, seconds = compute_rows(plan, batch)
         deadline = deadline or time.monotonic() + _PILOT_SECONDS
-        # A time that stands out, or is tiny, is taken again: it may be mostly compiling or a cold start.
-        if not 0.02 < seconds < 20 * max(times, default=0):
-            seconds = _seconds_among_neighbours(plan, int(number), seconds)
+        # A time that stands out is taken again: it may be mostly compiling or a cold start.
+        if seconds / len(rows.numbers) > 5 * max(times, default=0):
+            rows, seconds = compute_rows(plan, batch)
         parts.append(rows)
-        times.append(seconds)
+        times.append(seconds / len(rows.numbers))
         if time.monotonic() > deadline and len(parts) >= 3:
             break
-    values = np.concatenate([rows.values for rows in parts])
+    numbers, firsts = np.unique(np.concatenate([rows.numbers for rows in parts]), return_index=True)
+    values = np.concatenate([rows.values for rows in parts])[firsts]
     chunks = [
         encoding.encode(encoding.to_stored(values[:, schema.columns[v.name]], v)) for v in schema.variables
     ]
     return Estimate(
-        pilot=len(parts),
+        pilot=len(numbers),
         seconds_each=sum(times) / len(parts),
-        bytes_each=sum(map(len, chunks)) / len(parts) + CHECKSUM.itemsize,
-        failures=[text for rows in parts for text in rows.messages.values()],
+        bytes_each=sum(map(len, chunks)) / len(numbers) + CHECKSUM.itemsize,
+        failures=list({number: text for rows in parts for number, text in rows.messages.items()}.values()),
     )
 
 
-def _seconds_among_neighbours(plan: Plan, number: int, alone: float) -> float:
-    """Quick replicates share much of their cost with the others of their batch."""
-    replicates = plan.schema.replicates
-    count = min(max(int(_SHARED_SECONDS / alone), 1), replicates)
-    numbers = np.sort(number - number % replicates + (number + np.arange(count)) % replicates)
-    return compute_rows(plan, Batch(numbers))[1] / count
+def _with_neighbours(number: int, count: int, replicates: int) -> Ints:
+    """So many replicates of one cell, from this one on."""
+    return np.sort(number - number % replicates + (number + np.arange(count)) % replicates)
