@@ -2,6 +2,7 @@
 
 A machine's speed can drift by more than these overheads. So each is a ratio within one run: the wall time
 over the CPU time of the workers' computing threads, and the kernels' share of that time in a profile.
+In brackets is the ratio without what a virtual machine's host withheld, and at equal CPU time.
 `--replicates` shrinks `headline` from its 1000. Start-up is part of every wall time.
 """
 
@@ -13,8 +14,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from multiprocessing import get_context
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -22,6 +26,7 @@ from numba.extending import is_jitted
 from watching import COMMAND, print_table, timed
 
 from foodsweep.sweep.batch import Batch, compute
+from foodsweep.sweep.clusters.own_scheduler import DASK_SETTINGS
 from foodsweep.sweep.composing import compose
 from foodsweep.sweep.planning import plan_job
 
@@ -42,8 +47,20 @@ def kernels_share(sweep: str, *overrides: str) -> float:
     return inside / total
 
 
-def wall_and_computing(folder: Path, workers: int, *arguments: str) -> tuple[float, float]:
-    """A run's wall time, and the CPU time of its workers' computing threads, which are its busiest."""
+def as_on_a_worker(*arguments: str) -> float:
+    """The kernels' share in a process that has the workers' allocator settings."""
+    settings = {key.rpartition(".")[2]: str(value) for key, value in DASK_SETTINGS.items() if "MALLOC" in key}
+    with mock.patch.dict(os.environ, settings), ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(kernels_share, *arguments).result()
+
+
+def stolen() -> float:
+    """CPU seconds that a virtual machine's host has withheld from it so far."""
+    return getattr(psutil.cpu_times(), "steal", 0.0)
+
+
+def wall_and_computing(folder: Path, workers: int, *arguments: str) -> tuple[float, float, float]:
+    """Wall time, the part that the host withheld, and the CPU time of the workers' computing threads."""
     command = [
         *COMMAND,
         "run",
@@ -52,7 +69,7 @@ def wall_and_computing(folder: Path, workers: int, *arguments: str) -> tuple[flo
         "--out",
         tempfile.mkdtemp(dir=folder),
     ]
-    start, threads = time.monotonic(), {}
+    start, stolen_before, threads = time.monotonic(), stolen(), {}
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as run:
         children: list[psutil.Process] = []
         while run.poll() is None:
@@ -60,10 +77,11 @@ def wall_and_computing(folder: Path, workers: int, *arguments: str) -> tuple[flo
                 if time.monotonic() < start + 10:
                     children = psutil.Process(run.pid).children()
                 threads |= {t.id: t.user_time + t.system_time for c in children for t in c.threads()}
-            time.sleep(0.25)
+            time.sleep(0.5)
     if run.returncode:
         sys.exit(f"{' '.join(command)} ended with {run.returncode}")
-    return time.monotonic() - start, sum(sorted(threads.values())[-workers:])
+    busiest = sorted(threads.values())[-workers:]
+    return time.monotonic() - start, (stolen() - stolen_before) / workers, sum(busiest)
 
 
 def start_up(folder: Path) -> list[tuple[str, str]]:
@@ -84,16 +102,19 @@ def start_up(folder: Path) -> list[tuple[str, str]]:
 
 def overheads(folder: Path, share: float, *arguments: str) -> list[str]:
     """One column of the table. The run on one worker lies between two on two, against the drift."""
-    before, (wall, computing), after = (wall_and_computing(folder, n, *arguments) for n in (2, 1, 2))
-    wall_of_two, computing_of_two = np.add(before, after) / 2
+    before, (wall, withheld, computing), after = (
+        wall_and_computing(folder, n, *arguments) for n in (2, 1, 2)
+    )
+    wall_of_two, withheld_of_two, computing_of_two = np.add(before, after) / 2
+    one, two = (wall - withheld) / computing, (wall_of_two - withheld_of_two) / computing_of_two
     return [
         f"{wall:.0f} s",
+        f"{withheld:.1f} s",
         f"{computing:.0f} s",
         f"{100 * share:.1f}%",
-        f"{wall / (computing * share):.2f}",
+        f"{wall / (computing * share):.2f} ({one / share:.2f})",
         f"{before[0]:.0f} s and {after[0]:.0f} s",
-        f"{wall / wall_of_two:.2f}",
-        f"{(wall / computing) / (wall_of_two / computing_of_two):.2f}",
+        f"{wall / wall_of_two:.2f} ({one / two:.2f})",
     ]
 
 
@@ -102,18 +123,18 @@ def main(folder: Path, replicates: int) -> None:
     tiny = "base", "web.richness=5"
     columns = [
         overheads(
-            folder, kernels_share("headline", "replicates=100"), "headline", f"replicates={replicates}"
+            folder, as_on_a_worker("headline", "replicates=100"), "headline", f"replicates={replicates}"
         ),
-        overheads(folder, kernels_share(*tiny, "replicates=50000"), *tiny, "replicates=500000"),
+        overheads(folder, as_on_a_worker(*tiny, "replicates=50000"), *tiny, "replicates=500000"),
     ]
     names = [
         "wall time on one worker",
+        "of it, withheld by the host",
         "of it, the worker computes",
         "of that, in compiled kernels",
         "wall time over the kernels' time",
         "wall time on two workers, before and after",
         "gain from the second worker",
-        "the same at equal CPU time",
     ]
     print("\n| measure | `headline` | 500,000 webs of 5 species |\n| --- | --- | --- |")
     for row in zip(names, *columns, strict=True):

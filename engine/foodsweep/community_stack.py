@@ -2,12 +2,15 @@
 
 import dataclasses
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from foodsweep.arrays import Bools, Floats, Ints
-from foodsweep.solver.stacked import Runs
 from foodsweep.webs.stack import WebStack
+
+if TYPE_CHECKING:
+    from foodsweep.solver.stacked import Runs
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class MatrixStack:
     verdict: Ints
 
 
-def matrix_stacks(runs: Runs) -> Iterator[tuple[Ints, MatrixStack]]:
+def matrix_stacks(runs: "Runs") -> Iterator[tuple[Ints, MatrixStack]]:
     """The runs that have a Jacobian, grouped by its size."""
     for size in set(runs.matrix_sizes.tolist()) - {0}:
         rows = (runs.matrix_sizes == size).nonzero()[0]

@@ -38,7 +38,8 @@ def linked(function: Any, signature: Any) -> Any:
 
 def link() -> None:
     """Compile or load the kernels that have stand-ins, and make their names known."""
-    for symbol, (function, signature) in _unresolved.copy().items():
+    # The metrics' kernels were declared first. They come last, as another worker may be compiling them.
+    for symbol, (function, signature) in reversed(_unresolved.copy().items()):
         function.compile(signature.args)
         compiled = function.overloads[signature.args]
         if compiled.signature.return_type != signature.return_type:

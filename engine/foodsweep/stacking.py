@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from foodsweep.arrays import Ints
+from foodsweep.community_stack import CommunityStack, MatrixStack, matrix_stacks
 from foodsweep.errors import NoWebError
 from foodsweep.metrics.matrix_view import MatrixView
 from foodsweep.models.dynamic import DynamicModel
@@ -57,9 +58,7 @@ def stack_size(pipeline: Pipeline) -> int:
 
 def run_stacked(pipeline: Pipeline, streams: Streams, replicates: Sequence[int], until: float) -> Stacked:
     """At least one replicate, and all unless their webs take long or `time.perf_counter` passes `until`."""
-    # These bring in the solver's kernels, which the driver of a cluster never needs.
-    from foodsweep.community_stack import CommunityStack, matrix_stacks
-    from foodsweep.solver.stacked import run_stack
+    from foodsweep.solver.stacked import run_stack  # here, as a cluster's driver never needs these kernels
 
     outcomes, drawn, adjacencies = _draw_webs(pipeline, streams, replicates)
     if not adjacencies:
@@ -82,6 +81,16 @@ def run_stacked(pipeline: Pipeline, streams: Streams, replicates: Sequence[int],
     for rows, matrices in matrix_stacks(runs):
         values += [(places[rows], metric.measure_stack(matrices)) for metric in metrics if metric.needs]
     return Stacked(outcomes, values)
+
+
+def compile_metrics(pipeline: Pipeline) -> None:
+    """Fill the cache with the kernels that a stack needs last, a quarter of all."""
+    matrix = np.ones((1, 2, 2))
+    matrices = MatrixStack(matrix, matrix, np.zeros(1), np.zeros(1, np.int64))
+    metrics: Any = pipeline.metrics if stack_size(pipeline) else ()
+    for metric in metrics:
+        if metric.needs:
+            metric.measure_stack(matrices)
 
 
 def _draw_webs(

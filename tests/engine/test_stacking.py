@@ -2,6 +2,8 @@
 
 import dataclasses
 import math
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -180,3 +182,25 @@ def test_a_spectrum_that_needs_lapack_is_left_over():
     )
     runs = run_stack(Solver(), equations, np.full((2, species), 0.5), None, math.inf)
     assert runs.outcomes.tolist() == [Outcome.PENDING, Outcome.COLLAPSED]
+
+
+SPARE_WORKER = """
+from foodsweep import stacking
+from foodsweep.metrics import eigen, spectra, summing
+from foodsweep.sweep.composing import compose
+from foodsweep.sweep.planning import plan_job
+
+pipeline, streams = plan_job(compose("base")).plan.prepare(())
+kernels = spectra.solve_blocks, spectra.largest_of_symmetric_parts, eigen._solve_each
+kernels += summing.loop_sums_and_ratios, summing.pairwise_and_complexity_of_each
+stacking.compile_metrics(pipeline)
+print([len(kernel.signatures) for kernel in kernels])
+for _ in range(2):
+    stacking.run_stacked(pipeline, streams, range(20), 1e99)
+print([len(kernel.signatures) for kernel in kernels])
+"""
+
+
+def test_a_spare_worker_compiles_the_very_kernels_that_a_stack_calls():
+    printed = subprocess.check_output([sys.executable, "-c", SPARE_WORKER], text=True)
+    assert printed.splitlines() == ["[1, 1, 1, 1, 1]"] * 2

@@ -46,10 +46,13 @@ class CompiledIntegration(Integration):
         self, coefficients: Coefficients, solver: "Solver", biomass: Floats, thresholds: Floats, record: bool
     ) -> None:
         species, nutrients = len(biomass), coefficients.nutrients
-        vectors, matrices, links = tabulate(coefficients, biomass.shape)
+        vectors, matrices = tabulate(coefficients, biomass.shape)
+        has_link = matrices[0] != 0
+        if coefficients.competition is not None:
+            has_link |= matrices[-1] != 0
         # The kernels keep a pointer to the pool.
         self._pool, start, turnover = _pool(nutrients, biomass) if nutrients else (_NOTHING, biomass, 0.0)
-        block, rows = allocate(species, len(start) - species, links)
+        block, rows = allocate(species, len(start) - species, int(np.count_nonzero(has_link)))
         self._block, self.thresholds = block, thresholds
         self.state, self.pace, self._rest = rows[0], rows[2], rows[4]
         self.extinction_times = rows[1, :species]
@@ -121,16 +124,12 @@ class CompiledIntegration(Integration):
             self._stride *= 2
 
 
-def tabulate(coefficients: Coefficients, shape: tuple[int, ...]) -> tuple[Floats, Floats, int]:
-    """The vectors and matrices for `prepare`, and the most links, for one state's or a stack's shape."""
+def tabulate(coefficients: Coefficients, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The vectors and matrices for `prepare`, given one state's or a stack's shape."""
     *webs, species = shape
     layers = MATRICES[:-1] if coefficients.competition is None else MATRICES
     vectors = _layered(coefficients, VECTORS, (species,), *webs)
-    matrices = _layered(coefficients, layers, (species, species), *webs)
-    has_link = matrices[..., 0, :, :] != 0
-    if coefficients.competition is not None:
-        has_link |= matrices[..., -1, :, :] != 0
-    return vectors, matrices, int(has_link.sum(axis=(1, 2)).max() if webs else np.count_nonzero(has_link))
+    return vectors, _layered(coefficients, layers, (species, species), *webs)
 
 
 def _layered(source: Any, names: tuple[str, ...], shape: tuple[int, ...], *webs: int) -> Floats:

@@ -46,8 +46,8 @@ def run_stack(
     link()
     count, species = initial.shape
     thresholds = solver.thresholds(initial, masses)
-    vectors, matrices, links = tabulate(coefficients, initial.shape)
-    problem = allocate(species, 0, links)[0], initial * (initial > thresholds), thresholds, vectors, matrices
+    block = allocate(species, 0, species**2)[0]
+    problem = block, initial * (initial > thresholds), thresholds, *tabulate(coefficients, initial.shape)
     settings = solver.step_tolerance, solver.time_budget, solver.step_budget, solver.fast_forward
     outcomes, sizes, verdicts = np.zeros((3, count), np.int64)
     final, mean = np.zeros((2, count, species))

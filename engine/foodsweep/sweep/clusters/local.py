@@ -46,6 +46,7 @@ class Local(Cluster):
             executor = DaskExecutor(client, plan, say)
             # The collector would go through every imported object again and again, and once more at exit.
             client.run(gc.freeze, on_error="ignore")
+            executor.share_compiling()
             executor.owns(owned.pop_all())
             return executor
 

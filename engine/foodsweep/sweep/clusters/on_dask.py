@@ -14,6 +14,7 @@ from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker
 from foodsweep import version
 from foodsweep.accelerate import warm_up
 from foodsweep.errors import IncompleteRunError, InputError
+from foodsweep.stacking import compile_metrics
 from foodsweep.sweep import user_code
 from foodsweep.sweep.batch import Batch, Result, compute
 from foodsweep.sweep.clusters.base import Executor, Say
@@ -50,6 +51,12 @@ def _run_batch(batch: Batch, carrier_name: str, release: str) -> Result:
     )
 
 
+def _compile_metrics(carrier_name: str) -> None:
+    carrier: Any = get_worker().plugins[carrier_name]
+    plan = carrier.plan = carrier.plan or pickle.loads(carrier.payload)
+    compile_metrics(plan.prepare(plan.cell(0))[0])
+
+
 def _mismatch(address: str, theirs: str, ours: str) -> str:
     return f"The worker {address} has {theirs}, but the driver has {ours}. Install the same version on both."
 
@@ -78,6 +85,11 @@ class DaskExecutor(Executor):
     def owns(self, started: ExitStack) -> None:
         """Take over the closing of what was started for this run."""
         self._owned = started
+
+    def share_compiling(self) -> None:
+        """For workers with one cache: a second compiles while the first batch does. Errors show there."""
+        if self.slots > 1:
+            self._futures.add(self.client.submit(_compile_metrics, self._name))
 
     def waiting_notice(self, seconds: float) -> str:
         return f"The cluster has had no workers for {seconds:.0f} s. Waiting for some; Ctrl-C stops."
