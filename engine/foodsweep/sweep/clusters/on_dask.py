@@ -29,7 +29,11 @@ class _PlanCarrier(WorkerPlugin):
 
     def __init__(self, payload: bytes) -> None:
         self.payload = payload
-        self.plan: Plan | None = None
+        self._plan: Plan | None = None
+
+    def plan(self) -> Plan:
+        self._plan = self._plan or pickle.loads(self.payload)
+        return self._plan
 
     def setup(self, worker: Any) -> None:
         warm_up()  # on all workers at once, since the first batch goes to only one
@@ -43,17 +47,13 @@ def _run_batch(batch: Batch, carrier_name: str, release: str) -> Result:
     while carrier_name not in worker.plugins and time.monotonic() < deadline:
         time.sleep(0.05)  # a worker that has just joined may get a task before its plugins
     carrier: Any = worker.plugins[carrier_name]
-    carrier.plan = carrier.plan or pickle.loads(carrier.payload)
-    return (
-        compute_guarded(carrier.plan, carrier.payload, batch)
-        if batch.losses
-        else compute(carrier.plan, batch)
-    )
+    plan = carrier.plan()
+    return compute_guarded(plan, carrier.payload, batch) if batch.losses else compute(plan, batch)
 
 
 def _compile_metrics(carrier_name: str) -> None:
     carrier: Any = get_worker().plugins[carrier_name]
-    plan = carrier.plan = carrier.plan or pickle.loads(carrier.payload)
+    plan = carrier.plan()
     compile_metrics(plan.prepare(plan.cell(0))[0])
 
 
