@@ -21,8 +21,7 @@ from foodsweep.metrics.omnivory_loops import omnivorous_loops
 from foodsweep.models.base import Model
 from foodsweep.outcome import OUTCOME_NAMES, Outcome
 from foodsweep.pipeline import Pipeline
-from foodsweep.readers.reading import read_webs
-from foodsweep.readers.source import WebFile
+from foodsweep.readers.source import WebFile, read_webs
 from foodsweep.streams import Streams
 from foodsweep.variables import Variable
 from foodsweep.webs.web import Web

@@ -1,7 +1,8 @@
-"""Errors that reach the user as one message, without a traceback."""
+"""Errors that reach the user as one message, without a traceback, and the wording that messages share."""
 
 import difflib
 from collections.abc import Iterable
+from typing import SupportsInt
 
 
 class InputError(ValueError):
@@ -23,3 +24,13 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     listed = ", ".join(names[:100]) + (", …" if len(names) > 100 else "")
     return InputError(f"Unknown {kind} '{name}'.{hint} Available: {listed or 'none'}.")
+
+
+def counted(count: SupportsInt, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 or noun.endswith('species') else 's'}"
+
+
+def listed(names: Iterable[object], most: int = 6) -> str:
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

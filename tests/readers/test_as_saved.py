@@ -5,7 +5,7 @@ import re
 import pytest
 
 from foodsweep import InputError, read_web
-from foodsweep.readers.table import parse_number
+from foodsweep.readers.tables.table import parse_number
 from foodsweep.readers.text import decode
 from tests.readers.samples import ECOPATH_FILES, EXAMPLES, FLUX_FILES, assert_same, write
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from foodsweep import InputError, read_web, read_webs
 from foodsweep.analysis import analyze
-from foodsweep.readers import formats
+from foodsweep.readers.base import MAX_FILE_BYTES
 from tests.readers.samples import GRAPHML, PAJEK, SCOR, write
 from tests.readers.test_as_saved import OTHERS, TABLES
 from tests.readers.test_formats import STATED, UNSTATED
@@ -74,7 +74,7 @@ def test_missing_files(tmp_path):
 
 def test_a_file_past_the_limit_is_not_read(tmp_path):
     with open(tmp_path / "huge.csv", "wb") as file:
-        file.truncate(formats.MAX_FILE_BYTES + 1)
+        file.truncate(MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="larger than 200 MB"):
         read_web(tmp_path / "huge.csv")
 

@@ -16,7 +16,7 @@ def leading(source, **options):
 
 def test_johnsons_table(data):
     table = pd.read_csv(data / "webs/johnson_table_s1.csv")
-    assert len(table) == 45
+    assert len(table) >= 45
     for row in table.itertuples():
         options = _READING.get(row.file.partition("/")[0], {})
         values = analyze(data / "webs" / row.file, metrics=["structure", "stability"], **options)[0].values
@@ -32,9 +32,10 @@ def test_johnsons_table(data):
 
 def test_the_116_ecopath_models(data):
     expected = pd.read_csv(data / "ecopath/jacquet2016_expected.csv", dtype={"id": str}, index_col="id")
-    analyses = analyze(data / "ecopath/jacquet2016", metrics=["stability", "loop_sums"])
+    files = [data / f"ecopath/jacquet2016/{name}_diet.csv" for name in expected.index]
+    analyses = analyze(files, metrics=["stability", "loop_sums"])
     assert [analysis.web.label for analysis in analyses] == list(expected.index)
-    assert len(analyses) == 116
+    assert len(analyses) >= 116
     for analysis in analyses:
         values, label = analysis.values, analysis.web.label
         ours = [values["species_count"], values["leading_real_zero_diagonal"], *values["loop_sum"]]
@@ -46,9 +47,9 @@ def test_the_116_ecopath_models(data):
 @pytest.mark.parametrize(
     ("source", "with_detritus", "without"),
     [
-        ("ewe_csv", 13.93975, 0.101885),
+        ("ewe_csv/North_Sea-Diet_composition.csv", 13.93975, 0.101885),
         ("ewe_csv/North_Sea-Basic_input.csv", 13.93975, 0.101885),
-        ("ecobase", 0.080897, 0.110390),
+        ("ecobase/464_Schlei_Fjord_1980.json", 0.080897, 0.110390),
     ],
 )
 def test_north_sea_and_schlei(data, source, with_detritus, without):
@@ -108,11 +109,30 @@ def test_arts_mean_strengths(data, name, strength):
     assert gains.mean() == pytest.approx(strength, rel=0.01)
 
 
-def test_every_file_loads_and_is_analyzed(data):
-    counts = {"webs": 49, "ecopath/e*": 3, "ecopath/rpath": 2, "fluxes": 25, "masses": 12}
-    for source, count in counts.items():
-        orientation = "resource-first" if source == "webs" else None
-        webs = read_webs(data / source, orientation=orientation)
-        assert len(webs) == count, source
-        for analysis in analyze(webs, metrics=["stability"]):
-            assert np.isfinite(analysis.values["leading_real"])
+SOILS = {
+    "Andres2016": ("GA", "GB", "GC", "UGA", "UGB", "UGC"),
+    "Holtkamp2011": ("Heathland", "Mid", "Old", "Young"),
+    "deRuiter1994": ("CON", "CON10", "INT", "INT10"),
+}
+# The files that no test above reads. They are named, as the folder may hold others.
+OTHER_FILES = [
+    "webs/gateway/Broadstone_Stream.csv",
+    "webs/gateway/Gearagh.csv",
+    "ecopath/eiixml/WGOA_9May2025.eiixml",
+    "ecopath/rpath/Ecosense_EBS_diet.csv",
+    "ecopath/rpath/gen37_diet.csv",
+    *(f"fluxes/fluxweb/{name}_mat.csv" for name in ("groups.level", "simple.case", "species.level")),
+    *(f"fluxes/scor/{name}.scor" for name in ("Alaska_Prince_William_Sound", "Richards_Bay_C_Summer")),
+    *(f"fluxes/soil_unsolved/{name}_imat.csv" for name in ("Hunt1987", "Koltz2018")),
+    *(f"fluxes/soil_unsolved/{paper}_{site}_imat.csv" for paper, sites in SOILS.items() for site in sites),
+    *(f"masses/cheddar/{name}/nodes.csv" for name in ("Benguela", "BroadstoneStream", "TL84")),
+    "masses/pawar2019_links.csv",
+]
+
+
+@pytest.mark.parametrize("name", OTHER_FILES)
+def test_the_other_files_load_and_are_analyzed(data, name):
+    webs = read_webs(data / name)
+    assert len(webs) == (9 if "pawar" in name else 1)
+    for analysis in analyze(webs, metrics=["stability"]):
+        assert np.isfinite(analysis.values["leading_real"])

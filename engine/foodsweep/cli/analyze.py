@@ -65,8 +65,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from foodsweep.analysis import Analyzer
     from foodsweep.cli.analysis_output import WRITERS, write_loops
-    from foodsweep.readers.reading import each_web
-    from foodsweep.readers.source import READING_OPTIONS
+    from foodsweep.readers.base import READING_OPTIONS
+    from foodsweep.readers.source import each_web
 
     _check_outputs(args)
     metrics = None if args.metrics is None else re.findall(r"[^\s,\[\]]+", args.metrics)
@@ -116,7 +116,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 def _plot(analyses: "list[Analysis]", path: Path) -> None:
     """With several webs, each figure's name ends in its web's label."""
     from foodsweep.plots.replicate import plot_community
-    from foodsweep.readers.context import distinct
+    from foodsweep.readers.base import distinct
 
     endings = distinct(re.sub(r"[^\w.-]+", "_", analysis.web.label)[:100] for analysis in analyses)
     for analysis, ending in zip(analyses, endings, strict=True):

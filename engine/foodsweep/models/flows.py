@@ -8,9 +8,8 @@ import numpy as np
 from foodsweep.arrays import Bools, Floats
 from foodsweep.community import Community
 from foodsweep.components import parameter
-from foodsweep.errors import InputError
+from foodsweep.errors import InputError, listed
 from foodsweep.models.base import StaticModel
-from foodsweep.readers.wording import listed
 from foodsweep.webs.alterations import without_self_links
 from foodsweep.webs.source import GivenWebs, WebSource
 from foodsweep.webs.web import Web

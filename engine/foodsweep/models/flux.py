@@ -4,10 +4,9 @@ import numpy as np
 
 from foodsweep.arrays import Floats
 from foodsweep.components import parameter
-from foodsweep.errors import InputError
+from foodsweep.errors import InputError, listed
 from foodsweep.metrics.citations import LI
 from foodsweep.models.flows import FlowModel, require
-from foodsweep.readers.wording import listed
 from foodsweep.webs.web import Web
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep.readers.reading import read_web
-from foodsweep.readers.source import CONSUMER_FIRST, RESOURCE_FIRST
+from foodsweep.readers.base import CONSUMER_FIRST, RESOURCE_FIRST
+from foodsweep.readers.source import read_web
 
 # The rows of the Akatore matrix give only the first word of these column names.
 _AKATORE_SPECIES = (

@@ -1,1 +1,6 @@
-"""Readers: from users' files and objects to webs."""
+"""Readers: from users' files and objects to webs.
+
+The entry points are `read_web`, `read_webs` and `WebFile`, in source.py. Start reading at detection.py, whose
+table `FORMATS` leads from a file to its parser in formats/. A parser gives tables, which tables/ and ecopath/
+interpret, or fills a `WebBuilder` itself.
+"""

@@ -1,68 +1,35 @@
 """Finding the files that a user means, and those that belong together."""
 
 import dataclasses
+import functools
 import glob
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from foodsweep.errors import InputError
+from foodsweep.readers.base import FileOptions
+from foodsweep.readers.detection import FORMATS, FileSet, is_species_file
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx")
-_SUFFIXES = (*_TABLE_SUFFIXES, ".edges", ".paj", ".net", ".scor", ".graphml", ".eiixml", ".xml", ".json")
+_SUFFIXES = tuple(suffix for found in FORMATS for suffix in found.suffixes)
+_TABLE_SUFFIXES = tuple(suffix for found in FORMATS if found.tables for suffix in found.suffixes)
 MAX_FILES = 20_000
 
 # The word that tells the files of one model apart. Where two fill one role, the earlier is preferred.
 _ROLES = {
-    "species": (
-        "basic.?estimates",
-        "basic.?inputs?",
-        "basic",
-        "groups",
-        "nodes",
-        "nodelist",
-        "species",
-        "model",
-        "mod",
-        "base",
-        "prop",
-        "param(eter)?s",
-        "traits",
-        "biomass(es)?",
-    ),
-    "links": (
-        "diet.?composition",
-        "diets?",
-        "flux(es)?",
-        "flows?",
-        "trophic.?links",
-        "links",
-        "edges",
-        "edgelist",
-        "i?mat",
-        "matrix",
-    ),
-    "extra": ("catch", "landings", "discards", "other.?production", "properties"),
-    "unused": ("pedigree", "ped", "stanza.?groups", "stanzas", "juvs?", "detritus.?fate", "discard.?fate"),
+    "species": "basic.?estimates basic.?inputs? basic groups nodes nodelist species model mod base prop "
+    "param(eter)?s traits biomass(es)?",
+    "links": "diet.?composition diets? flux(es)? flows? trophic.?links links edges edgelist i?mat matrix",
+    "extra": "catch landings discards other.?production properties",
+    "unused": "pedigree ped stanza.?groups stanzas juvs? detritus.?fate discard.?fate",
 }
 _WORDS = [
     (role, re.compile(rf"(?i)(^|[-_. ]+){word}(?=$|[-_. ])"))
     for role, words in _ROLES.items()
-    for word in words
+    for word in words.split()
 ]
-
-
-@dataclasses.dataclass(frozen=True)
-class Bundle:
-    """A file, or the files of one model."""
-
-    label: str
-    main: Path
-    species: Path | None = None
-    extras: tuple[Path, ...] = ()
-    is_incidental: bool = False  # it only lay in a folder, or matched a pattern, among other files
 
 
 @dataclasses.dataclass(frozen=True, order=True)
@@ -86,13 +53,14 @@ def _part(path: Path) -> _Part | None:
     return _Part(rank, role, (path.stem[:-start] + path.stem[end:]).strip("-_. "), path)
 
 
-def bundles(
-    sources: Iterable[str | os.PathLike[str]], lists_species: Callable[[Path], bool]
-) -> Iterator[Bundle | InputError]:
+def file_sets(
+    sources: Iterable[str | os.PathLike[str]], options: FileOptions
+) -> Iterator[FileSet | InputError]:
     """Each file or model once, in the order given. A source that cannot be found yields its error.
 
-    Files pair up by name. In a folder of just two, `lists_species` pairs them by their content.
+    Files pair up by name. In a folder of just two, their content pairs them.
     """
+    lists_species = functools.partial(is_species_file, options=options)
     folders: dict[Path, dict[str, list[_Part]]] = {}
     seen = set()
     for source in sources:
@@ -100,16 +68,16 @@ def bundles(
             files = _files(os.fspath(source))
             for folder in {path.parent for path, _ in files} - folders.keys():
                 folders[folder] = _models(folder)
-            found = [_bundle(path, folders[path.parent], is_named) for path, is_named in files]
-            if os.path.isdir(source) and len(found) == 2 and not any(bundle.species for bundle in found):
-                first, second = sorted((bundle.main for bundle in found), key=lists_species)
+            found = [_file_set(path, folders[path.parent], is_named) for path, is_named in files]
+            if os.path.isdir(source) and len(found) == 2 and not any(file_set.species for file_set in found):
+                first, second = sorted((file_set.main for file_set in found), key=lists_species)
                 if lists_species(second) and not lists_species(first):
-                    found = [Bundle(Path(source).resolve().name, first, second)]
-            for bundle in found:
-                identity = (bundle.main.resolve(), bundle.species and bundle.species.resolve())
+                    found = [FileSet(Path(source).resolve().name, first, second)]
+            for file_set in found:
+                identity = (file_set.main.resolve(), file_set.species and file_set.species.resolve())
                 if identity not in seen:
                     seen.add(identity)
-                    yield dataclasses.replace(bundle, is_incidental=len(found) > 1)
+                    yield dataclasses.replace(file_set, is_incidental=len(found) > 1)
         except InputError as error:
             yield error
         except OSError as error:
@@ -149,12 +117,12 @@ def _models(folder: Path) -> dict[str, list[_Part]]:
     return models
 
 
-def _bundle(path: Path, models: dict[str, list[_Part]], is_named: bool) -> Bundle:
+def _file_set(path: Path, models: dict[str, list[_Part]], is_named: bool) -> FileSet:
     given = _part(path)
     parts = models.get(given.model.casefold(), []) if given else []
     by_role = {role: [part.path for part in parts if part.role == role] for role in _ROLES}
     if not given or not by_role["species"] or not by_role["links"]:
-        return Bundle(path.stem, path)
+        return FileSet(path.stem, path)
     usual = {role: by_role[role][0] for role in ("species", "links")}
     chosen = (
         {**usual, given.role: path}
@@ -162,4 +130,4 @@ def _bundle(path: Path, models: dict[str, list[_Part]], is_named: bool) -> Bundl
         else usual
     )
     label = path.stem if chosen != usual else given.model or path.resolve().parent.name
-    return Bundle(label, chosen["links"], chosen["species"], tuple(by_role["extra"]))
+    return FileSet(label, chosen["links"], chosen["species"], tuple(by_role["extra"]))

@@ -1,49 +1,218 @@
-"""Files as the source of a sweep's webs."""
+"""Reading empirical webs from files and from objects in memory: what users, sweeps and commands call."""
 
-from foodsweep.components import parameter, parameters_of
-from foodsweep.errors import InputError
-from foodsweep.webs.source import GivenWebs
+import dataclasses
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from foodsweep.errors import InputError, listed, unknown
+from foodsweep.readers.base import (
+    READING_OPTIONS,
+    FileOptions,
+    NotAWebError,
+    Reading,
+    check_richness,
+    plain,
+)
+from foodsweep.readers.builder import Parsed, WebBuilder, tidied
+from foodsweep.readers.detection import described, file_set_webs, read_tables, table_webs
+from foodsweep.readers.files import file_sets
+from foodsweep.readers.formats.graphml import networkx_web
+from foodsweep.readers.tables.matrix import Matrix, matrix_web
+from foodsweep.readers.tables.table import Table, cell_text, value_table
 from foodsweep.webs.web import Web
 
-CONSUMER_FIRST, RESOURCE_FIRST = ORIENTATIONS = ("consumer-first", "resource-first")
+# What the parsers give, each with the reading of its file.
+Found = Iterator[tuple[WebBuilder | Web | InputError, Reading]]
 
 
-class WebFile(GivenWebs):
+class WebFile(FileOptions):
     """Empirical webs, read from files: edge lists, matrices, Pajek, SCOR, GraphML, Ecopath, flux tables.
 
     Several files, or several webs in one file, become the axis `path`.
     """
 
-    path: str | tuple[str, ...] = parameter("", "a file, a folder, a glob pattern or a list of them")
-    orientation: str | None = parameter(
-        None,
-        "what a matrix's rows or an edge list's first column hold, where the file does not say",
-        choices=ORIENTATIONS,
-    )
-    keep_nonliving: bool = parameter(False, "keep compartments that the format marks as non-living")
-    keep_isolated: bool = parameter(False, "keep species without any link; Ecopath groups always stay")
-    species_table: str | None = parameter(
-        None, "a table of the species' traits, where its name does not pair it with the links"
-    )
-    rename: str | None = parameter(None, "a table of two columns: a name, and the name to use for it")
-    web_name: str | None = parameter(None, "read only this web of a file that holds several")
-    content: str | None = parameter(
-        None,
-        "what a table is, where its header does not say",
-        choices=("links", "matrix", "fluxes", "community_matrix"),
-    )
-    encoding: str | None = parameter(None, "the code page of files that are not Unicode, such as cp1250")
-
     def load(self) -> list[Web]:
-        # Workers construct this class and never read, so they are spared the parsers' imports.
-        from foodsweep.readers.reading import read_webs
-
         if not self.path:
             raise InputError("web=file needs web.path: a file, a folder, a glob pattern or a list of them.")
         # What every source can alter, such as cannibalism, is altered in each cell.
         return read_webs(self.path, **{name: getattr(self, name) for name in READING_OPTIONS})
 
 
-READING_OPTIONS = tuple(
-    name for name in parameters_of(WebFile) if name not in ("path", *parameters_of(GivenWebs))
-)
+def read_web(source: Any, *, orientation: str | None = None, label: str | None = None, **options: Any) -> Web:
+    """One web, from a path, an array, a list of links, a DataFrame or a networkx graph.
+
+    `orientation` is "consumer-first" or "resource-first": what a matrix's rows, an edge list's first
+    column or the starts of a graph's edges are. It is needed where no format or header says so.
+    The other options are the parameters of `web=file`; `rename` may also be a mapping, and
+    `species_table` a DataFrame or a mapping of columns. What is dropped or merged is said on stderr.
+    """
+    webs = read_webs(source, orientation=orientation, **options)
+    if len(webs) > 1:
+        raise InputError(
+            f"There are {len(webs)} webs: {listed(web.label for web in webs)}. "
+            "Choose one with web_name, or read all with read_webs."
+        )
+    return webs[0] if label is None else dataclasses.replace(webs[0], label=label)
+
+
+def read_webs(source: Any, **options: Any) -> list[Web]:
+    """Every web of a file, a folder, a glob pattern or a list of them. Options are those of `read_web`."""
+    webs = []
+    for web in each_web(source, **options):
+        if isinstance(web, InputError):
+            raise web
+        webs.append(web)
+    return webs
+
+
+def each_web(
+    source: Any, *, rename: Any = None, species_table: Any = None, **options: Any
+) -> Iterator[Web | InputError]:
+    """The webs one by one, with an error in the place of each that cannot be read."""
+    for name in options.keys() - {"cannibalism", *READING_OPTIONS}:
+        raise unknown("option", name, ("cannibalism", *READING_OPTIONS))
+    settings = WebFile(**options)
+    base = Reading(settings, f"the {type(source).__name__}", "web", _renaming(rename, settings))
+    paths = [source] if _is_path(source) else source
+    if isinstance(paths, list | tuple) and paths and all(map(_is_path, paths)):
+        if species_table is not None and not _is_path(species_table):
+            raise InputError("With files, species_table is the path of a table.")
+        found = _file_webs(paths, species_table, base)
+    else:
+        species = None if species_table is None else _table(species_table, "the table of species", base)
+        found = ((web, base) for web in _object_webs(source, species, base))
+
+    for web, reading in found if settings.web_name is None else _named(found, settings.web_name):
+        try:
+            if isinstance(web, WebBuilder):
+                reading, web = web.reading, web.web()
+            yield web if isinstance(web, InputError) else tidied(web, reading)
+        except InputError as error:
+            yield error
+
+
+def _named(found: Found, wanted: str) -> Found:
+    """The webs of that name, whatever their file; if there is none, an error that lists the names."""
+    names, is_found = [], False
+    for web, reading in found:
+        if isinstance(web, InputError):
+            yield web, reading
+            continue
+        label = web.reading.label if isinstance(web, WebBuilder) else web.label
+        names.append(label.removeprefix(f"{reading.label}:"))
+        if wanted.casefold() in (label.casefold(), names[-1].casefold()):
+            is_found = True
+            yield web, reading
+    if names and not is_found:
+        yield unknown("web", wanted, names), reading
+
+
+def _is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _table(source: Any, origin: str, reading: Reading) -> Table:
+    if _is_path(source):
+        return read_tables(Path(source).expanduser(), reading)[0]
+    return _frame_table(source, origin)
+
+
+def _renaming(rename: Any, settings: WebFile) -> dict[str, str]:
+    if rename is None or isinstance(rename, Mapping):
+        return {plain(str(old)): plain(str(new)) for old, new in (rename or {}).items()}
+    table = _table(rename, "the renaming table", Reading(settings, "", "renaming", {}))
+    renaming: dict[str, str] = {}
+    for line, row in table:
+        if len(row) != 2 or not row[0]:
+            raise table.error("a renaming has two cells: a name, and the name to use for it.", line)
+        if renaming.setdefault(row[0], row[1]) != row[1]:
+            raise table.error(f"'{row[0]}' is renamed twice.", line)
+    return renaming
+
+
+def _file_webs(paths: Sequence[Any], species_table: Any, base: Reading) -> Found:
+    taken: set[str] = set()
+    count = skipped = 0
+    for file_set in file_sets(paths, base.options):
+        count += 1
+        if isinstance(file_set, InputError):
+            yield file_set, base
+            continue
+        if species_table is not None:
+            file_set = dataclasses.replace(file_set, species=Path(species_table).expanduser())
+        # The first file of a name keeps it, so that labels stay as they are when files are added.
+        path = file_set.main.resolve()
+        choices = (file_set.label, f"{path.parent.name}/{file_set.label}", f"{path.parent.name}/{path.name}")
+        label = next((choice for choice in choices if choice not in taken), f"{path} {len(taken)}")
+        taken.add(label)
+        reading = Reading(base.options, str(file_set.main), label, base.renaming)
+        webs: Sequence[WebBuilder | Web | InputError]
+        try:
+            webs = file_set_webs(file_set, reading)
+        except InputError as error:
+            webs = [error]
+            if isinstance(error, NotAWebError) and file_set.is_incidental:
+                reading.note(f"skipped {path.name}, which holds no web. Give it alone to see why")
+                skipped += 1
+                continue
+        yield from ((web, reading) for web in webs)
+    if skipped == count:
+        yield InputError(f"Found no web in {listed(paths)}."), base
+
+
+def _frame_table(data: Any, origin: str) -> Table:
+    """A DataFrame, or a mapping of columns. An index counts as a column unless it only numbers the rows."""
+    import pandas as pd
+
+    frame = pd.DataFrame(data)
+    header, rows = list(frame.columns), frame.to_numpy(dtype=object).tolist()
+    is_numbered = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
+    if not is_numbered or frame.index.equals(frame.columns):
+        header = [frame.index.name, *header]
+        rows = [[name, *row] for name, row in zip(frame.index, rows, strict=True)]
+    return value_table(origin, [header, *rows], start=0)
+
+
+def _object_webs(source: Any, species: Table | None, reading: Reading) -> Parsed:
+    if hasattr(source, "is_directed"):
+        return described([networkx_web(source, reading)], species)
+    if isinstance(source, Mapping) or (
+        hasattr(source, "columns") and list(source.columns) != list(range(source.shape[1]))
+    ):
+        return _table_webs(_frame_table(source, reading.origin), species, reading)
+    if hasattr(source, "toarray"):
+        check_richness(min(source.shape), reading.origin)
+        source = source.toarray()
+    try:
+        array = np.asarray(source)
+    except ValueError:
+        raise reading.error("its rows differ in length.") from None
+    if array.ndim != 2:
+        raise reading.error(
+            "give a path, a matrix, a list of links, a DataFrame or a directed graph. "
+            f"This has the shape {array.shape}."
+        )
+    # A list of tuples is a list of links, also where it happens to be square.
+    are_pairs = isinstance(source, list) and isinstance(source[0], tuple) and array.shape[1] == 2
+    is_matrix = array.dtype.kind in "biuf" and len(array) == array.shape[1] and not are_pairs
+    if not is_matrix or reading.options.content == "links":
+        return _table_webs(value_table(reading.origin, array.tolist(), start=0), species, reading)
+    check_richness(len(array), reading.origin)
+    # Species go by their row in the table of species, and else by their index.
+    names = [cell_text(index) for index in range(len(array))]
+    if species and len(species.rows) == len(array) + 1 and not set(names) & set(species.texts(0)):
+        names = species.below(0).texts(0)
+    body = value_table(reading.origin, ([name] for name in names), start=0)
+    values = array.astype(np.float64)
+    body.refuse(np.isinf(values).any(axis=1), "a value is infinite.")
+    return described([matrix_web(Matrix("", names, names, values, body), reading)], species)
+
+
+def _table_webs(table: Table, species: Table | None, reading: Reading) -> Parsed:
+    if not table.rows:
+        raise reading.error("is empty.")
+    return table_webs(table, species, (), reading)

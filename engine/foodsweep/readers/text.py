@@ -1,9 +1,20 @@
-"""Bytes to text, however an editor or a spreadsheet saved them."""
+"""A file's bytes as text, XML or JSON, however an editor or a spreadsheet saved them."""
 
 import codecs
+import json
 import re
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
 
 from foodsweep.errors import InputError
+from foodsweep.readers.base import (
+    MAX_FILE_BYTES,
+    Reading,
+)
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -16,11 +27,71 @@ _MARKS = (
 # What Western text does not look like: a run of accented letters, or a symbol inside a word.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[A-Za-z][‚ƒ„†‡ˆ‰¡¢£¤¥¦§¨©ª¬¯¶¸¹³¼½¾¿][a-z]")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-_CODE_PAGES = [
-    *(f"cp{number}" for number in (*range(1250, 1259), 850, 874, 932, 949, 950)),
-    "gb18030",
-    "mac_roman",
-]
+_WINDOWS_PAGES = (*range(1250, 1259), 850, 874, 932, 949, 950)
+_CODE_PAGES = [*(f"cp{number}" for number in _WINDOWS_PAGES), "gb18030", "mac_roman"]
+
+
+class File:
+    """A file being read. Each view of its content is made when a format first asks for it."""
+
+    def __init__(self, path: Path, reading: Reading) -> None:
+        self.path, self.suffix, self.reading = path, path.suffix.lower(), reading
+        try:
+            too_large = path.stat().st_size > MAX_FILE_BYTES
+            with path.open("rb") as stream:
+                self.data = b"" if too_large else stream.read(MAX_FILE_BYTES + 1)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}.") from None
+        if too_large or len(self.data) > MAX_FILE_BYTES:
+            raise InputError(f"{path}: larger than {MAX_FILE_BYTES // 10**6} MB, which is the limit.")
+
+    @cached_property
+    def text(self) -> str:
+        data = self.data
+        declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"'](?!utf)([-\w]+)", data[:200], re.IGNORECASE)
+        known = marked_encoding(data) or self.reading.options.encoding or (declared and declared[1].decode())
+        encoding = known or guessed_encoding(data)
+        text = decode_as(data, str(self.path), encoding)
+        if not known:
+            example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[: 10**7])
+            self.reading.note(
+                f"{self.path.name} is not Unicode; read it as {encoding} (--encoding sets another)",
+                example.group().split() if example else (),
+            )
+        return text
+
+    @cached_property
+    def xml(self) -> Any:
+        """The root, with tags stripped of their namespaces; None if the file is not XML."""
+        body = self.text.lstrip()
+        if not re.match(
+            "<" if self.suffix.endswith("ml") else r"(?i)<(\?xml|!|graphml|ewemodel|ecobase)", body
+        ):
+            return None
+        try:
+            root = ElementTree.fromstring(body)
+        except DefusedXmlException:
+            raise self.reading.error(
+                "defines XML entities, which are refused. Save it without its DOCTYPE."
+            ) from None
+        except ParseError as error:
+            line = error.position[0] + self.text.count("\n", 0, len(self.text) - len(body))
+            raise self.reading.error(f"broken XML: {str(error).partition(':')[0]}.", line) from None
+        for element in root.iter():
+            element.tag = element.tag.rpartition("}")[2]
+        return root
+
+    @cached_property
+    def json(self) -> Any:
+        """The document, with its numbers as text; None if the file is not JSON."""
+        if self.suffix != ".json" and not re.match(r"\s*(\[\s*)?\{\s*\"", self.text[:1000]):
+            return None
+        try:
+            return json.loads(self.text, parse_int=str, parse_float=str) or {}
+        except json.JSONDecodeError as error:
+            raise self.reading.error(f"broken JSON: {error.msg}.", error.lineno) from None
+        except RecursionError:
+            raise self.reading.error("this JSON is nested too deeply.") from None
 
 
 def decode(data: bytes, name: str) -> str:

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from foodsweep.arrays import Floats
-from foodsweep.readers.columns import Header, key
-from foodsweep.readers.context import Context, check_richness, distinct
-from foodsweep.readers.ecopath_balance import DETRITUS, FLEET, Groups, ecopath_web, other_flows
-from foodsweep.readers.ecopath_diets import positions, read_diets
-from foodsweep.readers.node_table import NAME
-from foodsweep.readers.table import Table, is_number
+from foodsweep.readers.base import CONSUMER_FIRST, RESOURCE_FIRST, Reading, check_richness, distinct
+from foodsweep.readers.builder import settle_orientation
+from foodsweep.readers.ecopath.balance import DETRITUS, FLEET, Groups, ecopath_web, other_flows
+from foodsweep.readers.tables.edge_list import headed_edge_lists, link_columns
+from foodsweep.readers.tables.layout import heads_links, without_titles
+from foodsweep.readers.tables.matrix import Matrix, read_matrix
+from foodsweep.readers.tables.species import NAME
+from foodsweep.readers.tables.table import Header, Table, aligned, is_number, is_total, key
 from foodsweep.webs.web import Web
 
 _PRODUCTION = "pb|prod(uction)?(per|to)?biom(ass)?(ratio)?"
@@ -26,7 +28,7 @@ def is_group_header(cells: list[str]) -> bool:
 
 
 def ecopath_from_tables(
-    groups_table: Table, diet_table: Table, extras: Sequence[Table], context: Context
+    groups_table: Table, diet_table: Table, extras: Sequence[Table], reading: Reading
 ) -> Web:
     """`extras` are EwE's grids of catches, landings, discards and other production."""
     position = groups_table.find(is_group_header)
@@ -42,13 +44,6 @@ def ecopath_from_tables(
 
     def column(*patterns: str) -> Floats:
         return body.numbers(header.find(*patterns))
-
-    def first_known(*columns: Floats) -> Floats:
-        return (
-            columns[0]
-            if len(columns) == 1
-            else np.where(np.isnan(columns[0]), first_known(*columns[1:]), columns[0])
-        )
 
     in_habitat = column("biomassinhab(itat)?area") * np.nan_to_num(
         column("hab(itat)?area(fraction)?"), nan=1.0
@@ -67,7 +62,7 @@ def ecopath_from_tables(
         removal_rates=rates,
         diets=np.zeros((len(names), len(names))),
     )
-    groups.diets = read_diets(diet_table, groups, body.texts(0) if name == 1 else [], context)
+    groups.diets = _read_diets(diet_table, groups, body.texts(0) if name == 1 else [], reading)
     # Without a column of types, detritus is what has no production, and no way to find one.
     is_solved = header.find("trophiclevel|tl") is not None
     lacks_production = (groups.production == 0) | (
@@ -75,8 +70,12 @@ def ecopath_from_tables(
     )
     groups.types = first_known(types, np.where(lacks_production & ~groups.diets.any(axis=1), DETRITUS, 0.0))
     if not _add_extras(groups, extras) and header.find("detritusimport") is not None:
-        context.note("found no grid of catches or landings beside it, so the mass balance has no fishing")
-    return ecopath_web(groups, context)
+        reading.note("found no grid of catches or landings beside it, so the mass balance has no fishing")
+    return ecopath_web(groups, reading)
+
+
+def first_known(values: Floats, others: Floats) -> Floats:
+    return np.where(np.isnan(values), others, values)
 
 
 def _grid(table: Table, position: int) -> tuple[Header, Table, int]:
@@ -121,14 +120,8 @@ def _catches(header: Header, body: Table, name: int, types: Floats) -> Floats:
 
 
 def _other_flows(header: Header, body: Table) -> tuple[Floats, Floats]:
-    accumulation = "(bioacc|ba|biom(ass)?acc(um|umul|umulation)?)"
-    patterns = (
-        accumulation,
-        f"{accumulation}rate",
-        "emigration|netmigration",
-        "emigrationrate",
-        "immigration",
-    )
+    gain = "(bioacc|ba|biom(ass)?acc(um|umul|umulation)?)"
+    patterns = (gain, f"{gain}rate", "emigration|netmigration", "emigrationrate", "immigration")
     return other_flows(*(body.numbers(header.find(pattern)) for pattern in patterns))
 
 
@@ -141,7 +134,7 @@ def _add_extras(groups: Groups, extras: Sequence[Table]) -> bool:
         if not roles or position is None:
             continue
         header, body, name = _grid(table, position)
-        at = positions(distinct(body.texts(name)), groups, body)
+        at = _positions(distinct(body.texts(name)), groups, body)
         if roles[0].startswith("other"):
             removals, rates = _other_flows(header, body)
             # The grid of estimates repeats the accumulation, so these replace it.
@@ -154,3 +147,76 @@ def _add_extras(groups: Groups, extras: Sequence[Table]) -> bool:
             )
     groups.removals += found.get("catch", sum(found.values()))
     return bool(found)
+
+
+def _positions(names: list[str], groups: Groups, table: Table, line: int | None = None) -> list[int]:
+    """Where each name stands among the groups. The names are one a row, or all on the given line."""
+    index = {name: at for at, name in enumerate(groups.names)}
+    names = aligned(names, index)
+    for at, name in enumerate(names):
+        if name not in index:
+            raise table.error(f"'{name}' is not in the table of groups.", line or table.lines[at])
+    return [index[name] for name in names]
+
+
+def _read_diets(table: Table, groups: Groups, numbers: list[str], reading: Reading) -> Floats:
+    """Shares with axes (consumer, resource). EwE heads the columns with the groups' `numbers`."""
+    grid = table.find(lambda row: len(row) > 2 and key(row[1]) == "preypredator")
+    links = table.find(link_columns)
+    if grid is not None:
+        table = table.below(grid - 1)
+        matrix = _ewe_diets(table, dict(zip(numbers, groups.names, strict=False)))
+    elif links is not None and heads_links(table, links):
+        table = table.below(links - 1)
+        matrix = _listed_diets(table, reading)
+    else:
+        table = without_titles(table, reading)
+        matrix = read_matrix(table, reading)
+    matrix.body.refuse((matrix.values < 0).any(axis=1), "a share of a diet is negative.")
+
+    rows, columns = (_without_import(side, groups) for side in (matrix.rows, matrix.columns))
+    row_at = _positions(distinct(matrix.rows[at] for at in rows), groups, matrix.body.take(rows))
+    column_at = _positions(distinct(matrix.columns[at] for at in columns), groups, table, table.lines[0])
+    pairs = np.zeros((len(groups.names), len(groups.names)))
+    pairs[np.ix_(row_at, column_at)] = np.nan_to_num(matrix.values[np.ix_(rows, columns)])
+    if absent := sorted({*range(len(pairs))} - {*row_at}):
+        reading.note(f"{table.origin} has no row for", (groups.names[at] for at in absent))
+
+    stated = matrix.orientation or _evident_orientation(pairs, groups)
+    orientation = settle_orientation(reading, stated, pairs > 0, tuple(groups.names), "the diet's rows are")
+    return pairs if orientation == CONSUMER_FIRST else pairs.T
+
+
+def _without_import(names: list[str], groups: Groups) -> list[int]:
+    imports = {name for name in names if re.fullmatch("(diet)?imports?", key(name))} - {*groups.names}
+    return [at for at, name in enumerate(names) if name not in imports]
+
+
+def _evident_orientation(pairs: Floats, groups: Groups) -> str | None:
+    """A group that consumes nothing has no diet, which rules out one of the two readings."""
+    idle = ~(groups.consumption > 0) & ~(groups.conversion > 0)
+    in_rows, in_columns = pairs[idle].any(), pairs[:, idle].any()
+    if in_rows != in_columns:
+        return RESOURCE_FIRST if in_rows else CONSUMER_FIRST
+    # Rpath, whose groups have types, puts prey in rows.
+    return None if np.isnan(groups.types).all() else RESOURCE_FIRST
+
+
+def _ewe_diets(table: Table, by_number: dict[str, str]) -> Matrix:
+    header, body = table.rows[0], table.below(0)
+    body.check_width(len(header))
+    body = body.take(at for at, row in enumerate(body.rows) if row[0] and row[1:] and not is_total(row[1]))
+    rows = distinct(body.texts(1))
+    by_number = by_number or dict(zip(body.texts(0), rows, strict=True))
+    columns = [by_number.get(cell, cell) for cell in header[2:]]
+    return Matrix("prey", rows, columns, body.block(2, len(header)), body)
+
+
+def _listed_diets(table: Table, reading: Reading) -> Matrix:
+    # The groups are renamed later, so the links keep their own names until then.
+    builders = headed_edge_lists(table, 0, Reading(reading.options, reading.origin, reading.label, {}))
+    web = builders[0].web()
+    if len(builders) > 1 or web.preferences is None or np.isnan(web.preferences).any():
+        raise table.error("a list of diets holds one model, with a 'proportion' for every link.")
+    names = list(builders[0].index)
+    return Matrix("predator", names, names, web.preferences, table.take([0] * len(names)))

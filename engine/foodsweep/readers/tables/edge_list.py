@@ -5,21 +5,20 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from foodsweep.readers.columns import (
+from foodsweep.errors import counted
+from foodsweep.readers.base import CONSUMER_FIRST, RESOURCE_FIRST, Reading
+from foodsweep.readers.builder import WebBuilder
+from foodsweep.readers.tables.species import (
     CONSUMER,
     FLUX,
     MASS,
     METABOLIC_CLASS,
     RESOURCE,
-    Header,
     metabolic_class,
+    read_efficiencies,
+    read_masses,
 )
-from foodsweep.readers.context import Context
-from foodsweep.readers.draft import Draft
-from foodsweep.readers.node_table import read_efficiencies, read_masses
-from foodsweep.readers.source import CONSUMER_FIRST, RESOURCE_FIRST
-from foodsweep.readers.table import Table, is_missing, is_number, is_value
-from foodsweep.readers.wording import counted
+from foodsweep.readers.tables.table import Header, Table, is_missing, is_number, is_value
 
 _NAME_ENDINGS = (
     "",
@@ -48,11 +47,8 @@ def link_columns(cells: list[str]) -> tuple[int, int, str | None] | None:
     header = Header(cells)
     consumer, resource = _role(header, CONSUMER), _role(header, RESOURCE)
     if consumer is not None and resource is not None:
-        return (
-            (consumer, resource, CONSUMER_FIRST)
-            if consumer < resource
-            else (resource, consumer, RESOURCE_FIRST)
-        )
+        orientation = CONSUMER_FIRST if consumer < resource else RESOURCE_FIRST
+        return min(consumer, resource), max(consumer, resource), orientation
     start, end = _role(header, _FROM), _role(header, _TO)
     if start is not None and end is not None:
         # An arrow may point at the eater or at the eaten; only a flow has one possible direction.
@@ -61,7 +57,7 @@ def link_columns(cells: list[str]) -> tuple[int, int, str | None] | None:
     return None
 
 
-def headed_edge_lists(table: Table, position: int, context: Context) -> list[Draft]:
+def headed_edge_lists(table: Table, position: int, reading: Reading) -> list[WebBuilder]:
     """The webs of a table whose row at `position` is a header that `link_columns` knows."""
     header, body = Header(table.rows[position]), table.below(position)
     has_row_numbers = _has_row_numbers(table, position)
@@ -79,10 +75,10 @@ def headed_edge_lists(table: Table, position: int, context: Context) -> list[Dra
     for index, name in enumerate([] if web_column is None else body.texts(web_column)):
         groups[name].append(index)
     if len(groups) < 2:
-        return [edge_list(body, header, columns, context)]
+        return [edge_list(body, header, columns, reading)]
     assert web_column is not None
     body.refuse([not name for name in body.texts(web_column)], f"'{header.cells[web_column]}' is empty.")
-    return [edge_list(body.take(rows), header, columns, context.part(name)) for name, rows in groups.items()]
+    return [edge_list(body.take(rows), header, columns, reading.part(name)) for name, rows in groups.items()]
 
 
 def _has_row_numbers(table: Table, position: int) -> bool:
@@ -92,10 +88,10 @@ def _has_row_numbers(table: Table, position: int) -> bool:
     return table.cell_counts[table.lines[position]] == width and len(numbers) == len(body) > 1
 
 
-def bare_edge_list(table: Table, context: Context) -> Draft:
+def bare_edge_list(table: Table, reading: Reading) -> WebBuilder:
     """Two columns of species and perhaps one of weights, under no header or one that says nothing."""
-    if _starts_with_header(table, context):
-        context.note(f"took {table.unit} {table.lines[0]} as a header, not as a link", table.rows[0])
+    if _starts_with_header(table, reading):
+        reading.note(f"took {table.unit} {table.lines[0]} as a header, not as a link", table.rows[0])
         table = table.below(0)
     usual = max(Counter(table.cell_counts[line] for line in table.lines).most_common(1)[0][0], 2)
     table.refuse([len(row) > usual for row in table.rows], _TOO_LONG[table.separator == " "])
@@ -103,11 +99,11 @@ def bare_edge_list(table: Table, context: Context) -> Draft:
     if not has_weights and table.separator == " ":
         table.refuse([len(row) > 2 for row in table.rows], _TOO_LONG[True])
     if table.width > 2 + has_weights:
-        context.note(f"ignored the columns after the first {2 + has_weights}, which have no header")
-    return edge_list(table, Header(["", "", "weight" if has_weights else ""]), (0, 1, None), context)
+        reading.note(f"ignored the columns after the first {2 + has_weights}, which have no header")
+    return edge_list(table, Header(["", "", "weight" if has_weights else ""]), (0, 1, None), reading)
 
 
-def _starts_with_header(table: Table, context: Context) -> bool:
+def _starts_with_header(table: Table, reading: Reading) -> bool:
     """Words over numbers are a header. So are two that no link names, unless the user says otherwise."""
     top, rest = table.rows[0], table.below(0)
     if not rest.rows or {*top[:2]} & {*rest.texts(0), *rest.texts(1)} or all(map(is_value, top)):
@@ -116,16 +112,16 @@ def _starts_with_header(table: Table, context: Context) -> bool:
     if any(any(cells) and all(map(is_value, cells)) for cells in columns):
         return True
     is_plain = len(Header(top[:2]).all(_UNNAMED, CONSUMER, RESOURCE)) > 0 or len(rest.rows) > 4
-    return is_plain and not any(map(is_number, top)) and context.options.content != "links"
+    return is_plain and not any(map(is_number, top)) and reading.options.content != "links"
 
 
 def edge_list(
     body: Table,
     header: Header,
     columns: tuple[int, int, str | None],
-    context: Context,
+    reading: Reading,
     order: Iterable[str] = (),
-) -> Draft:
+) -> WebBuilder:
     """Species come in the given order, else by their numbers, else as the links name them."""
     first, second, orientation = columns
     body.refuse(
@@ -136,44 +132,44 @@ def edge_list(
     blank = [is_missing(one) or is_missing(other) for one, other in pairs]
     if any(blank):
         lines = np.array(body.lines)[blank]
-        context.note(f"skipped {counted(len(lines), 'row')} without two species, by {body.unit}", lines)
+        reading.note(f"skipped {counted(len(lines), 'row')} without two species, by {body.unit}", lines)
         body = body.take(np.flatnonzero(np.logical_not(blank)))
     firsts, seconds = body.texts(first), body.texts(second)
 
     flux = header.find(FLUX)
-    draft = Draft(context, orientation, "the first of each pair are", are_fluxes=flux is not None)
+    builder = WebBuilder(reading, orientation, "the first of each pair are", are_fluxes=flux is not None)
     if not order and all(name.isdecimal() for name in firsts + seconds):
         order = sorted({*firsts, *seconds}, key=lambda digits: (len(digits), digits))
     for name in order:
-        draft.species(name)
+        builder.species(name)
     weights = body.amounts(header.find(FLUX, _WEIGHT), "weight")
     efficiencies = read_efficiencies(body, header.find("(conversion)?efficiency|e"))
     for link in zip(firsts, seconds, weights, efficiencies, strict=True):
-        draft.link(*link)
+        builder.link(*link)
 
     sides = [(_FROM, _role(header, _FROM)), (_TO, _role(header, _TO))]
     if _role(header, CONSUMER) in (first, second):
         sides = [
-            (f"(?:{CONSUMER}|c)", _role(header, CONSUMER)),
-            (f"(?:{RESOURCE}|r)", _role(header, RESOURCE)),
+            (f"(?:{word}|{letter})", _role(header, word))
+            for word, letter in ((CONSUMER, "c"), (RESOURCE, "r"))
         ]
     for word, column in sides:
         if column in (first, second):
-            _describe_side(draft, body, header, word, firsts if column == first else seconds)
-    return draft
+            _describe_side(builder, body, header, word, firsts if column == first else seconds)
+    return builder
 
 
-def _describe_side(draft: Draft, body: Table, header: Header, word: str, names: list[str]) -> None:
+def _describe_side(builder: WebBuilder, body: Table, header: Header, word: str, names: list[str]) -> None:
     """Traits that each link repeats for one of its two species."""
 
     def column(trait: str) -> int | None:
         return header.find(f"{word}(?:{trait})", f"(?:{trait}){word}(kg|g|mg)?")
 
     if (mass := column(f"{MASS}|(?<=..)m")) is not None:
-        draft.describe("mass", names, read_masses(body, mass, header.cells[mass]))
+        builder.describe("mass", names, read_masses(body, mass, header.cells[mass]))
     if (biomass := column("biomass")) is not None:
-        draft.describe("biomass", names, body.amounts(biomass, "biomass"))
+        builder.describe("biomass", names, body.amounts(biomass, "biomass"))
     if (kind := column(METABOLIC_CLASS)) is not None:
         texts = body.texts(kind)
         classes = {text: metabolic_class(text) for text in set(texts)}
-        draft.describe("class", names, map(classes.get, texts))
+        builder.describe("class", names, map(classes.get, texts))

@@ -1,31 +1,31 @@
-"""Telling an edge list from a matrix."""
+"""Telling an edge list from a matrix, and either from a table of species."""
 
 import dataclasses
 from collections import Counter
 
-from foodsweep.readers.context import Context, NotAWebError, how_to_set
-from foodsweep.readers.draft import Draft
-from foodsweep.readers.edge_list import bare_edge_list, headed_edge_lists, link_columns
-from foodsweep.readers.matrix import matrix_web, read_matrix
-from foodsweep.readers.node_table import is_node_header
-from foodsweep.readers.table import HEADER_DEPTH, Table, is_value
+from foodsweep.readers.base import NotAWebError, Reading, how_to_set
+from foodsweep.readers.builder import WebBuilder
+from foodsweep.readers.tables.edge_list import bare_edge_list, headed_edge_lists, link_columns
+from foodsweep.readers.tables.matrix import matrix_web, read_matrix
+from foodsweep.readers.tables.species import is_species_header
+from foodsweep.readers.tables.table import HEADER_DEPTH, Table, is_value
 from foodsweep.webs.web import Web
 
 
-def link_table_webs(table: Table, context: Context, has_species_table: bool) -> list[Draft | Web]:
-    content = context.options.content
+def link_table_webs(table: Table, reading: Reading, has_species_table: bool) -> list[WebBuilder | Web]:
+    content = reading.options.content
     position = None if content in ("matrix", "community_matrix") else table.find(link_columns)
     if position is not None and heads_links(table, position):
-        _note_titles(table, position, context)
-        return [*headed_edge_lists(table, position, context)]
-    table = without_titles(table, context)
+        _note_titles(table, position, reading)
+        return [*headed_edge_lists(table, position, reading)]
+    table = without_titles(table, reading)
     if content == "links" or (content in (None, "fluxes") and _is_edge_list(table)):
-        return [bare_edge_list(table, context)]
-    return [matrix_web(read_matrix(table, context), context, has_species_table)]
+        return [bare_edge_list(table, reading)]
+    return [matrix_web(read_matrix(table, reading), reading, has_species_table)]
 
 
 def is_species_table(table: Table) -> bool:
-    position = table.find(is_node_header)
+    position = table.find(is_species_header)
     return (
         position is not None
         and not link_columns(table.rows[position])
@@ -49,12 +49,12 @@ def _heads_matrix(table: Table, position: int) -> bool:
     return recur and all(map(is_value, body.rows[0][1:]))
 
 
-def _note_titles(table: Table, start: int, context: Context) -> None:
+def _note_titles(table: Table, start: int, reading: Reading) -> None:
     if start:
-        context.note(f"skipped the text above {table.unit} {table.lines[start]}")
+        reading.note(f"skipped the text above {table.unit} {table.lines[start]}")
 
 
-def without_titles(table: Table, context: Context) -> Table:
+def without_titles(table: Table, reading: Reading) -> Table:
     """Drop the text above a table, which does not have its width, and a column that numbers its rows."""
     lengths = Counter(len(row) for row in table.rows if len(row) > 1)
     if not lengths:
@@ -81,7 +81,7 @@ def without_titles(table: Table, context: Context) -> Table:
     start = next((at for at in top if not is_title(at)), 0)
     if table.separator != " ":
         start = next((at for at in top if heads_values(at)), start)
-    _note_titles(table, start, context)
+    _note_titles(table, start, reading)
     return _without_row_numbers(table.below(start - 1))
 
 
@@ -108,11 +108,8 @@ def _is_edge_list(table: Table) -> bool:
                 f"{how_to_set('content', 'links')}."
             )
         return True
-    if (
-        table.width > 3
-        or not top[0]
-        or sum(not is_value(cell) for cell in rest.texts(0)) * 2 > len(rest.rows)
-    ):
+    has_labels = sum(not is_value(cell) for cell in rest.texts(0)) * 2 > len(rest.rows)
+    if table.width > 3 or not top[0] or has_labels:
         return False
     body = table if all(map(is_value, top)) else rest
     if body is rest and {*top[1:]} <= {*rest.texts(0)}:

@@ -1,17 +1,15 @@
-"""Delimited text and Excel workbooks to tables."""
+"""Text with commas, semicolons, tabs, bars or spaces between its cells."""
 
 import csv
-import io
 import itertools
 import re
-import warnings
-import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from foodsweep.errors import InputError
-from foodsweep.readers.context import MAX_FILE_BYTES, check_extent
-from foodsweep.readers.table import Table, is_number
+from foodsweep.readers.base import check_extent
+from foodsweep.readers.tables.table import Table, is_number
+from foodsweep.readers.text import File
 
 # In order of precedence: a comma inside a table of semicolons is a decimal mark.
 _SEPARATORS = "\t;,|"
@@ -19,8 +17,8 @@ _REMARK = re.compile(r"\s*(#(?!N/A)|%|//)")
 _SAMPLE_LINES = 200
 
 
-def text_table(text: str, origin: str, name: str) -> Table:
-    """A table from text with commas, semicolons, tabs, bars or spaces between its cells."""
+def read(file: File) -> list[Table]:
+    text, origin = file.text, str(file.path)
     check_extent(text.count("\n"), max(map(text.count, _SEPARATORS)), origin)
     lines = text.split("\n")
     declared = re.fullmatch(r'"?sep=([\t;,| ])"?[\t;,|]*', lines[0], re.IGNORECASE)
@@ -28,7 +26,7 @@ def text_table(text: str, origin: str, name: str) -> Table:
         lines[0] = ""
     _blank_remarks(lines)
     separator = declared[1] if declared else _separator(lines)
-    return Table.of(origin, _records(lines, separator, origin), name, separator)
+    return [Table.of(origin, _records(lines, separator, origin), separator=separator)]
 
 
 def _blank_remarks(lines: list[str]) -> None:
@@ -78,39 +76,3 @@ def _records(lines: list[str], separator: str, origin: str) -> Iterator[tuple[in
             start = reader.line_num + 1
     except csv.Error:
         raise InputError(f"{origin}, line {start}: a quote is not closed, or a cell is too long.") from None
-
-
-def cell_text(value: object) -> str:
-    """A spreadsheet's or a data frame's value as a text file would hold it."""
-    return "" if value is None else str(value)
-
-
-def value_table(
-    origin: str, rows: Iterable[Iterable[object]], name: str = "", unit: str = "row", start: int = 1
-) -> Table:
-    records = ((number, [cell_text(value) for value in row]) for number, row in enumerate(rows, start))
-    return Table.of(origin, records, name, unit=unit)
-
-
-def workbook_tables(data: bytes, origin: str) -> list[Table]:
-    """A table for each visible sheet that is not empty."""
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-                raise InputError(f"{origin}: unpacks to over {MAX_FILE_BYTES // 10**6} MB, the limit.")
-        # openpyxl warns of the styles that it skips, and refuses XML entities through defusedxml.
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            tables = []
-            for sheet in book.worksheets:
-                if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()
-                    tables.append(value_table(f"{origin}, sheet '{sheet.title}'", sheet.values, sheet.title))
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook can raise nearly anything
-        cause = str(error).partition("\n")[0]
-        raise InputError(f"{origin}: not a readable .xlsx workbook ({cause}). Save it as CSV.") from None
-    return [table for table in tables if table.rows]

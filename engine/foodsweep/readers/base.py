@@ -1,4 +1,4 @@
-"""What every parser shares: the user's options, the renaming of species and remarks on stderr."""
+"""What every parser shares: the user's options, the limits, and the reading of one web with its remarks."""
 
 import dataclasses
 import re
@@ -6,16 +6,46 @@ import sys
 import unicodedata
 from collections.abc import Iterable, Mapping
 
-from foodsweep.errors import InputError
-from foodsweep.readers.source import WebFile
-from foodsweep.readers.wording import listed
+from foodsweep.components import parameter, parameters_of
+from foodsweep.errors import InputError, listed
+from foodsweep.webs.source import GivenWebs
 from foodsweep.webs.web import MAX_RICHNESS
 
+CONSUMER_FIRST, RESOURCE_FIRST = ORIENTATIONS = ("consumer-first", "resource-first")
 MAX_FILE_BYTES = 200_000_000
 MAX_ROWS = 1_000_000
 MAX_CELLS = 30_000_000
 # Colour codes, control characters other than white space, zero-width spaces and broken surrogates.
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x84\x86-\x9f\u200b\ud800-\udfff]")
+
+
+class FileOptions(GivenWebs):
+    """The parameters of `web=file`, which are also the options of `read_web` and `foodsweep analyze`."""
+
+    path: str | tuple[str, ...] = parameter("", "a file, a folder, a glob pattern or a list of them")
+    orientation: str | None = parameter(
+        None,
+        "what a matrix's rows or an edge list's first column hold, where the file does not say",
+        choices=ORIENTATIONS,
+    )
+    keep_nonliving: bool = parameter(False, "keep compartments that the format marks as non-living")
+    keep_isolated: bool = parameter(False, "keep species without any link; Ecopath groups always stay")
+    species_table: str | None = parameter(
+        None, "a table of the species' traits, where its name does not pair it with the links"
+    )
+    rename: str | None = parameter(None, "a table of two columns: a name, and the name to use for it")
+    web_name: str | None = parameter(None, "read only this web of a file that holds several")
+    content: str | None = parameter(
+        None,
+        "what a table is, where its header does not say",
+        choices=("links", "matrix", "fluxes", "community_matrix"),
+    )
+    encoding: str | None = parameter(None, "the code page of files that are not Unicode, such as cp1250")
+
+
+READING_OPTIONS = tuple(
+    name for name in parameters_of(FileOptions) if name not in ("path", *parameters_of(GivenWebs))
+)
 
 
 class NotAWebError(InputError):
@@ -61,18 +91,18 @@ def check_extent(rows: int, cells: int, where: str) -> None:
 
 
 @dataclasses.dataclass(frozen=True)
-class Context:
+class Reading:
     """The reading of one web. `origin` names its file in errors, and `label` the web in remarks."""
 
-    options: WebFile
+    options: FileOptions
     origin: str
     label: str
     renaming: Mapping[str, str]
     renamed: set[str] = dataclasses.field(default_factory=set)
 
-    def part(self, name: str) -> "Context":
-        """The context of one web among several in the file."""
-        return Context(self.options, f"{self.origin} ({name})", f"{self.label}:{name}", self.renaming)
+    def part(self, name: str) -> "Reading":
+        """The reading of one web among several in the file."""
+        return Reading(self.options, f"{self.origin} ({name})", f"{self.label}:{name}", self.renaming)
 
     def name(self, text: str) -> str:
         if text in self.renaming:

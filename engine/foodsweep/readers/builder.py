@@ -1,31 +1,33 @@
-"""A web while it is being read: species and links by name, and in the file's own orientation."""
+"""From species and links by name to a Web, and what is then left out of it."""
 
+import dataclasses
 import math
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from foodsweep.arrays import Bools, Floats
-from foodsweep.readers.context import Context, check_richness, how_to_set
-from foodsweep.readers.source import CONSUMER_FIRST, RESOURCE_FIRST
-from foodsweep.readers.wording import counted, listed
+from foodsweep.errors import counted, listed
+from foodsweep.readers.base import CONSUMER_FIRST, RESOURCE_FIRST, Reading, check_richness, how_to_set
+from foodsweep.webs.alterations import keeping_links
+from foodsweep.webs.reach import fed_species
 from foodsweep.webs.web import Web
 
 
-class Draft:
+class WebBuilder:
     """Collects links as pairs (first, second), where `orientation` says which of the two eats.
 
     `first` describes the first of a pair to the user, as in "the rows".
     """
 
-    def __init__(self, context: Context, orientation: str | None, first: str, are_fluxes: bool) -> None:
-        self.context = context
+    def __init__(self, reading: Reading, orientation: str | None, first: str, are_fluxes: bool) -> None:
+        self.reading = reading
         self.orientation = orientation
         self.first = first
-        self.are_fluxes = are_fluxes or context.options.content == "fluxes"
+        self.are_fluxes = are_fluxes or reading.options.content == "fluxes"
         self.index: dict[str, int] = {}
         self._pairs: list[tuple[int, int]] = []
         self._weights: list[float] = []
@@ -34,8 +36,8 @@ class Draft:
         self._traits: dict[str, dict[int, dict[str, set[Any]]]] = defaultdict(dict)
 
     def species(self, name: str) -> int:
-        index = self.index.setdefault(self.context.name(name), len(self.index))
-        check_richness(len(self.index), self.context.origin)
+        index = self.index.setdefault(self.reading.name(name), len(self.index))
+        check_richness(len(self.index), self.reading.origin)
         return index
 
     def link(self, first: str, second: str, weight: float = math.nan, efficiency: float = math.nan) -> None:
@@ -56,13 +58,13 @@ class Draft:
         weights = np.array(self._weights)
         present = weights != 0
         if not present.any():
-            raise self.context.error("holds no links.")
+            raise self.reading.error("holds no links.")
         if not present.all():
-            self.context.note(f"dropped {counted(np.count_nonzero(~present), 'link')} of weight 0")
+            self.reading.note(f"dropped {counted(np.count_nonzero(~present), 'link')} of weight 0")
         firsts, seconds = pairs[present].T
         adjacency = np.zeros((len(names), len(names)), dtype=np.bool_)
         adjacency[firsts, seconds] = True
-        if settle_orientation(self.context, self.orientation, adjacency, names, self.first) == RESOURCE_FIRST:
+        if settle_orientation(self.reading, self.orientation, adjacency, names, self.first) == RESOURCE_FIRST:
             adjacency, firsts, seconds = adjacency.T, seconds, firsts
 
         weighted = None
@@ -71,11 +73,11 @@ class Draft:
             np.add.at(weighted, (firsts, seconds), weights[present])
         if repeats := len(firsts) - np.count_nonzero(adjacency):
             adding = "" if weighted is None else ", adding up their weights"
-            self.context.note(f"merged {counted(repeats, 'repeated link')}{adding}")
+            self.reading.note(f"merged {counted(repeats, 'repeated link')}{adding}")
         self._note_spellings(names)
         return Web(
             adjacency,
-            label=self.context.label,
+            label=self.reading.label,
             names=names,
             fluxes=weighted if self.are_fluxes else None,
             preferences=None if self.are_fluxes else weighted,
@@ -89,11 +91,10 @@ class Draft:
     def _note_spellings(self, names: tuple[str, ...]) -> None:
         spellings = defaultdict(list)
         for name in names:
-            spellings[unicodedata.normalize("NFKC", name).casefold().rstrip(".").replace("_", " ")].append(
-                name
-            )
+            spelling = unicodedata.normalize("NFKC", name).casefold().rstrip(".").replace("_", " ")
+            spellings[spelling].append(name)
         if alike := [" / ".join(group) for group in spellings.values() if len(group) > 1]:
-            self.context.note(
+            self.reading.note(
                 "kept apart names that are nearly the same (a renaming table joins them)", alike
             )
 
@@ -106,13 +107,13 @@ class Draft:
     def _agreed(self, trait: str) -> Floats | None:
         values = self._values(trait)
         if clashes := [name for name, index in self.index.items() if len(values.get(index, ())) > 1]:
-            raise self.context.error(f"different values of '{trait}' are given for {listed(clashes)}.")
+            raise self.reading.error(f"different values of '{trait}' are given for {listed(clashes)}.")
         return self._vector({index: float(min(given)) for index, given in values.items()})
 
     def _masses(self) -> Floats | None:
         values = self._values("mass")
         if varied := [name for name, index in self.index.items() if len(values.get(index, ())) > 1]:
-            self.context.note(
+            self.reading.note(
                 f"took the geometric mean of the masses given for {len(varied)} species", varied
             )
         means = {
@@ -125,7 +126,7 @@ class Draft:
         """Species that a renaming merges add up."""
         given = self._traits["biomass"]
         if clashes := [name for parts in given.values() for name, values in parts.items() if len(values) > 1]:
-            raise self.context.error(f"different biomasses are given for {listed(clashes)}.")
+            raise self.reading.error(f"different biomasses are given for {listed(clashes)}.")
         return self._vector({index: sum(map(min, parts.values())) for index, parts in given.items()})
 
     def _classes(self) -> dict[str, Any]:
@@ -155,28 +156,87 @@ class Draft:
 
 
 def settle_orientation(
-    context: Context, stated: str | None, pairs: Bools, names: tuple[str, ...], first: str
+    reading: Reading, stated: str | None, pairs: Bools, names: tuple[str, ...], first: str
 ) -> str:
     """What the file states, else what the user said. Both readings are valid webs, so none is guessed."""
-    asked = context.options.orientation
+    asked = reading.options.orientation
     if stated and asked and stated != asked:
-        context.note(f"the file itself says {stated}, so the orientation {asked} does not apply to it")
+        reading.note(f"the file itself says {stated}, so the orientation {asked} does not apply to it")
     if orientation := stated or asked:
         return orientation
     others = pairs & ~np.eye(len(pairs), dtype=np.bool_)
     only_second = [names[index] for index in np.flatnonzero(others.any(axis=0) & ~others.any(axis=1))]
     only_first = [names[index] for index in np.flatnonzero(others.any(axis=1) & ~others.any(axis=0))]
 
-    def reading(producers: list[str], top: list[str]) -> str:
+    def shown(producers: list[str], top: list[str]) -> str:
         parts = (
             counted(len(group), noun) + (f", such as {', '.join(group[:3])}" if group else "")
             for group, noun in ((producers, "producer"), (top, "top predator"))
         )
         return "; ".join(parts)
 
-    raise context.error(
+    raise reading.error(
         "nothing in it says who eats whom.\n"
-        f"  {CONSUMER_FIRST} ({first} consumers): {reading(only_second, only_first)}\n"
-        f"  {RESOURCE_FIRST} ({first} resources): {reading(only_first, only_second)}\n"
+        f"  {CONSUMER_FIRST} ({first} consumers): {shown(only_second, only_first)}\n"
+        f"  {RESOURCE_FIRST} ({first} resources): {shown(only_first, only_second)}\n"
         f"Choose with {how_to_set('orientation', '…')}."
     )
+
+
+Parsed = Sequence[WebBuilder | Web]
+
+
+def tidied(web: Web, reading: Reading) -> Web:
+    """The web without what the options leave out. Each step says what it did."""
+    options = reading.options
+    if reading.renaming:
+        renamed = sorted(reading.renamed)
+        reading.note(f"the renaming table changed {counted(len(renamed), 'name')}", renamed)
+    if web.community_matrix is not None:
+        return web
+    if web.living is not None and (inflows := web.adjacency & ~web.living[:, None]).any():
+        if options.keep_nonliving:
+            reading.note(
+                f"dropped {counted(inflows.sum(), 'flow')} into non-living compartments: they are not feeding"
+            )
+        web = keeping_links(web, web.adjacency & ~inflows)
+    has_rates = web.loss_rates is not None or web.efficiencies is not None
+    if web.fluxes is None and web.biomasses is not None and has_rates:
+        web = _without_species(web, web.biomasses == 0, "species", "with no biomass", reading)
+    if web.living is not None and not options.keep_nonliving:
+        web = _without_species(
+            _with_outside_food(web, ~web.living), ~web.living, "non-living compartment", "", reading
+        )
+
+    # No trophic level solves s = 1 + s.
+    if (closed := web.adjacency.diagonal() & (web.adjacency.sum(axis=1) == 1)).any():
+        reading.note("dropped the self-link of species that eat nothing else in the web", web.named(closed))
+        web = keeping_links(web, web.adjacency & ~np.diag(closed))
+    if not web.links:
+        raise reading.error("no link between two living species is left.")
+    if not options.keep_isolated and web.production_ratios is None:
+        isolated = web.producers & ~web.adjacency.any(axis=0)
+        web = _without_species(web, isolated, "species", "without links", reading)
+    if not options.cannibalism and (cannibals := web.adjacency.diagonal()).any():
+        reading.note(f"dropped {counted(cannibals.sum(), 'self-link')}", web.named(cannibals))
+        web = keeping_links(web, web.adjacency & ~np.diag(cannibals))
+    if (unfed := ~fed_species(web.adjacency)).any():
+        remedy = "" if web.living is None or options.keep_nonliving else " (--keep-nonliving may give one)"
+        reading.note(f"no chain down to a producer, and so no trophic level{remedy}", web.named(unfed))
+    return web
+
+
+def _without_species(web: Web, dropped: Bools, noun: str, reason: str, reading: Reading) -> Web:
+    if not dropped.any():
+        return web
+    reading.note(f"left out {counted(dropped.sum(), noun)} {reason}".rstrip(), web.named(dropped))
+    return web.select(np.flatnonzero(~dropped))
+
+
+def _with_outside_food(web: Web, outside: Bools) -> Web:
+    """Detritus still takes its share of a diet when fluxes are derived, so what it offers is remembered."""
+    if web.fluxes is not None or web.biomasses is None:
+        return web
+    offered = web.food_on_offer()[:, outside]
+    yields = None if web.efficiencies is None else (offered * web.efficiencies[:, outside]).sum(axis=1)
+    return dataclasses.replace(web, outside_food=offered.sum(axis=1), outside_yield=yields)

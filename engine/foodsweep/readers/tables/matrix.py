@@ -7,13 +7,27 @@ from collections import Counter
 import numpy as np
 
 from foodsweep.arrays import Floats
-from foodsweep.readers.columns import CONSUMER, FLUX, RESOURCE, key
-from foodsweep.readers.context import Context, NotAWebError, check_richness, how_to_set
-from foodsweep.readers.draft import Draft
-from foodsweep.readers.names import aligned
-from foodsweep.readers.source import CONSUMER_FIRST, RESOURCE_FIRST
-from foodsweep.readers.table import MARGINS, Table, is_missing, is_number, is_total, is_value
-from foodsweep.readers.wording import counted
+from foodsweep.errors import counted
+from foodsweep.readers.base import (
+    CONSUMER_FIRST,
+    RESOURCE_FIRST,
+    NotAWebError,
+    Reading,
+    check_richness,
+    how_to_set,
+)
+from foodsweep.readers.builder import WebBuilder
+from foodsweep.readers.tables.species import CONSUMER, FLUX, RESOURCE
+from foodsweep.readers.tables.table import (
+    MARGINS,
+    Table,
+    aligned,
+    is_missing,
+    is_number,
+    is_total,
+    is_value,
+    key,
+)
 from foodsweep.webs.web import Web
 
 # GlobalWeb ends a column's name with the number of guts examined.
@@ -45,7 +59,7 @@ class Matrix:
         return key(re.split(r"[\\/|]", self.corner)[0])
 
 
-def read_matrix(table: Table, context: Context) -> Matrix:
+def read_matrix(table: Table, reading: Reading) -> Matrix:
     """`table` starts at the header, if there is one."""
     check_richness(len(table.rows) - MARGINS, table.origin)
     top, rest = table.rows[0], table.below(0)
@@ -82,7 +96,7 @@ def read_matrix(table: Table, context: Context) -> Matrix:
     values = body.block(has_labels, has_labels + width)
     unnamed = [at for at, name in enumerate(columns) if not name]
     table.refuse([np.nan_to_num(values[:, unnamed]).any()], "a column has values and no name.")
-    return _by_name(Matrix(corner, rows, columns or rows, values, body), context)
+    return _by_name(Matrix(corner, rows, columns or rows, values, body), reading)
 
 
 def _usual_length(body: Table) -> int:
@@ -98,31 +112,31 @@ def _labels_recur(top: list[str], rest: Table) -> bool:
     return are_distinct and not any(map(is_missing, labels)) and len({*labels} & {*first}) * 2 > len(labels)
 
 
-def _by_name(matrix: Matrix, context: Context) -> Matrix:
+def _by_name(matrix: Matrix, reading: Reading) -> Matrix:
     """Without totals in the margins, and with the columns spelled as the rows are."""
     rows = [at for at, name in enumerate(matrix.rows) if not is_total(name)]
     columns = [at for at, name in enumerate(matrix.columns) if name and not is_total(name)]
     if margins := [name for name in matrix.rows + matrix.columns if is_total(name)]:
-        context.note("left out the totals", dict.fromkeys(margins))
+        reading.note("left out the totals", dict.fromkeys(margins))
 
     if not rows or not columns:
         raise matrix.body.error("holds no species.")
 
     def species(name: str) -> str:
-        return name if name in context.renaming else _SAMPLE_SIZE.sub("", name) or name
+        return name if name in reading.renaming else _SAMPLE_SIZE.sub("", name) or name
 
     row_names = [species(matrix.rows[at]) for at in rows]
-    column_names = aligned([species(matrix.columns[at]) for at in columns], row_names, context)
+    column_names = aligned([species(matrix.columns[at]) for at in columns], row_names, reading)
     return Matrix(
         matrix.corner, row_names, column_names, matrix.values[np.ix_(rows, columns)], matrix.body.take(rows)
     )
 
 
-def matrix_web(matrix: Matrix, context: Context, has_species_table: bool = False) -> Draft | Web:
+def matrix_web(matrix: Matrix, reading: Reading, has_species_table: bool = False) -> WebBuilder | Web:
     values = np.nan_to_num(matrix.values)
-    content = context.options.content
+    content = reading.options.content
     if content == "community_matrix" or (content is None and _has_signs_of_effects(matrix, values)):
-        return _community_web(matrix, context)
+        return _community_web(matrix, reading)
     matrix.body.refuse(
         (values < 0).any(axis=1),
         "a link's weight is negative. For interaction strengths, add "
@@ -135,32 +149,32 @@ def matrix_web(matrix: Matrix, context: Context, has_species_table: bool = False
         or (from_source and has_species_table)
     )
     orientation = RESOURCE_FIRST if from_source and are_fluxes else matrix.orientation
-    draft = Draft(context, orientation, "the rows are", are_fluxes)
+    builder = WebBuilder(reading, orientation, "the rows are", are_fluxes)
     for name in matrix.rows + matrix.columns:
-        draft.species(name)
+        builder.species(name)
     if (matrix.values == 0).any() and (unknown := np.count_nonzero(np.isnan(matrix.values))):
-        context.note(f"took {counted(unknown, 'missing value')} as no link")
+        reading.note(f"took {counted(unknown, 'missing value')} as no link")
     is_binary = bool(np.isin(values, (0, 1)).all()) and not are_fluxes
     for row, column in zip(*np.nonzero(values), strict=True):
-        draft.link(matrix.rows[row], matrix.columns[column], np.nan if is_binary else values[row, column])
+        builder.link(matrix.rows[row], matrix.columns[column], np.nan if is_binary else values[row, column])
     _note_alignment(
-        [context.name(name) for name in matrix.rows], [context.name(name) for name in matrix.columns], context
+        [reading.name(name) for name in matrix.rows], [reading.name(name) for name in matrix.columns], reading
     )
-    return draft
+    return builder
 
 
-def _note_alignment(rows: list[str], columns: list[str], context: Context) -> None:
+def _note_alignment(rows: list[str], columns: list[str], reading: Reading) -> None:
     if not {*rows} & {*columns} and len({*rows}) < len(rows):
         raise NotAWebError(
-            f"{context.origin}: is not a matrix, as its rows repeat and none has the name of a column. "
+            f"{reading.origin}: is not a matrix, as its rows repeat and none has the name of a column. "
             "An edge list needs columns called consumer and resource, or predator and prey."
         )
     for side, names in (("rows", rows), ("columns", columns)):
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
-            context.note(f"merged {side} of the same name", repeated)
+            reading.note(f"merged {side} of the same name", repeated)
     only_rows, only_columns = sorted({*rows} - {*columns}), sorted({*columns} - {*rows})
     if len(only_columns) == len({*columns}):
-        context.note("no column has the name of a row, so rows and columns count as different species")
+        reading.note("no column has the name of a row, so rows and columns count as different species")
     alike = [
         f"{row} / {column}"
         for row in only_rows
@@ -168,7 +182,7 @@ def _note_alignment(rows: list[str], columns: list[str], context: Context) -> No
         if column.startswith(row + " ") or row.startswith(column + " ")
     ]
     if alike:
-        context.note(f"kept apart {counted(len(alike), 'similar name')} (a renaming table joins them)", alike)
+        reading.note(f"kept apart {counted(len(alike), 'similar name')} (a renaming table joins them)", alike)
 
 
 def _has_signs_of_effects(matrix: Matrix, values: Floats) -> bool:
@@ -179,13 +193,13 @@ def _has_signs_of_effects(matrix: Matrix, values: Floats) -> bool:
     return bool(((square < 0) & (square.T != 0)).sum() * 2 > (square < 0).sum())
 
 
-def _community_web(matrix: Matrix, context: Context) -> Web:
-    rows, columns = ([context.name(name) for name in side] for side in (matrix.rows, matrix.columns))
+def _community_web(matrix: Matrix, reading: Reading) -> Web:
+    rows, columns = ([reading.name(name) for name in side] for side in (matrix.rows, matrix.columns))
     if sorted(rows) != sorted(columns) or len({*rows}) != len(rows):
-        raise context.error("a community matrix needs each species once as a row and once as a column.")
+        raise reading.error("a community matrix needs each species once as a row and once as a column.")
     effects = matrix.values[:, [columns.index(name) for name in rows]]
     if unknown := np.count_nonzero(np.isnan(effects)):
-        context.note(f"took {counted(unknown, 'missing value')} as 0")
+        reading.note(f"took {counted(unknown, 'missing value')} as 0")
     effects = np.nan_to_num(effects)
-    context.note("read as a community matrix: each entry is the effect of its column on its row")
-    return Web((effects > 0) & (effects.T <= 0), context.label, tuple(rows), community_matrix=effects)
+    reading.note("read as a community matrix: each entry is the effect of its column on its row")
+    return Web((effects > 0) & (effects.T <= 0), reading.label, tuple(rows), community_matrix=effects)

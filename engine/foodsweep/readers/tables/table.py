@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
 from typing import Self
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from foodsweep.arrays import Floats
 from foodsweep.errors import InputError
-from foodsweep.readers.context import check_extent, check_richness, plain
+from foodsweep.readers.base import Reading, check_extent, check_richness, plain
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "–", "—", ".", "-9999"})
 _TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
@@ -210,3 +211,58 @@ def _decimal_mark(rows: list[list[str]], separator: str) -> str | None:
     if any("." in cell and not _GROUPED[","].fullmatch(cell) for cell in numbers):
         return "."
     return "," if separator == ";" else None
+
+
+def key(heading: str) -> str:
+    """A heading without its case, its punctuation and its unit in brackets."""
+    return re.sub(r"[\W_]", "", re.split(r"(?<=.)[(\[]", heading.lower(), maxsplit=1)[0])
+
+
+class Header:
+    """Finds columns by patterns for their keys."""
+
+    def __init__(self, cells: list[str]) -> None:
+        self.cells = cells
+        self.keys = [key(cell) for cell in cells]
+
+    def all(self, *patterns: str) -> list[int]:
+        """The matching columns, those of an earlier pattern first."""
+        return [
+            at for pattern in patterns for at, name in enumerate(self.keys) if re.fullmatch(pattern, name)
+        ]
+
+    def find(self, *patterns: str) -> int | None:
+        return next(iter(self.all(*patterns)), None)
+
+
+def cell_text(value: object) -> str:
+    """A spreadsheet's or a data frame's value as a text file would hold it."""
+    return "" if value is None else str(value)
+
+
+def value_table(
+    origin: str, rows: Iterable[Iterable[object]], name: str = "", unit: str = "row", start: int = 1
+) -> Table:
+    records = ((number, [cell_text(value) for value in row]) for number, row in enumerate(rows, start))
+    return Table.of(origin, records, name, unit=unit)
+
+
+def _as_r_heading(name: str) -> str:
+    """R turns what cannot stand in a variable's name into dots, and puts an X before a digit."""
+    return re.sub(r"^x(?=[\d.])", "", re.sub(r"[\W_]", ".", name.casefold()))
+
+
+def aligned(names: Sequence[str], known: Iterable[str], reading: Reading | None = None) -> list[str]:
+    """The names, each spelled as the one known name that it equals but for case or punctuation."""
+    exact = set(known)
+    unmatched = defaultdict(list)
+    for name in exact.difference(names):
+        unmatched[_as_r_heading(name)].append(name)
+    result = []
+    for name in names:
+        alike = [] if name in exact else unmatched.get(_as_r_heading(name), [])
+        result.append(alike[0] if len(alike) == 1 else name)
+    changed = [f"{old} = {new}" for old, new in zip(names, result, strict=True) if old != new]
+    if changed and reading:
+        reading.note("matched names that differ in case or punctuation", changed)
+    return result

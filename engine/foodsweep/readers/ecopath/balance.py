@@ -1,12 +1,16 @@
 """An Ecopath model as any of its formats gives it, and the mass balance that fills its gaps."""
 
 import dataclasses
+import html
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from foodsweep.arrays import Bools, Floats
-from foodsweep.readers.context import Context
-from foodsweep.readers.wording import counted, listed
+from foodsweep.errors import counted, listed
+from foodsweep.readers.base import Reading, check_richness, distinct, plain
+from foodsweep.readers.tables.table import parse_number
 from foodsweep.webs.web import Web
 
 DETRITUS, FLEET = 2, 3
@@ -38,6 +42,52 @@ class Groups:
         return [self.names[index] for index in np.flatnonzero(chosen)]
 
 
+class Records:
+    """Rows of named fields, in which numbers are text and -9999 is missing."""
+
+    def __init__(self, rows: list[Mapping[str, Any]], what: str, reading: Reading) -> None:
+        self.rows, self.what, self.reading = rows, what, reading
+
+    def numbers(self, field: str) -> Floats:
+        values = np.empty(len(self.rows))
+        for at, row in enumerate(self.rows):
+            text = str(row.get(field)).strip()
+            try:
+                values[at] = parse_number(text, "," if "," in text else ".")
+            except ValueError as error:
+                raise self.reading.error(f"{self.what} {at + 1}, {field}: {error}") from None
+        return values
+
+    def identifiers(self, field: str) -> dict[float, int]:
+        index = {value: at for at, value in enumerate(self.numbers(field)) if value == value}
+        if len(index) < len(self.rows):
+            raise self.reading.error(f"every {self.what} needs a {field} of its own.")
+        return index
+
+    def positions(self, field: str, index: dict[float, int]) -> np.ndarray:
+        values = self.numbers(field)
+        for at, value in enumerate(values):
+            if value not in index:
+                raise self.reading.error(f"{self.what} {at + 1}: {field} {value:g} is not a group.")
+        return np.array([index[value] for value in values], dtype=np.int64)
+
+    def sorted_by(self, field: str) -> "Records":
+        order = np.argsort(self.numbers(field), kind="stable")
+        return Records([self.rows[at] for at in order], self.what, self.reading)
+
+    def names(self, field: str) -> list[str]:
+        if not self.rows:
+            raise self.reading.error("holds no groups. EcoBase gives none for a model that is not public.")
+        check_richness(len(self.rows), self.reading.origin)
+        # EcoBase escapes "&" twice.
+        return distinct(plain(html.unescape(str(row.get(field) or "unnamed"))) for row in self.rows)
+
+
+def given(values: Floats) -> Floats:
+    """Older models mark a missing input with other negative numbers than -9999."""
+    return np.where(values <= -9, np.nan, values)
+
+
 def other_flows(
     accumulation: Floats,
     accumulation_rate: Floats,
@@ -51,11 +101,11 @@ def other_flows(
     return np.where(rates == 0, flows, 0).sum(axis=0) - np.nan_to_num(immigration), rates.sum(axis=0)
 
 
-def ecopath_web(groups: Groups, context: Context) -> Web:
+def ecopath_web(groups: Groups, reading: Reading) -> Web:
     """Balance the model, detritus included, and give it as a web."""
-    names = tuple(context.name(name) for name in groups.names)
+    names = tuple(reading.name(name) for name in groups.names)
     if len(set(names)) < len(names):
-        raise context.error("a renaming cannot merge the groups of an Ecopath model.")
+        raise reading.error("a renaming cannot merge the groups of an Ecopath model.")
     for what, values in (
         ("B", groups.biomasses),
         ("P/B", groups.production),
@@ -64,22 +114,22 @@ def ecopath_web(groups: Groups, context: Context) -> Web:
         ("diet share", groups.diets.min(axis=1, initial=0)),
     ):
         if (values < 0).any():
-            raise context.error(f"a negative {what} is given for {listed(groups.named(values < 0))}.")
+            raise reading.error(f"a negative {what} is given for {listed(groups.named(values < 0))}.")
     living = groups.types < DETRITUS
-    diets = _shares(groups, living, context)
+    diets = _shares(groups, living, reading)
     if not diets.any():
-        raise context.error("no group has a diet.")
+        raise reading.error("no group has a diet.")
     with np.errstate(all="ignore"):
-        biomasses, production, consumption, ecotrophic = _balanced(groups, diets, living, context)
+        biomasses, production, consumption, ecotrophic = _balanced(groups, diets, living, reading)
         fluxes = np.where(diets > 0, (biomasses * consumption)[:, None] * diets, 0.0)
         efficiencies = np.where(diets > 0, (production / consumption)[:, None], 0.0)
         losses = np.maximum(production - fluxes.sum(axis=0) / biomasses, 0.0)
     if (excess := living & (ecotrophic > 1 + _ROUNDING)).any():
         groups_over = ", ".join(f"{names[at]} ({ecotrophic[at]:.5g})" for at in np.flatnonzero(excess))
-        context.note(f"not balanced: EE is above 1 for {groups_over}")
+        reading.note(f"not balanced: EE is above 1 for {groups_over}")
     return Web(
         diets > 0,
-        label=context.label,
+        label=reading.label,
         names=names,
         living=None if living.all() else living,
         biomasses=biomasses,
@@ -93,28 +143,28 @@ def ecopath_web(groups: Groups, context: Context) -> Web:
     )
 
 
-def _shares(groups: Groups, living: Bools, context: Context) -> Floats:
+def _shares(groups: Groups, living: Bools, reading: Reading) -> Floats:
     """Diets are never rescaled to sum to 1: the rest is imported, or is detritus that the file leaves out."""
     diets = np.where(living[:, None], np.nan_to_num(groups.diets), 0.0)
     is_plant = (groups.types == 1) & np.isnan(groups.consumption)
     if (idle := diets.any(axis=1) & (is_plant | (groups.consumption == 0))).any():
-        context.note("ignored the diets of groups that consume nothing", groups.named(idle))
+        reading.note("ignored the diets of groups that consume nothing", groups.named(idle))
         diets[idle] = 0.0
     totals = diets.sum(axis=1)
     if totals.max(initial=0) > 50 and totals.max() < 150:
-        context.note("read the diets as percentages")
+        reading.note("read the diets as percentages")
         diets, totals = diets / 100, totals / 100
     if (totals > 1.02).any():
-        context.note("diets sum to more than 1, and are used as given", groups.named(totals > 1.02))
+        reading.note("diets sum to more than 1, and are used as given", groups.named(totals > 1.02))
     mixotrophs = (groups.types > 0) & (groups.types < 1) & (totals > 1 - groups.types / 2)
     if mixotrophs.any():
-        context.note("scaled the diets of mixotrophs to their heterotrophic share", groups.named(mixotrophs))
+        reading.note("scaled the diets of mixotrophs to their heterotrophic share", groups.named(mixotrophs))
         diets[mixotrophs] *= 1 - groups.types[mixotrophs, None]
     return diets
 
 
 def _balanced(
-    groups: Groups, diets: Floats, living: Bools, context: Context
+    groups: Groups, diets: Floats, living: Bools, reading: Reading
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Solve B_j (P/B)_j EE_j = Σ_i B_i (Q/B)_i DC_ij + removals_j for each group's one missing value."""
     eats = diets.any(axis=1)
@@ -131,7 +181,7 @@ def _balanced(
     own = lacks_biomass | lacks_production
     gaps = np.sum([lacks_biomass, lacks_production, lacks_consumption, own & np.isnan(ecotrophic)], axis=0)
     if (gaps > 1).any():
-        raise context.error(
+        raise reading.error(
             f"more than one of B, P/B, Q/B and EE is missing for {listed(groups.named(gaps > 1))}, and the "
             "mass balance finds only one. For stanzas, save the values that EwE or Rpath computes."
         )
@@ -154,47 +204,39 @@ def _balanced(
         (supply, intake), (supply_at_1, intake_at_1) = own_use(*flows(0.0)), own_use(*flows(1.0))
         slopes = np.diag(supply_at_1 - supply) - diets.T * (intake_at_1 - intake)
         shortfall = groups.removals + diets.T @ intake - supply
-        equations = _equations(groups, diets, unknowns, own, living & ~own & ~np.isnan(ecotrophic), context)
+        equations = _equations(groups, diets, unknowns, own, living & ~own & ~np.isnan(ecotrophic), reading)
         try:
             solution[unknowns] = np.linalg.solve(slopes[equations][:, unknowns], shortfall[equations])
         except np.linalg.LinAlgError:
-            raise context.error(
+            raise reading.error(
                 f"the mass balance cannot find the values missing for {listed(groups.named(gaps > 0))}."
             ) from None
-        context.note(
+        reading.note(
             f"solved the mass balance for {counted(len(unknowns), 'missing value')} of B, P/B or Q/B"
         )
     mass, production, consumption = flows(solution)
     biomasses = np.where(living, mass, biomasses)
-    usable = (
-        np.isfinite(mass * production * consumption)
-        & (mass > 0)
-        & (production >= 0)
-        & ((consumption > 0) | ~eats)
-    )
+    usable = np.isfinite(mass * production * consumption) & (mass > 0) & (production >= 0)
+    usable &= (consumption > 0) | ~eats
     if (living & ~usable).any():
-        raise context.error(
+        raise reading.error(
             f"B, P/B or Q/B is not positive for {listed(groups.named(living & ~usable))}, as given or as the "
             "mass balance finds it. Check their diets, catches and EE."
         )
     used = diets.T @ (mass * consumption) + groups.removals + groups.removal_rates * mass
-    return (
-        biomasses,
-        production,
-        consumption,
-        np.where(living & np.isnan(ecotrophic), used / (mass * production), ecotrophic),
-    )
+    ecotrophic = np.where(living & np.isnan(ecotrophic), used / (mass * production), ecotrophic)
+    return biomasses, production, consumption, ecotrophic
 
 
 def _equations(
-    groups: Groups, diets: Floats, unknowns: np.ndarray, own: Bools, complete: Bools, context: Context
+    groups: Groups, diets: Floats, unknowns: np.ndarray, own: Bools, complete: Bools, reading: Reading
 ) -> list[int]:
     """A group's own balance gives its B or P/B. Its Q/B needs the balance of a prey with nothing missing."""
     free, equations = complete.copy(), []
     for group in unknowns:
         prey = int(np.argmax(diets[group] * free))
         if not own[group] and not diets[group, prey] * free[prey]:
-            raise context.error(
+            raise reading.error(
                 f"Q/B is missing for {groups.names[group]}. Give it, or P/Q, or all four values of a prey."
             )
         equations.append(group if own[group] else prey)

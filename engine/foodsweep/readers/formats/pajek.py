@@ -4,10 +4,17 @@ import dataclasses
 import math
 import re
 
-from foodsweep.readers.context import Context, check_extent, check_richness, distinct, plain
-from foodsweep.readers.draft import Draft
-from foodsweep.readers.source import RESOURCE_FIRST
-from foodsweep.readers.table import is_number, parse_number
+from foodsweep.readers.base import (
+    RESOURCE_FIRST,
+    Reading,
+    check_extent,
+    check_richness,
+    distinct,
+    plain,
+)
+from foodsweep.readers.builder import WebBuilder
+from foodsweep.readers.tables.table import is_number, parse_number
+from foodsweep.readers.text import File
 
 _LIVING, _NONLIVING = 1, 2
 Lines = list[tuple[int, list[str]]]
@@ -27,18 +34,19 @@ class _Block:
         return [line for keyword, lines in self.sections if keyword in keywords for line in lines]
 
 
-def is_pajek(text: str) -> bool:
-    return re.search(r"(?im)^[ \t]*\*vertices\b", text) is not None
+def recognizes(file: File) -> bool:
+    return file.suffix == ".paj" or re.search(r"(?im)^[ \t]*\*vertices\b", file.text) is not None
 
 
-def pajek_webs(text: str, context: Context) -> list[Draft]:
-    check_extent(text.count("\n"), 0, context.origin)
-    blocks = _blocks(text, context)
+def read(file: File) -> list[WebBuilder]:
+    text, reading = file.text, file.reading
+    check_extent(text.count("\n"), 0, reading.origin)
+    blocks = _blocks(text, reading)
     networks = [block for block in blocks if block.kind == "network"]
     if not networks:
-        raise context.error("holds no network.")
+        raise reading.error("holds no network.")
     titles = distinct(network.title or "network" for network in networks)
-    drafts = []
+    builders = []
     for network, title in zip(networks, titles, strict=True):
         # The k-th network of a size goes with the k-th partition and vector of that size.
         rank = [other for other in networks if other.size == network.size].index(network)
@@ -51,12 +59,12 @@ def pajek_webs(text: str, context: Context) -> list[Draft]:
             for block in same_size
             if block.kind == "vector" and re.search(r"(?i)bio-?mass", block.title)
         ]
-        part = context.part(title) if len(networks) > 1 else context
-        drafts.append(_draft(network, _column(types[rank:], part), _column(biomasses[rank:], part), part))
-    return drafts
+        part = reading.part(title) if len(networks) > 1 else reading
+        builders.append(_builder(network, _column(types[rank:], part), _column(biomasses[rank:], part), part))
+    return builders
 
 
-def _blocks(text: str, context: Context) -> list[_Block]:
+def _blocks(text: str, reading: Reading) -> list[_Block]:
     blocks: list[_Block] = []
     for number, line in enumerate(text.split("\n"), 1):
         words = [plain(quoted or bare) for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
@@ -69,92 +77,94 @@ def _blocks(text: str, context: Context) -> list[_Block]:
             if not blocks or blocks[-1].size is not None:
                 blocks.append(_Block("network", "", number))
             if len(words) < 2 or not re.fullmatch(r"[0-9]{1,18}", words[1]):
-                raise context.error("*Vertices must be followed by their number.", number)
-            check_richness(int(words[1]) - 3, f"{context.origin}, line {number}")
+                raise reading.error("*Vertices must be followed by their number.", number)
+            check_richness(int(words[1]) - 3, f"{reading.origin}, line {number}")
             blocks[-1].size = int(words[1])
             blocks[-1].sections.append((keyword, []))
         elif keyword is not None:
             if not blocks or blocks[-1].size is None:
-                raise context.error(f"{words[0]} comes before *Vertices.", number)
+                raise reading.error(f"{words[0]} comes before *Vertices.", number)
             if keyword not in ("arcs", "arcslist", "edges", "edgeslist", "matrix"):
-                raise context.error(f"{words[0]} is not a keyword of Pajek.", number)
+                raise reading.error(f"{words[0]} is not a keyword of Pajek.", number)
             blocks[-1].sections.append((keyword, []))
         elif blocks and blocks[-1].sections:
             blocks[-1].sections[-1][1].append((number, words))
     return blocks
 
 
-def amount(word: str, line: int, context: Context) -> float:
+def amount(word: str, line: int, reading: Reading) -> float:
     """A flux or a biomass in a format whose words are set apart by spaces."""
     try:
         value = parse_number(word, "," if "," in word else ".")
     except ValueError as error:
-        raise context.error(str(error), line) from None
+        raise reading.error(str(error), line) from None
     if value < 0:
-        raise context.error(f"{word} is negative.", line)
+        raise reading.error(f"{word} is negative.", line)
     return value
 
 
-def numbered(word: str, names: list[str], line: int, context: Context) -> int:
+def numbered(word: str, names: list[str], line: int, reading: Reading) -> int:
     """The position of the species with this number, counted from 1."""
     if not re.fullmatch(r"[0-9]{1,9}", word) or not 1 <= int(word) <= len(names):
-        raise context.error(f"'{word[:60]}' is not a number from 1 to {len(names)}.", line)
+        raise reading.error(f"'{word[:60]}' is not a number from 1 to {len(names)}.", line)
     return int(word) - 1
 
 
-def _column(blocks: list[_Block], context: Context) -> list[float] | None:
+def _column(blocks: list[_Block], reading: Reading) -> list[float] | None:
     if not blocks:
         return None
     block = blocks[0]
-    values = [amount(word, line, context) for line, words in block.lines("vertices") for word in words]
+    values = [amount(word, line, reading) for line, words in block.lines("vertices") for word in words]
     if len(values) != block.size:
-        raise context.error(f"the {block.kind} has {len(values)} values, not {block.size}.", block.line)
+        raise reading.error(f"the {block.kind} has {len(values)} values, not {block.size}.", block.line)
     return values
 
 
-def _draft(
-    network: _Block, types: list[float] | None, biomasses: list[float] | None, context: Context
-) -> Draft:
+def _builder(
+    network: _Block, types: list[float] | None, biomasses: list[float] | None, reading: Reading
+) -> WebBuilder:
     for line, _ in network.lines("edges", "edgeslist")[:1]:
-        raise context.error("*Edges have no direction. A food web needs *Arcs.", line)
+        raise reading.error("*Edges have no direction. A food web needs *Arcs.", line)
     names = [str(number + 1) for number in range(network.size or 0)]
     for line, words in network.lines("vertices"):
-        at = numbered(words[0], names, line, context)
+        at = numbered(words[0], names, line, reading)
         names[at] = words[1] if len(words) > 1 and words[1] else names[at]
     names = distinct(names)
 
     # Only the partition of ecological types shows that the arcs are flows, and so which way they run.
-    draft = Draft(context, RESOURCE_FIRST if types else None, "arcs start at", are_fluxes=types is not None)
+    builder = WebBuilder(
+        reading, RESOURCE_FIRST if types else None, "arcs start at", are_fluxes=types is not None
+    )
     inside = [types is None or types[at] in (_LIVING, _NONLIVING) for at in range(len(names))]
     kept = [at for at, is_inside in enumerate(inside) if is_inside]
     species = [names[at] for at in kept]
-    draft.describe("living", species, [types is None or types[at] == _LIVING for at in kept])
+    builder.describe("living", species, [types is None or types[at] == _LIVING for at in kept])
     if biomasses:
-        draft.describe("biomass", species, [biomasses[at] for at in kept])
+        builder.describe("biomass", species, [biomasses[at] for at in kept])
     if not all(inside):
         outside = [name for name, is_inside in zip(names, inside, strict=True) if not is_inside]
-        context.note("left out the nodes that stand for the outside of the web", outside)
-    for start, end, weight in _arcs(network, names, context):
+        reading.note("left out the nodes that stand for the outside of the web", outside)
+    for start, end, weight in _arcs(network, names, reading):
         if inside[start] and inside[end]:
-            draft.link(names[start], names[end], weight)
-    return draft
+            builder.link(names[start], names[end], weight)
+    return builder
 
 
-def _arcs(network: _Block, names: list[str], context: Context) -> list[tuple[int, int, float]]:
+def _arcs(network: _Block, names: list[str], reading: Reading) -> list[tuple[int, int, float]]:
     arcs = []
     for line, words in network.lines("arcs"):
         if len(words) < 2:
-            raise context.error("an arc needs two vertices.", line)
-        start, end = (numbered(word, names, line, context) for word in words[:2])
+            raise reading.error("an arc needs two vertices.", line)
+        start, end = (numbered(word, names, line, reading) for word in words[:2])
         # Drawing options, such as "c Red", may stand in the weight's place.
         has_weight = len(words) == 3 or (len(words) > 3 and is_number(words[2]))
-        arcs.append((start, end, amount(words[2], line, context) if has_weight else math.nan))
+        arcs.append((start, end, amount(words[2], line, reading) if has_weight else math.nan))
     for line, words in network.lines("arcslist"):
-        start, *ends = (numbered(word, names, line, context) for word in words)
+        start, *ends = (numbered(word, names, line, reading) for word in words)
         arcs += [(start, end, math.nan) for end in ends]
-    cells = [amount(word, line, context) for line, words in network.lines("matrix") for word in words]
+    cells = [amount(word, line, reading) for line, words in network.lines("matrix") for word in words]
     if cells and len(cells) != len(names) ** 2:
-        raise context.error(
+        raise reading.error(
             f"*Matrix has {len(cells)} values, not {len(names)} × {len(names)}.", network.line
         )
     return arcs + [(*divmod(at, len(names)), weight) for at, weight in enumerate(cells) if weight > 0]

@@ -4,29 +4,32 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from foodsweep.readers.columns import FLUX, Header
-from foodsweep.readers.context import Context, check_richness, distinct, plain
-from foodsweep.readers.draft import Draft
-from foodsweep.readers.edge_list import edge_list
-from foodsweep.readers.node_table import describe_species
-from foodsweep.readers.sheets import cell_text, value_table
-from foodsweep.readers.source import RESOURCE_FIRST
-from foodsweep.readers.table import Table
+from foodsweep.readers.base import RESOURCE_FIRST, Reading, check_richness, distinct, plain
+from foodsweep.readers.builder import WebBuilder
+from foodsweep.readers.tables.edge_list import edge_list
+from foodsweep.readers.tables.species import FLUX, describe_species
+from foodsweep.readers.tables.table import Header, Table, cell_text, value_table
+from foodsweep.readers.text import File
 
 Attributes = Mapping[Any, Any]
 _UNDIRECTED = "its edges have no direction, so they cannot say who eats whom."
 
 
-def networkx_web(graph: Any, context: Context) -> Draft:
+def networkx_web(graph: Any, reading: Reading) -> WebBuilder:
     if not graph.is_directed():
-        raise context.error(_UNDIRECTED)
+        raise reading.error(_UNDIRECTED)
     nodes = dict(graph.nodes(data=True))
-    return _draft(
-        nodes, [cell_text(node).removesuffix(".0") for node in nodes], list(graph.edges(data=True)), context
+    return _builder(
+        nodes, [cell_text(node).removesuffix(".0") for node in nodes], list(graph.edges(data=True)), reading
     )
 
 
-def graphml_webs(root: Element, context: Context) -> list[Draft]:
+def recognizes(file: File) -> bool:
+    return file.xml is not None and file.xml.tag == "graphml"
+
+
+def read(file: File) -> list[WebBuilder]:
+    root, reading = file.xml, file.reading
     keys = {key.get("id"): key for key in root.findall("key")}
 
     def attributes(element: Element) -> dict[str, str]:
@@ -46,10 +49,10 @@ def graphml_webs(root: Element, context: Context) -> list[Draft]:
 
     graphs = root.findall("graph")
     if not graphs:
-        raise context.error("holds no graph.")
-    drafts = []
+        raise reading.error("holds no graph.")
+    builders = []
     for graph, title in zip(graphs, distinct(graph.get("id") or "graph" for graph in graphs), strict=True):
-        part = context.part(title) if len(graphs) > 1 else context
+        part = reading.part(title) if len(graphs) > 1 else reading
         nodes = {node.get("id", ""): attributes(node) for node in graph.iter("node")}
         default = "false" if graph.get("edgedefault") == "undirected" else "true"
         if any(edge.get("directed", default) in ("false", "0") for edge in graph.iter("edge")):
@@ -58,41 +61,41 @@ def graphml_webs(root: Element, context: Context) -> list[Draft]:
         names = [
             plain(values.get("name") or values.get("label") or "") or node for node, values in nodes.items()
         ]
-        drafts.append(_draft(nodes, names, edges, part))
-    return drafts
+        builders.append(_builder(nodes, names, edges, part))
+    return builders
 
 
-def _draft(
+def _builder(
     nodes: Mapping[Any, Attributes],
     names: list[str],
     edges: Sequence[tuple[Any, Any, Attributes]],
-    context: Context,
-) -> Draft:
+    reading: Reading,
+) -> WebBuilder:
     """Attributes have the names that columns have, so a graph is read as two tables."""
-    check_richness(len(nodes), context.origin)
+    check_richness(len(nodes), reading.origin)
     name_of = dict(zip(nodes, distinct(plain(name) or "unnamed" for name in names), strict=True))
     for start, end, _ in edges:
         if start not in name_of or end not in name_of:
-            raise context.error(f"the edge from '{start}' to '{end}' has an end that is not a node.")
+            raise reading.error(f"the edge from '{start}' to '{end}' has an end that is not a node.")
     links = _table(
-        context,
+        reading,
         "edge",
         ["source", "target"],
         [([name_of[start], name_of[end]], rest) for start, end, rest in edges],
     )
     header = Header(links.rows[0])
     orientation = None if header.find(FLUX) is None else RESOURCE_FIRST
-    draft = edge_list(links.below(0), header, (0, 1, orientation), context, order=name_of.values())
+    builder = edge_list(links.below(0), header, (0, 1, orientation), reading, order=name_of.values())
     if edges and any(nodes.values()):
         describe_species(
-            draft, _table(context, "node", ["node"], [([name_of[node]], nodes[node]) for node in nodes])
+            builder, _table(reading, "node", ["node"], [([name_of[node]], nodes[node]) for node in nodes])
         )
-    return draft
+    return builder
 
 
 def _table(
-    context: Context, unit: str, leading: list[str], items: list[tuple[list[str], Attributes]]
+    reading: Reading, unit: str, leading: list[str], items: list[tuple[list[str], Attributes]]
 ) -> Table:
     keys = list(dict.fromkeys(key for _, values in items for key in values))
     rows = [[*leading, *keys], *([*names, *(values.get(key) for key in keys)] for names, values in items)]
-    return value_table(context.origin, rows, unit=unit, start=0)
+    return value_table(reading.origin, rows, unit=unit, start=0)
