@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+FILES = Path(__file__).parent / "files"
 
 # (consumer, resource): a chain with an omnivore on top, which no reading upside down can match.
 LINKS = {("snail", "algae"), ("roach", "snail"), ("roach", "algae"), ("pike", "roach")}

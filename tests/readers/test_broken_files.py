@@ -26,7 +26,7 @@ ENTITIES = '<?xml version="1.0"?><!DOCTYPE g [<!ENTITY a "aa"><!ENTITY b "&a;&a;
         ("", ": the file is empty"),
         ("predator,prey\n", ": holds no links"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x01\x02\x03\x04\x05\x06\x07", ": holds binary data"),
-        (b"\xd0\xcf\x11\xe0 and so on", ": this is an old Excel workbook"),
+        (b"\xd0\xcf\x11\xe0 and so on", ": not a readable .xlsx, .xls or .ods workbook"),
         (b"PK\x03\x04 cut short", ": not a readable .xlsx"),
         ("predator,prey\nb,a\n\nc\n", ", line 4: a link needs two species"),
         ("predator,prey\nb,a\nperch, young,b\n", ", line 3: more cells than the 2"),

@@ -22,13 +22,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     reading.add_argument(
         "--content",
-        choices=("links", "matrix", "fluxes", "community_matrix"),
+        choices=("links", "matrix", "adjacency", "fluxes", "community_matrix"),
         help="what a table is, where its header does not say",
     )
     reading.add_argument(
         "--species-table", metavar="FILE", help="masses, biomasses and rates, or Ecopath groups"
     )
     reading.add_argument("--rename", metavar="FILE", help="two columns: a name, and the name to use for it")
+    reading.add_argument("--drop", action="append", metavar="NAME", help="leave this species out; repeatable")
+    reading.add_argument(
+        "--link-type",
+        dest="link_types",
+        action="append",
+        metavar="TYPE",
+        help="a type of interaction that counts as feeding; repeatable",
+    )
+    reading.add_argument("--link-column", metavar="NAME", help="the column that is 0 where there is no link")
+    reading.add_argument(
+        "--ignore-column",
+        dest="ignore_columns",
+        action="append",
+        metavar="NAME",
+        help="pass over this column or attribute; repeatable",
+    )
+    reading.add_argument(
+        "--negative-cells", choices=("links", "none"), help="what a matrix's negative cells stand for"
+    )
     reading.add_argument("--web-name", metavar="NAME", help="read only this web of a file that holds several")
     reading.add_argument("--encoding", help="the code page of files that are not Unicode, such as cp1250")
     reading.add_argument("--no-self-links", dest="cannibalism", action="store_false", help="drop cannibalism")
@@ -65,15 +84,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from foodsweep.analysis import Analyzer
     from foodsweep.cli.analysis_output import WRITERS, write_loops
-    from foodsweep.readers.base import READING_OPTIONS
-    from foodsweep.readers.source import each_web
+    from foodsweep.readers.base import READING_OPTIONS, print_remarks
+    from foodsweep.readers.source import read_all
 
     _check_outputs(args)
     metrics = None if args.metrics is None else re.findall(r"[^\s,\[\]]+", args.metrics)
     analyzer = Analyzer(args.model, args.efficiency, dict(map(_parameter, args.set)), metrics, args.seed)
     options = {name: getattr(args, name) for name in ("cannibalism", *READING_OPTIONS)}
     analyses, failures = [], 0
-    for web in each_web(args.files, **analyzer.reading_options(options)):
+    webs, remarks = read_all(args.files, **analyzer.reading_options(options))
+    print_remarks(remarks)
+    for web in webs:
         try:
             if isinstance(web, InputError):
                 raise web

@@ -2,19 +2,34 @@
 
 import dataclasses
 import math
+import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from foodsweep.arrays import Bools, Floats
-from foodsweep.errors import counted, listed
-from foodsweep.readers.base import CONSUMER_FIRST, RESOURCE_FIRST, Reading, check_richness, how_to_set
+from foodsweep.errors import InputError, counted, listed
+from foodsweep.readers.base import (
+    CONSUMER_FIRST,
+    RESOURCE_FIRST,
+    Reading,
+    check_richness,
+    distinct,
+    how_to_set,
+)
 from foodsweep.webs.alterations import keeping_links
 from foodsweep.webs.reach import fed_species
 from foodsweep.webs.web import Web
+
+# The nodes with which a flow network closes its books.
+_OUTSIDE = re.compile(r"(?i)(diet )?(imports?|exports?|inputs?|outputs?|respiration|dissipation)")
+
+
+def is_outside(name: str) -> bool:
+    return _OUTSIDE.fullmatch(name) is not None
 
 
 class WebBuilder:
@@ -29,6 +44,7 @@ class WebBuilder:
         self.first = first
         self.are_fluxes = are_fluxes or reading.options.content == "fluxes"
         self.index: dict[str, int] = {}
+        self.mass_units: dict[str, str] = {}  # by heading; "kg" for any that was converted
         self._pairs: list[tuple[int, int]] = []
         self._weights: list[float] = []
         self._efficiencies: list[float] = []
@@ -56,11 +72,12 @@ class WebBuilder:
         names = tuple(self.index)
         pairs = np.array(self._pairs, dtype=np.int64).reshape(-1, 2)
         weights = np.array(self._weights)
-        present = weights != 0
+        outside = self._outside()
+        present = (weights != 0) & ~outside[pairs].any(axis=1)
         if not present.any():
             raise self.reading.error("holds no links.")
-        if not present.all():
-            self.reading.note(f"dropped {counted(np.count_nonzero(~present), 'link')} of weight 0")
+        if empty := np.count_nonzero(weights == 0):
+            self.reading.note(f"dropped {counted(empty, 'link')} of weight 0")
         firsts, seconds = pairs[present].T
         adjacency = np.zeros((len(names), len(names)), dtype=np.bool_)
         adjacency[firsts, seconds] = True
@@ -71,11 +88,13 @@ class WebBuilder:
         if not np.isnan(weights).all():
             weighted = np.zeros(adjacency.shape)
             np.add.at(weighted, (firsts, seconds), weights[present])
+            if unknown := np.count_nonzero(np.isnan(weights[present])):
+                self.reading.note(f"kept {counted(unknown, 'link')} whose weight is missing")
         if repeats := len(firsts) - np.count_nonzero(adjacency):
             adding = "" if weighted is None else ", adding up their weights"
             self.reading.note(f"merged {counted(repeats, 'repeated link')}{adding}")
         self._note_spellings(names)
-        return Web(
+        web = Web(
             adjacency,
             label=self.reading.label,
             names=names,
@@ -86,6 +105,23 @@ class WebBuilder:
             biomasses=self._biomasses(),
             loss_rates=self._agreed("loss rate"),
             **self._classes(),
+        )
+        return _without_species(web, outside, "node", "outside the web", self.reading)
+
+    def relabel(self, labels: Mapping[str, str]) -> None:
+        """Give names to species that the links know by a number."""
+        names = distinct(self.reading.name(labels.get(name) or name) for name in self.index)
+        self.index = dict(zip(names, self.index.values(), strict=True))
+
+    def _outside(self) -> Bools:
+        """Nodes that the file marks so, and in flow networks those called Import, Respiration and so on."""
+        marks = self._values("outside")
+        called = [name for name, at in self.index.items() if at not in marks and is_outside(name)]
+        if len(called) == 1 and not self.are_fluxes:
+            # Published counts of species include such a node, so it is for the user to leave out.
+            self.reading.note("kept as a species (--drop leaves it out)", [called.pop()])
+        return np.array(
+            [name in called or any(marks.get(at, ())) for name, at in self.index.items()], dtype=bool
         )
 
     def _note_spellings(self, names: tuple[str, ...]) -> None:
@@ -111,7 +147,15 @@ class WebBuilder:
         return self._vector({index: float(min(given)) for index, given in values.items()})
 
     def _masses(self) -> Floats | None:
-        values = self._values("mass")
+        values, units = self._values("mass"), set(self.mass_units.values())
+        if len(units) > 1:
+            raise self.reading.error(
+                f"the masses under {listed(self.mass_units)} are not all in a known unit, so they cannot be "
+                "compared. End each heading in one, such as (kg), (g) or (mg)."
+            )
+        if values and units != {"kg"}:
+            unit = f"the unknown unit '{min(units)}'" if any(units) else "no stated unit"
+            self.reading.note(f"took body masses in {unit} as they are", self.mass_units)
         if varied := [name for name, index in self.index.items() if len(values.get(index, ())) > 1]:
             self.reading.note(
                 f"took the geometric mean of the masses given for {len(varied)} species", varied
@@ -183,7 +227,7 @@ def settle_orientation(
     )
 
 
-Parsed = Sequence[WebBuilder | Web]
+Parsed = Sequence[WebBuilder | Web | InputError]
 
 
 def tidied(web: Web, reading: Reading) -> Web:
@@ -192,14 +236,22 @@ def tidied(web: Web, reading: Reading) -> Web:
     if reading.renaming:
         renamed = sorted(reading.renamed)
         reading.note(f"the renaming table changed {counted(len(renamed), 'name')}", renamed)
+    if absent := [name for name in options.listed("drop") if not named(web, [name]).any()]:
+        reading.note("has no such species to drop", absent)
+    if web.living is not None:
+        inflows = web.adjacency & ~web.living[:, None]
+        if inflows.any() and options.keep_nonliving:
+            flows = counted(inflows.sum(), "flow")
+            reading.note(f"dropped {flows} into non-living compartments: they are not feeding")
+        web = keeping_links(web, web.adjacency & ~inflows) if inflows.any() else web
+    dropped = named(web, options.listed("drop"))
+    if web.living is not None and not options.keep_nonliving:
+        dropped &= web.living
+    web = _without_species(web, dropped, "species", "as asked", reading)
     if web.community_matrix is not None:
+        if not web.richness:
+            raise reading.error("no species is left.")
         return web
-    if web.living is not None and (inflows := web.adjacency & ~web.living[:, None]).any():
-        if options.keep_nonliving:
-            reading.note(
-                f"dropped {counted(inflows.sum(), 'flow')} into non-living compartments: they are not feeding"
-            )
-        web = keeping_links(web, web.adjacency & ~inflows)
     has_rates = web.loss_rates is not None or web.efficiencies is not None
     if web.fluxes is None and web.biomasses is not None and has_rates:
         web = _without_species(web, web.biomasses == 0, "species", "with no biomass", reading)
@@ -223,7 +275,18 @@ def tidied(web: Web, reading: Reading) -> Web:
     if (unfed := ~fed_species(web.adjacency)).any():
         remedy = "" if web.living is None or options.keep_nonliving else " (--keep-nonliving may give one)"
         reading.note(f"no chain down to a producer, and so no trophic level{remedy}", web.named(unfed))
+    if web.masses is not None and (lacking := np.isnan(web.masses)).any():
+        count = counted(lacking.sum(), "species")
+        reading.note(f"no body mass for {count}, which a model that needs one fills in", web.named(lacking))
     return web
+
+
+def named(web: Web, names: Iterable[str]) -> Bools:
+    """The species of these names. Case counts only where it tells two species apart."""
+    species = web.names or ()
+    exact = {*names} & {*species}
+    others = {name.casefold() for name in {*names} - exact}
+    return np.array([name in exact or name.casefold() in others for name in species], dtype=bool)
 
 
 def _without_species(web: Web, dropped: Bools, noun: str, reason: str, reading: Reading) -> Web:
@@ -234,7 +297,9 @@ def _without_species(web: Web, dropped: Bools, noun: str, reason: str, reading: 
 
 
 def _with_outside_food(web: Web, outside: Bools) -> Web:
-    """Detritus still takes its share of a diet when fluxes are derived, so what it offers is remembered."""
+    """Detritus keeps its share of each diet, for weighted trophic levels and for fluxes that are derived."""
+    if (shares := web.diet_shares()) is not None:
+        web = dataclasses.replace(web, nonliving_shares=shares[:, outside].sum(axis=1))
     if web.fluxes is not None or web.biomasses is None:
         return web
     offered = web.food_on_offer()[:, outside]

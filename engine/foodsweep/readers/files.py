@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import glob
 import os
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -12,45 +11,13 @@ from pathlib import Path
 from foodsweep.errors import InputError
 from foodsweep.readers.base import FileOptions
 from foodsweep.readers.detection import FORMATS, FileSet, is_species_file
+from foodsweep.readers.sheets import Role, is_spare, role_of
 
 _SUFFIXES = tuple(suffix for found in FORMATS for suffix in found.suffixes)
 _TABLE_SUFFIXES = tuple(suffix for found in FORMATS if found.tables for suffix in found.suffixes)
 MAX_FILES = 20_000
 
-# The word that tells the files of one model apart. Where two fill one role, the earlier is preferred.
-_ROLES = {
-    "species": "basic.?estimates basic.?inputs? basic groups nodes nodelist species model mod base prop "
-    "param(eter)?s traits biomass(es)?",
-    "links": "diet.?composition diets? flux(es)? flows? trophic.?links links edges edgelist i?mat matrix",
-    "extra": "catch landings discards other.?production properties",
-    "unused": "pedigree ped stanza.?groups stanzas juvs? detritus.?fate discard.?fate",
-}
-_WORDS = [
-    (role, re.compile(rf"(?i)(^|[-_. ]+){word}(?=$|[-_. ])"))
-    for role, words in _ROLES.items()
-    for word in words.split()
-]
-
-
-@dataclasses.dataclass(frozen=True, order=True)
-class _Part:
-    rank: int
-    role: str
-    model: str
-    path: Path
-
-
-def _part(path: Path) -> _Part | None:
-    """The role that a file's name gives it. The last such word counts, as in "base model_diet"."""
-    found = [
-        (match.end(), -match.start(), rank, role)
-        for rank, (role, word) in enumerate(_WORDS)
-        for match in word.finditer(path.stem)
-    ]
-    if not found or path.suffix.lower() not in _TABLE_SUFFIXES:
-        return None
-    end, start, rank, role = max(found)
-    return _Part(rank, role, (path.stem[:-start] + path.stem[end:]).strip("-_. "), path)
+Models = dict[str, list[tuple[Role, Path]]]
 
 
 def file_sets(
@@ -61,7 +28,7 @@ def file_sets(
     Files pair up by name. In a folder of just two, their content pairs them.
     """
     lists_species = functools.partial(is_species_file, options=options)
-    folders: dict[Path, dict[str, list[_Part]]] = {}
+    folders: dict[Path, Models] = {}
     seen = set()
     for source in sources:
         try:
@@ -110,24 +77,47 @@ def _may_hold_web(name: str) -> bool:
     return name.lower().endswith(_SUFFIXES) and not name.lower().startswith((".", "~$", "readme", "licen"))
 
 
-def _models(folder: Path) -> dict[str, list[_Part]]:
-    models = defaultdict(list)
-    for part in sorted(filter(None, (_part(path) for path in folder.iterdir() if _may_hold_web(path.name)))):
-        models[part.model.casefold()].append(part)
+def _models(folder: Path) -> Models:
+    """A folder's tables by the model that their names give, the preferred ones first."""
+    models: Models = defaultdict(list)
+    paths = [path for path in folder.iterdir() if _may_hold_web(path.name)]
+    for role, path in sorted(
+        (role_of(path.stem), path) for path in paths if path.suffix.lower() in _TABLE_SUFFIXES
+    ):
+        models[role.model.casefold() if role.kind else f"/{path.name}"].append((role, path))
+    # EwE saves each of its many grids as "Model-Name of the grid".
+    of_ewe = [
+        name for name, parts in models.items() if "-basic" in parts[0][1].stem.lower() and _is_whole(parts)
+    ]
+    for name, parts in list(models.items()):
+        owners = [model for model in of_ewe if parts[0][1].stem.casefold().startswith(f"{model}-")]
+        if owners and not _is_whole(parts) and not any(role.kind == "links" for role, _ in parts):
+            owner = max(owners, key=len)
+            models[owner] += [
+                (Role(role.rank, "unused", models[owner][0][0].model), path)
+                for role, path in models.pop(name)
+            ]
     return models
 
 
-def _file_set(path: Path, models: dict[str, list[_Part]], is_named: bool) -> FileSet:
-    given = _part(path)
-    parts = models.get(given.model.casefold(), []) if given else []
-    by_role = {role: [part.path for part in parts if part.role == role] for role in _ROLES}
-    if not given or not by_role["species"] or not by_role["links"]:
+def _is_whole(parts: list[tuple[Role, Path]]) -> bool:
+    return {"species", "links"} <= {role.kind for role, _ in parts}
+
+
+def _file_set(path: Path, models: Models, is_named: bool) -> FileSet:
+    parts = models.get(role_of(path.stem).model.casefold(), [])
+    if path not in (other for _, other in parts):
+        parts = next((found for found in models.values() if any(other == path for _, other in found)), [])
+    if not _is_whole(parts):
         return FileSet(path.stem, path)
-    usual = {role: by_role[role][0] for role in ("species", "links")}
-    chosen = (
-        {**usual, given.role: path}
-        if given.role == "links" or (is_named and given.role == "species")
-        else usual
+    given = next(role for role, other in parts if other == path)
+    species, links, extras = (
+        [other for role, other in parts if role.kind == kind] for kind in ("species", "links", "extra")
     )
-    label = path.stem if chosen != usual else given.model or path.resolve().parent.name
-    return FileSet(label, chosen["links"], chosen["species"], tuple(by_role["extra"]))
+    links = [other for other in links if not is_spare(other.stem, [found.stem for found in links])] or links
+    main = path if path in links else links[0]
+    traits = path if is_named and path in species else species[0]
+    is_usual = (main, traits) == (links[0], species[0])
+    label = given.model or path.resolve().parent.name if is_usual else path.stem
+    unused = tuple(other for _, other in parts if other not in (*links, traits, *extras))
+    return FileSet(label, main, traits, tuple(extras), unused)

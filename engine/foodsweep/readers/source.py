@@ -14,13 +14,16 @@ from foodsweep.readers.base import (
     FileOptions,
     NotAWebError,
     Reading,
+    Remark,
     check_richness,
     plain,
+    print_remarks,
 )
-from foodsweep.readers.builder import Parsed, WebBuilder, tidied
-from foodsweep.readers.detection import described, file_set_webs, read_tables, table_webs
+from foodsweep.readers.builder import Parsed, WebBuilder, named, tidied
+from foodsweep.readers.detection import file_set_webs, read_table
 from foodsweep.readers.files import file_sets
-from foodsweep.readers.formats.graphml import networkx_web
+from foodsweep.readers.sheets import described, table_webs
+from foodsweep.readers.tables.graph import UNDIRECTED, graph_web
 from foodsweep.readers.tables.matrix import Matrix, matrix_web
 from foodsweep.readers.tables.table import Table, cell_text, value_table
 from foodsweep.webs.web import Web
@@ -30,7 +33,7 @@ Found = Iterator[tuple[WebBuilder | Web | InputError, Reading]]
 
 
 class WebFile(FileOptions):
-    """Empirical webs, read from files: edge lists, matrices, Pajek, SCOR, GraphML, Ecopath, flux tables.
+    """Empirical webs, read from files: tables, workbooks, R's data, graphs, Ecopath models and flux networks.
 
     Several files, or several webs in one file, become the axis `path`.
     """
@@ -48,7 +51,10 @@ def read_web(source: Any, *, orientation: str | None = None, label: str | None =
     `orientation` is "consumer-first" or "resource-first": what a matrix's rows, an edge list's first
     column or the starts of a graph's edges are. It is needed where no format or header says so.
     The other options are the parameters of `web=file`; `rename` may also be a mapping, and
-    `species_table` a DataFrame or a mapping of columns. What is dropped or merged is said on stderr.
+    `species_table` a DataFrame or a mapping of columns. What is ignored, dropped or merged is said on stderr.
+
+    >>> read_web({"predator": ["vole", "owl", "cat"], "prey": ["grass", "vole", "vole"]}, drop="cat").names
+    ('vole', 'grass', 'owl')
     """
     webs = read_webs(source, orientation=orientation, **options)
     if len(webs) > 1:
@@ -61,38 +67,58 @@ def read_web(source: Any, *, orientation: str | None = None, label: str | None =
 
 def read_webs(source: Any, **options: Any) -> list[Web]:
     """Every web of a file, a folder, a glob pattern or a list of them. Options are those of `read_web`."""
-    webs = []
-    for web in each_web(source, **options):
-        if isinstance(web, InputError):
-            raise web
-        webs.append(web)
-    return webs
+    return read_with_remarks(source, **options)[0]
 
 
-def each_web(
+def read_with_remarks(source: Any, **options: Any) -> tuple[list[Web], list[Remark]]:
+    """The webs and what was said of them. The first that cannot be read raises its error."""
+    found, remarks = read_all(source, **options)
+    print_remarks(remarks)
+    for error in (web for web in found if isinstance(web, InputError)):
+        raise error
+    return [web for web in found if isinstance(web, Web)], remarks
+
+
+def read_all(
     source: Any, *, rename: Any = None, species_table: Any = None, **options: Any
-) -> Iterator[Web | InputError]:
-    """The webs one by one, with an error in the place of each that cannot be read."""
+) -> tuple[list[Web | InputError], list[Remark]]:
+    """The webs, with an error in the place of each that cannot be read, and the remarks, not yet printed."""
     for name in options.keys() - {"cannibalism", *READING_OPTIONS}:
         raise unknown("option", name, ("cannibalism", *READING_OPTIONS))
     settings = WebFile(**options)
-    base = Reading(settings, f"the {type(source).__name__}", "web", _renaming(rename, settings))
+    base = Reading(settings, f"the {type(source).__name__}", "web", {})
+    base = dataclasses.replace(base, renaming=_renaming(rename, base))
+    readings = [base]
     paths = [source] if _is_path(source) else source
     if isinstance(paths, list | tuple) and paths and all(map(_is_path, paths)):
         if species_table is not None and not _is_path(species_table):
             raise InputError("With files, species_table is the path of a table.")
-        found = _file_webs(paths, species_table, base)
+        found = _file_webs(paths, species_table, readings)
     else:
         species = None if species_table is None else _table(species_table, "the table of species", base)
         found = ((web, base) for web in _object_webs(source, species, base))
 
+    webs: list[Web | InputError] = []
+    species_read: dict[str, None] = {}
+    unmatched = settings.listed("drop")
     for web, reading in found if settings.web_name is None else _named(found, settings.web_name):
         try:
             if isinstance(web, WebBuilder):
                 reading, web = web.reading, web.web()
-            yield web if isinstance(web, InputError) else tidied(web, reading)
+            if isinstance(web, Web):
+                unmatched = [name for name in unmatched if not named(web, [name]).any()]
+                species_read |= dict.fromkeys(web.names or ())
+                web = tidied(web, dataclasses.replace(reading, label=web.label))
+            webs.append(web)
         except InputError as error:
-            yield error
+            webs.append(error)
+    if unmatched and not any(isinstance(web, InputError) for web in webs):
+        raise unknown("species to drop:", unmatched[0], species_read)
+    remarks = [remark for reading in readings for remark in reading.remarks]
+    if settings.web_name is not None:
+        labels = [web.label for web in webs if isinstance(web, Web)]
+        remarks = [remark for remark in remarks if any(map(remark.concerns, labels))]
+    return webs, remarks
 
 
 def _named(found: Found, wanted: str) -> Found:
@@ -117,14 +143,14 @@ def _is_path(source: Any) -> bool:
 
 def _table(source: Any, origin: str, reading: Reading) -> Table:
     if _is_path(source):
-        return read_tables(Path(source).expanduser(), reading)[0]
+        return read_table(Path(source).expanduser(), reading)
     return _frame_table(source, origin)
 
 
-def _renaming(rename: Any, settings: WebFile) -> dict[str, str]:
+def _renaming(rename: Any, reading: Reading) -> dict[str, str]:
     if rename is None or isinstance(rename, Mapping):
         return {plain(str(old)): plain(str(new)) for old, new in (rename or {}).items()}
-    table = _table(rename, "the renaming table", Reading(settings, "", "renaming", {}))
+    table = _table(rename, "the renaming table", reading)
     renaming: dict[str, str] = {}
     for line, row in table:
         if len(row) != 2 or not row[0]:
@@ -134,7 +160,9 @@ def _renaming(rename: Any, settings: WebFile) -> dict[str, str]:
     return renaming
 
 
-def _file_webs(paths: Sequence[Any], species_table: Any, base: Reading) -> Found:
+def _file_webs(paths: Sequence[Any], species_table: Any, readings: list[Reading]) -> Found:
+    """Adds the reading of each file to `readings`, whose first gives the options."""
+    base = readings[0]
     taken: set[str] = set()
     count = skipped = 0
     for file_set in file_sets(paths, base.options):
@@ -150,13 +178,14 @@ def _file_webs(paths: Sequence[Any], species_table: Any, base: Reading) -> Found
         label = next((choice for choice in choices if choice not in taken), f"{path} {len(taken)}")
         taken.add(label)
         reading = Reading(base.options, str(file_set.main), label, base.renaming)
-        webs: Sequence[WebBuilder | Web | InputError]
+        readings.append(reading)
         try:
             webs = file_set_webs(file_set, reading)
         except InputError as error:
             webs = [error]
             if isinstance(error, NotAWebError) and file_set.is_incidental:
-                reading.note(f"skipped {path.name}, which holds no web. Give it alone to see why")
+                reading.remarks.clear()
+                reading.note("skipped a file that holds no web (give it alone to see why)", [path.name])
                 skipped += 1
                 continue
         yield from ((web, reading) for web in webs)
@@ -179,7 +208,10 @@ def _frame_table(data: Any, origin: str) -> Table:
 
 def _object_webs(source: Any, species: Table | None, reading: Reading) -> Parsed:
     if hasattr(source, "is_directed"):
-        return described([networkx_web(source, reading)], species)
+        if not source.is_directed():
+            raise reading.error(UNDIRECTED)
+        graph = graph_web(dict(source.nodes(data=True)), list(source.edges(data=True)), reading, labels=())
+        return described([graph], species, reading)
     if isinstance(source, Mapping) or (
         hasattr(source, "columns") and list(source.columns) != list(range(source.shape[1]))
     ):
@@ -209,7 +241,7 @@ def _object_webs(source: Any, species: Table | None, reading: Reading) -> Parsed
     body = value_table(reading.origin, ([name] for name in names), start=0)
     values = array.astype(np.float64)
     body.refuse(np.isinf(values).any(axis=1), "a value is infinite.")
-    return described([matrix_web(Matrix("", names, names, values, body), reading)], species)
+    return described([matrix_web(Matrix("", names, names, values, body), reading)], species, reading)
 
 
 def _table_webs(table: Table, species: Table | None, reading: Reading) -> Parsed:

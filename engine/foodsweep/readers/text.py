@@ -1,8 +1,13 @@
 """A file's bytes as text, XML or JSON, however an editor or a spreadsheet saved them."""
 
+import bz2
 import codecs
+import gzip
+import io
 import json
+import lzma
 import re
+import zlib
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -24,6 +29,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, b"\xfd7zXZ\x00": lzma}
 # What Western text does not look like: a run of accented letters, or a symbol inside a word.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[A-Za-z][‚ƒ„†‡ˆ‰¡¢£¤¥¦§¨©ª¬¯¶¸¹³¼½¾¿][a-z]")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
@@ -42,6 +48,13 @@ class File:
                 self.data = b"" if too_large else stream.read(MAX_FILE_BYTES + 1)
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}.") from None
+        for start, module in _COMPRESSIONS.items():
+            if re.match(start, self.data):
+                try:
+                    with module.open(io.BytesIO(self.data)) as packed:
+                        self.data = packed.read(MAX_FILE_BYTES + 1)
+                except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+                    raise InputError(f"{path}: this compressed file is damaged ({error}).") from None
         if too_large or len(self.data) > MAX_FILE_BYTES:
             raise InputError(f"{path}: larger than {MAX_FILE_BYTES // 10**6} MB, which is the limit.")
 
@@ -55,8 +68,8 @@ class File:
         if not known:
             example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[: 10**7])
             self.reading.note(
-                f"{self.path.name} is not Unicode; read it as {encoding} (--encoding sets another)",
-                example.group().split() if example else (),
+                f"read a file that is not Unicode as {encoding} (--encoding sets another)",
+                [self.path.name, *(example.group().split() if example else ())],
             )
         return text
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from foodsweep.arrays import Bools, Floats, Ints
 from foodsweep.errors import InputError
+from foodsweep.webs.reach import fed_species
 from foodsweep.webs.trophic import trophic_levels
 
 MAX_RICHNESS = 5000
@@ -39,6 +40,8 @@ class Web:
     fluxes: Floats | None = None
     efficiencies: Floats | None = None  # share of each link's flux that becomes consumer biomass
     community_matrix: Floats | None = None
+    nonliving_shares: Floats | None = None  # share of each diet that is non-living and left out
+    primary_shares: Floats | None = None  # share of a mixotroph's production that is primary
 
     def __post_init__(self) -> None:
         adjacency = np.ascontiguousarray(self.adjacency, dtype=np.bool_)
@@ -63,6 +66,40 @@ class Web:
     def trophic_levels(self) -> Floats:
         """s_i = 1 + the mean level of i's prey."""
         return trophic_levels(self.adjacency)
+
+    @cached_property
+    def weighted_trophic_levels(self) -> Floats:
+        """s_i = 1 + the mean level of i's prey, each weighted by its share of the diet, as Ecopath has it.
+
+        Detritus counts as level 1 even if it is left out, and imports do not count. Links without weights
+        have equal shares.
+        """
+        shares = self.diet_shares()
+        if shares is None:
+            return self.trophic_levels
+        dead = np.zeros(self.richness) if self.nonliving_shares is None else self.nonliving_shares
+        eaten = 1.0 if self.primary_shares is None else 1 - self.primary_shares
+        dead = np.where(self.producers, dead > 0, dead)
+        weights = shares * (eaten * (1 - dead))[:, None]
+        # A level exists where every chain of food ends, in a producer or in detritus.
+        links = weights != 0
+        unknown = ~fed_species(links & (dead == 0)[:, None]) | np.isnan(weights.sum(axis=1) + dead)
+        while (eats_unknown := links[:, unknown].any(axis=1) & ~unknown).any():
+            unknown |= eats_unknown
+        known, levels = np.flatnonzero(~unknown), np.full(self.richness, np.nan)
+        equations = np.eye(len(known)) - weights[np.ix_(known, known)]
+        levels[known] = np.linalg.solve(equations, (1 + eaten * dead)[known])
+        return levels
+
+    def diet_shares(self) -> Floats | None:
+        """Each resource's share of what a consumer eats within the web; None if links have no weights."""
+        weights = self.fluxes if self.fluxes is not None else self.diets
+        if weights is None and self.preferences is not None:
+            weights = self.preferences if self.biomasses is None else self.food_on_offer()
+        if weights is None:
+            return None
+        totals = np.where(self.adjacency, weights, 0.0).sum(axis=1, keepdims=True)
+        return np.divide(weights, totals, out=np.zeros(weights.shape), where=self.adjacency & (totals != 0))
 
     def food_on_offer(self) -> Floats:
         """Preference × the resource's biomass on each link: how a consumer shares its intake."""

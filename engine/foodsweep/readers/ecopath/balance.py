@@ -1,16 +1,12 @@
 """An Ecopath model as any of its formats gives it, and the mass balance that fills its gaps."""
 
 import dataclasses
-import html
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from foodsweep.arrays import Bools, Floats
 from foodsweep.errors import counted, listed
-from foodsweep.readers.base import Reading, check_richness, distinct, plain
-from foodsweep.readers.tables.table import parse_number
+from foodsweep.readers.base import Reading
 from foodsweep.webs.web import Web
 
 DETRITUS, FLEET = 2, 3
@@ -42,50 +38,8 @@ class Groups:
         return [self.names[index] for index in np.flatnonzero(chosen)]
 
 
-class Records:
-    """Rows of named fields, in which numbers are text and -9999 is missing."""
-
-    def __init__(self, rows: list[Mapping[str, Any]], what: str, reading: Reading) -> None:
-        self.rows, self.what, self.reading = rows, what, reading
-
-    def numbers(self, field: str) -> Floats:
-        values = np.empty(len(self.rows))
-        for at, row in enumerate(self.rows):
-            text = str(row.get(field)).strip()
-            try:
-                values[at] = parse_number(text, "," if "," in text else ".")
-            except ValueError as error:
-                raise self.reading.error(f"{self.what} {at + 1}, {field}: {error}") from None
-        return values
-
-    def identifiers(self, field: str) -> dict[float, int]:
-        index = {value: at for at, value in enumerate(self.numbers(field)) if value == value}
-        if len(index) < len(self.rows):
-            raise self.reading.error(f"every {self.what} needs a {field} of its own.")
-        return index
-
-    def positions(self, field: str, index: dict[float, int]) -> np.ndarray:
-        values = self.numbers(field)
-        for at, value in enumerate(values):
-            if value not in index:
-                raise self.reading.error(f"{self.what} {at + 1}: {field} {value:g} is not a group.")
-        return np.array([index[value] for value in values], dtype=np.int64)
-
-    def sorted_by(self, field: str) -> "Records":
-        order = np.argsort(self.numbers(field), kind="stable")
-        return Records([self.rows[at] for at in order], self.what, self.reading)
-
-    def names(self, field: str) -> list[str]:
-        if not self.rows:
-            raise self.reading.error("holds no groups. EcoBase gives none for a model that is not public.")
-        check_richness(len(self.rows), self.reading.origin)
-        # EcoBase escapes "&" twice.
-        return distinct(plain(html.unescape(str(row.get(field) or "unnamed"))) for row in self.rows)
-
-
-def given(values: Floats) -> Floats:
-    """Older models mark a missing input with other negative numbers than -9999."""
-    return np.where(values <= -9, np.nan, values)
+def first_known(values: Floats, others: Floats) -> Floats:
+    return np.where(np.isnan(values), others, values)
 
 
 def other_flows(
@@ -101,21 +55,33 @@ def other_flows(
     return np.where(rates == 0, flows, 0).sum(axis=0) - np.nan_to_num(immigration), rates.sum(axis=0)
 
 
+def without_accumulation(
+    gains: list[Floats], stanzas: Bools, names: list[str], reading: Reading
+) -> list[Floats]:
+    """EwE leaves a stanza's accumulation out of the balance: it is part of its age structure."""
+    if (given := stanzas & np.nan_to_num(gains).any(axis=0)).any():
+        reading.note(
+            "left out the accumulation of stanzas, as EwE does", (names[at] for at in np.flatnonzero(given))
+        )
+    return [np.where(stanzas, 0.0, values) for values in gains]
+
+
 def ecopath_web(groups: Groups, reading: Reading) -> Web:
     """Balance the model, detritus included, and give it as a web."""
     names = tuple(reading.name(name) for name in groups.names)
     if len(set(names)) < len(names):
         raise reading.error("a renaming cannot merge the groups of an Ecopath model.")
+    living = groups.types < DETRITUS
     for what, values in (
         ("B", groups.biomasses),
         ("P/B", groups.production),
         ("Q/B", groups.consumption),
         ("EE", groups.ecotrophic),
-        ("diet share", groups.diets.min(axis=1, initial=0)),
+        ("diet share", np.nan_to_num(groups.diets).min(axis=1, initial=0)),
     ):
-        if (values < 0).any():
-            raise reading.error(f"a negative {what} is given for {listed(groups.named(values < 0))}.")
-    living = groups.types < DETRITUS
+        # Of detritus, only the biomass is used.
+        if (negative := (values < 0) & (living | (what == "B"))).any():
+            raise reading.error(f"a negative {what} is given for {listed(groups.named(negative))}.")
     diets = _shares(groups, living, reading)
     if not diets.any():
         raise reading.error("no group has a diet.")
@@ -127,6 +93,7 @@ def ecopath_web(groups: Groups, reading: Reading) -> Web:
     if (excess := living & (ecotrophic > 1 + _ROUNDING)).any():
         groups_over = ", ".join(f"{names[at]} ({ecotrophic[at]:.5g})" for at in np.flatnonzero(excess))
         reading.note(f"not balanced: EE is above 1 for {groups_over}")
+    mixotrophs = (groups.types > 0) & (groups.types < 1)
     return Web(
         diets > 0,
         label=reading.label,
@@ -140,6 +107,7 @@ def ecopath_web(groups: Groups, reading: Reading) -> Web:
         diets=diets,
         fluxes=fluxes,
         efficiencies=efficiencies,
+        primary_shares=np.where(mixotrophs, groups.types, 0.0) if mixotrophs.any() else None,
     )
 
 
@@ -183,7 +151,8 @@ def _balanced(
     if (gaps > 1).any():
         raise reading.error(
             f"more than one of B, P/B, Q/B and EE is missing for {listed(groups.named(gaps > 1))}, and the "
-            "mass balance finds only one. For stanzas, save the values that EwE or Rpath computes."
+            "mass balance finds only one. For stanzas, put Rpath's two files of them beside the model, or "
+            "save the values that EwE computes."
         )
 
     # Biomass, production and consumption are each linear in a group's unknown: its value at 0, and a slope.
@@ -211,9 +180,8 @@ def _balanced(
             raise reading.error(
                 f"the mass balance cannot find the values missing for {listed(groups.named(gaps > 0))}."
             ) from None
-        reading.note(
-            f"solved the mass balance for {counted(len(unknowns), 'missing value')} of B, P/B or Q/B"
-        )
+        values = counted(len(unknowns), "missing value")
+        reading.note(f"solved the mass balance for {values} of B, P/B or Q/B", groups.named(gaps > 0))
     mass, production, consumption = flows(solution)
     biomasses = np.where(living, mass, biomasses)
     usable = np.isfinite(mass * production * consumption) & (mass > 0) & (production >= 0)

@@ -1,17 +1,27 @@
 """Ecopath models in tables: plain ones, the grids that EwE saves, and Rpath's files."""
 
+import dataclasses
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from foodsweep.arrays import Floats
+from foodsweep.arrays import Bools, Floats
 from foodsweep.readers.base import CONSUMER_FIRST, RESOURCE_FIRST, Reading, check_richness, distinct
-from foodsweep.readers.builder import settle_orientation
-from foodsweep.readers.ecopath.balance import DETRITUS, FLEET, Groups, ecopath_web, other_flows
+from foodsweep.readers.builder import is_outside, settle_orientation
+from foodsweep.readers.ecopath.balance import (
+    DETRITUS,
+    FLEET,
+    Groups,
+    ecopath_web,
+    first_known,
+    other_flows,
+    without_accumulation,
+)
+from foodsweep.readers.ecopath.stanzas import fill_stanzas
 from foodsweep.readers.tables.edge_list import headed_edge_lists, link_columns
 from foodsweep.readers.tables.layout import heads_links, without_titles
-from foodsweep.readers.tables.matrix import Matrix, read_matrix
+from foodsweep.readers.tables.matrix import Matrix, is_called_dead, read_matrix
 from foodsweep.readers.tables.species import NAME
 from foodsweep.readers.tables.table import Header, Table, aligned, is_number, is_total, key
 from foodsweep.webs.web import Web
@@ -19,6 +29,8 @@ from foodsweep.webs.web import Web
 _PRODUCTION = "pb|prod(uction)?(per|to)?biom(ass)?(ratio)?"
 _CONSUMPTION = "qb|cons(umption)?(per|to)?biom(ass)?(ratio)?"
 _CONVERSION = "pq|ge|prod(uction)?(per|to)?cons(umption)?(ratio)?"
+_GAIN = "(bioacc|ba|biom(ass)?acc(um|umul|umulation)?)"
+_MOVES = ("emigration|netmigration", "(emig|emigration|netmigration)rate", "immigration")
 _TYPES = {"consumer": 0.0, "producer": 1.0, "primaryproducer": 1.0, "detritus": 2.0, "fleet": 3.0}
 
 
@@ -30,10 +42,10 @@ def is_group_header(cells: list[str]) -> bool:
 def ecopath_from_tables(
     groups_table: Table, diet_table: Table, extras: Sequence[Table], reading: Reading
 ) -> Web:
-    """`extras` are EwE's grids of catches, landings, discards and other production."""
+    """`extras` are EwE's grids of catches, landings, discards and other production, and Rpath's stanzas."""
     position = groups_table.find(is_group_header)
     assert position is not None
-    header, body, name = _grid(groups_table, position)
+    header, body, name = _grid(groups_table, position, reading)
     types = _types(header, body)
     catches = _catches(header, body, name, types)
     kept = np.flatnonzero(types != FLEET)
@@ -42,47 +54,61 @@ def ecopath_from_tables(
     body.refuse([not text for text in body.texts(name)], "the group has no name.")
     names = distinct(body.texts(name))
 
-    def column(*patterns: str) -> Floats:
-        return body.numbers(header.find(*patterns))
+    def column(pattern: str) -> Floats:
+        return body.numbers(header.take(pattern))
 
-    in_habitat = column("biomassinhab(itat)?area") * np.nan_to_num(
-        column("hab(itat)?area(fraction)?"), nan=1.0
-    )
-    removals, rates = _other_flows(header, body)
+    area = np.nan_to_num(column("hab(itat)?area(fraction)?"), nan=1.0)
+    # EwE gives a stanza's P/B as its total mortality.
+    production, mortality = column(_PRODUCTION), column("totalmortality|z")
+    stanzas = np.isnan(production) & (mortality > 0) & (name == 1)
+    removals, rates = _other_flows(header, body, stanzas, names, reading)
     groups = Groups(
         names=names,
         types=types,
-        biomasses=first_known(column("biomass(es)?|b"), in_habitat),
-        # EwE gives a stanza's P/B as its total mortality.
-        production=first_known(column(_PRODUCTION), column("totalmortality|z")),
+        biomasses=first_known(column("biomass(es)?|b"), column("biomassinhab(itat)?area") * area),
+        production=first_known(production, mortality),
         consumption=column(_CONSUMPTION),
         ecotrophic=first_known(column("ee|ecotrophicefficiency"), 1 - column("othermortality")),
         conversion=column(_CONVERSION),
-        removals=removals + catches,
+        removals=removals,
         removal_rates=rates,
         diets=np.zeros((len(names), len(names))),
     )
+    landed = _add_extras(groups, fill_stanzas(groups, extras, reading), stanzas, reading)
+    if landed is not None and catches.any():
+        reading.note("took the catches from their own grids, and not from the table of groups")
+    groups.removals += catches if landed is None else landed
+    if landed is None and not catches.any():
+        groups.removal_rates += np.nan_to_num(column("f|fishingmortality(rate)?"))
+        if header.find("detritusimport") is not None:
+            reading.note("found no grid of catches or landings beside it, so the mass balance has no fishing")
     groups.diets = _read_diets(diet_table, groups, body.texts(0) if name == 1 else [], reading)
-    # Without a column of types, detritus is what has no production, and no way to find one.
-    is_solved = header.find("trophiclevel|tl") is not None
-    lacks_production = (groups.production == 0) | (
-        np.isnan(groups.production) & (np.isnan(groups.ecotrophic) | is_solved)
-    )
-    groups.types = first_known(types, np.where(lacks_production & ~groups.diets.any(axis=1), DETRITUS, 0.0))
-    if not _add_extras(groups, extras) and header.find("detritusimport") is not None:
-        reading.note("found no grid of catches or landings beside it, so the mass balance has no fishing")
+    groups.types = first_known(types, np.where(_detritus(groups, header, body), DETRITUS, 0.0))
+    header.ignore_rest(body, "groups' columns")
     return ecopath_web(groups, reading)
 
 
-def first_known(values: Floats, others: Floats) -> Floats:
-    return np.where(np.isnan(values), others, values)
+def _detritus(groups: Groups, header: Header, body: Table) -> Bools:
+    """Without a column of types, detritus is what has no diet and no production.
+
+    A group with an EE and no P/B may also be a producer whose P/B is to be found. EwE tells the two apart:
+    it ends its groups with detritus, and gives an import to detritus alone.
+    """
+    imports = ~np.isnan(body.numbers(header.take("detritusimport")))
+    is_solved = header.find("trophiclevel|tl") is not None
+    is_last = (np.arange(len(imports)) == len(imports) - 1) & (header.find("hab(itat)?area.*") is not None)
+    is_marked = (imports & ~imports.all()) | is_last | [*map(is_called_dead, groups.names)]
+    lacks_production = np.isnan(groups.production) & (np.isnan(groups.ecotrophic) | is_solved | is_marked)
+    return (lacks_production | (groups.production == 0)) & ~groups.diets.any(axis=1)
 
 
-def _grid(table: Table, position: int) -> tuple[Header, Table, int]:
+def _grid(table: Table, position: int, reading: Reading) -> tuple[Header, Table, int]:
     """The header, the rows of groups and the column of their names."""
-    header = Header(table.rows[position])
-    name = header.find("groupname", "group", NAME) or 0
-    body = table.entries(position, name)
+    table = table.with_header(position)
+    header = Header(table.rows[0], reading)
+    name = header.take("groupname", "group", "name", NAME) or 0
+    header.taken.add(name)
+    body = table.entries(0, name, reading)
     # EwE puts a heading above the stanzas of one species, and sums below all; neither has a number.
     if name == 1 and any(map(is_number, body.texts(0))):
         body = body.take(at for at, row in enumerate(body.rows) if row[0])
@@ -90,7 +116,7 @@ def _grid(table: Table, position: int) -> tuple[Header, Table, int]:
 
 
 def _types(header: Header, body: Table) -> Floats:
-    column = header.find("(group)?type|pp")
+    column = header.take("(group)?type|pp")
     if column is None:
         return body.numbers(None)
     texts = zip(body.texts(column), body.lines, strict=True)
@@ -107,7 +133,8 @@ def _types(header: Header, body: Table) -> Floats:
 def _catches(header: Header, body: Table, name: int, types: Floats) -> Floats:
     start = header.find("detinput")
     if start is None:
-        columns = header.all("catch(es)?|totalcatch|yield|removals")[:1] or header.all("landings", "discards")
+        whole = header.all("(total|fishery|fisheries)?(catch(es)?|yield|removals|harvest)")
+        columns = whole[:1] or header.all("(total)?landings?", "(total)?discards?")
     else:
         # Rpath goes on with the fate of each detritus, and then each fleet's landings and discards.
         # Those columns usually have the fleets' names, but only their order is fixed.
@@ -116,37 +143,45 @@ def _catches(header: Header, body: Table, name: int, types: Floats) -> Floats:
         if len(columns) != 2 * len(fleets):
             start += 1 + int(np.count_nonzero(types == DETRITUS))
             columns = list(range(start, start + 2 * len(fleets)))
+    header.taken.update(columns)
     return np.nansum([np.zeros(len(types)), *(body.amounts(column, "catch") for column in columns)], axis=0)
 
 
-def _other_flows(header: Header, body: Table) -> tuple[Floats, Floats]:
-    gain = "(bioacc|ba|biom(ass)?acc(um|umul|umulation)?)"
-    patterns = (gain, f"{gain}rate", "emigration|netmigration", "emigrationrate", "immigration")
-    return other_flows(*(body.numbers(header.find(pattern)) for pattern in patterns))
+def _other_flows(
+    header: Header, body: Table, stanzas: Bools, names: list[str], reading: Reading
+) -> tuple[Floats, Floats]:
+    gains = [body.numbers(header.take(pattern)) for pattern in (_GAIN, f"{_GAIN}rate")]
+    moves = (body.numbers(header.take(pattern)) for pattern in _MOVES)
+    return other_flows(*without_accumulation(gains, stanzas, names, reading), *moves)
 
 
-def _add_extras(groups: Groups, extras: Sequence[Table]) -> bool:
-    """Returns whether catches were among them. The grid of catches is landings plus discards."""
+def _add_extras(groups: Groups, extras: Sequence[Table], stanzas: Bools, reading: Reading) -> Floats | None:
+    """Add the other production, and return the catches, which are landings plus discards, if given."""
     found: dict[str, Floats] = {}
     for table in extras:
         roles = re.findall("catch|landings|discards|other.?production", table.name.lower())[::-1]
-        position = table.find(lambda row: Header(row).find("group(name)?") is not None)
-        if not roles or position is None:
+        if not roles:
+            reading.ignore("tables", [table.name])
             continue
-        header, body, name = _grid(table, position)
+        position = table.find(lambda row: len(row) > 1 and Header(row).find(NAME) is not None)
+        if position is None:
+            raise table.error("no column is headed 'Group name', so this grid cannot enter the mass balance.")
+        header, body, name = _grid(table, position, reading)
         at = _positions(distinct(body.texts(name)), groups, body)
         if roles[0].startswith("other"):
-            removals, rates = _other_flows(header, body)
             # The grid of estimates repeats the accumulation, so these replace it.
-            groups.removals[at], groups.removal_rates[at] = removals, rates
+            flows = _other_flows(header, body, stanzas[at], body.texts(name), reading)
+            groups.removals[at], groups.removal_rates[at] = flows
+            header.ignore_rest(body, "groups' columns")
         else:
             columns = header.all("total(catch)?")[-1:] or range(name + 1, len(header.cells))
             found[roles[0]] = np.zeros(len(groups.names))
             found[roles[0]][at] = np.nansum(
                 [np.zeros(len(at)), *(body.amounts(c, "catch") for c in columns)], axis=0
             )
-    groups.removals += found.get("catch", sum(found.values()))
-    return bool(found)
+    if "catch" in found:
+        reading.ignore("grids that the catch includes", sorted(found.keys() - {"catch"}))
+    return found.get("catch", np.sum([*found.values()], axis=0)) if found else None
 
 
 def _positions(names: list[str], groups: Groups, table: Table, line: int | None = None) -> list[int]:
@@ -172,6 +207,11 @@ def _read_diets(table: Table, groups: Groups, numbers: list[str], reading: Readi
     else:
         table = without_titles(table, reading)
         matrix = read_matrix(table, reading)
+    if "consumption" in table.name.lower():
+        matrix = _as_shares(matrix, groups, reading)
+    reading.ignore(
+        "margins of the diets", (name for name in (*matrix.beside, *matrix.below) if not is_outside(name))
+    )
     matrix.body.refuse((matrix.values < 0).any(axis=1), "a share of a diet is negative.")
 
     rows, columns = (_without_import(side, groups) for side in (matrix.rows, matrix.columns))
@@ -180,11 +220,24 @@ def _read_diets(table: Table, groups: Groups, numbers: list[str], reading: Readi
     pairs = np.zeros((len(groups.names), len(groups.names)))
     pairs[np.ix_(row_at, column_at)] = np.nan_to_num(matrix.values[np.ix_(rows, columns)])
     if absent := sorted({*range(len(pairs))} - {*row_at}):
-        reading.note(f"{table.origin} has no row for", (groups.names[at] for at in absent))
+        reading.note("the diets have no row for", (groups.names[at] for at in absent))
 
     stated = matrix.orientation or _evident_orientation(pairs, groups)
     orientation = settle_orientation(reading, stated, pairs > 0, tuple(groups.names), "the diet's rows are")
     return pairs if orientation == CONSUMER_FIRST else pairs.T
+
+
+def _as_shares(matrix: Matrix, groups: Groups, reading: Reading) -> Matrix:
+    """EwE's grid of consumption has prey in rows. In the columns of detritus stands what dies."""
+    reading.note("took the diets from the grid of consumption")
+    eats = [
+        name in groups.named((groups.consumption > 0) | (groups.conversion > 0)) for name in matrix.columns
+    ]
+    totals = np.nansum(
+        [*matrix.values, *(row for name, row in matrix.below.items() if is_outside(name))], axis=0
+    )
+    shares = np.divide(matrix.values, totals, out=np.zeros_like(matrix.values), where=(totals > 0) & eats)
+    return dataclasses.replace(matrix, values=shares)
 
 
 def _without_import(names: list[str], groups: Groups) -> list[int]:
@@ -205,7 +258,8 @@ def _evident_orientation(pairs: Floats, groups: Groups) -> str | None:
 def _ewe_diets(table: Table, by_number: dict[str, str]) -> Matrix:
     header, body = table.rows[0], table.below(0)
     body.check_width(len(header))
-    body = body.take(at for at, row in enumerate(body.rows) if row[0] and row[1:] and not is_total(row[1]))
+    named = [(at, row[1]) for at, row in enumerate(body.rows) if row[1:] and not is_total(row[1])]
+    body = body.take(at for at, name in named if body.rows[at][0] or is_outside(name))
     rows = distinct(body.texts(1))
     by_number = by_number or dict(zip(body.texts(0), rows, strict=True))
     columns = [by_number.get(cell, cell) for cell in header[2:]]
@@ -214,9 +268,9 @@ def _ewe_diets(table: Table, by_number: dict[str, str]) -> Matrix:
 
 def _listed_diets(table: Table, reading: Reading) -> Matrix:
     # The groups are renamed later, so the links keep their own names until then.
-    builders = headed_edge_lists(table, 0, Reading(reading.options, reading.origin, reading.label, {}))
+    builders = headed_edge_lists(table, 0, dataclasses.replace(reading, renaming={}))
     web = builders[0].web()
     if len(builders) > 1 or web.preferences is None or np.isnan(web.preferences).any():
         raise table.error("a list of diets holds one model, with a 'proportion' for every link.")
-    names = list(builders[0].index)
+    names = list(web.names or ())
     return Matrix("predator", names, names, web.preferences, table.take([0] * len(names)))

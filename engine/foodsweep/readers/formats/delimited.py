@@ -14,6 +14,12 @@ from foodsweep.readers.text import File
 # In order of precedence: a comma inside a table of semicolons is a decimal mark.
 _SEPARATORS = "\t;,|"
 _REMARK = re.compile(r"\s*(#(?!N/A)|%|//)")
+_NUMBER_SIGN = re.compile(r"#[,;]|#\t.*\t")
+_END = "(consumer|predator|resource|prey|source|target|from|to)s?"
+_LINK_HEADER = re.compile(rf"(?i)\W*{_END}\W+{_END}(\W+\w+)?(\s*[,;\t]\s*\w+)*\W*")
+_ONE_COLUMN = re.compile(
+    r'(?i)\s*"?((node|species|taxon|group|common|scientific)?[ _.]?(names?)?|title)"?\s*'
+)
 _SAMPLE_LINES = 200
 
 
@@ -24,21 +30,22 @@ def read(file: File) -> list[Table]:
     declared = re.fullmatch(r'"?sep=([\t;,| ])"?[\t;,|]*', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
-    _blank_remarks(lines)
+    file.reading.ignore("remarks among the data, by line", _blank_remarks(lines))
     separator = declared[1] if declared else _separator(lines)
     return [Table.of(origin, _records(lines, separator, origin), separator=separator)]
 
 
-def _blank_remarks(lines: list[str]) -> None:
-    """The last remark above the data may be their header, as in "# predator prey"."""
+def _blank_remarks(lines: list[str]) -> list[int]:
+    """Returns the numbers of those below the data's start. One above it may be the header."""
     first = next((index for index, line in enumerate(lines) if line.strip() and not _REMARK.match(line)), 0)
+    among_data = []
     for index, line in enumerate(lines):
-        if remark := _REMARK.match(line):
-            is_header = index < first and re.fullmatch(
-                r"(?i)\W*(consumer|predator|resource|prey)s?\W+(consumer|predator|resource|prey)s?(\W+\w+)?\W*",
-                line,
-            )
-            lines[index] = line[remark.end() :] if is_header else ""
+        if not (remark := _REMARK.match(line)) or (index == first - 1 and _NUMBER_SIGN.match(line)):
+            continue
+        lines[index] = line[remark.end() :] if index < first and _LINK_HEADER.fullmatch(line) else ""
+        if index > first:
+            among_data.append(index + 1)
+    return among_data
 
 
 def _separator(lines: list[str]) -> str:
@@ -46,6 +53,12 @@ def _separator(lines: list[str]) -> str:
     words = [line.split() for line in sample]
     if len(set(map(len, words))) == 1 and len(words[0]) > 1 and all(map(is_number, itertools.chain(*words))):
         return " "
+    if (
+        sample
+        and _ONE_COLUMN.fullmatch(sample[0])
+        and not any(mark in "".join(sample) for mark in _SEPARATORS)
+    ):
+        return ","
     unquoted = [re.sub(r'"[^"]*"', "q", line) for line in sample]
 
     def regularity(separator: str) -> int:
@@ -65,13 +78,21 @@ def _records(lines: list[str], separator: str, origin: str) -> Iterator[tuple[in
     reader = csv.reader(
         (line + "\n" for line in [*lines, "\x1a"]), delimiter=separator, skipinitialspace=True
     )
-    start = 1
+    start, width = 1, 0
     try:
         for record in reader:
             if reader.line_num > len(lines):
                 if start <= len(lines):
                     raise csv.Error
                 return
+            width = max(width, len(record))
+            spanned = [line for line in lines[start - 1 : reader.line_num] if line.strip()]
+            # A cell may hold a line break; lines that are whole rows were swallowed by two stray quotes.
+            if len(spanned) > 1 and all(line.count(separator) >= width - 1 > 0 for line in spanned):
+                raise InputError(
+                    f"{origin}, line {start}: a quote opens here and closes only on line {reader.line_num}, "
+                    "so the rows between would be one cell. Remove the stray quotes."
+                )
             yield start, record
             start = reader.line_num + 1
     except csv.Error:

@@ -7,7 +7,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from foodsweep.readers.base import Reading
-from foodsweep.readers.ecopath.balance import Groups, Records, ecopath_web, given, other_flows
+from foodsweep.readers.ecopath.balance import (
+    Groups,
+    ecopath_web,
+    other_flows,
+)
+from foodsweep.readers.ecopath.records import Records
 from foodsweep.readers.text import File
 from foodsweep.webs.web import Web
 
@@ -45,34 +50,41 @@ def _holding(document: Any, *fields: str) -> Iterator[Mapping[str, Any]]:
 
 
 def _web(document: Any, reading: Reading) -> Web:
-    groups = Records(list(_holding(document, "group_name", "group_seq")), "group", reading).sorted_by(
-        "group_seq"
-    )
+    records = list(_holding(document, "group_name", "group_seq"))
+    plain = [
+        {field: "…" if isinstance(value, dict | list) else value for field, value in group.items()}
+        for group in records
+    ]
+    groups = Records(plain, "group", reading, order="group_seq")
     names, index = groups.names("group_name"), groups.identifiers("group_seq")
+    groups.header.take("dietdescr")
+    items = [
+        {**item, "group_seq": group["group_seq"]}
+        for group in records
+        for item in _holding(group.get("diet_descr"), "prey_seq")
+    ]
+    links = Records(items, "diet item", reading)
     diets = np.zeros((len(names), len(names)))
-    for at, group in enumerate(groups.rows):
-        diet = Records(
-            list(_holding(group.get("diet_descr"), "prey_seq")), f"{names[at]}, diet item", reading
-        )
-        np.add.at(diets[at], diet.positions("prey_seq", index), np.nan_to_num(diet.numbers("proportion")))
+    pairs = (links.positions("group_seq", index), links.positions("prey_seq", index))
+    np.add.at(diets, pairs, np.nan_to_num(links.numbers("proportion")))
 
     fields = ("biomass_accum", "biomass_accum_rate", "emigration", "emigration_rate", "immigration")
     removals, rates = other_flows(*map(groups.numbers, fields))
-    biomasses = given(groups.numbers("biomass"))
-    in_habitat = given(groups.numbers("biomass_habitat_area")) * np.nan_to_num(
-        groups.numbers("habitat_area"), nan=1
-    )
+    biomasses = groups.inputs("biomass")
+    in_habitat = groups.inputs("biomass_habitat_area") * np.nan_to_num(groups.numbers("habitat_area"), nan=1)
     model = Groups(
         names=names,
         types=np.nan_to_num(groups.numbers("pp")),
         biomasses=np.where(biomasses > 0, biomasses, np.where(in_habitat > 0, in_habitat, np.nan)),
-        production=given(groups.numbers("pb")),
-        consumption=given(groups.numbers("qb")),
-        ecotrophic=given(groups.numbers("ee")),
+        production=groups.inputs("pb"),
+        consumption=groups.inputs("qb"),
+        ecotrophic=groups.inputs("ee"),
         conversion=groups.numbers("ge"),
         # A living group's export is its catch.
         removals=removals + np.nan_to_num(groups.numbers("export")),
         removal_rates=rates,
         diets=diets,
     )
+    groups.ignore_rest()
+    links.ignore_rest()
     return ecopath_web(model, reading)

@@ -7,9 +7,18 @@ from typing import Any
 import numpy as np
 
 from foodsweep.readers.base import plain
-from foodsweep.readers.ecopath.balance import Groups, Records, ecopath_web, given, other_flows
+from foodsweep.readers.ecopath.balance import (
+    Groups,
+    ecopath_web,
+    first_known,
+    other_flows,
+    without_accumulation,
+)
+from foodsweep.readers.ecopath.records import Records
 from foodsweep.readers.text import File
 from foodsweep.webs.web import Web
+
+_TABLES = ("EcopathGroup", "EcopathDietComp", "EcopathCatch", "StanzaLifeStage")
 
 
 def recognizes(file: File) -> bool:
@@ -19,7 +28,7 @@ def recognizes(file: File) -> bool:
 def read(file: File) -> list[Web]:
     root, reading = file.xml, file.reading
 
-    def table(name: str) -> Records:
+    def table(name: str, order: str = "") -> Records:
         rows: list[Mapping[str, Any]] = []
         for element in root.findall(f"Table[@Name='{name}']"):
             fields = [column.partition(":")[0] for column in element.get("Columns", "").split(",")]
@@ -30,16 +39,20 @@ def read(file: File) -> list[Web]:
                     raise reading.error(
                         f"row {number} of {name} does not have its {len(fields)} fields."
                     ) from None
-        return Records(rows, f"{name} row", reading)
+        return Records(rows, f"{name} row", reading, order)
 
-    groups = table("EcopathGroup").sorted_by("Sequence")
+    groups = table(_TABLES[0], "Sequence")
     names, index = groups.names("GroupName"), groups.identifiers("GroupID")
-    links, fishing, stanzas = table("EcopathDietComp"), table("EcopathCatch"), table("StanzaLifeStage")
+    links, fishing, stanzas = map(table, _TABLES[1:])
     diets = np.zeros((len(names), len(names)))
     diets[links.positions("PredID", index), links.positions("PreyID", index)] = links.numbers("Diet")
 
-    fields = ("BiomAcc", "BiomAccRate", "Emigration", "EmigRate", "Immigration")
-    removals, rates = other_flows(*map(groups.numbers, fields))
+    mortality = np.full(len(names), np.nan)
+    in_stanzas = stanzas.positions("GroupID", index)
+    mortality[in_stanzas] = stanzas.numbers("Mortality")
+    gains = [groups.numbers("BiomAcc"), groups.numbers("BiomAccRate")]
+    gains = without_accumulation(gains, np.isin(np.arange(len(names)), in_stanzas), names, reading)
+    removals, rates = other_flows(*gains, *map(groups.numbers, ("Emigration", "EmigRate", "Immigration")))
     dead_discards = np.nan_to_num(fishing.numbers("Discards")) * np.nan_to_num(
         fishing.numbers("DiscardMortality"), nan=1
     )
@@ -48,19 +61,21 @@ def read(file: File) -> list[Web]:
         fishing.positions("GroupID", index),
         np.nan_to_num(fishing.numbers("Landing")) + dead_discards,
     )
-    mortality = np.full(len(names), np.nan)
-    mortality[stanzas.positions("GroupID", index)] = stanzas.numbers("Mortality")
-    production, ecotrophic = given(groups.numbers("ProdBiom")), given(groups.numbers("EcoEfficiency"))
+    production, ecotrophic = groups.inputs("ProdBiom"), groups.inputs("EcoEfficiency")
     model = Groups(
         names=names,
         types=np.nan_to_num(groups.numbers("Type")),
-        biomasses=given(groups.numbers("Biomass")),
+        biomasses=groups.inputs("Biomass"),
         production=np.where(np.isnan(production) & (mortality > 0), mortality, production),
-        consumption=given(groups.numbers("ConsBiom")),
-        ecotrophic=np.where(np.isnan(ecotrophic), 1 - given(groups.numbers("OtherMort")), ecotrophic),
+        consumption=groups.inputs("ConsBiom"),
+        ecotrophic=first_known(ecotrophic, 1 - groups.inputs("OtherMort")),
         conversion=groups.numbers("ProdCons"),
         removals=removals,
         removal_rates=rates,
         diets=diets,
     )
+    for records in (groups, links, fishing, stanzas):
+        records.ignore_rest()
+    filled = (element.get("Name") for element in root.findall("Table") if element.find("Row") is not None)
+    reading.ignore("tables", (name for name in filled if name not in _TABLES))
     return [ecopath_web(model, reading)]

@@ -4,6 +4,9 @@ import dataclasses
 import math
 import re
 
+import numpy as np
+
+from foodsweep.errors import listed
 from foodsweep.readers.base import (
     RESOURCE_FIRST,
     Reading,
@@ -13,10 +16,10 @@ from foodsweep.readers.base import (
     plain,
 )
 from foodsweep.readers.builder import WebBuilder
+from foodsweep.readers.tables.species import describe_ecological_types
 from foodsweep.readers.tables.table import is_number, parse_number
 from foodsweep.readers.text import File
 
-_LIVING, _NONLIVING = 1, 2
 Lines = list[tuple[int, list[str]]]
 
 
@@ -29,6 +32,7 @@ class _Block:
     line: int
     size: int | None = None
     sections: list[tuple[str, Lines]] = dataclasses.field(default_factory=list)
+    relations: set[str] = dataclasses.field(default_factory=set)
 
     def lines(self, *keywords: str) -> Lines:
         return [line for keyword, lines in self.sections if keyword in keywords for line in lines]
@@ -46,7 +50,7 @@ def read(file: File) -> list[WebBuilder]:
     if not networks:
         raise reading.error("holds no network.")
     titles = distinct(network.title or "network" for network in networks)
-    builders = []
+    builders, used = [], [*networks]
     for network, title in zip(networks, titles, strict=True):
         # The k-th network of a size goes with the k-th partition and vector of that size.
         rank = [other for other in networks if other.size == network.size].index(network)
@@ -60,7 +64,9 @@ def read(file: File) -> list[WebBuilder]:
             if block.kind == "vector" and re.search(r"(?i)bio-?mass", block.title)
         ]
         part = reading.part(title) if len(networks) > 1 else reading
+        used += types[rank : rank + 1] + biomasses[rank : rank + 1]
         builders.append(_builder(network, _column(types[rank:], part), _column(biomasses[rank:], part), part))
+    reading.ignore("blocks", (f"{block.kind} {block.title}".strip() for block in blocks if block not in used))
     return builders
 
 
@@ -87,6 +93,8 @@ def _blocks(text: str, reading: Reading) -> list[_Block]:
             if keyword not in ("arcs", "arcslist", "edges", "edgeslist", "matrix"):
                 raise reading.error(f"{words[0]} is not a keyword of Pajek.", number)
             blocks[-1].sections.append((keyword, []))
+            if words[1:2] and words[1].startswith(":"):
+                blocks[-1].relations.add(" ".join(words[1:]))
         elif blocks and blocks[-1].sections:
             blocks[-1].sections[-1][1].append((number, words))
     return blocks
@@ -114,7 +122,12 @@ def _column(blocks: list[_Block], reading: Reading) -> list[float] | None:
     if not blocks:
         return None
     block = blocks[0]
-    values = [amount(word, line, reading) for line, words in block.lines("vertices") for word in words]
+    words = [(line, word) for line, words in block.lines("vertices") for word in words]
+    values = [
+        math.nan if re.fullmatch(r"-1(\.0*)?", word) else amount(word, line, reading) for line, word in words
+    ]
+    if any(map(math.isnan, values)):
+        reading.note(f"took -1 in the {block.kind} as unknown")
     if len(values) != block.size:
         raise reading.error(f"the {block.kind} has {len(values)} values, not {block.size}.", block.line)
     return values
@@ -125,6 +138,11 @@ def _builder(
 ) -> WebBuilder:
     for line, _ in network.lines("edges", "edgeslist")[:1]:
         raise reading.error("*Edges have no direction. A food web needs *Arcs.", line)
+    if len(network.relations) > 1:
+        relations = listed(sorted(network.relations))
+        raise reading.error(
+            f"has arcs of several relations ({relations}). Save those of feeding alone.", network.line
+        )
     names = [str(number + 1) for number in range(network.size or 0)]
     for line, words in network.lines("vertices"):
         at = numbered(words[0], names, line, reading)
@@ -135,18 +153,11 @@ def _builder(
     builder = WebBuilder(
         reading, RESOURCE_FIRST if types else None, "arcs start at", are_fluxes=types is not None
     )
-    inside = [types is None or types[at] in (_LIVING, _NONLIVING) for at in range(len(names))]
-    kept = [at for at, is_inside in enumerate(inside) if is_inside]
-    species = [names[at] for at in kept]
-    builder.describe("living", species, [types is None or types[at] == _LIVING for at in kept])
+    describe_ecological_types(builder, names, np.array(types or [np.nan] * len(names)))
     if biomasses:
-        builder.describe("biomass", species, [biomasses[at] for at in kept])
-    if not all(inside):
-        outside = [name for name, is_inside in zip(names, inside, strict=True) if not is_inside]
-        reading.note("left out the nodes that stand for the outside of the web", outside)
+        builder.describe("biomass", names, biomasses)
     for start, end, weight in _arcs(network, names, reading):
-        if inside[start] and inside[end]:
-            builder.link(names[start], names[end], weight)
+        builder.link(names[start], names[end], weight)
     return builder
 
 

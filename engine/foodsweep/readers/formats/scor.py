@@ -10,7 +10,7 @@ from foodsweep.readers.formats.pajek import amount, numbered
 from foodsweep.readers.text import File
 
 _SECTIONS = ("biomasses", "imports", "exports", "respiration", "flows")
-_COUNTS = re.compile(r"([0-9]{1,18}) ([0-9]{1,18})")
+_COUNTS = re.compile(r"([0-9]{1,18})\.?,? ([0-9]{1,18})\.?0*")
 Lines = Iterator[tuple[int, str]]
 
 
@@ -19,7 +19,9 @@ def recognizes(file: File) -> bool:
     has_counts = any(
         _COUNTS.fullmatch(line) and re.search(r"[^\W\d]", name) for line, name in itertools.pairwise(top)
     )
-    return file.suffix == ".scor" or (has_counts and bool(re.search(r"(?m)^[ \t]*-1\b(?!\.)", file.text)))
+    return file.suffix == ".scor" or (
+        has_counts and bool(re.search(r"(?m)^[ \t]*-1\b(?!\.\d*[1-9])", file.text))
+    )
 
 
 def read(file: File) -> list[WebBuilder]:
@@ -42,6 +44,7 @@ def read(file: File) -> list[WebBuilder]:
 
     builder = WebBuilder(reading, RESOURCE_FIRST, "flows start at", are_fluxes=True)
     builder.describe("living", names, [at < living for at in range(len(names))])
+    builder.describe("outside", names, [False] * len(names))
     for section in _SECTIONS:
         for number, words in _section(lines, section, reading):
             species = [names[numbered(word, names, number, reading)] for word in words[:-1]]
@@ -49,6 +52,8 @@ def read(file: File) -> list[WebBuilder]:
                 builder.link(species[0], species[1], amount(words[-1], number, reading))
             elif section == "biomasses":
                 builder.describe("biomass", species, [amount(words[-1], number, reading)])
+            else:
+                reading.ignore("sections", [section])
     if rest := next(lines, None):
         reading.note(f"ignored what follows the flows, from line {rest[0]}")
     return [builder]
@@ -57,9 +62,13 @@ def read(file: File) -> list[WebBuilder]:
 def _section(lines: Lines, section: str, reading: Reading) -> Iterator[tuple[int, list[str]]]:
     expected = 3 if section == "flows" else 2
     for number, line in lines:
-        words = line.split()
-        if words[0] == "-1":
+        # Fortran writes exponents with D or with a space for their sign.
+        words = re.sub(r"(?<=[\d.])[DdEe] ?(?=[-+]?\d)", "e", line).split()
+        if re.fullmatch(r"-1\.?0*|-1-1", words[0]):
             return
+        if len(words) == expected - 1 == 2 and re.fullmatch(r"\d{4,6}", words[0]):
+            # Its fields are three wide, so numbers from 100 on touch the one before.
+            words[:1] = words[0][:-3], words[0][-3:]
         if len(words) != expected:
             raise reading.error(f"a line of the {section} has {expected} numbers, not {len(words)}.", number)
         yield number, words

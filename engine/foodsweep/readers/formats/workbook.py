@@ -1,39 +1,75 @@
-"""Excel workbooks."""
+"""Workbooks: .xlsx, .xls and .ods."""
 
 import io
 import warnings
 import zipfile
+from collections.abc import Iterable, Iterator
 
 from foodsweep.errors import InputError
-from foodsweep.readers.base import MAX_FILE_BYTES
+from foodsweep.readers.base import MAX_FILE_BYTES, check_extent
 from foodsweep.readers.tables.table import Table, value_table
 from foodsweep.readers.text import File
 
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# A sheet's name and its rows; None for the rows of a hidden one.
+Sheets = Iterator[tuple[str, Iterable[Iterable[object]] | None]]
+
 
 def recognizes(file: File) -> bool:
-    return file.data.startswith(b"PK\x03\x04")
+    return file.data.startswith((_ZIP, _OLD_EXCEL))
 
 
 def read(file: File) -> list[Table]:
     """A table for each visible sheet that is not empty."""
+    tables = []
+    try:
+        # openpyxl warns of the styles that it skips.
+        with warnings.catch_warnings(action="ignore"):
+            for name, rows in _xlsx_sheets(file) if _is_xlsx(file) else _other_sheets(file):
+                if rows is None:
+                    file.reading.ignore("hidden sheets", [name])
+                else:
+                    tables.append(value_table(f"{file.path}, sheet '{name}'", rows, name))
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except (
+        BaseException
+    ) as error:  # a damaged workbook can raise anything, and a panic of Rust is no Exception
+        cause = str(error).partition("\n")[0]
+        raise InputError(
+            f"{file.path}: not a readable .xlsx, .xls or .ods workbook ({cause}). Save it as CSV."
+        ) from None
+    return [table for table in tables if table.rows]
+
+
+def _is_xlsx(file: File) -> bool:
+    if not file.data.startswith(_ZIP):
+        return False
+    with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+            raise InputError(f"{file.path}: unpacks to over {MAX_FILE_BYTES // 10**6} MB, the limit.")
+        names = archive.namelist()
+    if not {"content.xml", "[Content_Types].xml"} & {*names}:
+        raise InputError(f"{file.path}: this is an archive. Unpack it, and give the folder.")
+    return not {"content.xml", "xl/workbook.bin"} & {*names}
+
+
+def _xlsx_sheets(file: File) -> Sheets:
+    """openpyxl reads row by row, and refuses XML entities through defusedxml."""
     import openpyxl
 
-    data, origin = file.data, str(file.path)
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-                raise InputError(f"{origin}: unpacks to over {MAX_FILE_BYTES // 10**6} MB, the limit.")
-        # openpyxl warns of the styles that it skips, and refuses XML entities through defusedxml.
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            tables = []
-            for sheet in book.worksheets:
-                if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()
-                    tables.append(value_table(f"{origin}, sheet '{sheet.title}'", sheet.values, sheet.title))
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook can raise nearly anything
-        cause = str(error).partition("\n")[0]
-        raise InputError(f"{origin}: not a readable .xlsx workbook ({cause}). Save it as CSV.") from None
-    return [table for table in tables if table.rows]
+    for sheet in openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=True).worksheets:
+        sheet.reset_dimensions()
+        yield sheet.title, sheet.values if sheet.sheet_state == "visible" else None
+
+
+def _other_sheets(file: File) -> Sheets:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
+    for about in book.sheets_metadata:
+        sheet = book.get_sheet_by_name(about.name)
+        rows, columns = sheet.end or (0, 0)
+        check_extent(rows, rows * columns, str(file.path))
+        is_visible = about.visible == SheetVisibleEnum.Visible
+        yield about.name, sheet.to_python(skip_empty_area=False) if is_visible else None

@@ -1,22 +1,31 @@
-"""Edge lists: one row a link."""
+"""Edge lists: one row a link, or one row a species with its prey."""
 
+import dataclasses
+import itertools
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 import numpy as np
 
-from foodsweep.errors import counted
-from foodsweep.readers.base import CONSUMER_FIRST, RESOURCE_FIRST, Reading
+from foodsweep.arrays import Bools
+from foodsweep.errors import counted, listed
+from foodsweep.readers.base import CONSUMER_FIRST, RESOURCE_FIRST, Reading, check_extent, how_to_set
 from foodsweep.readers.builder import WebBuilder
+from foodsweep.readers.tables.link_rows import feeding_rows, holds_types, present_rows
 from foodsweep.readers.tables.species import (
     CONSUMER,
     FLUX,
+    LOG_MASS,
     MASS,
     METABOLIC_CLASS,
     RESOURCE,
-    metabolic_class,
+    TRAITS,
+    WEB,
+    describe_biomasses,
+    describe_classes,
+    describe_masses,
     read_efficiencies,
-    read_masses,
 )
 from foodsweep.readers.tables.table import Header, Table, is_missing, is_number, is_value
 
@@ -26,150 +35,324 @@ _NAME_ENDINGS = (
     "name|species|taxon|sp|group",
     "(species|taxon|scientific)name",
     "id|node|code",
+    "nodeid",
+    "(troph(ic)?)?(sp|species|taxon)?(no|nr)?",
+    "(species|taxon|sp|group)(id|code)|(common|latin|sci|group)(name)?|taxa|spp|items?|binomial|[a-z]?0?1",
 )
-_FROM = "(?:source|from|donor)"
-_TO = "(?:target|to|recipient|sink)"
+_FROM = "(?:source|from|donor|nodefrom)"
+_TO = "(?:target|to|recipient|sink|nodeto)"
+_PAIR = "(?:species|sp|taxon|node|vertex)"
+# Headings of the one that eats and of the one that is eaten, in order of preference.
+_ROLES = (
+    (CONSUMER, RESOURCE),
+    ("(?:parasite|parasitoid)s?", "hosts?"),
+    ("(?:herbivore|grazer|consumer)s?", "(?:host)?plants?"),
+)
 _UNNAMED = "(v|x|var|col|column|node|species|taxon|vertex)[12]"
-_WEIGHT = "(diet)?(weight|fraction|proportion|share)|preference|(interaction)?strength|value|frequency|diet|w"
+_WEIGHT = "(diet)?(weight|fraction|proportion|share)|(interaction|connection)?strength|preference|value"
+_WEIGHT += "|frequency|diet|w"
+_EFFICIENCY = "(conversion)?efficiency|e"
 _TOO_LONG = {
     False: "more cells than the other links have. Put quotes round a name that holds the separator.",
     True: "more words than a link has. Put quotes round a name that holds a space.",
 }
-_WEB = ("(food)?web(name|id)?", "(community|network)(name|id)?", "site(name|id)?")
+
+
+@dataclasses.dataclass(frozen=True)
+class Ends:
+    """The two columns of species, the patterns for the words that head them, and which of the two eats."""
+
+    first: int
+    second: int
+    orientation: str | None = None
+    words: tuple[str, str] = (_FROM, _TO)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Links:
+    """The rows that are feeding links. `turned` marks those that run against the orientation."""
+
+    body: Table
+    header: Header
+    ends: Ends
+    weight: int | None
+    turned: Bools
 
 
 def _role(header: Header, word: str) -> int | None:
     return header.find(*(f"{word}({ending})" for ending in _NAME_ENDINGS), f"(name|species|taxon|id){word}")
 
 
-def link_columns(cells: list[str]) -> tuple[int, int, str | None] | None:
+def link_columns(cells: list[str], reading: Reading | None = None) -> Ends | None:
     """The two columns of species in a header, and the orientation that their names give."""
-    header = Header(cells)
-    consumer, resource = _role(header, CONSUMER), _role(header, RESOURCE)
-    if consumer is not None and resource is not None:
-        orientation = CONSUMER_FIRST if consumer < resource else RESOURCE_FIRST
-        return min(consumer, resource), max(consumer, resource), orientation
-    start, end = _role(header, _FROM), _role(header, _TO)
-    if start is not None and end is not None:
+    header = Header(cells, reading)
+    roles = [*_ROLES]
+    if header.find(*TRAITS) is None:
+        species = "(?:species|taxon|name|organism|animal)"
+        roles += [(species, "(?:prey|eats|feedson|preyson)"), ("(?:eatenby|predators)", species)]
+    for pair in (*roles, (_FROM, _TO), (f"{_PAIR}[1a]", f"{_PAIR}[2b]")):
+        one, other = (_role(header, word) for word in pair)
+        if one is None or other is None or one == other:
+            continue
         # An arrow may point at the eater or at the eaten; only a flow has one possible direction.
-        flow = RESOURCE_FIRST if start < end else CONSUMER_FIRST
-        return min(start, end), max(start, end), None if header.find(FLUX) is None else flow
+        is_flow = pair == (_FROM, _TO) and header.find(FLUX) is not None
+        is_mangal = {"nodefrom", "nodeto", "type"} <= {*header.keys}
+        eater = other if is_flow else one if pair in roles or is_mangal else None
+        orientation = (
+            None if eater is None else CONSUMER_FIRST if eater == min(one, other) else RESOURCE_FIRST
+        )
+        return (
+            Ends(one, other, orientation, pair) if one < other else Ends(other, one, orientation, pair[::-1])
+        )
     return None
 
 
 def headed_edge_lists(table: Table, position: int, reading: Reading) -> list[WebBuilder]:
     """The webs of a table whose row at `position` is a header that `link_columns` knows."""
-    header, body = Header(table.rows[position]), table.below(position)
-    has_row_numbers = _has_row_numbers(table, position)
-    body.check_width(table.cell_counts[table.lines[position]] + has_row_numbers)
-    if has_row_numbers:
-        header = Header(["", *header.cells])
-    columns = link_columns(header.cells)
-    assert columns is not None
+    table = table.with_header(position)
+    cells, body = table.rows[0], table.below(0)
+    count = table.cell_counts[table.lines[0]]
+    ends = link_columns(cells, reading)
+    if ends is None:
+        raise table.error("without the columns to ignore, no two columns name the species of a link.")
+    body.check_width(count)
     # Files joined end to end repeat their header, unless species really have such names.
-    links = body.take(index for index, row in enumerate(body.rows) if row != header.cells)
-    if not {header.cells[at] for at in columns[:2]} & {*links.texts(columns[0]), *links.texts(columns[1])}:
-        body = links
-    web_column = header.find(*_WEB)
-    groups = defaultdict(list)
-    for index, name in enumerate([] if web_column is None else body.texts(web_column)):
-        groups[name].append(index)
+    others = body.take(index for index, row in enumerate(body.rows) if row != cells)
+    if not {cells[ends.first], cells[ends.second]} & {*others.texts(ends.first), *others.texts(ends.second)}:
+        body = others
+    header = Header(cells + [""] * (body.width - len(cells)), reading)
+    web_column = header.find(*WEB)
+    groups = dict.fromkeys([] if web_column is None else body.texts(web_column))
+    if len(groups) > 1:
+        assert web_column is not None
+        body.refuse([not name for name in body.texts(web_column)], f"'{header.cells[web_column]}' is empty.")
+        header.taken.add(web_column)
+    links = _feeding_links(body, header, ends, reading)
     if len(groups) < 2:
-        return [edge_list(body, header, columns, reading)]
-    assert web_column is not None
-    body.refuse([not name for name in body.texts(web_column)], f"'{header.cells[web_column]}' is empty.")
-    return [edge_list(body.take(rows), header, columns, reading.part(name)) for name, rows in groups.items()]
-
-
-def _has_row_numbers(table: Table, position: int) -> bool:
-    """R's write.table numbers the rows, and leaves that column out of the header."""
-    width, body = len(table.rows[position]), table.rows[position + 1 :]
-    numbers = {row[0] for row in body if len(row) == width + 1 and row[0].isdigit()}
-    return table.cell_counts[table.lines[position]] == width and len(numbers) == len(body) > 1
+        builders = [_builder(links, range(len(links.body.rows)), reading)]
+    else:
+        rows = defaultdict(list)
+        for index, name in enumerate(links.body.texts(web_column or 0)):
+            rows[name].append(index)
+        reading.ignore("webs without a feeding link", (name for name in groups if name not in rows))
+        builders = [_builder(links, rows[name], reading.part(name)) for name in groups if name in rows]
+    header.ignore_rest(body)
+    return builders
 
 
 def bare_edge_list(table: Table, reading: Reading) -> WebBuilder:
-    """Two columns of species and perhaps one of weights, under no header or one that says nothing."""
+    """Two columns of species and perhaps a weight or a type, under no header or one that says nothing."""
+    cells = []
     if _starts_with_header(table, reading):
         reading.note(f"took {table.unit} {table.lines[0]} as a header, not as a link", table.rows[0])
-        table = table.below(0)
+        table = table.with_header(0)
+        cells, table = table.rows[0], table.below(0)
     usual = max(Counter(table.cell_counts[line] for line in table.lines).most_common(1)[0][0], 2)
     table.refuse([len(row) > usual for row in table.rows], _TOO_LONG[table.separator == " "])
-    has_weights = any(map(is_number, table.texts(2)))
-    if not has_weights and table.separator == " ":
-        table.refuse([len(row) > 2 for row in table.rows], _TOO_LONG[True])
-    if table.width > 2 + has_weights:
-        reading.note(f"ignored the columns after the first {2 + has_weights}, which have no header")
-    return edge_list(table, Header(["", "", "weight" if has_weights else ""]), (0, 1, None), reading)
+    is_sentence = table.width > 2 and holds_types(table.texts(1)) and not any(map(is_value, table.texts(2)))
+    is_indexed = cells[:1] == [""] and table.width > 2
+    ends = Ends(1, 2) if is_indexed else Ends(0, 2 if is_sentence else 1)
+    third = table.texts(ends.second + 1)
+    has_weights = any(map(is_number, third)) or (any(third) and all(map(is_value, third)))
+    if table.separator == " " and not has_weights and not holds_types(third):
+        table.refuse([len(row) > ends.second + 1 for row in table.rows], _TOO_LONG[True])
+    header = Header(cells + [""] * (max(table.width, 2) - len(cells)), reading)
+    weight = ends.second + 1
+    if has_weights and weight not in header.hidden and header.find(FLUX, _WEIGHT) is None:
+        header.keys[weight] = "weight"
+        reading.note("took as the links' weights", [header.title(weight)])
+    return edge_list(table, header, ends, reading)
 
 
 def _starts_with_header(table: Table, reading: Reading) -> bool:
     """Words over numbers are a header. So are two that no link names, unless the user says otherwise."""
     top, rest = table.rows[0], table.below(0)
+    if rest.rows and not top[0] and rest.is_numbered:
+        return True
     if not rest.rows or {*top[:2]} & {*rest.texts(0), *rest.texts(1)} or all(map(is_value, top)):
         return False
     columns = (rest.texts(column) for column, cell in enumerate(top) if not is_value(cell))
     if any(any(cells) and all(map(is_value, cells)) for cells in columns):
         return True
     is_plain = len(Header(top[:2]).all(_UNNAMED, CONSUMER, RESOURCE)) > 0 or len(rest.rows) > 4
-    return is_plain and not any(map(is_number, top)) and reading.options.content != "links"
+    is_link = any(map(is_number, top)) or any(holds_types([cell]) for cell in top[1:3])
+    return is_plain and not is_link and reading.options.content != "links"
 
 
 def edge_list(
-    body: Table,
-    header: Header,
-    columns: tuple[int, int, str | None],
-    reading: Reading,
-    order: Iterable[str] = (),
+    body: Table, header: Header, ends: Ends, reading: Reading, order: Iterable[str] = ()
 ) -> WebBuilder:
     """Species come in the given order, else by their numbers, else as the links name them."""
-    first, second, orientation = columns
-    body.refuse(
-        [body.cell_counts[line] <= second for line in body.lines],
-        "a link needs two species, and this has one.",
-    )
-    pairs = list(zip(body.texts(first), body.texts(second), strict=True))
-    blank = [is_missing(one) or is_missing(other) for one, other in pairs]
-    if any(blank):
-        lines = np.array(body.lines)[blank]
-        reading.note(f"skipped {counted(len(lines), 'row')} without two species, by {body.unit}", lines)
-        body = body.take(np.flatnonzero(np.logical_not(blank)))
-    firsts, seconds = body.texts(first), body.texts(second)
+    links = _feeding_links(body, header, ends, reading)
+    builder = _builder(links, range(len(links.body.rows)), reading, order)
+    header.ignore_rest(body, "attributes" if body.unit == "edge" else "columns")
+    return builder
 
-    flux = header.find(FLUX)
-    builder = WebBuilder(reading, orientation, "the first of each pair are", are_fluxes=flux is not None)
+
+def _feeding_links(body: Table, header: Header, ends: Ends, reading: Reading) -> _Links:
+    header.taken |= {ends.first, ends.second}
+    body = _one_link_a_row(body, header, ends, reading)
+    weight = header.find(FLUX, _WEIGHT)
+    if weight is not None and header.keys[weight] == "diet" and not any(map(is_number, body.texts(weight))):
+        weight = None
+    of_species = [at for at, cell in enumerate(header.cells) if _describes_species(cell, ends)]
+    claimed = {weight, header.find(_EFFICIENCY), *of_species, *header.hidden}
+    free = [at for at in header.rest(body) if at not in claimed]
+    kept, eater = feeding_rows(header, body, free, reading)
+    body, eater = body.take(np.flatnonzero(kept)), eater[kept]
+    free = [at for at in free if at not in header.taken]
+    kept = present_rows(header, body, free, weight, reading)
+    body, eater = body.take(np.flatnonzero(kept)), eater[kept]
+    _refuse_further_species(body, header, ends, free)
+
+    if not eater.any():
+        return _Links(body, header, ends, weight, eater != 0)
+    if ends.orientation and ends.words[0] not in (_FROM, _TO):
+        # The headings say who eats, and a verb only describes the link, unless the verbs disagree.
+        body.refuse(eater * eater[eater != 0][0] < 0, "this link's type runs against the columns' headings.")
+        return _Links(body, header, ends, weight, np.zeros(len(eater), dtype=bool))
+    first_eats = -eater if ends.words[0] == _TO else eater
+    orientation = (ends.orientation or reading.options.orientation) if (eater == 0).any() else CONSUMER_FIRST
+    if orientation is None:
+        cause = f"this link's type does not say who eats whom. Add {how_to_set('orientation', '…')}."
+        body.refuse(eater == 0, cause)
+    turned = first_eats == (-1 if orientation == CONSUMER_FIRST else 1)
+    return _Links(body, header, dataclasses.replace(ends, orientation=orientation), weight, turned)
+
+
+def _describes_species(heading: str, ends: Ends) -> bool:
+    """Whether a heading starts or ends with the word for one of the two species, as "prey stage" does."""
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+\d*", heading)
+    pattern = "|".join((*ends.words, CONSUMER, RESOURCE))
+    is_amount = re.search("(?i)count|number|freq|presen|eaten", heading)
+    return (
+        len(words) > 1 and not is_amount and any(re.fullmatch(pattern, words[at].lower()) for at in (0, -1))
+    )
+
+
+def _refuse_further_species(body: Table, header: Header, ends: Ends, free: list[int]) -> None:
+    """A third column of the same species holds links too, and nothing says whose."""
+    firsts, seconds = body.texts(ends.first), body.texts(ends.second)
+    species = {*firsts, *seconds}
+    for column in free:
+        cells = zip(body.texts(column), firsts, seconds, strict=True)
+        others = {cell for cell, *pair in cells if not is_value(cell) and cell not in pair}
+        if len(others & species) * 2 >= len(others) > 0:
+            raise body.error(
+                f"the column '{header.title(column)}' also names species ({listed(sorted(others), 3)}). "
+                "Head further prey 'prey 2', 'prey 3' and so on, or pass over it with "
+                f"{how_to_set('ignore_columns', repr(header.title(column)))}."
+            )
+
+
+def _one_link_a_row(body: Table, header: Header, ends: Ends, reading: Reading) -> Table:
+    """Give a row to each further species, whether it has a column such as "prey 2" or shares a cell."""
+    columns = (ends.first, ends.second)
+    further = [
+        [
+            at
+            for at in header.all(rf"{word}(?:species|items?|name)?\d*")
+            if at not in columns
+            and (header.keys[at].rstrip("0123456789") == header.keys[column].rstrip("0123456789"))
+        ]
+        for word, column in zip(ends.words, columns, strict=True)
+    ]
+    if header.cells[ends.second] and not any(header.cells[ends.second + 1 :]) and ends.orientation:
+        unheaded = (at for at in range(ends.second + 1, len(header.cells)) if at not in header.hidden)
+        names = {*body.texts(ends.first), *body.texts(ends.second)} - {""}
+        cells = {at: {*body.texts(at)} - {""} for at in unheaded}
+        if any(names & found and not all(map(is_value, found)) for found in cells.values()):
+            further[1] += cells
+    if not any(further):
+        body.refuse(
+            [body.cell_counts[line] <= ends.second for line in body.lines],
+            "a link needs two species, and this has one.",
+        )
+    header.taken |= {*further[0], *further[1]}
+    splits = _lists_in_cells(body, ends, reading)
+    rows, lines, blank = [], [], []
+    for line, row in body:
+        row = row + [""] * (len(header.cells) - len(row))
+        firsts, seconds = (
+            [
+                name
+                for at in (column, *more)
+                for name in splits.get(row[at], row[at : at + 1])
+                if not is_missing(name)
+            ]
+            for column, more in zip(columns, further, strict=True)
+        )
+        if not firsts or not seconds:
+            blank.append(line)
+        for pair in itertools.product(firsts, seconds):
+            row[ends.first], row[ends.second] = pair
+            rows.append(row.copy())
+            lines.append(line)
+        check_extent(len(rows), 0, body.origin)
+    if blank:
+        reading.note(f"skipped {counted(len(blank), 'row')} without two species, by {body.unit}", blank)
+    return dataclasses.replace(body, rows=rows, lines=lines)
+
+
+def _lists_in_cells(body: Table, ends: Ends, reading: Reading) -> dict[str, list[str]]:
+    """Cells such as "vole; hare". A name may hold a comma too, so the parts must be species elsewhere."""
+    firsts, seconds = set(body.texts(ends.first)), set(body.texts(ends.second))
+    cells = firsts | seconds
+    for mark in () if body.unit == "edge" else ";|,":
+        splits = {cell: [part.strip() for part in cell.split(mark)] for cell in cells if mark in cell}
+        known = {cell: cells.intersection(parts) - {""} for cell, parts in splits.items()}
+        parts = {part for found in splits.values() for part in found}
+        found = set().union(*known.values())
+        if not found or splits.keys() & firsts & seconds:
+            continue
+        if any(len(names) > 1 for names in known.values()) or (
+            len(found) > 1 and len(found) * 2 >= len(parts)
+        ):
+            reading.note(f"read {counted(len(splits), 'cell')} as lists of species", sorted(splits))
+            return splits
+        reading.note("read as one species each, not as lists", sorted(cell for cell in known if known[cell]))
+    return {}
+
+
+def _builder(links: _Links, rows: Iterable[int], reading: Reading, order: Iterable[str] = ()) -> WebBuilder:
+    rows = list(rows)
+    body, header, ends = links.body.take(rows), links.header, links.ends
+    firsts, seconds = body.texts(ends.first), body.texts(ends.second)
+    are_fluxes = header.find(FLUX) is not None
+    builder = WebBuilder(reading, ends.orientation, "the first of each pair are", are_fluxes)
     if not order and all(name.isdecimal() for name in firsts + seconds):
         order = sorted({*firsts, *seconds}, key=lambda digits: (len(digits), digits))
     for name in order:
         builder.species(name)
-    weights = body.amounts(header.find(FLUX, _WEIGHT), "weight")
-    efficiencies = read_efficiencies(body, header.find("(conversion)?efficiency|e"))
-    for link in zip(firsts, seconds, weights, efficiencies, strict=True):
-        builder.link(*link)
+    header.taken.update(() if links.weight is None else (links.weight,))
+    weights = body.amounts(links.weight, "weight")
+    efficiencies = read_efficiencies(body, header.take(_EFFICIENCY))
+    for *pair, is_turned, weight, efficiency in zip(
+        firsts, seconds, links.turned[rows], weights, efficiencies, strict=True
+    ):
+        one, other = reversed(pair) if is_turned else pair
+        builder.link(one, other, weight, efficiency)
 
-    sides = [(_FROM, _role(header, _FROM)), (_TO, _role(header, _TO))]
-    if _role(header, CONSUMER) in (first, second):
-        sides = [
-            (f"(?:{word}|{letter})", _role(header, word))
-            for word, letter in ((CONSUMER, "c"), (RESOURCE, "r"))
-        ]
-    for word, column in sides:
-        if column in (first, second):
-            _describe_side(builder, body, header, word, firsts if column == first else seconds)
+    units = set()
+    for word, names in zip(ends.words, (firsts, seconds), strict=True):
+        side = {CONSUMER: f"(?:{CONSUMER}|c)", RESOURCE: f"(?:{RESOURCE}|r)"}.get(word, word)
+        masses = (
+            *_of_side(side, f"{MASS}|(?<=..)m"),
+            *_of_side(side, LOG_MASS),
+            f"(?:log10|ln){side}(?:{MASS})",
+        )
+        if (mass := header.take(*masses)) is not None:
+            describe_masses(builder, names, body, header, mass)
+        if (biomass := header.take(*_of_side(side, "biomass"))) is not None:
+            describe_biomasses(builder, names, body, biomass)
+            units.add(re.sub(r"^[^(\[]*|\W", "", header.cells[biomass].lower()))
+        if (kind := header.take(*_of_side(side, METABOLIC_CLASS))) is not None:
+            describe_classes(builder, names, body.texts(kind))
+    if len(units - {""}) > 1:
+        raise body.error("the two columns of biomass have different units. Give both in one.")
     return builder
 
 
-def _describe_side(builder: WebBuilder, body: Table, header: Header, word: str, names: list[str]) -> None:
-    """Traits that each link repeats for one of its two species."""
-
-    def column(trait: str) -> int | None:
-        return header.find(f"{word}(?:{trait})", f"(?:{trait}){word}(kg|g|mg)?")
-
-    if (mass := column(f"{MASS}|(?<=..)m")) is not None:
-        builder.describe("mass", names, read_masses(body, mass, header.cells[mass]))
-    if (biomass := column("biomass")) is not None:
-        builder.describe("biomass", names, body.amounts(biomass, "biomass"))
-    if (kind := column(METABOLIC_CLASS)) is not None:
-        texts = body.texts(kind)
-        classes = {text: metabolic_class(text) for text in set(texts)}
-        builder.describe("class", names, map(classes.get, texts))
+def _of_side(side: str, trait: str) -> tuple[str, str]:
+    """Patterns for a trait that each link repeats for one of its two species."""
+    return f"{side}(?:{trait})", f"(?:{trait}){side}(kg|g|mg)?"

@@ -1,24 +1,30 @@
 """Telling an edge list from a matrix, and either from a table of species."""
 
 import dataclasses
+import itertools
 from collections import Counter
 
 from foodsweep.readers.base import NotAWebError, Reading, how_to_set
 from foodsweep.readers.builder import WebBuilder
 from foodsweep.readers.tables.edge_list import bare_edge_list, headed_edge_lists, link_columns
-from foodsweep.readers.tables.matrix import matrix_web, read_matrix
+from foodsweep.readers.tables.link_rows import holds_types
+from foodsweep.readers.tables.matrix import NO_LINK_COLUMNS, matrix_web, read_matrix
 from foodsweep.readers.tables.species import is_species_header
-from foodsweep.readers.tables.table import HEADER_DEPTH, Table, is_value
+from foodsweep.readers.tables.table import HEADER_DEPTH, Header, Table, aligned, is_missing, is_value
 from foodsweep.webs.web import Web
+
+# The most columns of labels that are looked for before a matrix.
+_LABELS = 12
+_MARKS = frozenset("xX+✓•*")
 
 
 def link_table_webs(table: Table, reading: Reading, has_species_table: bool) -> list[WebBuilder | Web]:
     content = reading.options.content
-    position = None if content in ("matrix", "community_matrix") else table.find(link_columns)
+    position = None if content in ("matrix", "adjacency", "community_matrix") else table.find(link_columns)
     if position is not None and heads_links(table, position):
         _note_titles(table, position, reading)
         return [*headed_edge_lists(table, position, reading)]
-    table = without_titles(table, reading)
+    table = without_titles(_with_marks_as_ones(table, reading), reading)
     if content == "links" or (content in (None, "fluxes") and _is_edge_list(table)):
         return [bare_edge_list(table, reading)]
     return [matrix_web(read_matrix(table, reading), reading, has_species_table)]
@@ -45,17 +51,33 @@ def heads_links(table: Table, position: int) -> bool:
 def _heads_matrix(table: Table, position: int) -> bool:
     labels = {cell.casefold() for cell in table.rows[position][1:]}
     body = table.below(position)
-    recur = len(labels & {cell.casefold() for cell in body.texts(0)}) * 2 > len(labels)
-    return recur and all(map(is_value, body.rows[0][1:]))
+    names = {cell.casefold() for cell in body.texts(0)}
+    shared = len(labels & names)
+    # Columns of traits may outnumber those of species.
+    recur = shared * 2 > len(labels) or (shared > 1 and shared * 2 > len(body.rows))
+    cells = zip(table.rows[position][1:], body.rows[0][1:] if recur else (), strict=False)
+    return recur and all(
+        is_value(cell) or cell in _MARKS for label, cell in cells if label.casefold() in names
+    )
+
+
+def _with_marks_as_ones(table: Table, reading: Reading) -> Table:
+    marks = _MARKS.intersection(cell for row in table.rows for cell in row) - {*table.texts(0)}
+    if not marks or len({at for row in table.rows for at, cell in enumerate(row) if cell in marks}) < 2:
+        return table
+    reading.note("read as links the cells marked", sorted(marks))
+    return dataclasses.replace(
+        table, rows=[["1" if cell in marks else cell for cell in row] for row in table.rows]
+    )
 
 
 def _note_titles(table: Table, start: int, reading: Reading) -> None:
     if start:
-        reading.note(f"skipped the text above {table.unit} {table.lines[start]}")
+        reading.ignore(f"text above the table, by {table.unit}", table.lines[:start])
 
 
 def without_titles(table: Table, reading: Reading) -> Table:
-    """Drop the text above a table, which does not have its width, and a column that numbers its rows."""
+    """Drop the text above a table, which does not have its width, and all but one label of each row."""
     lengths = Counter(len(row) for row in table.rows if len(row) > 1)
     if not lengths:
         raise table.error("holds no table of two or more columns.")
@@ -82,36 +104,78 @@ def without_titles(table: Table, reading: Reading) -> Table:
     if table.separator != " ":
         start = next((at for at in top if heads_values(at)), start)
     _note_titles(table, start, reading)
-    return _without_row_numbers(table.below(start - 1))
+    return _with_one_label(_without_footnotes(table.below(start - 1), reading), reading)
 
 
-def _without_row_numbers(table: Table) -> Table:
-    """A matrix's rows may have a number before their name. Its columns then have either."""
-    top, rest = table.rows[0], table.below(0)
-    names = dict(zip(rest.texts(0), rest.texts(1), strict=True))
-    columns = [names.get(cell, cell) for cell in top[2:]]
-    is_numbered = len(names) == len(rest.rows) and all(map(str.isdecimal, names))
-    if not is_numbered or any(map(is_value, names.values())) or len({*columns} & {*names.values()}) < 2:
+def _without_footnotes(table: Table, reading: Reading) -> Table:
+    """A sentence under a matrix fills one cell, and no column has it for a name."""
+    notes = len(
+        [*itertools.takewhile(lambda row: len(row) == 1 and row[0].count(" ") > 3, reversed(table.rows))]
+    )
+    if not notes or table.width < 4 or table.rows[-1][0] in table.rows[0]:
         return table
-    rows = [[top[1], *columns], *(row[1:] for row in rest.rows)]
-    return dataclasses.replace(table, rows=rows)
+    reading.ignore(f"text below the table, by {table.unit}", table.lines[-notes:])
+    return table.take(range(len(table.rows) - notes))
+
+
+def _with_one_label(table: Table, reading: Reading) -> Table:
+    """A matrix's rows may have a number, a code and a description. Its columns then have any one of these."""
+    top, rest = table.rows[0], table.below(0)
+    if rest.rows and not any(rest.rows[0][:1]) and len(rest.rows[0]) == len(top) > 3:
+        numbers = [cell for cell in rest.rows[0] if cell]
+        if len(numbers) > 2 and numbers == [str(at + 1) for at in range(len(numbers))]:
+            rest = rest.below(0)
+    worded = (at for at in range(1, min(_LABELS, len(top) - 2)) if _is_worded(rest.texts(at)))
+    count = max(worded, default=0) + 1
+    if count == 1 and len(top) > 3 and _is_worded(rest.texts(0)) and top[2:] == rest.texts(1):
+        count = 2
+    labels = [rest.texts(at) for at in range(count)]
+    shared = [len({*aligned(top[count:], cells)} & {*cells} - {""}) for cells in labels]
+    if (
+        count == 1
+        or max(shared) < 2
+        or not all(is_value(cell) for row in rest.rows[:1] for cell in row[count:])
+    ):
+        return dataclasses.replace(table, rows=[top, *rest.rows], lines=[table.lines[0], *rest.lines])
+    matched = named = max(range(count), key=lambda at: (shared[at], at))
+    if not _is_worded(labels[matched]):
+        named = max((at for at in range(count) if _is_worded(labels[at])), key=lambda at: len({*labels[at]}))
+    header = Header(top, reading)
+    reading.ignore(
+        "columns",
+        (header.title(at) for at in range(count) if at not in (matched, named) and _is_worded(labels[at])),
+    )
+    names = dict(zip(labels[matched], labels[named], strict=True))
+    rows = [[top[named], *(names.get(cell, cell) for cell in top[count:])]]
+    rows += [[label, *row[count:]] for label, row in zip(labels[named], rest.rows, strict=True)]
+    lines = [table.lines[0], *rest.lines]
+    # EwE puts a heading without a number above the stanzas of one species.
+    kept = [at for at, row in enumerate(rows) if not at or labels[matched][at - 1] or row[1:]]
+    counts = {line: cells - count + 1 for line, cells in table.cell_counts.items()}
+    return dataclasses.replace(table, rows=rows, lines=lines, cell_counts=counts).take(kept)
+
+
+def _is_worded(cells: list[str]) -> bool:
+    words = sum(not is_value(cell) for cell in cells)
+    return words * 2 > sum(not is_missing(cell) for cell in cells)
 
 
 def _is_edge_list(table: Table) -> bool:
     top, rest = table.rows[0], table.below(0)
     seconds = rest.texts(1) or top[1:2]
     if sum(not is_value(cell) for cell in seconds) * 2 > len(seconds):
-        if table.width > 3 and not {*table.texts(0)} & {*table.texts(1)}:
-            raise NotAWebError(
-                f"{table.origin}: no columns are called consumer and resource, or predator and prey. Rename "
-                "the two, or, if they come first and there is no header, add "
-                f"{how_to_set('content', 'links')}."
-            )
+        pair = (1, 2) if not top[0] and rest.is_numbered else (0, 2) if holds_types(seconds) else (0, 1)
+        if table.width > pair[1] + 2 and not {*table.texts(pair[0])} & {*table.texts(pair[1])}:
+            raise NotAWebError(f"{table.origin}: {NO_LINK_COLUMNS}")
+        return True
+    if top[0] == "" and [*map(str.lower, top[1:])] in (["v1", "v2"], ["row", "col"]) and len(rest.rows) > 2:
         return True
     has_labels = sum(not is_value(cell) for cell in rest.texts(0)) * 2 > len(rest.rows)
     if table.width > 3 or not top[0] or has_labels:
         return False
     body = table if all(map(is_value, top)) else rest
+    if body is rest and {cell.lstrip("VX") for cell in top[1:]} <= {*rest.texts(0)} and len(rest.rows) < 3:
+        return False
     if body is rest and {*top[1:]} <= {*rest.texts(0)}:
         return False
     if len(body.rows) != table.width:

@@ -1,6 +1,7 @@
 """Matrices: labelled or bare, square or rectangular, of links or of interaction strengths."""
 
 import dataclasses
+import itertools
 import re
 from collections import Counter
 
@@ -16,10 +17,11 @@ from foodsweep.readers.base import (
     check_richness,
     how_to_set,
 )
-from foodsweep.readers.builder import WebBuilder
-from foodsweep.readers.tables.species import CONSUMER, FLUX, RESOURCE
+from foodsweep.readers.builder import WebBuilder, is_outside
+from foodsweep.readers.tables.species import CONSUMER, FLUX, LOG_MASS, RESOURCE, TRAITS, describe_species
 from foodsweep.readers.tables.table import (
     MARGINS,
+    Header,
     Table,
     aligned,
     is_missing,
@@ -27,11 +29,30 @@ from foodsweep.readers.tables.table import (
     is_total,
     is_value,
     key,
+    value_table,
 )
 from foodsweep.webs.web import Web
 
 # GlobalWeb ends a column's name with the number of guts examined.
 _SAMPLE_SIZE = re.compile(r" ?\(N ?=[^()]*\)$", re.IGNORECASE)
+NO_LINK_COLUMNS = (
+    "no columns are called consumer and resource, or predator and prey. Rename the two, or, if they come "
+    f"first and there is no header, add {how_to_set('content', 'links')}."
+)
+_OUTFLOW = "exports?|outputs?|respiration"
+# What stands beside a matrix, unless it has both a row and a column.
+_NO_SPECIES = "|".join(
+    (
+        *TRAITS,
+        LOG_MASS,
+        _OUTFLOW,
+        "(diet)?imports?|inputs?|storage|eco|id|tl|trophic(level|position|height)|abundance|density|mean",
+        "(body)?(size|length)|(in|out)?degree|generality|vulnerability|pb|qb|ee|production|consumption",
+    )
+)
+_DEAD = re.compile(
+    r"(?i)(?!.*(feed|vor|eat))(.*\b)?(detrit\w*|discards?|carrion|carcass\w*|offal|[pd]o[mc]|det)\b.*"
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +64,9 @@ class Matrix:
     columns: list[str]
     values: Floats
     body: Table
+    # Labels that are no species, with their values for each row or for each column.
+    beside: dict[str, Floats] = dataclasses.field(default_factory=dict)
+    below: dict[str, Floats] = dataclasses.field(default_factory=dict)
 
     @property
     def orientation(self) -> str | None:
@@ -57,6 +81,11 @@ class Matrix:
     @property
     def row_heading(self) -> str:
         return key(re.split(r"[\\/|]", self.corner)[0])
+
+
+def is_called_dead(name: str) -> bool:
+    """For EwE's grids alone, which always end in detritus and do not mark it."""
+    return _DEAD.fullmatch(name.replace("_", " ")) is not None
 
 
 def read_matrix(table: Table, reading: Reading) -> Matrix:
@@ -93,10 +122,33 @@ def read_matrix(table: Table, reading: Reading) -> Matrix:
         )
     rows = body.texts(0) if has_labels else columns or [str(number + 1) for number in range(width)]
     body.refuse([not name for name in rows], "the row has no name.")
+    body = _without_text_columns(body, columns, has_labels, reading)
     values = body.block(has_labels, has_labels + width)
     unnamed = [at for at, name in enumerate(columns) if not name]
     table.refuse([np.nan_to_num(values[:, unnamed]).any()], "a column has values and no name.")
-    return _by_name(Matrix(corner, rows, columns or rows, values, body), reading)
+    return _by_name(_without_margins(Matrix(corner, rows, columns or rows, values, body), reading), reading)
+
+
+def _without_text_columns(body: Table, columns: list[str], start: int, reading: Reading) -> Table:
+    """Blank the columns of words beside a matrix and those to ignore, with their headings."""
+    header = Header(columns.copy(), reading)
+    if not header.hidden and all(map(is_value, {cell for row in body.rows for cell in row[start:]})):
+        return body
+    names, blanked = set(body.texts(0)), {*header.hidden}
+    for at, name in enumerate(columns):
+        texts = {cell for cell in body.texts(start + at) if not is_missing(cell)}
+        if texts and name not in names and not any(map(is_value, texts)):
+            blanked.add(at)
+    if len(blanked - header.hidden) * 2 > len(columns):
+        raise NotAWebError(f"{body.origin}: {NO_LINK_COLUMNS}")
+    reading.ignore("columns", map(header.title, sorted(blanked)))
+    for at in blanked:
+        columns[at] = ""
+    rows = [
+        row[:start] + ["" if at in blanked else cell for at, cell in enumerate(row[start:])]
+        for row in body.rows
+    ]
+    return dataclasses.replace(body, rows=rows)
 
 
 def _usual_length(body: Table) -> int:
@@ -112,41 +164,112 @@ def _labels_recur(top: list[str], rest: Table) -> bool:
     return are_distinct and not any(map(is_missing, labels)) and len({*labels} & {*first}) * 2 > len(labels)
 
 
-def _by_name(matrix: Matrix, reading: Reading) -> Matrix:
-    """Without totals in the margins, and with the columns spelled as the rows are."""
-    rows = [at for at, name in enumerate(matrix.rows) if not is_total(name)]
-    columns = [at for at, name in enumerate(matrix.columns) if name and not is_total(name)]
-    if margins := [name for name in matrix.rows + matrix.columns if is_total(name)]:
-        reading.note("left out the totals", dict.fromkeys(margins))
+def _without_margins(matrix: Matrix, reading: Reading) -> Matrix:
+    """Take totals, traits and flows to the outside off the matrix."""
+    values, both = np.nan_to_num(matrix.values), {*map(key, matrix.rows)} & {*map(key, matrix.columns)}
 
+    def margins(names: list[str], lines: Floats) -> tuple[list[int], list[int]]:
+        """The totals, and the other labels that are no species."""
+        totals = [at for at, name in enumerate(names) if is_total(name)]
+        # "All" may be a species, and a total may have any name: the sums tell.
+        is_sum = (
+            len(names) > 1 and lines[-1].any() and np.allclose(lines[-1], lines[:-1].sum(axis=0), rtol=1e-3)
+        )
+        if is_sum and (re.fullmatch("all|margins?|overall|[σ∑]?", key(names[-1])) or has_both_sums):
+            totals.append(len(names) - 1)
+        alone = [at for at, name in enumerate(names) if key(name) not in both and len(key(name)) > 1]
+        traits = [at for at in alone if re.fullmatch(_NO_SPECIES, key(names[at]))]
+        # What follows a trait at the matrix's edge is one too, if all before it have a row and a column.
+        if traits and alone[0] == traits[0] > 1 and alone == list(range(alone[0], len(names))):
+            traits = alone
+        return totals, [at for at in traits if at not in totals]
+
+    inner = values[:-1, :-1]
+    has_both_sums = (
+        matrix.rows[-1] == matrix.columns[-1]
+        and np.count_nonzero(inner) > 2
+        and np.allclose(values[-1, :-1], inner.sum(axis=0), rtol=1e-3)
+        and np.allclose(values[:, -1], values[:, :-1].sum(axis=1), rtol=1e-3)
+    )
+    total_rows, trait_rows = margins(matrix.rows, values)
+    total_columns, trait_columns = margins(matrix.columns, values.T)
+    labels = [matrix.rows[at] for at in trait_rows] + [matrix.columns[at] for at in trait_columns]
+    is_diet = key(matrix.corner) == "preypredator" or "diet" in matrix.body.name.lower()
+    if len(labels) == 1 and is_outside(labels[0]) and not total_rows and not is_diet:
+        trait_rows = trait_columns = []
+    reading.ignore(
+        "totals", [*(matrix.rows[at] for at in total_rows), *(matrix.columns[at] for at in total_columns)]
+    )
+    rows = sorted({*range(len(matrix.rows))} - {*total_rows, *trait_rows})
+    columns = sorted(
+        {at for at, name in enumerate(matrix.columns) if name} - {*total_columns, *trait_columns}
+    )
     if not rows or not columns:
         raise matrix.body.error("holds no species.")
+    return Matrix(
+        matrix.corner,
+        [matrix.rows[at] for at in rows],
+        [matrix.columns[at] for at in columns],
+        matrix.values[np.ix_(rows, columns)],
+        matrix.body.take(rows),
+        beside={matrix.columns[at]: matrix.values[rows, at] for at in trait_columns},
+        below={matrix.rows[at]: matrix.values[at, columns] for at in trait_rows},
+    )
+
+
+def _by_name(matrix: Matrix, reading: Reading) -> Matrix:
+    """With the columns spelled as the rows are."""
 
     def species(name: str) -> str:
         return name if name in reading.renaming else _SAMPLE_SIZE.sub("", name) or name
 
-    row_names = [species(matrix.rows[at]) for at in rows]
-    column_names = aligned([species(matrix.columns[at]) for at in columns], row_names, reading)
-    return Matrix(
-        matrix.corner, row_names, column_names, matrix.values[np.ix_(rows, columns)], matrix.body.take(rows)
-    )
+    rows, columns = [*map(species, matrix.rows)], [*map(species, matrix.columns)]
+    is_square, numbers = len(rows) == len(columns), [re.sub("^[VX]", "", name) for name in columns]
+    if all(map(str.isdecimal, rows + numbers)) and {*rows} & {*numbers}:
+        shift = is_square and rows[0] == "0" and _counts_up(rows) and _counts_up(numbers)
+        columns = rows if shift else numbers
+    elif reading.options.content == "adjacency" or (is_square and (_counts_up(rows) or _counts_up(numbers))):
+        if not is_square:
+            raise matrix.body.error(
+                f"has {len(rows)} rows and {len(columns)} columns, so they cannot be the same."
+            )
+        if {*rows} != {*columns}:
+            reading.note("took the rows and the columns as the same species, in the same order")
+        rows = columns = columns if _counts_up(rows) and not _counts_up(numbers) else rows
+    return dataclasses.replace(matrix, rows=rows, columns=aligned(columns, rows, reading))
+
+
+def _counts_up(names: list[str]) -> bool:
+    """Whether these are the numbers that R or pandas gives to rows without names."""
+    return any(names == [str(start + at) for at in range(len(names))] for start in (0, 1))
 
 
 def matrix_web(matrix: Matrix, reading: Reading, has_species_table: bool = False) -> WebBuilder | Web:
     values = np.nan_to_num(matrix.values)
-    content = reading.options.content
-    if content == "community_matrix" or (content is None and _has_signs_of_effects(matrix, values)):
+    content, negative = reading.options.content, reading.options.negative_cells
+    has_signs = content in (None, "adjacency") and not negative and _has_signs_of_effects(matrix, values)
+    if content == "community_matrix" or has_signs:
         return _community_web(matrix, reading)
+    if negative and (values < 0).any():
+        cells = counted(np.count_nonzero(values < 0), "negative cell")
+        reading.note(f"read {cells} as {'links' if negative == 'links' else 'no link'}")
+        values = np.abs(values) if negative == "links" else np.maximum(values, 0)
+    strengths = f" For interaction strengths, add {how_to_set('content', 'community_matrix')}."
     matrix.body.refuse(
         (values < 0).any(axis=1),
-        "a link's weight is negative. For interaction strengths, add "
-        f"{how_to_set('content', 'community_matrix')}.",
+        f"a link's weight is negative. Say what it is with {how_to_set('negative_cells', 'links|none')}."
+        + (strengths if sorted(matrix.rows) == sorted(matrix.columns) else ""),
     )
-    from_source = matrix.row_heading in ("source", "from", "donor")
+    # What leaves a species stands in its row only if the rows are the sources of flows.
+    has_outflows = any(re.fullmatch(_OUTFLOW, key(name)) for name in matrix.beside)
+    from_source = has_outflows or matrix.row_heading in ("source", "from", "donor")
+    is_consumption = matrix.row_heading == "prey" and "consumption" in matrix.body.name.lower()
     are_fluxes = (
         content == "fluxes"
         or re.search(f"(?<![a-z]){FLUX}(?![a-z])", matrix.body.name.lower()) is not None
         or (from_source and has_species_table)
+        or has_outflows
+        or is_consumption
     )
     orientation = RESOURCE_FIRST if from_source and are_fluxes else matrix.orientation
     builder = WebBuilder(reading, orientation, "the rows are", are_fluxes)
@@ -157,13 +280,23 @@ def matrix_web(matrix: Matrix, reading: Reading, has_species_table: bool = False
     is_binary = bool(np.isin(values, (0, 1)).all()) and not are_fluxes
     for row, column in zip(*np.nonzero(values), strict=True):
         builder.link(matrix.rows[row], matrix.columns[column], np.nan if is_binary else values[row, column])
-    _note_alignment(
-        [reading.name(name) for name in matrix.rows], [reading.name(name) for name in matrix.columns], reading
-    )
+    _check_alignment(matrix, values, reading)
+    for names, traits in ((matrix.rows, matrix.beside), (matrix.columns, matrix.below)):
+        if Header([*traits], reading).find(*TRAITS, LOG_MASS, "eco") is None:
+            reading.ignore("margins of the matrix", traits)
+        else:
+            rows = [["name", *traits], *zip(names, *traits.values(), strict=True)]
+            describe_species(builder, value_table(matrix.body.origin, rows, start=0))
+    if key(matrix.corner) == "preypredator" and matrix.rows[-1] in matrix.columns:
+        # In EwE's grid of consumption, the columns of detritus hold what dies.
+        dead = list(itertools.takewhile(is_called_dead, reversed(matrix.rows)))
+        dead = dead or matrix.rows[-1:] * (is_consumption and bool(matrix.below))
+        builder.describe("living", dead, [False] * len(dead))
     return builder
 
 
-def _note_alignment(rows: list[str], columns: list[str], reading: Reading) -> None:
+def _check_alignment(matrix: Matrix, values: Floats, reading: Reading) -> None:
+    rows, columns = ([reading.name(name) for name in side] for side in (matrix.rows, matrix.columns))
     if not {*rows} & {*columns} and len({*rows}) < len(rows):
         raise NotAWebError(
             f"{reading.origin}: is not a matrix, as its rows repeat and none has the name of a column. "
@@ -173,8 +306,27 @@ def _note_alignment(rows: list[str], columns: list[str], reading: Reading) -> No
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
             reading.note(f"merged {side} of the same name", repeated)
     only_rows, only_columns = sorted({*rows} - {*columns}), sorted({*columns} - {*rows})
-    if len(only_columns) == len({*columns}):
+    as_it_is, is_asked = how_to_set("content", "matrix"), reading.options.content is None
+    are_apart = len(only_columns) == len({*columns})
+    pairs = [pair for pair in zip(rows, columns, strict=False) if pair[0] != pair[1]]
+    is_in_order = len(rows) == len(columns) > 2 and len(pairs) == len(only_rows) > 0
+    if is_asked and is_in_order and (are_apart or (len(pairs) > 1 and all(map(_abbreviates, pairs)))):
+        raise reading.error(
+            f"is square, but its rows and columns have other names, such as {' / '.join(pairs[0])}. If they "
+            f"are the same species in the same order, add {how_to_set('content', 'adjacency')}; if not, "
+            f"{as_it_is}."
+        )
+    if are_apart:
         reading.note("no column has the name of a row, so rows and columns count as different species")
+    elif is_asked and not only_rows and len(rows) > 3:
+        for name in (name for name in only_columns if values[:, columns.index(name)].all()):
+            raise reading.error(
+                f"'{name}' has no row, and a value for every species. If it is a trait, add "
+                f"{how_to_set('ignore_columns', repr(name))}; if it is a species, {as_it_is}."
+            )
+    if is_in_order and len(pairs) * 4 < len(rows):
+        advice = "--content adjacency joins them"
+        reading.note(f"kept apart names in the same place ({advice})", map(" / ".join, pairs))
     alike = [
         f"{row} / {column}"
         for row in only_rows
@@ -185,18 +337,29 @@ def _note_alignment(rows: list[str], columns: list[str], reading: Reading) -> No
         reading.note(f"kept apart {counted(len(alike), 'similar name')} (a renaming table joins them)", alike)
 
 
+def _abbreviates(names: tuple[str, str]) -> bool:
+    """Whether the letters of the shorter name come in that order in the longer."""
+    short, long = sorted(map(key, names), key=len)
+    letters = iter(long)
+    return short[:1] == long[:1] and all(letter in letters for letter in short)
+
+
 def _has_signs_of_effects(matrix: Matrix, values: Floats) -> bool:
     """Negative entries that sit on the diagonal or face another entry; one stray minus sign is an error."""
     if sorted(matrix.rows) != sorted(matrix.columns) or len({*matrix.rows}) != len(matrix.rows):
         return False
     square = values[:, [matrix.columns.index(name) for name in matrix.rows]]
-    return bool(((square < 0) & (square.T != 0)).sum() * 2 > (square < 0).sum())
+    facing, others = (square < 0) & (square.T != 0), ~np.eye(len(square), dtype=bool)
+    # Gains without any loss are links, and the diagonal's minus signs are then marks of some other kind.
+    has_losses = facing[others].any() or not (square[others] > 0).any()
+    return bool(has_losses and facing.sum() * 2 > (square < 0).sum())
 
 
 def _community_web(matrix: Matrix, reading: Reading) -> Web:
     rows, columns = ([reading.name(name) for name in side] for side in (matrix.rows, matrix.columns))
     if sorted(rows) != sorted(columns) or len({*rows}) != len(rows):
         raise reading.error("a community matrix needs each species once as a row and once as a column.")
+    reading.ignore("margins of the matrix", [*matrix.beside, *matrix.below])
     effects = matrix.values[:, [columns.index(name) for name in rows]]
     if unknown := np.count_nonzero(np.isnan(effects)):
         reading.note(f"took {counted(unknown, 'missing value')} as 0")

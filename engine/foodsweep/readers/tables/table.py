@@ -1,12 +1,13 @@
 """A table of text cells that remembers where each row came from, and reads numbers as people write them."""
 
 import dataclasses
+import itertools
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,10 +23,11 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}' ]\d{{3}})+([{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
+_TOTAL = "(grand|row|col|column)?(total|sum)s?|1sum|summe|gesamt|totaal|totale|suma|somme"
 # How far down a header is looked for, below titles and remarks.
 HEADER_DEPTH = 30
 # Rows or columns of a matrix that may be labels and totals rather than species.
-MARGINS = 5
+MARGINS = 30
 
 
 def is_missing(cell: str) -> bool:
@@ -42,9 +44,7 @@ def is_value(cell: str) -> bool:
 
 
 def is_total(name: str) -> bool:
-    return (
-        re.fullmatch(r"(grand|row|column)?(total|sum)s?|1sum", re.sub(r"[\W_]", "", name.lower())) is not None
-    )
+    return re.fullmatch(_TOTAL, re.sub(r"[\W_]", "", name.lower())) is not None
 
 
 def parse_number(cell: str, decimal_mark: str | None = ".") -> float:
@@ -121,6 +121,12 @@ class Table:
     def width(self) -> int:
         return max(map(len, self.rows), default=0)
 
+    @property
+    def is_numbered(self) -> bool:
+        """Whether the first column gives each row a number of its own."""
+        numbers = set(self.texts(0))
+        return len(numbers) == len(self.rows) and all(map(str.isdecimal, numbers))
+
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{self.origin}{'' if line is None else f', {self.unit} {line}'}: {cause}")
 
@@ -133,13 +139,36 @@ class Table:
     def below(self, position: int) -> Self:
         return self.take(range(position + 1, len(self.rows)))
 
-    def entries(self, position: int, name_column: int) -> Self:
-        """The rows under a header that stand for species, without a row of units or of totals."""
+    def entries(self, position: int, name_column: int, reading: Reading) -> Self:
+        """The rows under a header that stand for species, without a row of totals."""
         body = self.below(position)
         body.check_width(self.cell_counts[self.lines[position]])
         names = body.texts(name_column)
-        has_units = bool(names) and not names[0] and not any(map(is_number, body.rows[0]))
-        return body.take(at for at in range(has_units, len(names)) if not is_total(names[at]))
+        reading.ignore("totals", (name for name in names if is_total(name)))
+        return body.take(at for at, name in enumerate(names) if not is_total(name))
+
+    def with_header(self, position: int) -> Self:
+        """The table from its header on, with each heading in its column's place and joined to its unit."""
+        header, body = self.rows[position], self.below(position)
+        count = self.cell_counts[self.lines[position]]
+        # R's write.table leaves the column of row names out of the header.
+        is_shifted = all(self.cell_counts[line] == count + 1 for line in body.lines) and count == len(header)
+        if is_shifted and body.width > count and len({*body.texts(0)}) == len(body.rows) > 1:
+            header, count = ["", *header], count + 1
+        units = body.rows[0] if body.rows else []
+        if len(body.rows) > 1 and not units[0] and not any(map(is_number, units)):
+            columns = [body.below(0).texts(at) for at, unit in enumerate(units) if not is_missing(unit)]
+            if columns and all(all(map(is_value, cells)) for cells in columns):
+                pairs = itertools.zip_longest(header, units, fillvalue="")
+                header = [
+                    name if is_missing(unit) else f"{name} ({unit.strip('()[]')})" for name, unit in pairs
+                ]
+                body = body.below(0)
+        line = self.lines[position]
+        counts = {**self.cell_counts, line: count}
+        return dataclasses.replace(
+            self, rows=[header, *body.rows], lines=[line, *body.lines], cell_counts=counts
+        )
 
     def find(self, is_header: Callable[[list[str]], object]) -> int | None:
         """The position of the first row near the top that passes the test."""
@@ -219,11 +248,18 @@ def key(heading: str) -> str:
 
 
 class Header:
-    """Finds columns by patterns for their keys."""
+    """Finds columns by patterns for their keys, and knows which of them a parser has taken.
 
-    def __init__(self, cells: list[str]) -> None:
-        self.cells = cells
-        self.keys = [key(cell) for cell in cells]
+    `find` and `all` only look. A parser calls `take` for each column that it uses, and `ignore_rest` in the
+    end, so that no column goes unmentioned. Columns that the user asks to pass over are never found.
+    """
+
+    def __init__(self, cells: list[str], reading: Reading | None = None) -> None:
+        self.cells, self.reading = cells, reading
+        unwanted = {name.casefold() for name in reading.options.listed("ignore_columns")} if reading else ()
+        self.hidden = {at for at in range(len(cells)) if unwanted and self.title(at).casefold() in unwanted}
+        self.keys = ["?" if at in self.hidden else key(cell) for at, cell in enumerate(cells)]
+        self.taken: set[int] = set()
 
     def all(self, *patterns: str) -> list[int]:
         """The matching columns, those of an earlier pattern first."""
@@ -233,6 +269,25 @@ class Header:
 
     def find(self, *patterns: str) -> int | None:
         return next(iter(self.all(*patterns)), None)
+
+    def take(self, *patterns: str) -> int | None:
+        if (column := self.find(*patterns)) is not None:
+            self.taken.add(column)
+        return column
+
+    def title(self, column: int) -> str:
+        return self.cells[column] or f"column {column + 1}"
+
+    def rest(self, body: Table) -> list[int]:
+        """The columns that hold something and are not taken."""
+        free = (at for at in range(len(self.cells)) if at not in self.taken)
+        return [at for at in free if not all(is_missing(row[at]) for row in body.rows if at < len(row))]
+
+    def ignore_rest(self, body: Table, what: str = "columns") -> None:
+        assert self.reading
+        # R and pandas number the rows, in a first column without a heading.
+        rest = [at for at in self.rest(body) if at or self.cells[0] or not body.is_numbered]
+        self.reading.ignore(what, map(self.title, rest))
 
 
 def cell_text(value: object) -> str:
@@ -245,6 +300,16 @@ def value_table(
 ) -> Table:
     records = ((number, [cell_text(value) for value in row]) for number, row in enumerate(rows, start))
     return Table.of(origin, records, name, unit=unit)
+
+
+def record_table(
+    origin: str, records: Sequence[Mapping[Any, Any]], name: str = "", unit: str = "row"
+) -> Table:
+    """A column for each field that any of the records has. The records are counted from 1."""
+    fields = list(dict.fromkeys(field for record in records for field in record))
+    return value_table(
+        origin, [fields, *(map(record.get, fields) for record in records)], name, unit, start=0
+    )
 
 
 def _as_r_heading(name: str) -> str:
