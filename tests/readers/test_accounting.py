@@ -37,7 +37,11 @@ def with_column(heading, *cells):
         *(with_column(name, 3, 1, 0) for name in ("Freq", "count", "n", "link", "interaction", "weight")),
         with_column("present", "TRUE", "TRUE", "FALSE"),
         with_column("eats", "yes", "Yes", "no"),
+        with_column("observed", "Y", "Y", "N"),
+        with_column("present", "T", "T", "F"),
         with_column("link", 1, 1, ""),
+        "predator,prey,other prey\nfox,,vole\nvole,grass,\n",
+        "prey,grass,vole,fox,n_predators\ngrass,0,1,0,1\nvole,0,0,1,1\nfox,0,0,0,0\n",
         with_column("interaction.type", "predacious", "herbivorous", "habitat"),
         with_column("what", "predation", "herbivory", "mutualism"),
         with_column(
@@ -76,6 +80,7 @@ def test_only_feeding_links_are_links(read, text):
             "confirmed",
             {"link_column": "confirmed"},
         ),
+        (with_column("status", "present", "present", "absent"), "status", {"link_column": "status"}),
         (with_column("n,link", "0,1", "4,1", "0,0"), "link", {"link_column": "link"}),
     ],
 )
@@ -111,6 +116,27 @@ def test_rows_and_columns_may_be_matched_by_their_order(read):
     assert (
         links_of(read("prey,Gra,Vol,Fox\ngrass,0,1,0\nvole,0,0,1\nfox,0,0,0\n", content="adjacency")) == VOLE
     )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",,plants,mammals,mammals\n,,grass,vole,fox\nplants,grass,0,1,0\nmammals,vole,0,0,1\nmammals,fox,0,0,0\n",
+        ",grass,vole,fox\n,1,2,3\ngrass,0,1,0\nvole,0,0,1\nfox,0,0,0\n",
+        ",V1,V2,V3\ngrass,0,1,0\nvole,0,0,1\nfox,0,0,0\n",
+        ",Var1,Var2,Freq\n1,grass,vole,1\n2,vole,fox,1\n3,grass,fox,0\n",
+    ],
+)
+def test_headings_that_name_no_role(read, text):
+    assert links_of(read(text, orientation="resource-first")) == VOLE
+
+
+@pytest.mark.parametrize(
+    "text", ["herbivores,plants\nowls,herbivores\n", ",sp1,sp2,sp3\n1,0,1,0\n2,0,0,1\n3,0,0,0\n"]
+)
+def test_species_may_be_called_like_rarer_headings(read, text):
+    web = read(text, orientation="consumer-first")
+    assert (web.richness, web.links) == (3, 2)
 
 
 def test_a_total_of_any_name_shows_by_its_sums(read):

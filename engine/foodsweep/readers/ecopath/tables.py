@@ -111,6 +111,7 @@ def _grid(table: Table, position: int, reading: Reading) -> tuple[Header, Table,
     body = table.entries(0, name, reading)
     # EwE puts a heading above the stanzas of one species, and sums below all; neither has a number.
     if name == 1 and any(map(is_number, body.texts(0))):
+        reading.ignore("rows without a number", (row[1] for row in body.rows if not row[0] and any(row[2:])))
         body = body.take(at for at, row in enumerate(body.rows) if row[0])
     return header, body, name
 

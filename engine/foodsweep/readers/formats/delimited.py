@@ -13,7 +13,7 @@ from foodsweep.readers.text import File
 
 # In order of precedence: a comma inside a table of semicolons is a decimal mark.
 _SEPARATORS = "\t;,|"
-_REMARK = re.compile(r"\s*(#(?!N/A)|%|//)")
+_REMARK = re.compile(r"\s*(#(?!N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!)|%|//)")
 _NUMBER_SIGN = re.compile(r"#[,;]|#\t.*\t")
 _END = "(consumer|predator|resource|prey|source|target|from|to)s?"
 _LINK_HEADER = re.compile(rf"(?i)\W*{_END}\W+{_END}(\W+\w+)?(\s*[,;\t]\s*\w+)*\W*")
@@ -53,12 +53,6 @@ def _separator(lines: list[str]) -> str:
     words = [line.split() for line in sample]
     if len(set(map(len, words))) == 1 and len(words[0]) > 1 and all(map(is_number, itertools.chain(*words))):
         return " "
-    if (
-        sample
-        and _ONE_COLUMN.fullmatch(sample[0])
-        and not any(mark in "".join(sample) for mark in _SEPARATORS)
-    ):
-        return ","
     unquoted = [re.sub(r'"[^"]*"', "q", line) for line in sample]
 
     def regularity(separator: str) -> int:
@@ -68,7 +62,13 @@ def _separator(lines: list[str]) -> str:
 
     inner = [mark for mark in _SEPARATORS if any(mark in line.rstrip(" \t;,|") for line in unquoted)]
     best = max(inner, key=regularity, default=" ")
-    return best if sum(best in line.rstrip() for line in unquoted) * 2 >= len(sample) else " "
+    if sum(best in line.rstrip() for line in unquoted) * 2 < len(sample):
+        best = " "
+    # The names in a table of one column may hold spaces.
+    is_one_column = best == " " and any(
+        _ONE_COLUMN.fullmatch(line.rstrip(_SEPARATORS)) for line in sample[:4]
+    )
+    return "," if is_one_column and not is_number(words[-1][-1]) else best
 
 
 def _records(lines: list[str], separator: str, origin: str) -> Iterator[tuple[int, list[str]]]:

@@ -12,7 +12,7 @@ from foodsweep.arrays import Bools
 from foodsweep.errors import counted, listed
 from foodsweep.readers.base import CONSUMER_FIRST, RESOURCE_FIRST, Reading, check_extent, how_to_set
 from foodsweep.readers.builder import WebBuilder
-from foodsweep.readers.tables.link_rows import feeding_rows, holds_types, present_rows
+from foodsweep.readers.tables.link_rows import feeding_rows, holds_types, present_rows, with_flags_as_numbers
 from foodsweep.readers.tables.species import (
     CONSUMER,
     FLUX,
@@ -48,6 +48,7 @@ _ROLES = (
     ("(?:parasite|parasitoid)s?", "hosts?"),
     ("(?:herbivore|grazer|consumer)s?", "(?:host)?plants?"),
 )
+_FURTHER = "(other|alternative|additional|main|primary|second|secondary|third)?"
 _UNNAMED = "(v|x|var|col|column|node|species|taxon|vertex)[12]"
 _WEIGHT = "(diet)?(weight|fraction|proportion|share)|(interaction|connection)?strength|preference|value"
 _WEIGHT += "|frequency|diet|w"
@@ -66,6 +67,11 @@ class Ends:
     second: int
     orientation: str | None = None
     words: tuple[str, str] = (_FROM, _TO)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the headings are the usual ones, which are seldom the names of species."""
+        return {*self.words} in ({CONSUMER, RESOURCE}, {_FROM, _TO})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -198,6 +204,7 @@ def _feeding_links(body: Table, header: Header, ends: Ends, reading: Reading) ->
     of_species = [at for at, cell in enumerate(header.cells) if _describes_species(cell, ends)]
     claimed = {weight, header.find(_EFFICIENCY), *of_species, *header.hidden}
     free = [at for at in header.rest(body) if at not in claimed]
+    body = with_flags_as_numbers(body, free)
     kept, eater = feeding_rows(header, body, free, reading)
     body, eater = body.take(np.flatnonzero(kept)), eater[kept]
     free = [at for at in free if at not in header.taken]
@@ -224,7 +231,7 @@ def _describes_species(heading: str, ends: Ends) -> bool:
     """Whether a heading starts or ends with the word for one of the two species, as "prey stage" does."""
     words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+\d*", heading)
     pattern = "|".join((*ends.words, CONSUMER, RESOURCE))
-    is_amount = re.search("(?i)count|number|freq|presen|eaten", heading)
+    is_amount = re.search("(?i)count|number|freq|presen|eaten|gut|stomach|diet", heading)
     return (
         len(words) > 1 and not is_amount and any(re.fullmatch(pattern, words[at].lower()) for at in (0, -1))
     )
@@ -248,14 +255,12 @@ def _refuse_further_species(body: Table, header: Header, ends: Ends, free: list[
 def _one_link_a_row(body: Table, header: Header, ends: Ends, reading: Reading) -> Table:
     """Give a row to each further species, whether it has a column such as "prey 2" or shares a cell."""
     columns = (ends.first, ends.second)
+    stems = (re.escape(header.keys[column].rstrip("0123456789")) for column in columns)
     further = [
-        [
-            at
-            for at in header.all(rf"{word}(?:species|items?|name)?\d*")
-            if at not in columns
-            and (header.keys[at].rstrip("0123456789") == header.keys[column].rstrip("0123456789"))
-        ]
-        for word, column in zip(ends.words, columns, strict=True)
+        [at for at in header.all(rf"{_FURTHER}{stem}\d*") if at not in columns]
+        if re.match(word, stem)
+        else []
+        for word, stem in zip(ends.words, stems, strict=True)
     ]
     if header.cells[ends.second] and not any(header.cells[ends.second + 1 :]) and ends.orientation:
         unheaded = (at for at in range(ends.second + 1, len(header.cells)) if at not in header.hidden)

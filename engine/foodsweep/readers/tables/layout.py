@@ -45,6 +45,12 @@ def heads_links(table: Table, position: int) -> bool:
     """Species may be called "predator" and "prey" too, in a matrix's header or in a link further down."""
     above = {cell for row in table.rows[:position] if len(row) == len(table.rows[position]) for cell in row}
     is_among_links = above and any(above.intersection(row) - {""} for row in table.rows[position:])
+    ends, body = link_columns(table.rows[position]), table.below(position)
+    if ends and not ends.is_plain:
+        cells = [set(body.texts(at)) for at in (ends.first, ends.second)]
+        headings = {table.rows[position][at] for at in (ends.first, ends.second)}
+        if headings & (cells[0] | cells[1]) or cells[0] | cells[1] <= {"0", "1", ""}:
+            return False
     return not is_among_links and not _heads_matrix(table, position)
 
 
@@ -104,7 +110,9 @@ def without_titles(table: Table, reading: Reading) -> Table:
     if table.separator != " ":
         start = next((at for at in top if heads_values(at)), start)
     _note_titles(table, start, reading)
-    return _with_one_label(_without_footnotes(table.below(start - 1), reading), reading)
+    return _with_one_label(
+        _with_one_header(_without_footnotes(table.below(start - 1), reading), reading), reading
+    )
 
 
 def _without_footnotes(table: Table, reading: Reading) -> Table:
@@ -118,25 +126,32 @@ def _without_footnotes(table: Table, reading: Reading) -> Table:
     return table.take(range(len(table.rows) - notes))
 
 
+def _with_one_header(table: Table, reading: Reading) -> Table:
+    """Of several rows of headings above a matrix, keep the one that names the most of its rows."""
+    headings = list(itertools.takewhile(lambda row: not row[0] and len(row) > 3, table.rows[:_LABELS]))
+    if len(headings) < 2 or len(headings) == len(table.rows):
+        return table
+    labels = {cell for row in table.rows[len(headings) :] for cell in row[:3] if not is_value(cell)}
+    best = max(range(len(headings)), key=lambda at: len(labels.intersection(headings[at])))
+    if len(labels.intersection(headings[best])) < 2:
+        return table
+    others = (table.lines[at] for at in range(len(headings)) if at != best)
+    reading.ignore(f"further headings, by {table.unit}", others)
+    return table.take([best, *range(len(headings), len(table.rows))])
+
+
 def _with_one_label(table: Table, reading: Reading) -> Table:
     """A matrix's rows may have a number, a code and a description. Its columns then have any one of these."""
     top, rest = table.rows[0], table.below(0)
-    if rest.rows and not any(rest.rows[0][:1]) and len(rest.rows[0]) == len(top) > 3:
-        numbers = [cell for cell in rest.rows[0] if cell]
-        if len(numbers) > 2 and numbers == [str(at + 1) for at in range(len(numbers))]:
-            rest = rest.below(0)
     worded = (at for at in range(1, min(_LABELS, len(top) - 2)) if _is_worded(rest.texts(at)))
     count = max(worded, default=0) + 1
     if count == 1 and len(top) > 3 and _is_worded(rest.texts(0)) and top[2:] == rest.texts(1):
         count = 2
     labels = [rest.texts(at) for at in range(count)]
     shared = [len({*aligned(top[count:], cells)} & {*cells} - {""}) for cells in labels]
-    if (
-        count == 1
-        or max(shared) < 2
-        or not all(is_value(cell) for row in rest.rows[:1] for cell in row[count:])
-    ):
-        return dataclasses.replace(table, rows=[top, *rest.rows], lines=[table.lines[0], *rest.lines])
+    values = [is_value(cell) for row in rest.rows[:5] for cell in row[count:]]
+    if count == 1 or max(shared) < 2 or sum(values) * 2 < len(values):
+        return table
     matched = named = max(range(count), key=lambda at: (shared[at], at))
     if not _is_worded(labels[matched]):
         named = max((at for at in range(count) if _is_worded(labels[at])), key=lambda at: len({*labels[at]}))

@@ -3,6 +3,7 @@
 A column that could decide either is used, or the user is asked about it. It is never merely ignored.
 """
 
+import dataclasses
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -13,7 +14,7 @@ import numpy as np
 from foodsweep.arrays import Bools, Ints
 from foodsweep.errors import InputError, counted, listed, unknown
 from foodsweep.readers.base import Reading, how_to_set
-from foodsweep.readers.tables.table import Header, Table, is_missing, is_value, key
+from foodsweep.readers.tables.table import Header, Table, is_missing, is_number, is_value, key
 
 # What a type of interaction says of its source and its target. A noun does not say which of the two eats.
 EATS, EATEN, FEEDING, OTHER = "eats", "eaten", "feeding", "other"
@@ -40,6 +41,23 @@ _PRESENCE = (
     "freq|n|num|number|counts?|(is|has)?(links?|linked|edges?|eats|eaten)|presen(t|ce|ceabsence)|pa|exists?"
     "|interact(s|ions?)?|observed|obs|observations|occurrences?|records|adjacency|binary|prob(ability)?"
 )
+
+
+_YES = ("t", "y", "x", "true", "yes", "present", "oui", "vrai", "ja", "wahr", "si", "sí", "verdadero")
+_NO = ("f", "n", "false", "no", "absent", "non", "faux", "nein", "falsch", "falso")
+_FLAGS = dict.fromkeys(_YES, "1") | dict.fromkeys(_NO, "0")
+
+
+def with_flags_as_numbers(body: Table, free: list[int]) -> Table:
+    """The table with 1 and 0 in the columns that hold nothing but words for yes and no."""
+    rows = body.rows
+    for column in free:
+        if all(cell.lower() in _FLAGS or is_missing(cell) for cell in set(body.texts(column))):
+            rows = [
+                [_FLAGS.get(cell.lower(), cell) if at == column else cell for at, cell in enumerate(row)]
+                for row in rows
+            ]
+    return dataclasses.replace(body, rows=rows)
 
 
 @lru_cache(maxsize=1024)
@@ -69,7 +87,7 @@ def feeding_rows(header: Header, body: Table, free: list[int], reading: Reading)
     `free` are the columns that have no other use and do not describe one of the two species.
     """
     headed = [at for at in free if re.fullmatch(_TYPE, header.keys[at])]
-    worded = [at for at in free if not all(map(is_value, set(body.texts(at))))]
+    worded = [at for at in free if not _is_numeric(header, body, at)]
     columns = [at for at in worded if at in headed or _is_about_links(header, body, at)]
     # A code beside the type's name repeats it; on its own, it has to be explained.
     columns = [
@@ -111,7 +129,16 @@ def feeding_rows(header: Header, body: Table, free: list[int], reading: Reading)
     return kept, np.sign(eater)
 
 
+def _is_numeric(header: Header, body: Table, column: int) -> bool:
+    """A stray word among counts is an error, and must not turn them into a column of remarks."""
+    cells = set(body.texts(column))
+    is_count = re.fullmatch(_PRESENCE, header.keys[column]) and any(map(is_number, cells))
+    return bool(is_count) or all(map(is_value, cells))
+
+
 def _is_about_links(header: Header, body: Table, column: int) -> bool:
+    if re.fullmatch(_PRESENCE, header.keys[column]) and len({*body.texts(column)}) == 2:
+        return True
     describes_site = re.search(
         "habitat|ecosystem|method|evidence|note|comment|guild|diet", header.keys[column]
     )
@@ -120,7 +147,7 @@ def _is_about_links(header: Header, body: Table, column: int) -> bool:
 
 def present_rows(header: Header, body: Table, free: list[int], weight: int | None, reading: Reading) -> Bools:
     """The rows that no count and no flag marks as absent."""
-    numeric = [at for at in free if all(map(is_value, set(body.texts(at))))]
+    numeric = [at for at in free if _is_numeric(header, body, at)]
     asked = reading.options.link_column
     columns = [at for at in numeric if re.fullmatch(_PRESENCE, header.keys[at])]
     if asked is not None:

@@ -47,6 +47,7 @@ _NO_SPECIES = "|".join(
         LOG_MASS,
         _OUTFLOW,
         "(diet)?imports?|inputs?|storage|eco|id|tl|trophic(level|position|height)|abundance|density|mean",
+        "(n|no|num|number)(of)?(predators|prey|links|consumers|resources)",
         "(body)?(size|length)|(in|out)?degree|generality|vulnerability|pb|qb|ee|production|consumption",
     )
 )
@@ -172,11 +173,12 @@ def _without_margins(matrix: Matrix, reading: Reading) -> Matrix:
         """The totals, and the other labels that are no species."""
         totals = [at for at, name in enumerate(names) if is_total(name)]
         # "All" may be a species, and a total may have any name: the sums tell.
-        is_sum = (
-            len(names) > 1 and lines[-1].any() and np.allclose(lines[-1], lines[:-1].sum(axis=0), rtol=1e-3)
-        )
-        if is_sum and (re.fullmatch("all|margins?|overall|[σ∑]?", key(names[-1])) or has_both_sums):
-            totals.append(len(names) - 1)
+        for at, name in enumerate(names):
+            may_be = re.fullmatch("all|margins?|overall|σ", key(name)) or (
+                has_both_sums and at == len(names) - 1
+            )
+            if may_be and lines[at].any() and np.allclose(lines[at], lines[:at].sum(axis=0), rtol=1e-3):
+                totals.append(at)
         alone = [at for at, name in enumerate(names) if key(name) not in both and len(key(name)) > 1]
         traits = [at for at in alone if re.fullmatch(_NO_SPECIES, key(names[at]))]
         # What follows a trait at the matrix's edge is one too, if all before it have a row and a column.

@@ -70,7 +70,7 @@ def _words(text: str) -> list[str]:
 
 def _unit(heading: str) -> tuple[float, str]:
     """The factor that turns a heading's masses into kg, and "kg"; else 1, and whatever unit it states."""
-    name, *brackets = re.split(r"[(\[]", heading)
+    name, *brackets = re.split(r"[(\[（]", heading)
     stated = [word for word in _words(" ".join(brackets)) if not re.fullmatch(_BESIDE_UNIT, word)]
     ending = re.search(f"(?:mass|masses|weight|mean|{_LOG})(?:in)?({_UNIT})$", key(name))
     words = stated or ([ending[1]] if ending else _words(name)[-1:])

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import math
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
@@ -244,7 +245,9 @@ def _decimal_mark(rows: list[list[str]], separator: str) -> str | None:
 
 def key(heading: str) -> str:
     """A heading without its case, its punctuation and its unit in brackets."""
-    return re.sub(r"[\W_]", "", re.split(r"(?<=.)[(\[]", heading.lower(), maxsplit=1)[0])
+    return re.sub(
+        r"[\W_]", "", re.split(r"(?<=.)[(\[]", unicodedata.normalize("NFKC", heading).lower(), maxsplit=1)[0]
+    )
 
 
 class Header:
