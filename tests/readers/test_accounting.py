@@ -37,6 +37,7 @@ def with_column(heading, *cells):
         *(with_column(name, 3, 1, 0) for name in ("Freq", "count", "n", "link", "interaction", "weight")),
         with_column("present", "TRUE", "TRUE", "FALSE"),
         with_column("eats", "yes", "Yes", "no"),
+        "prey (Latin),prey (common),predator (Latin)\nvole,field mouse,fox\ngrass,hay,vole\n",
         with_column("observed", "Y", "Y", "N"),
         with_column("present", "T", "T", "F"),
         with_column("link", 1, 1, ""),
@@ -81,6 +82,8 @@ def test_only_feeding_links_are_links(read, text):
             {"link_column": "confirmed"},
         ),
         (with_column("status", "present", "present", "absent"), "status", {"link_column": "status"}),
+        (with_column("valid", 1, 1, 0), "valid", {"link_column": "valid"}),
+        (with_column("prey consumed", 1, 1, 0), "prey consumed", {"link_column": "prey consumed"}),
         (with_column("n,link", "0,1", "4,1", "0,0"), "link", {"link_column": "link"}),
     ],
 )
@@ -95,6 +98,7 @@ def test_a_column_that_may_decide_is_asked_about(read, text, column, answer):
     ("text", "message"),
     [
         ("species,prey,predators\nvole,grass,fox\nfox,vole,owl\n", "'species' also names species"),
+        ("predator,prey,prey 2,weight\nfox,vole,hare,0.7\n", "further species under prey 2"),
         ("source,target,Type\na,b,Undirected\n", "line 2: this link has no direction"),
         ("source,target,type\na,b,eats\nb,c,predation\n", "line 3: this link's type does not say who eats"),
         (with_column("type", "eats", "eats", "eaten by"), "line 4: this link's type runs against"),

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from foodsweep import InputError, read_web, read_webs
 from foodsweep.analysis import analyze
 from foodsweep.readers.base import MAX_FILE_BYTES
-from tests.readers.samples import GRAPHML, PAJEK, SCOR, write
+from tests.readers.samples import FILES, GRAPHML, PAJEK, SCOR, write
 from tests.readers.test_as_saved import OTHERS, TABLES
 from tests.readers.test_formats import STATED, UNSTATED
 
@@ -111,6 +111,9 @@ SAMPLES = [
     *TABLES.values(),
     *OTHERS.values(),
     *({"w.txt": text} for text in (STATED | UNSTATED).values()),
+    *({path.name: path.read_text()} for path in sorted(FILES.glob("[gilt]*/*"))),
+    {path.name: path.read_text() for path in sorted(FILES.glob("stanzas/*"))},
+    {"w.json": '{"nodes": [{"id": 1, "original_name": "a"}], "links": [{"node_from": 2, "node_to": 1}]}'},
     {"j.csv": ",fox,hare\nhare,-2,-1\nfox,-0.1,0.3\n"},
 ]
 TOKENS = st.sampled_from(

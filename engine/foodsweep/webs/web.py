@@ -1,5 +1,6 @@
 """The Web: who eats whom, with whatever else is known about the species and links."""
 
+import contextlib
 import dataclasses
 from functools import cached_property
 from typing import Any
@@ -88,7 +89,9 @@ class Web:
             unknown |= eats_unknown
         known, levels = np.flatnonzero(~unknown), np.full(self.richness, np.nan)
         equations = np.eye(len(known)) - weights[np.ix_(known, known)]
-        levels[known] = np.linalg.solve(equations, (1 + eaten * dead)[known])
+        # Rounding can hide all of a cycle's other food.
+        with contextlib.suppress(np.linalg.LinAlgError):
+            levels[known] = np.linalg.solve(equations, (1 + eaten * dead)[known])
         return levels
 
     def diet_shares(self) -> Floats | None:

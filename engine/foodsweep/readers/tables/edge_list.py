@@ -231,7 +231,9 @@ def _describes_species(heading: str, ends: Ends) -> bool:
     """Whether a heading starts or ends with the word for one of the two species, as "prey stage" does."""
     words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+\d*", heading)
     pattern = "|".join((*ends.words, CONSUMER, RESOURCE))
-    is_amount = re.search("(?i)count|number|freq|presen|eaten|gut|stomach|diet", heading)
+    is_amount = re.search(
+        "(?i)count|number|freq|presen|eaten|gut|stomach|diet|consumed|link|interact|relation", heading
+    )
     return (
         len(words) > 1 and not is_amount and any(re.fullmatch(pattern, words[at].lower()) for at in (0, -1))
     )
@@ -252,22 +254,34 @@ def _refuse_further_species(body: Table, header: Header, ends: Ends, free: list[
             )
 
 
+def _further_columns(body: Table, header: Header, ends: Ends) -> list[list[int]]:
+    """For each end of a link, the columns that name more species for it."""
+    further: list[list[int]] = [[], []]
+    for found, word, column in zip(further, ends.words, (ends.first, ends.second), strict=True):
+        stem = header.keys[column].rstrip("0123456789")
+        alike = header.all(rf"{_FURTHER}{stem}\d*") if re.match(word, stem) else []
+        # "Prey (common name)" and "Prey (g)" are about the same prey.
+        found += (
+            at for at in alike if at not in header.taken and not re.search(r"[(\[]\D", header.cells[at])
+        )
+    unheaded = [at for at in range(ends.second + 1, len(header.cells)) if at not in header.hidden]
+    if ends.orientation and header.cells[ends.second] and not any(header.cells[ends.second + 1 :]):
+        names = {name for at in (ends.first, ends.second) for name in body.texts(at) if not is_value(name)}
+        if any(names.intersection(body.texts(at)) for at in unheaded):
+            further[1] += unheaded
+    if all(further) or (any(further) and header.find(FLUX, _WEIGHT) is not None):
+        titles = listed(header.title(at) for at in further[0] + further[1])
+        raise body.error(
+            f"has further species under {titles}, and their links or weights are not plain. "
+            f"Give each link a row, or pass over these columns with {how_to_set('ignore_columns', 'NAME')}."
+        )
+    return further
+
+
 def _one_link_a_row(body: Table, header: Header, ends: Ends, reading: Reading) -> Table:
     """Give a row to each further species, whether it has a column such as "prey 2" or shares a cell."""
     columns = (ends.first, ends.second)
-    stems = (re.escape(header.keys[column].rstrip("0123456789")) for column in columns)
-    further = [
-        [at for at in header.all(rf"{_FURTHER}{stem}\d*") if at not in columns]
-        if re.match(word, stem)
-        else []
-        for word, stem in zip(ends.words, stems, strict=True)
-    ]
-    if header.cells[ends.second] and not any(header.cells[ends.second + 1 :]) and ends.orientation:
-        unheaded = (at for at in range(ends.second + 1, len(header.cells)) if at not in header.hidden)
-        names = {*body.texts(ends.first), *body.texts(ends.second)} - {""}
-        cells = {at: {*body.texts(at)} - {""} for at in unheaded}
-        if any(names & found and not all(map(is_value, found)) for found in cells.values()):
-            further[1] += cells
+    further = _further_columns(body, header, ends)
     if not any(further):
         body.refuse(
             [body.cell_counts[line] <= ends.second for line in body.lines],

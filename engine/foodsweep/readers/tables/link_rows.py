@@ -99,12 +99,14 @@ def feeding_rows(header: Header, body: Table, free: list[int], reading: Reading)
     if wanted and columns and not chosen:
         known = dict.fromkeys(text for at in columns for text in body.texts(at))
         raise body.error(str(unknown("link type", reading.options.listed("link_types")[0], known)))
+    if wanted and not columns:
+        reading.note("has no column of types, so every row counts as feeding")
     kept, eater = np.ones(len(body.rows), dtype=bool), np.zeros(len(body.rows), dtype=np.int64)
     for column in columns:
         texts = body.texts(column)
         counts = Counter(text for text in texts if text.lower() == "none" or not is_missing(text))
-        if undirected := [text.lower() == "undirected" for text in texts]:
-            body.refuse(kept & undirected, "this link has no direction, so it cannot say who eats whom.")
+        undirected = [text.lower() == "undirected" for text in texts]
+        body.refuse(kept & undirected, "this link has no direction, so it cannot say who eats whom.")
         if column in chosen:
             feeds = {text for text in counts if key(text) in wanted}
         else:
@@ -186,9 +188,10 @@ def _may_mark_absence(header: Header, body: Table, column: int, is_alone: bool) 
     values, name = body.numbers(column), header.keys[column]
     if not (values == 0).any() or not (values > 0).any() or (values < 0).any():
         return False
-    if re.fullmatch(r".*id|index|key|unnamed\d*|row(num(ber)?)?|x|no|nr", name) or (
+    is_id = re.search(r"(?i:(^|[\W_])id)$|[a-z]I[dD]$", header.cells[column]) or (
         not column and body.is_numbered
-    ):
+    )
+    if is_id or re.fullmatch(r"index|key|unnamed\d*|row(num(ber)?)?|x|no|nr", name):
         return False
     is_count = re.search("count|freq|num|times|obs|seen|occur|record|event|visit|gut|stomach|^n[^a]", name)
     return is_alone or bool(is_count) or bool(np.nanmax(values) == 1 and not (values % 1 > 0).any())
