@@ -5,10 +5,14 @@ import dataclasses
 import numpy as np
 
 from foodsweep.models.allometric import Allometric
+from foodsweep.models.bioenergetic import Bioenergetic
+from foodsweep.models.intraguild import Intraguild
+from foodsweep.models.lotka_volterra import LotkaVolterra
 from foodsweep.solver.coefficients import Coefficients, Nutrients
 from foodsweep.solver.settings import Solver
 from foodsweep.streams import Streams
 from foodsweep.webs.niche import Niche
+from tests.solver import compiled_reference
 
 TERMS = ("saturation", "interference", "self_limitation", "efficiency", "competition", "nutrients")
 
@@ -68,3 +72,60 @@ def allometric(richness, replicate, solver=None, record=False, connectance=0.15,
     streams.seek(replicate)
     web = Niche(richness=richness, connectance=connectance).generate(streams.web)
     return Allometric(**parameters).community(web, streams.model, solver or Solver(), record)
+
+
+def _sized(pick):
+    return {
+        "hill_exponent": pick(1, 1.2, 1.5, 2, 2.5, 3),
+        "mass_ratio": pick(1.5, 10, 100),
+        "mass_scatter": pick(0, 0, 0.3),
+    }
+
+
+FAMILIES = {
+    "allometric": lambda pick: Allometric(**_sized(pick)),
+    "bioenergetic": lambda pick: Bioenergetic(**_sized(pick)),
+    "bioenergetic, classic response": lambda pick: Bioenergetic(response="classic", **_sized(pick)),
+    "bioenergetic, nutrients": lambda pick: Bioenergetic(
+        nutrients=pick(1, 2, 3), nutrient_spread=pick(0, 0.5), producer_loss=0.05, **_sized(pick)
+    ),
+    "bioenergetic, temperature": lambda pick: Bioenergetic(
+        temperature=pick(278, 288, 303, 313), **_sized(pick)
+    ),
+    "bioenergetic, enriched": lambda pick: Bioenergetic(
+        carrying_capacity=pick(3, 10), interference=pick(0, 0.01, 0.5), **_sized(pick)
+    ),
+    "bioenergetic, competition and harvest": lambda pick: Bioenergetic(
+        producer_competition=pick(0.5, 1),
+        harvest_rate=pick(0, 0.02),
+        metabolic_class="by_level",
+        **_sized(pick),
+    ),
+    "lotka_volterra": lambda pick: LotkaVolterra(self_limitation=pick(0.1, 0.01, 0), attack_rate=pick(1, 5)),
+    "intraguild": lambda pick: Intraguild(min_persistence=0),
+}
+_TURNS = ("allometric", "bioenergetic") * 3 + tuple(FAMILIES)[2:-1] * 2 + ("intraguild",)
+
+
+def varied(number, richnesses=(10, 20, 30, 50), **settings):
+    """A family of models, and one of its communities with drawn parameters, size and threshold."""
+    streams, family = Streams("varied"), _TURNS[number % len(_TURNS)]
+    streams.seek(number)
+
+    def pick(*values):
+        return values[streams.null_model.integers(len(values))]
+
+    model, source = (
+        FAMILIES[family](pick),
+        Niche(richness=pick(*richnesses), connectance=pick(0.1, 0.15, 0.2)),
+    )
+    solver = Solver(extinction_threshold=pick(1e-4, 1e-6, 1e-6, 1e-10, 1e-16, 1e-30), **settings)
+    return family, model.community(model.draw_web(source, streams.web), streams.model, solver)
+
+
+def stays_put(community):
+    """Whether the reference, started a little beside a steady state, ends there with all its species."""
+    state = np.append(community.run.final_biomass, community.run.final_nutrients)
+    nudged = state * (1 + 1e-7 * np.cos(np.arange(len(state))))
+    end = compiled_reference.integrate(community.dynamics, nudged, community.solver.extinction_threshold, 2e5)
+    return np.allclose(end.state, state, rtol=2e-3, atol=0)

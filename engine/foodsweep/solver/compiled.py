@@ -7,7 +7,7 @@ import numpy as np
 from foodsweep.arrays import Floats
 from foodsweep.errors import InputError
 from foodsweep.solver.coefficients import Coefficients, Nutrients
-from foodsweep.solver.integration import Integration, Stop, Window
+from foodsweep.solver.integration import HELD_REACH, Integration, Stop, Window
 from foodsweep.solver.kernels import advance as kernels
 from foodsweep.solver.kernels import states
 from foodsweep.solver.kernels.prepare import FINE, MATRICES, VECTORS, prepare
@@ -54,7 +54,7 @@ class CompiledIntegration(Integration):
         self._pool, start, turnover = _pool(nutrients, biomass) if nutrients else (_NOTHING, biomass, 0.0)
         block, rows = allocate(species, len(start) - species, int(np.count_nonzero(has_link)))
         self._block, self.thresholds = block, thresholds
-        self.state, self.pace, self._rest = rows[0], rows[2], rows[4]
+        self.state, self.pace, self._rest, self._rest_rate = rows[0], rows[2], rows[4], rows[5]
         self.extinction_times = rows[1, :species]
         numbers = _positive("hill", coefficients.hill), turnover, solver.step_tolerance
         wrong = prepare(block, start, thresholds, vectors, matrices, self._pool, *numbers)
@@ -90,7 +90,13 @@ class CompiledIntegration(Integration):
         )
 
     def equilibrium(self, guess: Floats, reach: float) -> Floats:
-        return self._rest.copy() if states.equilibrium(self._block, guess, reach) else np.empty(0)
+        return (
+            self._rest.copy() if states.equilibrium(self._block, guess, reach, np.empty(0)) else np.empty(0)
+        )
+
+    def held_rates(self, guess: Floats, held: Floats) -> Floats:
+        is_found = states.equilibrium(self._block, guess, HELD_REACH, held)
+        return self._rest_rate.copy() if is_found else np.empty(0)
 
     def jacobian(self, state: Floats) -> Floats:
         jacobian, rates = self._linearized(state)

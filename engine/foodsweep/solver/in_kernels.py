@@ -12,7 +12,7 @@ from numba.extending import overload, overload_attribute, overload_method, regis
 
 from foodsweep.linking import linked
 from foodsweep.metrics.eigen import MAX_SWEEPS, Eigen, analyze, solve_blocks
-from foodsweep.solver.integration import Window
+from foodsweep.solver.integration import HELD_REACH, Window
 from foodsweep.solver.kernels import advance as stepping
 from foodsweep.solver.kernels import states, windows
 from foodsweep.solver.kernels.lanes import instruction
@@ -27,7 +27,7 @@ _OPTIONS: dict[str, Any] = {
 
 _advance = linked(stepping.advance, _COUNT(ROW, _NUMBER, _NUMBER, _COUNT, _COUNT, TABLE))
 _move = linked(states.move, types.none(ROW, ROW))
-_equilibrium = linked(states.equilibrium, types.boolean(ROW, ROW, _NUMBER))
+_equilibrium = linked(states.equilibrium, types.boolean(ROW, ROW, _NUMBER, ROW))
 _linearize = linked(states.linearize, types.none(ROW, ROW, TABLE, ROW))
 _summarize = linked(windows.summarize, _NUMBER(ROW, TABLE))
 
@@ -104,10 +104,24 @@ def _window_method(integration: Any) -> Any:
 @overload_method(_IntegrationType, "equilibrium", **_OPTIONS)
 def _equilibrium_method(integration: Any, guess: Any, reach: float) -> Any:
     def equilibrium(integration: Any, guess: Any, reach: float) -> Any:
-        is_found = _equilibrium(integration.block, guess, reach)
+        is_found = _equilibrium(integration.block, guess, reach, guess[:0])
         return numba.carray(integration.rest, integration.species * is_found).copy()
 
     return equilibrium
+
+
+@overload_method(_IntegrationType, "held_rates", **_OPTIONS)
+def _held_rates_method(integration: Any, guess: Any, held: Any) -> Any:
+    def held_rates(integration: Any, guess: Any, held: Any) -> Any:
+        is_found = _equilibrium(integration.block, guess, HELD_REACH, held)
+        return numba.carray(integration.rest_rate, integration.species * is_found).copy()
+
+    return held_rates
+
+
+@overload_attribute(_IntegrationType, "extinction_times", **_OPTIONS)
+def _extinction_times(integration: Any) -> Any:
+    return lambda integration: numba.carray(attach(integration.block).extinction_time, integration.species)
 
 
 @overload_method(_IntegrationType, "jacobian_at_rest", **_OPTIONS)

@@ -8,10 +8,13 @@ import numpy as np
 
 from foodsweep.arrays import Bools, Floats
 
-# Newton's method ends at this per-capita rate, relative to each species' own time scale.
-RESIDUAL = 1e-10
+# Newton's method ends at this per-capita rate, as a share of each species' own gains and losses.
+RESIDUAL = 1e-13
+# Rates below this share may be those of a decline that never ends.
+CREEPING = 1e-9
 # An equilibrium counts as reached when no log biomass is further from it than this.
 NEAR = 0.05
+HELD_REACH = 2.0
 # The length of the first window, and of the first after an extinction, in the fastest time scale.
 FIRST_WINDOW = 100.0
 
@@ -65,7 +68,7 @@ class Integration(ABC):
 
     @abstractmethod
     def leap(self, duration: float, moves: Floats) -> None:
-        """Add to the time and to the log state, without stepping."""
+        """Add to the time and to the log state, without stepping. A move of −∞ removes a species."""
 
     @abstractmethod
     def window(self) -> Window:
@@ -74,6 +77,13 @@ class Integration(ABC):
     @abstractmethod
     def equilibrium(self, guess: Floats, reach: float) -> Floats:
         """The survivors' equilibrium; empty if Newton's method finds none within `reach` of the log state."""
+
+    @abstractmethod
+    def held_rates(self, guess: Floats, held: Floats) -> Floats:
+        """Per-capita rates where the entries that are 1 in `held` keep the guess and the others are at rest.
+
+        It is empty if Newton's method finds no such state within HELD_REACH.
+        """
 
     @abstractmethod
     def jacobian(self, state: Floats) -> Floats:

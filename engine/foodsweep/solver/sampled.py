@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from foodsweep.arrays import Bools, Floats
-from foodsweep.solver.integration import FIRST_WINDOW, NEAR, RESIDUAL, Integration, Stop, Window
+from foodsweep.solver.integration import FIRST_WINDOW, HELD_REACH, NEAR, RESIDUAL, Integration, Stop, Window
 
 NEWTON_ITERATIONS = 12
 
@@ -57,6 +57,8 @@ class SampledIntegration(Integration):
 
     def leap(self, duration: float, moves: Floats) -> None:
         self.time, self.state = self.time + duration, self.state * np.exp(moves)
+        if np.isinf(moves).any():
+            self.max_step, self.reach = np.inf, NEAR
 
     def window(self) -> Window:
         times, states = _joined(self._recent)
@@ -80,24 +82,34 @@ class SampledIntegration(Integration):
         )
 
     def equilibrium(self, guess: Floats, reach: float) -> Floats:
-        state, present = guess.copy(), guess > 0
-        moved = np.zeros(np.count_nonzero(present))
-        for _ in range(NEWTON_ITERATIONS):
-            values = state[present]
-            rates = self.derivative(state)[present] / values
-            if (np.abs(rates) <= RESIDUAL * self.pace[present]).all():
+        return self._solved(guess, reach, guess > 0)
+
+    def held_rates(self, guess: Floats, held: Floats) -> Floats:
+        state = self._solved(guess, HELD_REACH, (guess > 0) & (held == 0))
+        return self.derivative(state) / np.where(state > 0, state, 1.0) if len(state) else state
+
+    def _solved(self, guess: Floats, reach: float, free: Bools) -> Floats:
+        """Newton's method on the free entries of the state, as in the compiled solver."""
+        state, moved, among = guess.copy(), np.zeros(np.count_nonzero(free)), free[guess > 0]
+        for _ in range(NEWTON_ITERATIONS if free.any() else 0):
+            values = state[free]
+            rates = self.derivative(state)[free] / values
+            slopes = self.jacobian(state)[np.ix_(among, among)] * values / values[:, None] - np.diag(rates)
+            # The slopes stand for each species' gains and losses, which the rounding of its rate follows.
+            turnover = self.pace[free] + np.abs(slopes).sum(axis=1)
+            if (np.abs(rates) <= RESIDUAL * turnover).all():
                 return state
-            slopes = self.jacobian(state) * values / values[:, None] - np.diag(rates)
-            # As in the compiled solver, a slight shift keeps this regular on a line of equilibria.
-            slopes -= np.diag(1e-8 * self.pace[present])
             try:
-                moved -= np.linalg.solve(slopes, rates)
+                change = np.linalg.solve(np.diag(1e-8 * turnover) - slopes, rates)
             except np.linalg.LinAlgError:
                 break
+            moved += change
             if not np.abs(moved).max() <= reach:
                 break
-            state[present] = guess[present] * np.exp(moved)
-        return np.empty(0)
+            state[free] = guess[free] * np.exp(moved)
+            if np.abs(change).max() < 1e-11:
+                return state
+        return np.empty(0) if free.any() else state
 
     def recording(self) -> tuple[Floats, Floats] | None:
         return _joined(self._recorded) if self._recorded else None

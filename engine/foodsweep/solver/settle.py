@@ -49,7 +49,14 @@ def _record_approach(integration: Integration, solver: "Solver", rest: Rest, run
 def _recording(integration: Integration) -> tuple[Floats, Floats] | tuple[None, None]:
     if (recording := integration.recording()) is None:
         return None, None
-    return recording[0], recording[1][:, : len(integration.thresholds)]
+    times, biomasses = recording[0], recording[1][:, : len(integration.thresholds)]
+    # The clock does not follow a decline that was extrapolated, so a recording goes straight on to its end.
+    deaths = integration.extinction_times
+    is_early = ((biomasses == 0) & (times[:, None] < deaths)).any(axis=1)
+    if is_early.any():
+        end = max(times[-1], np.nanmax(deaths))
+        return np.append(times[~is_early], end), np.vstack([biomasses[~is_early], biomasses[-1]])
+    return times, biomasses
 
 
 def _moving(
@@ -88,7 +95,7 @@ def _run(
         biomass_sd=sd,
         total_biomass_sd=total_sd,
         extinction_times=integration.extinction_times.copy(),
-        end_time=integration.time,
+        end_time=float(np.fmax.reduce(integration.extinction_times, initial=integration.time)),
         steps=integration.steps,
         final_nutrients=state[species:],
         times=times,

@@ -11,7 +11,8 @@ from foodsweep.accelerate import also_in_kernels
 from foodsweep.metrics.eigen import Eigen
 from foodsweep.metrics.spectra import UNDEFINED
 from foodsweep.outcome import Outcome
-from foodsweep.solver.integration import FIRST_WINDOW, NEAR, Integration, Stop, Window
+from foodsweep.solver.fading import note_creeping, remove_fading
+from foodsweep.solver.integration import CREEPING, FIRST_WINDOW, NEAR, Integration, Stop, Window
 from foodsweep.solver.recurrence import CHANGING, DRIFTING, RECURRENT, Watch, judge, note_survivors, plan_leap
 from foodsweep.solver.rest import TOUCHING, Rest, distance, examine, is_left_behind, may_spiral_in
 
@@ -26,7 +27,8 @@ def follow(
     """Advance window by window until the outcome is known. The Rest tells of STEADY; else the Window."""
     pace, nothing = integration.pace, np.zeros(0)
     length, deadline = FIRST_WINDOW / max(pace), time_budget / min(pace)
-    memory = np.zeros((4, len(pace)))
+    memory = np.zeros((6, len(pace)))
+    moving, still = memory[4], memory[5]
     watch = Watch(pace, memory[0], memory[1], memory[2], memory[3], np.full(len(pace), math.inf))
     no_spectrum = Eigen(np.empty(0, np.complex128), math.nan, UNDEFINED)
     rest = unknown = Rest(nothing, np.zeros((0, 0)), no_spectrum, 0.0, math.inf, 0.0)
@@ -44,7 +46,13 @@ def follow(
             if distance(found, rest.state) >= TOUCHING:
                 rest = examine(integration, found)
             if rest.reach >= NEAR or (rest.reach and distance(integration.state, rest.state) <= rest.reach):
-                return Outcome.STEADY, rest, last
+                if rest.eigen.leading_real < -1e3 * CREEPING * max(pace):
+                    return Outcome.STEADY, rest, last
+                faded = remove_fading(integration, rest.state, rest.jacobian, still, np.False_)
+                if faded <= 0:
+                    return Outcome.UNSETTLED if faded else Outcome.STEADY, rest, integration.window()
+                length = FIRST_WINDOW / max(pace)
+                continue
             integration.reach = rest.reach
             restrain(integration, rest)
         if stop == Stop.EQUILIBRIUM:
@@ -56,6 +64,13 @@ def follow(
             integration.reach, integration.max_step = NEAR, math.inf
         windows, length = windows + 1, WINDOW_GROWTH * last.length
         motion = judge(watch, first, second, last, windows) if windows >= 3 else CHANGING
+        is_creeping = note_creeping(last, pace, moving)
+        if is_creeping or motion != CHANGING:
+            state = integration.state.copy() if is_creeping else last.mean
+            jacobian, suspects = integration.jacobian_at_rest(state), moving if is_creeping else still
+            if remove_fading(integration, state, jacobian, suspects, not is_creeping) > 0:
+                length = FIRST_WINDOW / max(pace)
+                continue
         if motion == DRIFTING and fast_forward:
             duration = plan_leap(watch, last, integration.state, last_leap, deadline - integration.time)
             if duration:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from foodsweep.arrays import Floats
-from foodsweep.solver.integration import NEAR
+from foodsweep.solver.integration import CREEPING, NEAR
 from foodsweep.solver.kernels.events import may_cross, remove_extinct
 from foodsweep.solver.kernels.lanes import LANES, larger, largest, load, shifted, size, spread, store
 from foodsweep.solver.kernels.newton import find_equilibrium, unrest
@@ -115,11 +115,12 @@ def _march(work: Workspace, deadline: float, limit: int, pause: int, row: Any, r
             work.newton_in = 3.0
             if unrest(work, work.rate) < work.reach:
                 work.newton_in = 4.0 * _implicit_cost(work) + 0.05 * work.window_steps
-                if find_equilibrium(work, work.log, work.reach):
+                if find_equilibrium(work, work.log, work.reach, work.alive):
                     report(work, work.trial, work.rest)
                     return EQUILIBRIUM
         if work.elapsed >= work.window_length:
-            if work.window_steps >= FEWEST_WINDOW_STEPS or not work.reach:
+            is_ripe = work.window_steps >= FEWEST_WINDOW_STEPS or not work.reach
+            if is_ripe or unrest(work, work.rate) < CREEPING:
                 return WINDOW
             open_window(work, 2.0 * work.elapsed)
 

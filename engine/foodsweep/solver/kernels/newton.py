@@ -24,20 +24,29 @@ def unrest(work: Workspace, rate: Any) -> float:
 
 
 @inner
-def find_equilibrium(work: Workspace, guess: Any, reach: float) -> bool:
-    """Leave the equilibrium in `trial`, if there is one within reach of the guess."""
+def _residuals(work: Workspace, free: Any) -> None:
+    rates(work, work.trial, work.trial_rate)
+    for at in range(0, work.width, LANES):
+        store(work.right, at, load(work.trial_rate, at) * load(free, at))
+
+
+@inner
+def find_equilibrium(work: Workspace, guess: Any, reach: float, free: Any) -> bool:
+    """Leave the equilibrium in `trial`, if there is one within reach of the guess.
+
+    Entries that are 0 in `free` keep their guess, and `trial_rate` has their rates.
+    """
     width, trial, change = work.width, work.trial, work.stages
     for at in range(0, width, LANES):
         store(trial, at, load(guess, at))
-    rates(work, trial, work.right)
-    at_rest = unrest(work, work.right) <= RESIDUAL
+    _residuals(work, free)
     last, is_stale = math.inf, True
     for _ in range(40):
         if is_stale:
             slopes(work, work.right)
             for entry in range(work.count):
                 turnover = work.own_pace[entry] + abs(work.intake[entry]) + work.predation[entry]
-                work.matrix[entry * width + entry] -= SHIFT * turnover
+                work.matrix[entry * width + entry] -= SHIFT * turnover if free[entry] else 1e100
             factor(work, 0.0)
         solve(work, change)
         moves = distances = spread(0.0)
@@ -48,11 +57,8 @@ def find_equilibrium(work: Workspace, guess: Any, reach: float) -> bool:
         move = largest(moves)
         if largest(distances) > reach or (is_stale and move > 2.0 * last):
             break
-        rates(work, trial, work.right)
-        if move < 1e-11 or unrest(work, work.right) <= 1e-3 * RESIDUAL:
+        _residuals(work, free)
+        if move < 1e-11 or unrest(work, work.right) <= RESIDUAL:
             return True
         last, is_stale = move, move > 0.2 * last
-    # Rounding can keep the iteration from ending, yet the guess itself may be at rest.
-    for at in range(0, width, LANES):
-        store(trial, at, load(guess, at))
-    return at_rest
+    return False

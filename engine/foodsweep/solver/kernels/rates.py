@@ -29,7 +29,8 @@ def _limiting_nutrient(work: Workspace, entry: int) -> tuple[int, float]:
 def _add_nutrient_rates(work: Workspace, rate: Any) -> None:
     first, biomass = work.count - work.nutrients, work.biomass
     for nutrient in range(work.nutrients):
-        rate[first + nutrient] = work.turnover * (work.supply[nutrient] / biomass[first + nutrient] - 1.0)
+        work.intake[first + nutrient] = work.turnover * work.supply[nutrient] / biomass[first + nutrient]
+        rate[first + nutrient] = work.intake[first + nutrient] - work.turnover
     for entry in range(first):
         if work.growth[entry] * work.alive[entry] != 0.0:
             growth = work.growth[entry] * _limiting_nutrient(work, entry)[1]

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from foodsweep.arrays import Floats
+from foodsweep.solver.integration import NEAR
 from foodsweep.solver.kernels.newton import find_equilibrium
 from foodsweep.solver.kernels.rates import rates, slopes
 from foodsweep.solver.kernels.workspace import Workspace, address, attach, entry, inner, pointer
@@ -20,10 +21,13 @@ def report(work: Workspace, log: Any, state: Any) -> None:
 
 @entry
 def move(block: Floats, moves: Floats) -> None:
-    """Add to the log state."""
+    """Add to the log state. A move of −∞ removes a species."""
     work = attach(block)
     for packed in range(work.count):
         work.log[packed] += moves[work.origin[packed]]
+        if work.log[packed] == -math.inf:
+            work.log[packed], work.alive[packed], work.floor[packed] = 0.0, 0.0, -math.inf
+            work.living, work.max_step, work.reach = work.living - 1, math.inf, NEAR
     rates(work, work.log, work.rate)
     report(work, work.log, work.state)
 
@@ -35,15 +39,23 @@ def _take_logs(work: Workspace, state: Floats, log: Any) -> None:
 
 
 @entry
-def equilibrium(block: Floats, guess: Floats, reach: float) -> bool:
-    """Newton's method from any state of the survivors. What it finds is left in `rest`."""
+def equilibrium(block: Floats, guess: Floats, reach: float, held: Floats) -> bool:
+    """Newton's method from any state of the survivors. What it finds is left in `rest` and `rest_rate`.
+
+    `held` is empty, or 1 for the entries that keep their guess.
+    """
     work = attach(block)
     is_found, work.is_found = work.is_found, 0.0
     if is_found and address(pointer(guess)) == address(work.state):
         return True  # by `advance`, which stopped for it
     _take_logs(work, guess, work.bend)
-    found = find_equilibrium(work, work.bend, reach)
+    free = work.twist
+    for packed in range(work.width):
+        free[packed] = work.alive[packed] != 0.0 and not (len(held) and held[work.origin[packed]])
+    found = find_equilibrium(work, work.bend, reach, free)
     report(work, work.trial, work.rest)
+    for packed in range(work.count):
+        work.rest_rate[work.origin[packed]] = work.trial_rate[packed]
     return found
 
 

@@ -47,7 +47,7 @@ PACKED = (
     *("low", "high", "center", "shift", "sum", "squares"),  # of the window
 )
 # What Python reads, in the order of the web.
-REPORTED = ("state", "extinction_time", "pace", "eats", "rest")
+REPORTED = ("state", "extinction_time", "pace", "eats", "rest", "rest_rate")
 STAGES = 7
 _WHOLE = (
     *("origin", "renumbered", "pivots", "first_link", "first_diet", "first_hunter"),
