@@ -2,10 +2,10 @@
 
 Usage: python validation/assembly.py [--communities 30] [--classes 5-15 45-55]
 
-A niche web of S species runs under the allometric model, with an extinction threshold of 1e-6 times body
-mass. Producers that no survivor eats are dropped, and the web is redrawn unless floor(0.9 S) species are
-left at a stable equilibrium. Prints a Markdown table, and exits with 1 if a median lies outside their
-quartiles.
+A niche web of S species, with the original rule for the centre, runs under the allometric model with an
+extinction threshold of 1e-6 times body mass. Producers that no survivor eats are dropped, and the web is
+redrawn unless floor(0.9 S) species are left at a stable equilibrium. Prints a Markdown table, and exits
+with 1 if a median lies outside their quartiles.
 """
 
 import argparse
@@ -61,7 +61,7 @@ def kept_species(community: Community) -> np.ndarray:
 
 def assemble(richness: int, rng: np.random.Generator) -> tuple[Community, int]:
     """An accepted community from webs of this richness, and the number of draws that it took."""
-    source, draws = Niche(richness=richness), 0
+    source, draws = Niche(richness=richness, center_rule="original"), 0
     while True:
         community, draws = MODEL.community(source.generate(rng), rng, SOLVER), draws + 1
         is_stable = community.outcome == Outcome.STEADY and community.eigen.verdict == STABLE

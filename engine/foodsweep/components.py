@@ -26,6 +26,7 @@ class Parameter:
     above: float | None = None
     below: float | None = None
     choices: tuple[str, ...] = ()
+    citations: Mapping[str, str] = dataclasses.field(default_factory=dict, hash=False)  # by choice
 
     @property
     def is_numeric(self) -> bool:
@@ -87,12 +88,15 @@ def parameter(
     above: float | None = None,
     below: float | None = None,
     choices: tuple[str, ...] = (),
+    citations: Mapping[str, str] | None = None,
 ) -> Any:
-    """Declare a component's field with its default, its meaning and its bounds."""
+    """Declare a component's field with its default, its meaning and its bounds.
+
+    `citations` gives the source of a choice, which is cited beside the component's own where it is used.
+    """
     bounds = {"minimum": minimum, "maximum": maximum, "above": above, "below": below}
-    return dataclasses.field(
-        default=default, metadata={"help": help, "units": units, "choices": choices, **bounds}
-    )
+    meaning = {"help": help, "units": units, "choices": choices, "citations": citations or {}}
+    return dataclasses.field(default=default, metadata=meaning | bounds)
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)

@@ -65,7 +65,7 @@ class Pipeline:
         values: dict[str, Any] = {}
         for metric in self.metrics:
             if (only is None or only in metric.needs) and all(map(community.has, metric.needs)):
-                values.update(metric.measure(community, streams.for_metric()))
+                values.update(metric.checked(metric.measure(community, streams.for_metric())))
         return values
 
     def run(self, streams: Streams, replicate: int) -> tuple[Outcome, dict[str, Any]]:

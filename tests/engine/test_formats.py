@@ -38,9 +38,11 @@ def test_format_1_opens_whole(command, first):
 
 
 @pytest.mark.parametrize("overrides", [[], ["replicates=4", "grid.mass_ratio=[1.5,3,10]"]])
-def test_format_1_resumes_and_grows(first, overrides):
+def test_format_1_resumes_and_grows(command, first, overrides):
     before = foodsweep.open(first).load()
     after = foodsweep.resume(first, overrides, accept_new_numerics=True).load()
+    assert set(after.data_vars) == set(before.data_vars)
+    assert command("status", first, "--verify")[0] == 0
     assert after.outcome.isin([1, 2, 3, 4]).all()
     kept = after.sel(mass_ratio=before.mass_ratio, replicate=before.replicate).where(before.outcome > 0)
     for name in before.data_vars:

@@ -15,6 +15,7 @@ from foodsweep.metrics.loop_sums import LoopSums
 from foodsweep.metrics.stability import Reactivity, Spectrum, Stability
 from foodsweep.metrics.strengths import StrengthStatistics, StrengthSummary
 from foodsweep.metrics.survival import Survival
+from foodsweep.webs.web import Web
 from tests.metrics.communities import community_of, measure, predator_prey, sparse_normal
 
 matrices = st.builds(sparse_normal, st.integers(5, 30), st.floats(0.6, 1), st.integers(0, 10**6))
@@ -22,8 +23,17 @@ matrices = st.builds(sparse_normal, st.integers(5, 30), st.floats(0.6, 1), st.in
 
 def test_survival_counts_the_living():
     fields = {"alive": np.array([True, False, True, True]), "biomasses": np.array([1.0, 0.0, 2.0, 0.5])}
-    values = measure(Survival(), community_of(np.eye(4), draws=7, **fields))
-    assert values == {"survivors": 3, "persistence": 0.75, "total_biomass": 3.5, "draws": 7}
+    community = community_of(np.eye(4), draws=7, **fields)
+    community.web = Web(np.eye(4, k=-1))
+    assert measure(Survival(), community) == {
+        "survivors": 3,
+        "persistence": 0.75,
+        "consumer_persistence": 2 / 3,
+        "total_biomass": 3.5,
+        "draws": 7,
+    }
+    community.web = Web(np.zeros((4, 4)))
+    assert "consumer_persistence" not in measure(Survival(), community)
     assert "total_biomass" not in measure(Survival(), np.eye(4))
 
 

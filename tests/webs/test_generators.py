@@ -70,6 +70,26 @@ def test_the_stream_alone_decides_the_web(kind):
     assert not np.array_equal(first, second)
 
 
+@pytest.mark.parametrize("rule", ["bounded", "original"])
+def test_each_center_rule_gives_the_links_of_its_definition(rule):
+    rng, shape = np.random.default_rng(1), (3000, 12)
+    niches = np.sort(rng.random(shape))
+    ranges = niches * rng.beta(1, 1 / (2 * 0.3) - 1, shape)
+    ranges[:, 0] = 0
+    centers = rng.uniform(ranges / 2, niches if rule == "original" else np.minimum(niches, 1 - ranges / 2))
+    expected = (abs(niches[:, None, :] - centers[..., None]) < ranges[..., None] / 2).mean(axis=0)
+    generator = Niche(richness=12, connectance=0.3, center_rule=rule)
+    found = np.mean([generator.adjacency(rng) for _ in range(3000)], axis=0)
+    # Between the rules, the top species' chance of eating the lowest ones differs by more than 0.1.
+    assert abs(found - expected).max() < 0.05
+
+
+def test_the_potential_niche_keeps_its_links_under_the_original_rule():
+    generator = MinimumPotentialNiche(richness=60, forbidden_share=0.5, center_rule="original")
+    links = stack(generator, 1000).sum(axis=(1, 2))
+    assert abs(links.mean() - generator.expected_links) < generator.expected_links / 60 + 3 * stats.sem(links)
+
+
 def test_a_tolerance_always_admits_the_nearest_whole_number():
     assert {web.links for web in draw(Niche(richness=5, link_tolerance=0.01), 30)} == {4}
 

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -51,3 +53,15 @@ def test_correlations_across_the_published_webs(data, tmp_path):
     # From an independent NumPy script on the same 45 webs.
     squares = johnson.correlations(means, "efficiency").iloc[0, :4]
     assert squares.tolist() == pytest.approx([0.068, 0.462, 0.608, 0.842], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("override", "cites_johnson"),
+    [("seed=0", True), ("web.center_rule=original", False), ("grid.center_rule=[original,bounded]", True)],
+)
+def test_the_center_rule_in_use_is_cited(tmp_path, override, cites_johnson):
+    settings = [override, "model=interaction_matrix", "replicates=1", "cluster=serial"]
+    cube = foodsweep.run("base", settings, out=tmp_path / "a.zarr")
+    (web,) = (entry for entry in json.loads(cube.attrs["components"]) if entry["group"] == "web")
+    assert web["citation"].count("Williams, R. J. & Martinez") == 1
+    assert ("Johnson" in web["citation"]) == cites_johnson

@@ -53,6 +53,7 @@ def execute(args: argparse.Namespace) -> int:
     from rich.table import Table
 
     from foodsweep import catalog
+    from foodsweep.components import parameters_of
 
     console = Console(markup=False, highlight=False, emoji=False)
     console.width = console.width if console.is_terminal else 160
@@ -84,6 +85,9 @@ def execute(args: argparse.Namespace) -> int:
                 console.print(f"  {catalog.summary(kind)}")
                 if kind.citation:
                     console.print(f"  Source: {kind.citation}")
+                for key, declared in parameters_of(kind).items():
+                    for value, citation in declared.citations.items():
+                        console.print(f"  Source of {key}={value}: {citation}")
                 if group == "metrics":
                     console.print(
                         f"  Variables: {', '.join(variable.name for variable in kind().declared())}"

@@ -19,6 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from foodsweep.cube.status import read_status
     from foodsweep.cube.storage import storage_at
+    from foodsweep.sweep.changes import with_stored_variables
     from foodsweep.sweep.composing import compose
     from foodsweep.sweep.launch import check_destination, default_location, launch
     from foodsweep.sweep.planning import plan_job
@@ -27,6 +28,7 @@ def execute(args: argparse.Namespace) -> int:
     out = default_location(job, args.out)
     if args.dry_run:
         store = check_destination(job, storage_at(out), args.accept_new_numerics)
+        job = with_stored_variables(job, store) if store else job
         _describe(job, read_status(store).done if store else 0)
     else:
         print_summary(launch(job, out, accept_new_numerics=args.accept_new_numerics))

@@ -29,6 +29,11 @@ class Metric(Component):
         """Values by variable name. A variable that is left out is missing for this replicate."""
         raise TypeError(f"{type(self).__name__} must define measure(self, community, rng).")
 
+    def checked(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        for name in values.keys() - {variable.name for variable in self.declared()}:
+            raise ValueError(f"a metric gave '{name}', which is not among its declared variables")
+        return values
+
 
 class NullModel(Component):
     """Randomises the community matrix before it is measured."""

@@ -21,6 +21,7 @@ class Survival(Metric):
     variables = (
         Variable("survivors", "species alive at the end", dtype="int32"),
         Variable("persistence", "share of the web's species alive at the end"),
+        Variable("consumer_persistence", "share of the web's consumers alive at the end"),
         Variable("total_biomass", "summed biomass of the survivors", units="biomass"),
         Variable("draws", "communities drawn until one was accepted", dtype="int32"),
     )
@@ -31,6 +32,9 @@ class Survival(Metric):
         values: dict[str, Any] = {"survivors": survivors, "draws": community.draws}
         if len(alive):
             values["persistence"] = survivors / len(alive)
+        consumers = ~community.web.producers
+        if count := np.count_nonzero(consumers):
+            values["consumer_persistence"] = np.count_nonzero(alive & consumers) / count
         if community.biomasses is not None:
             values["total_biomass"] = np.add.reduce(community.biomasses[alive])
         return values
@@ -42,5 +46,12 @@ class Survival(Metric):
         for count in set(survivors.tolist()) - {0}:
             rows = survivors == count
             totals[rows] = communities.biomasses[alive & rows[:, None]].reshape(-1, count).sum(axis=1)
-        persistence = survivors / alive.shape[1]
-        return {"survivors": survivors, "draws": 1, "persistence": persistence, "total_biomass": totals}
+        consumers = ~communities.web.producers
+        counts = np.where(consumers.any(axis=1), consumers.sum(axis=1), np.nan)
+        return {
+            "survivors": survivors,
+            "draws": 1,
+            "persistence": survivors / alive.shape[1],
+            "consumer_persistence": (alive & consumers).sum(axis=1) / counts,
+            "total_biomass": totals,
+        }

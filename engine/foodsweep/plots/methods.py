@@ -11,7 +11,7 @@ from foodsweep.cube.schema import REPLICATE
 
 DYNAMIC_OUTCOMES = ("steady", "oscillating", "unsettled", "collapsed")
 # The parameters that a reader expects in the text. The config has them all.
-NOTABLE = ("richness", "connectance", "variant", "mass_ratio", "efficiency", "min_persistence")
+NOTABLE = ("richness", "connectance", "center_rule", "variant", "mass_ratio", "efficiency", "min_persistence")
 MOST_LISTED = 8
 
 

@@ -128,7 +128,7 @@ def failed_row(schema: Schema) -> Floats:
 
 
 class RowPacker:
-    """Puts named values into the columns of a row."""
+    """Puts named values into the columns of a row. An older store has no columns for some of them."""
 
     def __init__(self, schema: Schema) -> None:
         self._schema = schema
@@ -145,12 +145,11 @@ class RowPacker:
                 if len(shape) != len(self._shapes[name]):
                     raise ValueError(f"{name} has shape {shape}, but was declared as {self._shapes[name]}")
                 row[columns].reshape(self._shapes[name])[tuple(map(slice, shape))] = value
-            else:
-                raise ValueError(f"a metric gave '{name}', which is not among its declared variables")
 
     def pack_stack(self, measured: Mapping[str, Any], values: Floats, rows: Ints) -> None:
         for name, value in measured.items():
-            values[rows, self._scalars.get(name) or self._schema.columns[name]] = value
+            if name in self._schema.columns:
+                values[rows, self._scalars.get(name) or self._schema.columns[name]] = value
 
     def round_counts(self, values: Floats) -> None:
         """Make counts and flags exactly what their stored types can hold; what they cannot is missing."""

@@ -1,5 +1,6 @@
 """Whether a job may go on in an existing store."""
 
+import dataclasses
 import datetime
 import importlib.metadata
 import platform
@@ -47,6 +48,15 @@ def refuse_other_experiment(store: Store, job: Job) -> None:
             f"{store.storage.location} holds another experiment and was left as it is. Differences:{listed}\n"
             "Choose a new store with --out, or go on with the stored one with 'foodsweep resume'."
         )
+
+
+def with_stored_variables(job: Job, store: Store) -> Job:
+    """The job, less the variables that its metric sets gained after the store was made."""
+    schema = job.plan.schema
+    declared = {variable.name: variable for variable in schema.variables}
+    kept = tuple(declared[name] for name in store.schema.columns if name in declared)
+    plan = dataclasses.replace(job.plan, schema=Schema(schema.axes, schema.replicates, kept))
+    return dataclasses.replace(job, plan=plan)
 
 
 def numerics_notice(store: Store) -> str:

@@ -85,7 +85,10 @@ def launch(
 ) -> Finished:
     started, storage, progress = time.monotonic(), storage_at(out), Progress()
     how_to_resume = f"Finished work is stored. To go on: foodsweep resume {shlex.quote(storage.location)}"
-    is_new = check_destination(job, storage, accept_new_numerics) is None
+    found = check_destination(job, storage, accept_new_numerics)
+    is_new = found is None
+    if found is not None:
+        job = changes.with_stored_variables(job, found)
     with ExitStack() as stack:
         stack.callback(progress.close)
 

@@ -168,9 +168,20 @@ def _components(grid: Grid) -> list[dict[str, str]]:
             "group": slot.name if slot.name in PIPELINE_SLOTS else "metrics",
             "name": choice.label,
             "summary": catalog.summary(choice.kind),
-            "citation": choice.kind.citation,
+            "citation": _citation(grid, slot, choice),
         }
         for slot in grid.slots.values()
         for choice in slot.choices
         if choice.kind and (uses_web or slot.name != "web")
     ]
+
+
+def _citation(grid: Grid, slot: Slot, choice: Choice) -> str:
+    """The component's source, then those of the choices that the sweep uses, one a line."""
+    assert choice.kind is not None
+    lines = choice.kind.citation.splitlines()
+    for name, declared in choice.parameters.items():
+        axis = slot.parameter_axes.get(name)
+        used = grid.axes[axis] if axis else [choice.values().get(name)]
+        lines += [citation for value, citation in declared.citations.items() if value in used]
+    return "\n".join(dict.fromkeys(lines))

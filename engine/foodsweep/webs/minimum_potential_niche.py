@@ -49,6 +49,12 @@ class MinimumPotentialNiche(Niche):
         """Expected links, taking the number of species in an interval of width r as Binomial(S, r)."""
         size = self.richness
         widths = np.outer(_QUANTILES, 1 - _QUANTILES ** (mean_share / (1 - mean_share)))
+        if self.center_rule == "original":
+            # An interval's top is U(r, n + r/2), and no species lies in the part of it beyond 1.
+            niches = _QUANTILES[:, None]
+            tops = widths + _QUANTILES[:, None, None] * (niches - widths / 2)
+            beyond = np.maximum(tops - 1, 0)
+            widths, mean_share = widths - beyond, mean_share - 2 * float(beyond.mean())
         empty, single = (1 - widths) ** size, size * widths * (1 - widths) ** (size - 1)
         ends = float(np.mean(2 - 2 * empty - single))
         return size * ((1 - self.forbidden_share) * size * mean_share / 2 + self.forbidden_share * ends)
