@@ -38,7 +38,7 @@ def test_the_report_of_a_real_sweep_stands_alone_and_cites_its_components(store,
     assert "Not drawn" not in page
     references = re.findall("<li>(.*)</li>", page)
     for name, author in {"niche": "Williams", "cascade": "Cohen"}.items():
-        assert references[int(re.search(rf"“{name}” \[(\d+)\]", page)[1]) - 1].startswith(author)
+        assert references[int(re.search(rf"“{name}” \[(\d+)", page)[1]) - 1].startswith(author)
     assert "120 static" in page
     assert "extinction threshold" not in page
     assert f"<td>{foodsweep.__version__}</td>" in page
