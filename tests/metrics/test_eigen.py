@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -145,3 +146,48 @@ def test_a_matrix_without_loops_has_exactly_its_diagonal(seed):
     result = analyze(np.triu(sparse_normal(30, 0.7, seed), 1)[np.ix_(order, order)])
     assert not result.eigenvalues.any()
     assert VERDICTS[result.verdict] == "marginal"
+
+
+def shuffled(matrix, seed):
+    order = np.random.default_rng(seed).permutation(len(matrix))
+    return matrix[np.ix_(order, order)]
+
+
+def chain(size, diagonal):
+    return np.diag([-10.0] * (size - 1), 1) + np.diag([0.01] * (size - 1), -1) + diagonal * np.eye(size)
+
+
+@pytest.mark.parametrize("size", [5, 6, 7, 8, 9, 12, 20, 101, 420])
+@pytest.mark.parametrize(("diagonal", "expected"), [(-0.01, "stable"), (0, "marginal")])
+def test_a_long_chain_has_its_closed_form_in_any_order(size, diagonal, expected):
+    exact = diagonal + 2j * np.sqrt(0.1) * np.cos(np.pi * np.arange(1, size + 1) / (size + 1))
+    for matrix in (chain(size, diagonal), shuffled(chain(size, diagonal), size)):
+        result = analyze(matrix)
+        assert distance(result.eigenvalues, exact) < 1e-13
+        assert VERDICTS[result.verdict] == expected
+        assert eigen.leading_reals_and_verdicts(matrix[None])[0] == result.leading_real
+
+
+@given(seeds, st.integers(2, 80), st.integers(1, 4), st.floats(0, 12))
+def test_a_tree_has_the_spectrum_of_its_pairs_geometric_means(seed, size, reach, orders):
+    rng = np.random.default_rng(seed)
+    even, skewed = np.zeros((2, size, size))
+    for consumer in range(1, size):
+        resource = max(0, consumer - rng.integers(1, reach + 1))
+        strength, ratio = rng.lognormal(0, 2), 10 ** rng.uniform(0, orders)
+        even[consumer, resource], even[resource, consumer] = strength, -strength
+        skewed[consumer, resource], skewed[resource, consumer] = strength / ratio, -strength * ratio
+    found = analyze(shuffled(skewed, seed)).eigenvalues
+    assert distance(found, 1j * np.linalg.eigvalsh(1j * even)) < 1e-12 * abs(even).max()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_chain_with_a_few_more_links_equals_high_precision(seed):
+    rng, matrix = np.random.default_rng(seed), chain(22, -0.01)
+    for resource in rng.choice(18, 2):
+        consumer = resource + rng.integers(2, 4)
+        matrix[resource, consumer], matrix[consumer, resource] = -10 * (seed % 2), 0.01
+    matrix[21, 0] = 1e-33 * (seed // 2)
+    with mpmath.workdps(60):
+        exact = np.array(mpmath.eig(mpmath.matrix(matrix.tolist()), right=False), dtype=complex)
+    assert distance(analyze(shuffled(matrix, seed)).eigenvalues, exact) < 1e-11

@@ -9,12 +9,16 @@ import numpy as np
 
 from foodsweep.accelerate import kernel
 from foodsweep.arrays import Floats, Ints
-from foodsweep.metrics.lanes import WIDTH, add_product, load, splat, store, total
+from foodsweep.metrics.lanes import WIDTH, add_product, load, padded_rows, splat, store, total
 
 # Once the largest entries are near 1, a sum of squares below this is taken for 0: it would underflow.
 NEGLIGIBLE = 1e-280
 ORDER, ENDS, _RANK, _LOW, _NEXT, _PARENT, _STACK = range(7)
 TABLE_ROWS = 7
+# A shorter chain cannot stay far out of balance once each of its species is balanced.
+_SHORTEST_CHAIN = 7
+# Units that are off by less than e to this power cost the eigenvalues three digits at most.
+_HARMLESS_IMBALANCE = 3.0
 
 
 @kernel()
@@ -96,9 +100,102 @@ def load_balanced(matrix: Floats, table: Ints, start: int, size: int, work: Floa
                     work[j, i] *= factor
         if balanced:
             break
+    if size >= _SHORTEST_CHAIN and _balance_as_a_whole(work, size):
+        extent = 0.0
+        for i in range(size):
+            extent += abs(work[size, i])
+            for j in range(size):
+                extent += abs(work[i, j])
     for i in range(size):
         work[i, i] = work[size, i]
     return extent
+
+
+@kernel()
+def _balance_as_a_whole(work: Floats, size: int) -> bool:
+    """Finish the balance where going species by species has stalled. Returns whether it had.
+
+    Inside a chain, each row equals its column however unequal the two entries of a link are, and the
+    eigenvalues' error grows as that ratio to the power of the length. So Newton's method seeks the units
+    e^x that minimise Σ |a_ij| e^(x_j − x_i). On a tree, they give each link's entries equal sizes.
+    """
+    links, vectors = padded_rows(size, size), np.zeros((3, size))
+    logs, step, pivots = vectors[0], vectors[1], vectors[2]
+    if _newton_step(work, size, links, pivots, step) < _HARMLESS_IMBALANCE:
+        return False
+    scaled, extent = work.copy(), _scale(work, size, logs, step, 0.0, links)
+    for _ in range(200):
+        share = 1.0
+        while share > 1e-9 and not _scale(work, size, logs, step, share, scaled) <= extent * (1 + 1e-13):
+            share *= 0.5
+        if share <= 1e-9:
+            break
+        extent = _scale(work, size, logs, step, share, scaled)
+        for i in range(size):
+            logs[i] += share * step[i]
+        if not _newton_step(scaled, size, links, pivots, step) > 0.5:
+            break
+    for i in range(size):
+        logs[i] = math.floor(logs[i] / math.log(2.0) + 0.5)
+    for i in range(size):
+        for j in range(size):
+            work[i, j] = math.ldexp(work[i, j], int(logs[j] - logs[i]))
+    return True
+
+
+@kernel()
+def _scale(work: Floats, size: int, logs: Floats, step: Floats, share: float, scaled: Floats) -> float:
+    """Write the entries' sizes in the units e^(logs + share·step), and return their sum."""
+    extent = 0.0
+    for i in range(size):
+        for j in range(size):
+            entry = abs(work[i, j])
+            if entry:
+                entry *= math.exp(logs[j] - logs[i] + share * (step[j] - step[i]))
+            scaled[i, j] = entry
+            extent += entry
+    return extent
+
+
+@kernel(fastmath={"contract"})
+def _newton_step(work: Floats, size: int, links: Floats, pivots: Floats, step: Floats) -> float:
+    """Write the step in the units' logs, and return its range.
+
+    The Hessian is the Laplacian of the links' sizes. Each pivot is the sum of a species' remaining links,
+    so the elimination subtracts nothing, and weak links keep their digits beside strong ones.
+    """
+    extent = 0.0
+    for i in range(size):
+        step[i] = 0.0
+    for i in range(size):
+        surplus = 0.0
+        for j in range(i):
+            across, down = abs(work[i, j]), abs(work[j, i])
+            links[i, j] = across + down
+            surplus += across - down
+            step[j] -= across - down
+        step[i] += surplus
+    # Rows are updated in whole vectors, so what lies on and above the diagonal is never read.
+    for k in range(size - 1, 0, -1):
+        pivot = 0.0
+        for j in range(k):
+            pivot += links[k, j]
+        extent += pivot
+        pivots[k] = inverse = 1.0 / (pivot + 1e-14 * extent + 1e-300)
+        for i in range(k):
+            if links[k, i]:
+                share = links[k, i] * inverse
+                step[i] += share * step[k]
+                for j in range(0, i, WIDTH):
+                    store(links, i, j, add_product(load(links, i, j), share, load(links, k, j)))
+    step[0] = low = high = 0.0
+    for k in range(1, size):
+        pull = step[k]
+        for j in range(k):
+            pull += links[k, j] * step[j]
+        step[k] = pull * pivots[k]
+        low, high = min(low, step[k]), max(high, step[k])
+    return high - low
 
 
 @kernel()

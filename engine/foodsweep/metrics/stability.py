@@ -9,6 +9,8 @@ from foodsweep.components import parameter
 from foodsweep.metrics import citations, eigen
 from foodsweep.metrics.base import Metric
 from foodsweep.metrics.eigen import VERDICTS
+from foodsweep.metrics.neutral import split_modes
+from foodsweep.metrics.spectra import STABLE
 from foodsweep.variables import SPECIES, Variable
 
 if TYPE_CHECKING:
@@ -20,6 +22,8 @@ class Stability(Metric):
 
     The verdict is `marginal` where the rounding error of the eigenvalue computation could decide the
     sign. With a zero diagonal the eigenvalues sum to 0, so that verdict is never `stable`.
+    Where equilibria form a line, Re(λmax) is 0, and `leading_real_nonneutral` gives the rate of return to
+    that line.
     """
 
     citation = citations.MAY
@@ -29,24 +33,35 @@ class Stability(Metric):
         Variable("leading_real_zero_diagonal", "Re(λmax) with a zero diagonal", units="1/time"),
         Variable("verdict", "local stability, allowing for rounding error", flags=VERDICTS),
         Variable("verdict_zero_diagonal", "local stability with a zero diagonal", flags=VERDICTS),
+        Variable("neutral_modes", "eigenvalues that are 0, as where equilibria form a line", dtype="int32"),
+        Variable("leading_real_nonneutral", "Re(λmax) without the neutral modes", units="1/time"),
     )
 
     def measure(self, community: Community, rng: np.random.Generator) -> dict[str, Any]:
         whole, hollow = community.eigen, community.eigen_zero_diagonal
+        modes = split_modes(community.matrix, whole, getattr(community.dynamics, "jacobian_precision", 0.0))
         return {
             "leading_real": whole.leading_real,
             "leading_real_zero_diagonal": hollow.leading_real,
-            "verdict": whole.verdict,
+            "verdict": modes.verdict,
             "verdict_zero_diagonal": hollow.verdict,
+            "neutral_modes": modes.neutral,
+            "leading_real_nonneutral": modes.leading_real_nonneutral,
         }
 
     def measure_stack(self, matrices: "MatrixStack") -> dict[str, Any]:
         leading_reals, verdicts = eigen.leading_reals_and_verdicts(matrices.off_diagonal)
+        neutral, nonneutral = np.zeros(len(verdicts)), matrices.leading_real.copy()
+        for row in (matrices.verdict != STABLE).nonzero()[0]:
+            matrix = matrices.matrix[row]
+            neutral[row], nonneutral[row], _ = split_modes(matrix, eigen.analyze(matrix))
         return {
             "leading_real": matrices.leading_real,
             "leading_real_zero_diagonal": leading_reals,
             "verdict": matrices.verdict,
             "verdict_zero_diagonal": verdicts,
+            "neutral_modes": neutral,
+            "leading_real_nonneutral": nonneutral,
         }
 
 

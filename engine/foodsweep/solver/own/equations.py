@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -20,6 +20,9 @@ RARE = 1e-8
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Equations:
     """dB/dt = derivative(state, *arguments) − extra_mortality · B. A state is species, then nutrients."""
+
+    # Finite differences, and the residual of the equilibrium, leave about this relative error in an entry.
+    jacobian_precision: ClassVar[float] = 1e-9
 
     derivative: Callable[..., Floats]
     jacobian: Callable[..., Floats] | None = None
