@@ -1,4 +1,4 @@
-# The allometric model on niche webs over richness, mass ratio and efficiency, in 180,000 runs.
+# For timing, in 180,000 runs. No finding about mass ratios or efficiencies: most cells starve consumers.
 grid:
   richness: {from: 5, to: 100, step: 5}
   mass_ratio: [1.5, 10, 100]

@@ -152,6 +152,9 @@ class Analyzer:
         view = {key: value for key, value in self.parameters.items() if key in parameters_of(MatrixView)}
         metrics = self._metrics(web, name, model.provides(source))
         pipeline = Pipeline(web=source, model=model, matrix=MatrixView(**view), metrics=metrics)
+        for key, reason in pipeline.idle_parameters().items():
+            if key in self._given:
+                _warn(f"{web.label}: {key.partition('.')[2]} has no effect: {reason}.")
         streams = Streams(str(self.seed))
         try:
             community = pipeline.community(streams, 0)
@@ -169,8 +172,20 @@ class Analyzer:
             values["max_loop_species"] = community.web.named(np.array(members, dtype=np.int64))
         return Analysis(name, community, variables, {"outcome": OUTCOME_NAMES[community.outcome], **values})
 
+    @cached_property
+    def _given(self) -> set[str]:
+        """The full names of the parameters that were set."""
+        names = {*self.parameters, *(() if self.efficiency is None else ["efficiency"])}
+        if isinstance(self.model, Model):
+            declared = parameters_of(type(self.model))
+            names |= {n for n, value in self.model.settings().items() if value != declared[n].default}
+        return {f"{place}.{name}" for place in ("model", "matrix") for name in names}
+
     def _chosen(self, web: Web) -> tuple[str, Model]:
         if isinstance(self.model, Model):
+            lost = [name for name in self.parameters if name not in parameters_of(MatrixView)]
+            for name in lost + ([] if self.efficiency is None else ["efficiency"]):
+                _warn(f"{name} has no effect: the model is an object, so set it there.")
             return type(self.model).__name__, self.model
         name, reason = (
             (self.model, "as asked") if self.model else fitting_model(web, self.efficiency is not None)
@@ -178,7 +193,7 @@ class Analyzer:
         model = self._model(name)
         remarks = [reason]
         if self.efficiency is not None and "efficiency" not in model.settings():
-            remarks.append("it takes no efficiency")
+            remarks.append("it takes no efficiency, so that has no effect")
         if not model.deterministic:
             remarks.append(f"one random draw, with seed {self.seed}")
         print(f"{web.label}: model {name} ({'; '.join(remarks)})", file=sys.stderr)
@@ -213,6 +228,10 @@ class Analyzer:
                     f"{web.label}: {name} needs {', '.join(sorted(lacking))}, which {model} lacks."
                 )
         return tuple(metric for metric in metrics.values() if provided.issuperset(metric.needs))
+
+
+def _warn(text: str) -> None:
+    print(f"Warning: {text}", file=sys.stderr)
 
 
 def _component(group: str, name: str, values: Mapping[str, Any]) -> Any:

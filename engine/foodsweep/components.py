@@ -6,10 +6,24 @@ import math
 import numbers
 import types
 import typing
-from collections.abc import Mapping
-from typing import Any, ClassVar, dataclass_transform
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, Protocol, dataclass_transform
 
 from foodsweep.errors import InputError, unknown
+
+# Names of parameters, parted by spaces, and the reason why they have no effect.
+Idle = Iterator[tuple[str, str]]
+
+
+class Parts(Protocol):
+    """The components of one cell, as `idle_parameters` sees them."""
+
+    @property
+    def web(self) -> Any: ...
+    @property
+    def solver(self) -> Any: ...
+    @property
+    def matrix(self) -> Any: ...
 
 
 @dataclasses.dataclass(frozen=True)
@@ -117,6 +131,13 @@ class Component:
 
     def validate(self) -> None:
         """Raise InputError where parameters that are each in range cannot hold together."""
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        """Yield the parameters that no value of their own can give an effect, given the cell's other parts.
+
+        Another component's are written `web.richness`, or `solver.*` for all. `web` is the choice itself.
+        """
+        yield from ()
 
     def settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in parameters_of(type(self))}

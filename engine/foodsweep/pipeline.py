@@ -1,10 +1,12 @@
 """The path of one replicate: web, model, steady state, null model, metrics."""
 
 import dataclasses
-from functools import cached_property
+import fnmatch
+from functools import cache, cached_property
 from typing import Any
 
 from foodsweep.community import Community
+from foodsweep.components import parameters_of
 from foodsweep.errors import NoWebError
 from foodsweep.metrics.base import Metric, NullModel
 from foodsweep.metrics.matrix_view import MatrixView
@@ -43,6 +45,28 @@ class Pipeline:
     @cached_property
     def has_fixed_matrix(self) -> bool:
         return self.web.deterministic and self.model.deterministic
+
+    def idle_parameters(self) -> dict[str, str]:
+        """Why parameters have no effect in this cell, by full name, such as `model.mass_ratio`.
+
+        A name without a dot is the choice of that component. Metric sets' parameters come as `metrics.NAME`.
+        """
+        parts = [(name, getattr(self, name)) for name in ("model", "web", "solver", "matrix", "null_model")]
+        parts = [(place, part) for place, part in [*parts, *(("metrics", m) for m in self.metrics)] if part]
+        claims = [
+            (name if "." in name or name == "web" else f"{place}.{name}", reason)
+            for place, part in parts
+            for names, reason in part.idle_parameters(self)
+            for name in names.split()
+        ]
+        if not any("matrix" in metric.needs for metric in self.metrics):
+            names = ("matrix.*", "null_model", "null_model.*", "solver.jacobian_at_mean")
+            claims += [(name, "none of the metric sets looks at the matrix") for name in names]
+        keys = ["web", "null_model"]
+        keys += [f"{place}.{name}" for place, part in parts for name in parameters_of(type(part))]
+        unforeseen = set().union(*(_read_unforeseen(type(part)) for _, part in parts))
+        keys = [key for key in keys if key.rpartition(".")[2] not in unforeseen]
+        return {key: reason for pattern, reason in reversed(claims) for key in fnmatch.filter(keys, pattern)}
 
     def community(self, streams: Streams, replicate: int, record: bool = False) -> Community:
         """The replicate's community before any null model. Raises NoWebError if no draw is accepted."""
@@ -96,3 +120,16 @@ class Pipeline:
             self._remembered.append(result)
             streams.seek(replicate)
         return result
+
+
+@cache
+def _read_unforeseen(kind: type) -> set[str]:
+    """The names that a user's subclass reads, of which the `idle_parameters` that it inherits cannot know."""
+    names = set()
+    for base in kind.__mro__:
+        if "idle_parameters" in vars(base) or base.__module__.startswith("foodsweep."):
+            break
+        for name, member in vars(base).items():
+            if not name.startswith("__") and hasattr(member, "__code__"):
+                names.update(member.__code__.co_names)
+    return names

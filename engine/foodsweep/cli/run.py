@@ -1,6 +1,7 @@
 """Run a sweep. Run again, it resumes, and computes only what is new."""
 
 import argparse
+import sys
 from typing import TYPE_CHECKING
 
 from foodsweep.cli.shared import add_run_arguments, print_summary
@@ -51,6 +52,8 @@ def _describe(job: "Job", done: int) -> None:
         flush=True,
     )
 
+    for text in job.warnings(computes_here=True):
+        print(f"Warning: {text}", file=sys.stderr, flush=True)
     pilot = estimate(job.plan)
     workers = job.cluster.expected_workers()
     seconds = pilot.seconds_each * (schema.total - done)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from foodsweep.arrays import outer
-from foodsweep.components import parameter
+from foodsweep.components import Idle, Parts, parameter
 from foodsweep.models.dynamic import SizedModel
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.webs.web import Web
@@ -49,6 +49,11 @@ class Allometric(SizedModel):
     )
 
     is_stackable = SizedModel.is_stackable  # said here, since it is not inherited
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield from super().idle_parameters(cell)
+        if not self.handling_time:
+            yield "handling_consumer_exponent handling_resource_exponent", "handling_time is 0"
 
     def coefficients(self, web: Web, rng: np.random.Generator) -> Coefficients:
         assert web.masses is not None

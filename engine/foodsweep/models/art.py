@@ -6,10 +6,10 @@ import numpy as np
 
 from foodsweep.arrays import Bools, Floats
 from foodsweep.community import Community
-from foodsweep.components import parameter
+from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.models.base import StaticModel
-from foodsweep.models.own_web import check_size_source, connectance_of
+from foodsweep.models.own_web import check_size_source, connectance_of, idle_with_own_links
 from foodsweep.webs.alterations import keeping_links, nearest_whole
 from foodsweep.webs.source import GivenWebs, WebSource
 from foodsweep.webs.web import Web
@@ -72,6 +72,36 @@ class Art(StaticModel):
         check_size_source("art", source)
         if isinstance(source, GivenWebs):
             _masses_of(source.web)
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield from super().idle_parameters(cell)
+        variant = f"the variant is {self.variant}"
+        if not isinstance(cell.web, GivenWebs):
+            yield from idle_with_own_links("art")
+            yield "rewire", "only a given web has links to replace"
+        else:
+            yield "log10_mass_mean log10_mass_sd", "the web brings its own masses"
+            if self.rewire or self.variant == "rm":
+                yield "web.cannibalism", "the model art draws no link from a species to itself"
+            else:
+                yield (
+                    "log10_prey_mass_ratio",
+                    "the web's own links are used, unless rewire is true",
+                )
+        if self.variant == "rm":
+            yield "log10_prey_mass_ratio rewire efficiency search_* *_exponent per_consumer_mass", variant
+        if self.variant not in _CAPPED:
+            yield "intake_cap", variant
+        if self.variant in _DENSITY_DEPENDENT:
+            yield "self_regulation", variant
+            if not self.density_dependence:
+                yield "regulated_share", "density_dependence is 0"
+            if not self.regulated_share:
+                yield "density_dependence", "regulated_share is 0"
+        else:
+            yield "density_dependence regulated_share", variant
+            if self.self_regulation == 1:
+                yield "matrix.scale_rows", "self_regulation is 1"
 
     def draw_web(self, source: WebSource, rng: np.random.Generator) -> Web:
         """Steps 0 and 1 of the paper: masses and links."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from foodsweep.arrays import Floats
 from foodsweep.community import Community
-from foodsweep.components import Component
+from foodsweep.components import Component, Idle, Parts
 from foodsweep.outcome import Outcome
 from foodsweep.webs.source import WebSource
 from foodsweep.webs.web import Web
@@ -54,6 +54,9 @@ class Model(Component):
 
 class StaticModel(Model):
     """A model without dynamics, which gives the community matrix directly."""
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield "solver.*", "a static model is not integrated"
 
     def matrix(self, web: Web, rng: np.random.Generator) -> Floats:
         """Entry [i, j] is the effect of species j on species i."""

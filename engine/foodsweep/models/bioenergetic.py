@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from foodsweep.arrays import Bools, Floats, outer
-from foodsweep.components import parameter
+from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.models.dynamic import SizedModel
 from foodsweep.solver.coefficients import Coefficients, Nutrients
@@ -88,6 +88,22 @@ class Bioenergetic(SizedModel):
                 "producer_competition belongs to logistic growth, and nutrients replace that growth. "
                 "Set one of the two to 0."
             )
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield from super().idle_parameters(cell)
+        if self.nutrients:
+            yield "carrying_capacity", "nutrients replace logistic growth"
+        else:
+            yield "nutrient_*", "nutrients is 0"
+        if self.response == "classic":
+            yield (
+                "half_saturation max_consumption",
+                "the response is classic",
+            )
+        if self.metabolic_rate and (self.max_consumption or self.response == "classic"):
+            yield "metabolic_class vertebrate_level", "the rates that the class would give are set"
+        elif self.metabolic_class != "by_level":
+            yield "vertebrate_level", "metabolic_class is not by_level"
 
     def check_source(self, source: WebSource) -> None:
         super().check_source(source)

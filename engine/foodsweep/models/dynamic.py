@@ -8,13 +8,14 @@ import numpy as np
 
 from foodsweep.arrays import Bools, Floats
 from foodsweep.community import Community
-from foodsweep.components import parameter
+from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.models.base import Model
 from foodsweep.outcome import Outcome
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Dynamics, Solver
 from foodsweep.webs.alterations import without_self_links
+from foodsweep.webs.generator import WebGenerator
 from foodsweep.webs.source import GivenWebs, WebSource
 from foodsweep.webs.web import Web
 
@@ -70,13 +71,18 @@ class DynamicModel(Model):
         """Whether its recipe takes a `WebStack` and a `StackedStream`. Only a class's own answer counts."""
         return not (self.min_persistence or self.harvest_rate)
 
+    def idle_parameters(self, cell: Parts) -> Idle:
+        if not self.harvest_rate:
+            yield "harvested", "harvest_rate is 0"
+        if not self.min_persistence:
+            yield "max_draws", "min_persistence is 0, so the first draw is accepted"
+
     def accepts(self, community: Community) -> bool:
         # The small addend keeps 0.29 × 100 from rounding down to 28.
         return len(community.members) >= math.floor(self.min_persistence * community.web.richness + 1e-9)
 
-    def community(
-        self, web: Web, rng: np.random.Generator, solver: Solver, record: bool = False
-    ) -> Community:
+    def set_up(self, web: Web, rng: np.random.Generator) -> tuple[Dynamics, Floats, Floats | None]:
+        """One web's equations with any harvest, its initial biomasses and its body masses."""
         # The start is drawn first, so that cells which differ in the model's parameters share it.
         initial = self._one_for_each(web, self.initial_biomass(web, rng), "initial_biomass")
         masses, sized = self.body_masses(web, rng), web
@@ -90,6 +96,12 @@ class DynamicModel(Model):
             raise InputError(f"{name}.coefficients must return Coefficients, not {kind}.")
         if self.harvest_rate:
             dynamics = dynamics.with_extra_mortality(self.harvest_rate * trophic_group(web, self.harvested))
+        return dynamics, initial, masses
+
+    def community(
+        self, web: Web, rng: np.random.Generator, solver: Solver, record: bool = False
+    ) -> Community:
+        dynamics, initial, masses = self.set_up(web, rng)
         run = solver.run(dynamics, initial, masses, record)
         alive = run.final_biomass > 0
         community = Community(
@@ -147,6 +159,21 @@ class SizedModel(DynamicModel):
         on_producers = self.herbivore_efficiency or self.efficiency or 0.45
         on_animals = self.carnivore_efficiency or self.efficiency or 0.85
         return np.where(web.producers, on_producers, on_animals)[..., None, :]
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield from super().idle_parameters(cell)
+        if self.herbivore_efficiency and self.carnivore_efficiency:
+            yield "efficiency", "herbivore_efficiency and carnivore_efficiency take its place"
+        if not isinstance(cell.web, GivenWebs):
+            if "masses" not in cell.web.provides and isinstance(cell.web, WebGenerator):
+                yield "use_web_masses", "generated webs have no body masses"
+        elif cell.web.web.masses is None:
+            yield "use_web_masses", "the web has no body masses"
+        elif self.use_web_masses and (cell.web.web.masses > 0).all():
+            yield (
+                "mass_ratio mass_scatter",
+                "the web's own masses are used, unless use_web_masses is false",
+            )
 
     def check_source(self, source: WebSource) -> None:
         if not isinstance(source, GivenWebs):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from foodsweep.arrays import Floats
-from foodsweep.components import parameter
+from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.metrics.citations import LI
 from foodsweep.models.flows import FlowModel, require
@@ -29,6 +29,15 @@ class Flux(FlowModel):
         0.71, "a in the loss rate a m^b, for files with masses and no loss rates", above=0
     )
     loss_exponent: float = parameter(-0.25, "b in that loss rate", minimum=-3, maximum=3)
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield from super().idle_parameters(cell)
+        if "loss_rates" in cell.web.provides:
+            yield "loss_coefficient loss_exponent", "the web has its own loss rates"
+        elif "masses" not in cell.web.provides:
+            yield "loss_coefficient loss_exponent", "the web has no body masses"
+        elif "fluxes" in cell.web.provides and self.diagonal == "zero" and not cell.matrix.scale_rows:
+            yield "loss_coefficient loss_exponent", "the web has its own fluxes, and the diagonal is zero"
 
     def loss_rates(self, web: Web) -> Floats | None:
         if web.loss_rates is None and web.masses is not None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from foodsweep.arrays import Floats
-from foodsweep.components import parameter
+from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.models.base import StaticModel
 from foodsweep.webs.alterations import without_self_links
@@ -42,6 +42,13 @@ class InteractionMatrix(StaticModel):
     @property
     def deterministic(self) -> bool:
         return not self.strength_noise and (self.jacobian_form == "w" or not self.biomass_noise)
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield from super().idle_parameters(cell)
+        if self.jacobian_form == "w":
+            yield "biomass_slope biomass_noise", "jacobian_form is w"
+        if self.jacobian_form not in _HILL_EXPONENTS:
+            yield "half_saturation", f"jacobian_form is {self.jacobian_form}"
 
     def check_source(self, source: WebSource) -> None:
         if self.jacobian_form == "w" or not isinstance(source, GivenWebs):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.components import parameter
+from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.metrics.citations import LI
 from foodsweep.models.dynamic import DynamicModel, trophic_group
@@ -68,6 +68,10 @@ class Intraguild(DynamicModel):
 
     def max_richness(self, source: WebSource) -> int:
         return WEB.richness
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield from super().idle_parameters(cell)
+        yield "web web.*", "the model intraguild brings its own web of three species"
 
     def check_source(self, source: WebSource) -> None:
         if isinstance(source, GivenWebs):

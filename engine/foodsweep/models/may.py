@@ -3,10 +3,10 @@
 import numpy as np
 
 from foodsweep.arrays import Floats
-from foodsweep.components import parameter
+from foodsweep.components import Idle, Parts, parameter
 from foodsweep.metrics.citations import MAY
 from foodsweep.models.base import StaticModel
-from foodsweep.models.own_web import check_size_source, connectance_of
+from foodsweep.models.own_web import check_size_source, connectance_of, idle_with_own_links
 from foodsweep.webs.source import WebSource
 from foodsweep.webs.web import Web
 
@@ -25,6 +25,12 @@ class May(StaticModel):
 
     def check_source(self, source: WebSource) -> None:
         check_size_source("may", source)
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield from super().idle_parameters(cell)
+        yield from idle_with_own_links("may")
+        if self.self_regulation == 1:
+            yield "matrix.scale_rows", "self_regulation is 1"
 
     def provides(self, source: WebSource) -> frozenset[str]:
         return frozenset({"matrix"})

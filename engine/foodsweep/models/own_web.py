@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from foodsweep.components import parameters_of
+from foodsweep.components import Idle, parameters_of
 from foodsweep.errors import InputError
 from foodsweep.webs.generator import WebGenerator
 from foodsweep.webs.source import GivenWebs, WebSource
@@ -30,3 +30,7 @@ def check_size_source(model: str, source: WebSource) -> None:
                 f"model={model} draws its own links and takes only richness and connectance from the "
                 f"generator, so web.{field.name} would have no effect. Leave it out."
             )
+
+
+def idle_with_own_links(model: str) -> Idle:
+    yield "web web.cannibalism", f"the model {model} draws its own links, and none from a species to itself"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from foodsweep.arrays import Floats
-from foodsweep.components import parameter
+from foodsweep.components import Idle, Parts, parameter
 from foodsweep.models.base import StaticModel
 from foodsweep.webs.web import Web
 
@@ -28,6 +28,13 @@ class RandomStrengths(StaticModel):
         None, "largest effect of a resource on its consumer (default: 0.1, or 1 if symmetric)", above=0
     )
     self_regulation: float = parameter(1.0, "d, minus the diagonal entries", minimum=0)
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield from super().idle_parameters(cell)
+        if self.consumer_effect and self.resource_effect:
+            yield "symmetric", "consumer_effect and resource_effect are set"
+        if self.self_regulation == 1:
+            yield "matrix.scale_rows", "self_regulation is 1"
 
     def matrix(self, web: Web, rng: np.random.Generator) -> Floats:
         loss, gain = (1.0, 1.0) if self.symmetric else (10.0, 0.1)

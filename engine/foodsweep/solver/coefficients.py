@@ -52,6 +52,16 @@ class Coefficients:
     def with_extra_mortality(self, rates: Floats) -> Self:
         return dataclasses.replace(self, loss=self.loss + rates)
 
+    def greatest_growth(self) -> Floats:
+        """Each species' per-capita growth when it is rare, uneaten, and has unlimited food of its best kind.
+
+        The gain is then e_ij a_ij / b_ij. Cannibalism is left out, since it yields less than it takes.
+        """
+        gains = np.multiply(self.efficiency, self.attack) * (1 - np.eye(len(self.growth)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            sated = np.where(gains > 0, gains / self.saturation, 0.0)
+        return np.asarray(sated.max(axis=1) + self.growth - self.loss)
+
     def fluxes(self, biomass: Floats) -> Floats:
         """φ at the given biomasses."""
         food = biomass**self.hill

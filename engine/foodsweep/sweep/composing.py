@@ -37,6 +37,7 @@ class Request:
     config: dict[str, Any]
     folder: Path  # where the user's own modules and webs are looked for, after the working folder
     objects: Objects = dataclasses.field(default_factory=Objects)
+    is_stored: bool = False  # a store's own config, which spells out every default
 
 
 def compose(sweep: Sweep, overrides: Sequence[str] = ()) -> Request:

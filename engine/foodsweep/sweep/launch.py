@@ -22,6 +22,7 @@ from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.sweep import changes
 from foodsweep.sweep.clusters.base import Executor
 from foodsweep.sweep.clusters.external import executor_on
+from foodsweep.sweep.clusters.serial import Serial
 from foodsweep.sweep.composing import Request
 from foodsweep.sweep.driver import Driver, all_failed
 from foodsweep.sweep.given_webs import from_store
@@ -44,7 +45,7 @@ def stored_job(store: Store, overrides: Sequence[str] = (), allow_code: bool = F
     """The job that a store's own config describes. Its interpolations were resolved when it was stored."""
     config = copy.deepcopy(store.records["config"])
     apply_overrides(config, overrides)
-    request = Request(store.sweep_name, config, Path(store.records["code_folder"] or "."))
+    request = Request(store.sweep_name, config, Path(store.records["code_folder"] or "."), is_stored=True)
     rereads = any(key_of(override) in ("web.path", "grid.path") for override in overrides)
     return plan_job(request, allow_code, load=None if rereads else from_store(store))
 
@@ -85,7 +86,8 @@ def launch(
 ) -> Finished:
     started, storage, progress = time.monotonic(), storage_at(out), Progress()
     how_to_resume = f"Finished work is stored. To go on: foodsweep resume {shlex.quote(storage.location)}"
-    is_new = check_destination(job, storage, accept_new_numerics) is None
+    before = check_destination(job, storage, accept_new_numerics)
+    is_new = before is None
     with ExitStack() as stack:
         stack.callback(progress.close)
 
@@ -101,6 +103,12 @@ def launch(
         # Whatever can refuse the run goes before the first write.
         if is_new and (client is not None or job.cluster.may_refuse or job.plan.users_classes()):
             executor()
+        if before and "warnings" in before.records and before.schema.same_cells(job.plan.schema):
+            job.records["warnings"] = before.records["warnings"]
+        else:
+            job.records["warnings"] = job.warnings(client is None and isinstance(job.cluster, Serial))
+        for text in job.records["warnings"]:
+            progress.say(f"Warning: {text}")
         try:
             lock = stack.enter_context(Lock(storage, progress.say))
         except OSError as error:

@@ -110,19 +110,22 @@ class Plan:
     def cell(self, index: int) -> tuple[int, ...]:
         return tuple(int(i) for i in np.unravel_index(index, self.schema.shape[:-1]))
 
-    def prepare(self, cell: Cell) -> tuple[Pipeline, Streams]:
+    def pipeline(self, cell: Cell) -> Pipeline:
         grid = self.grid
         parts = {name: grid.component(grid.slots[name], cell) for name in PIPELINE_SLOTS}
-        metrics = tuple(grid.component(slot, cell) for slot in grid.metric_slots())
+        return Pipeline(**parts, metrics=tuple(grid.component(slot, cell) for slot in grid.metric_slots()))
+
+    def prepare(self, cell: Cell) -> tuple[Pipeline, Streams]:
+        grid, pipeline = self.grid, self.pipeline(cell)
         key: list[Any] = [self.seed]
         for name in ("web",) if self.paired else PIPELINE_SLOTS:
-            part = parts[name]
+            part = getattr(pipeline, name)
             if isinstance(part, GivenWebs):
                 key += [grid.kept_web(part).digest, _departures(part, parameters_of(GivenWebs))]
             elif part is not None:
                 choice = grid.choice(grid.slots[name], cell)
                 key += [choice.label, _departures(part, choice.parameters.keys() - choice.fields.keys())]
-        return Pipeline(**parts, metrics=metrics), Streams(json.dumps(key, sort_keys=True))
+        return pipeline, Streams(json.dumps(key, sort_keys=True))
 
     def users_classes(self) -> list[type]:
         return [c.kind for slot in self.grid.slots.values() for c in slot.choices if c.target and c.kind]

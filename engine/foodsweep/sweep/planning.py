@@ -17,8 +17,10 @@ from foodsweep.sweep.choices import Choice, Finder
 from foodsweep.sweep.clusters.base import Cluster
 from foodsweep.sweep.composing import Request
 from foodsweep.sweep.given_webs import Loader, bind_webs, web_records
+from foodsweep.sweep.idle import idle_notes
 from foodsweep.sweep.plan import PIPELINE_SLOTS, Grid, Plan, Slot
 from foodsweep.sweep.slots import build_grid, section
+from foodsweep.sweep.starvation import has_consumers_to_check, starvation_warnings
 
 MAX_CELLS = 1_000_000
 MAX_REPLICATES = 10**10  # over all cells
@@ -40,6 +42,15 @@ class Job:
     cluster: Cluster
     records: dict[str, Any]
     at_default: set[str]  # the keys of the record `experiment` that have their default value
+    notes: list[str]  # on what has no effect
+
+    def warnings(self, computes_here: bool) -> list[str]:
+        """All that is said before launch. Unless this process computes replicates, it draws no web itself."""
+        found = self.notes
+        if has_consumers_to_check(self.plan):
+            pickled = None if computes_here else user_code.pickled(self.plan, self.plan.users_classes())
+            found = [*found, *starvation_warnings(self.plan, pickled)]
+        return found
 
 
 def plan_job(request: Request, allow_code: bool = True, load: Loader | None = None) -> Job:
@@ -56,7 +67,11 @@ def plan_job(request: Request, allow_code: bool = True, load: Loader | None = No
 
     checks = CellChecks(grid)
     variables = checks.variables()
-    settings["replicates"] = checks.exhaustive_count() or settings["replicates"]
+    notes = []
+    if listed := checks.exhaustive_count():
+        if config.get("replicates", listed) != listed:
+            notes.append(f"replicates has no effect: the null model lists its {listed:,} matrices.")
+        settings["replicates"] = listed
     _check_size(grid, settings["replicates"])
     schema = Schema(tuple(axes[name] for name in grid.axes), settings["replicates"], variables)
 
@@ -77,7 +92,7 @@ def plan_job(request: Request, allow_code: bool = True, load: Loader | None = No
     except TypeError as error:
         raise InputError(f"A parameter's default must be a number, text or truth value: {error}.") from None
     plan = Plan(grid, schema, settings["seed"], settings["paired"])
-    return Job(request.name, plan, cluster, records, at_default)
+    return Job(request.name, plan, cluster, records, at_default, notes + idle_notes(plan, request.is_stored))
 
 
 def _check_keys(config: dict[str, Any], grid: Grid) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from foodsweep.arrays import Bools
+from foodsweep.components import Idle, Parts
 from foodsweep.webs.generator import WebGenerator
 
 
@@ -20,6 +21,10 @@ class Cascade(WebGenerator):
     @property
     def most_links(self) -> float:
         return self.richness * (self.richness - 1) / 2
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield from super().idle_parameters(cell)
+        yield "cannibalism", "the cascade model has no cannibals"
 
     def adjacency(self, rng: np.random.Generator) -> Bools:
         chosen = rng.random((self.richness, self.richness)) < self.expected_links / self.most_links

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from foodsweep.accelerate import kernel
 from foodsweep.arrays import Bools, Floats
-from foodsweep.components import parameter
+from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.webs.generator import WebGenerator
 from foodsweep.webs.trophic import JOHNSON_2014, incoherence, trophic_levels
@@ -64,6 +64,10 @@ class PreferentialPreying(WebGenerator):
             )
         if self.target_incoherence is not None:
             self._check_target(self.target_incoherence)
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield from super().idle_parameters(cell)
+        yield "cannibalism", "preferential preying gives no cannibals"
 
     def adjacency(self, rng: np.random.Generator) -> Bools:
         shares = self.beta_shares(rng, self.expected_links / self.most_links)

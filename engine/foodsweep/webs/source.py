@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from foodsweep.components import Component, parameter
+from foodsweep.components import Component, Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.webs import alterations
 from foodsweep.webs.web import MAX_RICHNESS, Web
@@ -100,6 +100,10 @@ class GivenWebs(WebSource):
         """The web as it was given."""
         assert self._web is not None, "bind a web first"
         return self._web
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        if not self.web.adjacency.diagonal().any():
+            yield "cannibalism", "the web has no link from a species to itself"
 
     def original(self, rng: np.random.Generator) -> Web:
         return self.web
