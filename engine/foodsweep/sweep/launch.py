@@ -86,8 +86,10 @@ def launch(
 ) -> Finished:
     started, storage, progress = time.monotonic(), storage_at(out), Progress()
     how_to_resume = f"Finished work is stored. To go on: foodsweep resume {shlex.quote(storage.location)}"
-    before = check_destination(job, storage, accept_new_numerics)
-    is_new = before is None
+    found = check_destination(job, storage, accept_new_numerics)
+    is_new = found is None
+    if found is not None:
+        job = changes.with_stored_variables(job, found)
     with ExitStack() as stack:
         stack.callback(progress.close)
 
@@ -103,8 +105,8 @@ def launch(
         # Whatever can refuse the run goes before the first write.
         if is_new and (client is not None or job.cluster.may_refuse or job.plan.users_classes()):
             executor()
-        if before and "warnings" in before.records and before.schema.same_cells(job.plan.schema):
-            job.records["warnings"] = before.records["warnings"]
+        if found and "warnings" in found.records and found.schema.same_cells(job.plan.schema):
+            job.records["warnings"] = found.records["warnings"]
         else:
             job.records["warnings"] = job.warnings(client is None and isinstance(job.cluster, Serial))
         for text in job.records["warnings"]:
