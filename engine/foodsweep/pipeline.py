@@ -2,7 +2,7 @@
 
 import dataclasses
 import fnmatch
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 from foodsweep.community import Community
@@ -122,7 +122,6 @@ class Pipeline:
         return result
 
 
-@cache
 def _read_unforeseen(kind: type) -> set[str]:
     """The names that a user's subclass reads, of which the `idle_parameters` that it inherits cannot know."""
     names = set()

@@ -88,7 +88,7 @@ def result(pipeline, replicate):
 
 
 def differs(one, other):
-    return one.shape != other.shape or not np.allclose(one, other, rtol=1e-7, atol=1e-30, equal_nan=True)
+    return one.shape != other.shape or not np.allclose(one, other, rtol=1e-8, atol=1e-30, equal_nan=True)
 
 
 def mismatches(pipeline, places):
@@ -132,11 +132,16 @@ def contexts(model):
 
 
 class Everything(foodsweep.Metric):
+    """Weighted sums of logarithms, in which a change of any entry shows, however small the entry."""
+
     needs = ("matrix",)
+    variables = tuple(foodsweep.Variable(name, name, dtype="float64") for name in ("web", "rates", "state"))
 
     def measure(self, community, rng):
         biomasses = [] if community.biomasses is None else community.biomasses
-        return {"links": community.web.adjacency, "matrix": community.matrix, "biomasses": biomasses}
+        arrays = {"web": community.web.adjacency, "rates": community.matrix, "state": biomasses}
+        logs = {name: np.arcsinh(1e40 * np.ravel(array)) for name, array in arrays.items()}
+        return {name: values @ np.sin(1 + np.arange(len(values))) for name, values in logs.items()}
 
 
 def pipeline_of(web, model):

@@ -72,7 +72,8 @@ def _idle_throughout(plan: Plan, keys: set[str], cells: Iterable[Cell]) -> dict[
 def _effects(plan: Plan, cell: Cell) -> tuple[set[str], dict[str, str]]:
     """The keys that have an effect in one cell, and the reasons of those that have none."""
     grid, declared = plan.grid, plan.pipeline(cell).idle_parameters()
-    working, idle = set(), {}
+    working: set[str] = set()
+    idle: dict[str, str] = {}
     # An expression passes its own effect on to the names in it. The web's go last, as the others use them.
     for slot in sorted(grid.slots.values(), key=lambda slot: slot.name == "web"):
         choice, place = grid.choice(slot, cell), _place(slot)
