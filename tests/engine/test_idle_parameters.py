@@ -175,7 +175,7 @@ def test_each_parameter_of_a_model_changes_a_value_or_is_called_idle(name):
             continue
         for context, values in contexts(usual):
             try:
-                pipeline = pipeline_of(web, built("model", name, **settings | values))
+                pipeline = pipeline_of(web, built("model", name, **values | settings))
                 if not pipeline.community(Streams("idle"), 0).web.links:
                     continue
             except (InputError, NoWebError):

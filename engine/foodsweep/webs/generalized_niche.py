@@ -4,7 +4,7 @@ import numpy as np
 
 from foodsweep.accelerate import kernel
 from foodsweep.arrays import Bools, Floats
-from foodsweep.components import parameter
+from foodsweep.components import Idle, Parts, parameter
 from foodsweep.webs.niche import Niche
 from foodsweep.webs.sampling import add_prey
 
@@ -24,6 +24,10 @@ class GeneralizedNiche(Niche):
     contiguity: float = parameter(
         0.8, "c, the share of a diet that lies in its interval", minimum=0, maximum=1
     )
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        if not self.contiguity:
+            yield "center_rule", "contiguity is 0, so no diet has an interval"
 
     def adjacency(self, rng: np.random.Generator) -> Bools:
         adjacency, ranges = self.intervals(rng, 2 * self.connectance, self.contiguity)
