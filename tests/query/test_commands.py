@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
+import foodsweep
 from foodsweep.cli.main import main
 
 pytestmark = pytest.mark.usefixtures("figures")
@@ -104,3 +105,47 @@ def test_reading_a_cube_imports_neither_hydra_nor_numba(store):
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "flag"),
+    [
+        (["query", "links", "--format", "csv", "--format", "json"], "--format csv"),
+        (["query", "links", "--confidence", "0.9"], "--confidence"),
+        (["query", "links", "--denominator", "finished"], "--denominator"),
+        (["query", "verdict", "--stat", "median"], "--stat"),
+        (["plot", "links", "--flag", "stable"], "--flag"),
+        (["plot", "verdict", "--stat", "median"], "--stat"),
+        (["export", "links", "--out", "a.csv", "--out", "b.csv"], "--out a.csv"),
+    ],
+)
+def test_a_flag_without_effect_is_named(command, tmp_path, monkeypatch, arguments, flag):
+    monkeypatch.chdir(tmp_path)
+    assert f"{flag} has no effect" in command(*arguments).err
+    assert "no effect" not in command(*arguments[:-2]).err
+
+
+def test_marginal_replicates_are_counted_wherever_leading_real_is_shown(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    foodsweep.run(
+        "base",
+        [
+            "model=interaction_matrix",
+            "web.richness=4",
+            "web.connectance=0.25",
+            "replicates=9",
+            "cluster=serial",
+        ],
+        "a.zarr",
+    )
+    count = int((xr.open_zarr("a.zarr").verdict == 2).sum())
+    command("report", store="a.zarr")
+    for text in (
+        command("query", "leading_real", store="a.zarr").err,
+        command("query", "reactivity", "--against", "leading_real", store="a.zarr").err,
+        command("plot", "leading_real", store="a.zarr").err,
+        (tmp_path / "a.html").read_text(encoding="utf-8"),
+    ):
+        assert f"includes {count} marginal" in text
+        assert "leading_real_nonneutral" in text
+    assert not command("query", "leading_real", "--where", "verdict!=marginal", store="a.zarr").err

@@ -7,6 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 import xarray as xr
 
+import foodsweep
 from foodsweep.cube.query.selection import Selection
 from foodsweep.errors import InputError
 from foodsweep.tables import write_csv, write_json
@@ -105,3 +106,28 @@ def test_a_bad_target_is_refused(cube, tmp_path, name, message):
     with pytest.raises(InputError, match=message):
         cube.foodsweep.export(tmp_path / name)
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["store", "zarr.json"]
+
+
+def test_species_have_their_names_and_no_padding(tmp_path):
+    species = {"a": ["alga", "snail"], "b": ["kelp", "urchin", "otter"]}
+    for label, names in species.items():
+        links = pd.DataFrame({"consumer": names[1:], "resource": names[:-1]})
+        links.to_csv(tmp_path / f"{label}.csv", index=False)
+    overrides = ["web=file", f"web.path='{tmp_path}/?.csv'", "model=interaction_matrix", "replicates=1"]
+    foodsweep.run("base", [*overrides, "metrics=[species]", "cluster=serial"], tmp_path / "a.zarr")
+    cube = foodsweep.open(tmp_path / "a.zarr")
+    levels = {name: index + 1 for names in species.values() for index, name in enumerate(names)}
+    for name, read in {"rows.csv": pd.read_csv, "rows.parquet": pd.read_parquet}.items():
+        cube.foodsweep.export(tmp_path / name, "species_trophic_level")
+        rows = read(tmp_path / name)
+        assert (len(rows), dict(zip(rows.species, rows.species_trophic_level, strict=True))) == (5, levels)
+        assert rows.species_index.tolist() == [0, 1, 0, 1, 2]
+    cube.foodsweep.export(tmp_path / "b.nc", "species_trophic_level")
+    with xr.open_dataset(tmp_path / "b.nc") as grid:
+        assert grid.species_count.values.ravel().tolist() == [2, 3]
+        found = dict(
+            zip(grid.species_name.values.ravel(), grid.species_trophic_level.values.ravel(), strict=True)
+        )
+    assert np.isnan(found.pop(""))
+    assert found == levels
+    assert sorted(cube.sel(path="b").foodsweep.table("species_trophic_level").species) == sorted(species["b"])

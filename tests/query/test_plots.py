@@ -1,12 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.patches import StepPatch
 from scipy import stats
 
 from foodsweep.community import Community
 from foodsweep.errors import InputError
-from foodsweep.outcome import Outcome
+from foodsweep.outcome import OUTCOME_NAMES, Outcome
 from foodsweep.plots import distributions
 from foodsweep.plots.automatic import plot
 from foodsweep.plots.distributions import box, histogram, scatter
@@ -15,7 +16,7 @@ from foodsweep.plots.style import save
 from foodsweep.plots.summaries import heatmap, line, shares
 from foodsweep.solver.run import Run
 from foodsweep.webs.web import Web
-from tests.query.cubes import finished_rows, flat_cube
+from tests.query.cubes import VERDICTS, finished_rows, flagged, flat_cube
 
 pytestmark = pytest.mark.usefixtures("figures")
 
@@ -162,3 +163,47 @@ def test_a_community_shows_its_run_its_heaviest_loop_and_its_spectrum(tmp_path):
 
     community.run = community.jacobian = None
     assert len(plot_community(community).axes) == 1
+
+
+def test_the_default_figure_of_verdicts_accounts_for_every_finished_run():
+    outcome = np.array([[1] * 10, [1] * 5 + [2] * 4 + [4]])
+    dims = ("carrying_capacity", "replicate")
+    variables = {
+        "outcome": flagged(dims, outcome, OUTCOME_NAMES),
+        "verdict": flagged(dims, outcome == 1, VERDICTS),
+    }
+    cube = xr.Dataset(variables, {"carrying_capacity": [1, 10]})
+    heights = {
+        bars.get_label(): bars.datavalues.round(9).tolist()
+        for bars in plot(cube, "verdict").axes[0].containers
+    }
+    assert heights == {"stable": [1, 0.5], "oscillating": [0, 0.4], "collapsed": [0, 0.1]}
+    for ax in (
+        plot(cube, "verdict", "line").axes[0],
+        plot(cube.expand_dims(a=[1, 2]), "verdict", x=dims[0]).axes[0],
+    ):
+        assert ax.lines[0].get_ydata().tolist() == [1, 0.5]
+    assert "no value in 4 oscillating, 1 collapsed" in small_print(line(cube, "verdict"))
+    assert "5 of 20 finished replicates have no verdict" in cube.foodsweep.stability().attrs["remarks"][0]
+
+
+@pytest.mark.parametrize("shift", [-100, -1])
+@pytest.mark.parametrize("kind", ["line", "box", "heatmap"])
+def test_a_log_scale_keeps_values_that_are_not_positive(cube, kind, shift):
+    cube = cube.assign(y=cube.persistence + cube.richness / 40 + shift)
+    ax = plot(cube, "y", kind, x="richness", log=True).axes[0]
+    if kind == "heatmap":
+        places = ax.collections[0].norm(ax.collections[0].get_array()).filled(np.nan)
+    else:
+        points = np.concatenate([drawn.get_xydata() for drawn in ax.lines if len(drawn.get_xydata())])
+        places = (ax.transData + ax.transAxes.inverted()).transform(points[~np.isnan(points[:, 1])])
+    assert ((places >= 0) & (places <= 1)).all()
+    assert "linear near 0" in small_print(ax)
+
+
+@pytest.mark.parametrize(
+    "options", [{"stat": "sd"}, {"stat": "se", "y": "web"}, {"kind": "histogram", "log": True}]
+)
+def test_no_figure_is_empty(cube, options):
+    with pytest.raises(InputError, match="nothing to draw"):
+        plot(cube.isel(replicate=[0], efficiency=[1]).assign(y=-cube.persistence), "y", **options)

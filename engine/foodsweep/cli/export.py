@@ -3,7 +3,8 @@
 import argparse
 import sys
 
-from foodsweep.cli.selecting import add_store, add_where, remark
+from foodsweep.cli.selecting import add_store, add_where
+from foodsweep.cli.shared import no_effect, remark
 from foodsweep.errors import InputError
 
 
@@ -28,6 +29,9 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.cube.opening import open_cube
 
     cube = open_cube(args.store)
+    for name in args.variables:
+        if name in cube.dims:
+            no_effect(f"Naming {name}", "axes are exported with the variables that have them")
     if args.out is None:
         result = stream_csv(cube, sys.stdout, args.variables, args.where)
     else:
@@ -35,6 +39,8 @@ def execute(args: argparse.Namespace) -> int:
         remark(f"Wrote {args.out}.")
     if result.pending:
         remark(f"{result.pending:,} replicates are pending and have no values yet.")
+    if result.without_species:
+        remark(f"{result.without_species:,} replicates failed or found no web, so they have no rows.")
     if result.left_out:
         remark(
             f"Left out, as they have several values a replicate: {', '.join(result.left_out)}. "

@@ -10,6 +10,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from foodsweep.cli.shared import SingleValue
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.version import __version__
 
@@ -55,6 +56,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         module = importlib.import_module(f"foodsweep.cli.{name}")
         summary = (module.__doc__ or "").partition("\n")[0]
         command = commands.add_parser(name, help=summary, description=module.__doc__)
+        command.register("action", None, SingleValue)
         module.configure(command)
         command.set_defaults(execute=module.execute)
     # Overrides may stand before or after the flags.

@@ -3,6 +3,7 @@
 import argparse
 
 from foodsweep.cli.selecting import add_denominator, add_store, add_where, default_name, given
+from foodsweep.cli.shared import no_effect, remark
 
 OPTIONS = ("x", "y", "by", "stat", "interval", "flag", "denominator", "log", "color", "bins")
 
@@ -42,11 +43,24 @@ def execute(args: argparse.Namespace) -> int:
 
     mpl.use("agg")
     from foodsweep.cube.opening import open_cube
-    from foodsweep.plots.automatic import plot
+    from foodsweep.cube.query.omissions import remarks_on
+    from foodsweep.cube.query.selection import Selection
+    from foodsweep.cube.query.terms import flags_of, term
+    from foodsweep.plots.automatic import main_variable, plot
     from foodsweep.plots.style import check_figure_path, save
 
     cube = open_cube(args.store)
     out = check_figure_path(args.out or default_name(args.store, args.variable, args.kind) + ".png")
-    save(plot(cube, args.variable, args.kind, args.where, **given(args, *OPTIONS)), out)
+    variable, options = args.variable or main_variable(cube, args.where), given(args, *OPTIONS)
+    save(plot(cube, variable, args.kind, args.where, **options), out)
+    is_share = bool(flags_of(term(cube, variable)))
+    for name in options.keys() & ({"stat"} if is_share else {"flag", "denominator"}):
+        no_effect(f"--{name}", f"{variable} holds {'categories' if is_share else 'numbers'}")
+    if args.denominator and variable == "outcome":
+        no_effect("--denominator", "every finished replicate has an outcome")
+    # A figure of shares shows by itself what its denominator is.
+    drawn = [] if is_share else [term(cube, name) for name in (variable, args.x, args.color) if name]
+    for sentence in remarks_on(Selection(cube, args.where), drawn):
+        remark(sentence)
     print(out)
     return 0

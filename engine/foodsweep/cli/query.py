@@ -4,7 +4,8 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from foodsweep.cli.selecting import add_denominator, add_store, add_where, given, remark
+from foodsweep.cli.selecting import add_denominator, add_store, add_where, given
+from foodsweep.cli.shared import no_effect, remark
 from foodsweep.errors import InputError
 
 if TYPE_CHECKING:
@@ -61,10 +62,18 @@ def execute(args: argparse.Namespace) -> int:
         frame = _tests(cube, variables, args, options)
     else:
         frame = summarize(cube, variables, stats=args.stat, **options)
+        if args.stat and len(flagged) == len(variables):
+            no_effect("--stat", f"{' and '.join(flagged)} can only be summarized as shares")
+        if args.confidence is not None and not flagged and "ci" not in listed(args.stat):
+            no_effect("--confidence", "no interval was asked for, which --stat ci does")
+        if args.denominator and not flagged.keys() - {"outcome"}:
+            no_effect("--denominator", "it is for shares of a variable that can be missing, such as verdict")
     WRITERS[args.format](_for_reading(frame, flagged) if args.format == "table" else frame, sys.stdout)
+    for sentence in frame.attrs["remarks"]:
+        remark(sentence)
     for name in flagged:
         if frame[f"{name}_missing"].any() and args.denominator != "finished":
-            remark(f"Shares leave out the replicates without a {name}; --denominator finished counts them.")
+            remark(f"Shares are of the replicates that have a {name}; --denominator finished counts all.")
     if frame.pending.any():
         remark("The sweep is not finished: pending replicates are left out.")
     return 0
@@ -86,7 +95,8 @@ def _tests(
     by = list(dict.fromkeys(name for frame in frames for name in frame.attrs["by"]))
     joined = pd.concat(frames, keys=variables, names=["variable", None]).reset_index("variable")
     joined = joined[[*by, *joined.columns.drop(by)]].reset_index(drop=True)
-    joined.attrs["by"] = by
+    remarks = dict.fromkeys(sentence for frame in frames for sentence in frame.attrs["remarks"])
+    joined.attrs = {"by": by, "remarks": list(remarks)}
     return joined
 
 

@@ -2,7 +2,6 @@
 
 import argparse
 import re
-import sys
 from pathlib import PurePath
 from typing import Any
 
@@ -25,7 +24,7 @@ def add_denominator(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--denominator",
         choices=["defined", "finished"],
-        help="shares are of the replicates that have a value (the default), or of all finished ones",
+        help="shares are of the replicates that have a value, or of all finished ones",
     )
 
 
@@ -38,7 +37,3 @@ def default_name(store: str, *details: str | None) -> str:
     """A name for a file in the working folder, made of the store's."""
     name = "-".join(filter(None, [PurePath(store).stem or "sweep", *details]))
     return re.sub(r"[^\w. -]", "", name)
-
-
-def remark(text: str) -> None:
-    print(text, file=sys.stderr)

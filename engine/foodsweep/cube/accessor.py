@@ -17,7 +17,8 @@ class CubeAccessor:
 
     `by` names the axes to group by. `where` is a dict such as `{"richness": slice(10, 50), "outcome":
     "steady"}`, or text such as `["richness=10..50", "persistence>0.5"]`. Methods import what they need,
-    so that opening a cube stays quick.
+    so that opening a cube stays quick. A result's `attrs["remarks"]` says in words what it leaves out, and
+    where its errors take the web as their unit.
     """
 
     def __init__(self, cube: xr.Dataset) -> None:

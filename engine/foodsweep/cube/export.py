@@ -11,13 +11,14 @@ import pandas as pd
 import xarray as xr
 
 from foodsweep.cube.query.filters import Where
-from foodsweep.cube.query.rows import Rows
-from foodsweep.cube.query.selection import Selection
+from foodsweep.cube.query.rows import SPECIES_INDEX, Rows
+from foodsweep.cube.query.selection import SPECIES_COUNT, Selection
+from foodsweep.cube.query.species import species_names
 from foodsweep.cube.query.terms import Names, dims_of, flags_of, listed, term
 from foodsweep.errors import InputError, unknown
 from foodsweep.files import check_target, replacing
 from foodsweep.tables import write_csv
-from foodsweep.variables import OUTCOME
+from foodsweep.variables import OUTCOME, SPECIES
 
 FORMATS = {".csv": "csv", ".parquet": "parquet", ".nc": "netcdf", ".nc4": "netcdf"}
 
@@ -25,6 +26,7 @@ FORMATS = {".csv": "csv", ".parquet": "parquet", ".nc": "netcdf", ".nc4": "netcd
 class Exported(NamedTuple):
     pending: int
     left_out: list[str]  # variables that were not asked for and do not fit the table
+    without_species: int = 0  # replicates that have no web, and so no row in a table by species
 
 
 def export(
@@ -52,7 +54,7 @@ def stream_csv(cube: xr.Dataset, stream: TextIO, variables: Names = None, where:
     rows = Rows(cube, variables, where)
     for index, frame in enumerate(_frames(rows)):
         write_csv(frame, stream, header=index == 0)
-    return Exported(rows.pending, rows.left_out)
+    return Exported(rows.pending, rows.left_out, rows.without_species)
 
 
 def _frames(rows: Rows) -> Iterator[pd.DataFrame]:
@@ -68,13 +70,14 @@ def _write_parquet(cube: xr.Dataset, path: Path, variables: Names, where: Where)
     rows = Rows(cube, variables, where)
     tables = (pa.Table.from_pandas(frame, preserve_index=False) for frame in _frames(rows))
     first = next(tables)
-    fields = [field.with_metadata(_as_strings(term(cube, field.name).attrs)) for field in first.schema]
+    described = {name: term(cube, name).attrs for name in first.column_names if name != SPECIES_INDEX}
+    fields = [field.with_metadata(_as_strings(described.get(field.name, {}))) for field in first.schema]
     schema = pa.schema(fields, metadata=_as_strings(cube.attrs))
     with path.open("wb") as stream, pq.ParquetWriter(stream, schema) as writer:
         writer.write_table(first.cast(schema))
         for table in tables:
             writer.write_table(table.cast(schema))
-    return Exported(rows.pending, rows.left_out)
+    return Exported(rows.pending, rows.left_out, rows.without_species)
 
 
 def _as_strings(attributes: dict) -> dict[str, str]:
@@ -95,7 +98,13 @@ def _write_netcdf(cube: xr.Dataset, path: Path, variables: Names, where: Where) 
     extra = selection.extra_dims(arrays)
     dims = [*selection.dims, *extra]
     coordinates = {dim: _coordinate(selection, dim) for dim in dims if dim in cube.coords}
-    xr.Dataset(coords=coordinates, attrs=cube.attrs).to_netcdf(path, engine="h5netcdf")
+    labels = {}
+    if SPECIES.name in dims:
+        # A grid cannot do without padding, so it gets what tells the padding from the species.
+        arrays += [cube[SPECIES_COUNT]] if SPECIES_COUNT in cube and SPECIES_COUNT not in names else []
+        if (named := species_names(cube)) is not None:
+            labels[named.name] = selection.read(named, {})
+    xr.Dataset(labels, coordinates, cube.attrs).to_netcdf(path, engine="h5netcdf")
     width = max(math.prod(selection.size(dim) for dim in dims_of(a) if dim in extra) for a in arrays)
     pending = 0
     with h5netcdf.File(path, "a") as file:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.inference import NULL_MODEL, has_original
+from foodsweep.cube.query.omissions import omissions
 from foodsweep.cube.query.selection import Selection
 from foodsweep.cube.query.summary import summarize
 from foodsweep.cube.query.terms import flags_of, label_text, term
@@ -40,6 +41,10 @@ def informative_variables(cube: xr.Dataset, where: Where = None) -> list[str]:
     return varying or [name for name in names if row[f"{name}_n"] and name != "persistence"]
 
 
+def main_variable(cube: xr.Dataset, where: Where = None) -> str:
+    return next(iter(informative_variables(cube, where)), OUTCOME.name)
+
+
 def plot(
     cube: xr.Dataset,
     variable: str | None = None,
@@ -48,9 +53,13 @@ def plot(
     **options: Any,
 ) -> Figure:
     """Any kind of figure, with the options of its function. All of them may be left out."""
-    variable = variable or next(iter(informative_variables(cube, where)), OUTCOME.name)
+    variable = variable or main_variable(cube, where)
     axes = _free_axes(cube, variable, where)
-    kind = kind or _suitable_kind(cube, variable, axes, options)
+    # Among the runs that have a verdict, those of a dynamic model are nearly all stable, whatever happens.
+    is_partial = bool(
+        flags_of(term(cube, variable)) and omissions(Selection(cube, where), term(cube, variable)).by_outcome
+    )
+    kind = kind or _suitable_kind(cube, variable, axes, options, is_partial)
     if kind not in KINDS:
         raise unknown("kind of figure", kind, KINDS)
     accepted = inspect.signature(KINDS[kind]).parameters
@@ -60,6 +69,8 @@ def plot(
         )
     if kind == "scatter" and "x" not in options:
         raise InputError(f"A scatter needs a second variable to draw {variable} against: give x.")
+    if is_partial and kind in ("line", "heatmap"):
+        options.setdefault("denominator", "finished")
     if kind == "line" and axes:
         if "x" not in options and "by" not in options:
             options["x"] = axes[0]
@@ -77,15 +88,18 @@ def _free_axes(cube: xr.Dataset, variable: str, where: Where) -> list[str]:
     return [dim for dim in extra if dim != SPECIES.name and selection.size(dim) > 1] + open_axes(cube, where)
 
 
-def _suitable_kind(cube: xr.Dataset, variable: str, axes: list[str], options: dict[str, Any]) -> str:
+def _suitable_kind(
+    cube: xr.Dataset, variable: str, axes: list[str], options: dict[str, Any], is_partial: bool
+) -> str:
     x = options.get("x")
     if "y" in options:
         return "heatmap"
     if x is not None and x not in cube.dims:
         return "scatter"
     if flags_of(term(cube, variable)):
-        wants_line = options.keys() & {"by", "flag", "denominator", "interval"}
+        wants_line = options.keys() & {"by", "flag", "denominator", "interval", "stat", "log"}
         has_frequency = variable.startswith("verdict") and cube.sizes.get(REPLICATE, 1) > 1
+        has_frequency &= not is_partial or len(axes) > 1
         return "line" if wants_line or (has_frequency and (x or axes)) else "shares"
     if "bins" in options or (x is None and not axes):
         return "histogram"

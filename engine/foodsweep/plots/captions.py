@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from foodsweep.cube.query.filters import Where
+from foodsweep.cube.query.omissions import NONNEUTRAL, omissions
 from foodsweep.cube.query.selection import Selection
 from foodsweep.cube.query.terms import axes_of, label_text, term
 from foodsweep.errors import InputError
@@ -90,6 +91,25 @@ def basis(frame: pd.DataFrame, n: Any, each: str = "", **left_out: Any) -> list[
     totals = {kind: int(np.sum(count)) for kind, count in (left_out | {"pending": frame.pending}).items()}
     lacking = [f"{total:,} {kind}" for kind, total in totals.items() if total]
     return [f"{counted} per {each}" if each and len(frame) > 1 else counted, *lacking]
+
+
+def caveats(cube: xr.Dataset, where: Where, *names: str) -> list[str]:
+    """The outcomes of the replicates that have no value, and the marginal ones among those that have."""
+    selection, parts = Selection(cube, where), []
+    for found in (omissions(selection, term(cube, name)) for name in names if name not in cube.dims):
+        if found.by_outcome:
+            parts.append(f"no value in {name_text(found.outcomes)}")
+        if found.marginal:
+            parts.append(f"{found.marginal:,} marginal: see {NONNEUTRAL}")
+    return parts
+
+
+def unit(frame: pd.DataFrame, column: str) -> list[str]:
+    """How many webs the intervals rest on, where that is not n."""
+    if column not in frame:
+        return []
+    low, high = frame[column].min(), frame[column].max()
+    return [f"unit: the web ({low:,}{'' if low == high else f'–{high:,}'})"]
 
 
 def pooled(cube: xr.Dataset, frame: pd.DataFrame, where: Where) -> list[str]:

@@ -19,7 +19,7 @@ from foodsweep.cube.schema import REPLICATE
 from foodsweep.errors import InputError
 from foodsweep.outcome import Outcome
 from foodsweep.plots import captions, style
-from foodsweep.plots.summaries import open_axes, prepared_along, require_only
+from foodsweep.plots.summaries import open_axes, prepared_along, require_finite, require_only
 from foodsweep.variables import ORIGINAL
 
 MAX_POINTS = 20_000
@@ -58,9 +58,9 @@ def scatter(
     arrays = [quantity(cube, name) for name in (x, y, *filter(None, [color]))]
     groups = Groups(cube, arrays, by, where)
     group, *points = _sample(groups, arrays, log, share=MAX_POINTS / fits.n.sum())
-    left_out = {"missing": fits.missing, "not positive": fits.get("nonpositive", 0)}
+    left_out = {"not positive": fits.get("nonpositive", 0)}
     sampled = [f"{len(group):,} drawn"] if len(group) < fits.n.sum() else []
-    basis = [*captions.basis(fits, fits.n.sum(), **left_out), *sampled]
+    basis = [*captions.basis(fits, fits.n.sum(), **left_out), *captions.caveats(cube, where, y, x), *sampled]
     fits = fits[fits.n > 0]
 
     ax = style.prepared(ax)
@@ -167,9 +167,11 @@ def histogram(
     ax.set(xlabel=captions.axis_text(cube, variable, where), ylabel="Share of values")
     style.tidy_numbers(ax)
     style.legend(ax, ", ".join(map(captions.name_text, frame.attrs["by"])))
-    left_out = {"missing or not positive" if log else "missing": unusable}
+    basis = captions.basis(
+        frame, frame.n, "series", **{"not positive or infinite" if log else "infinite": unusable}
+    )
     captions.note(
-        ax, [*captions.basis(frame, frame.n, "series", **left_out), *captions.pooled(cube, frame, where)]
+        ax, [*basis, *captions.caveats(cube, where, variable), *captions.pooled(cube, frame, where)]
     )
     return ax
 
@@ -198,7 +200,7 @@ def _counts(groups: Groups, array: xr.DataArray, edges: Floats, log: bool) -> tu
     counts, unusable = np.zeros((groups.size, len(edges) - 1), np.int64), 0
     for group, (values,) in groups.values(array):
         keep = usable([values], log)
-        unusable += int(np.count_nonzero(~keep))
+        unusable += int(np.count_nonzero(~keep & ~np.isnan(values)))
         np.add.at(counts, (group[keep], np.searchsorted(edges[1:-1], values[keep], side="right")), 1)
     return counts, unusable
 
@@ -220,6 +222,7 @@ def box(
     frame = summarize(cube, variable, by=x, where=where, stats=levels.values())
     require_only(frame, x)
     captions.require_values(frame, frame[f"{variable}_n"], variable)
+    require_finite(frame[f"{variable}_median"], f"the median of {variable}")
     ax = prepared_along(ax, frame, x, discrete=True) if x else style.prepared(ax)
     color = style.series_styles(ax, 1)[0][0]
     ax.bxp(
@@ -243,9 +246,10 @@ def box(
     if not x:
         ax.set(xticks=[], xlim=(-1, 1))
     ax.set(xlabel=captions.axis_text(cube, x) if x else "", ylabel=captions.axis_text(cube, variable, where))
-    if log:
-        ax.set_yscale("log")
+    scale = style.log_scale(ax) if log else []
     style.tidy_numbers(ax)
-    basis = captions.basis(frame, frame[f"{variable}_n"], "box", missing=frame[f"{variable}_missing"])
+    basis = (
+        captions.basis(frame, frame[f"{variable}_n"], "box") + captions.caveats(cube, where, variable) + scale
+    )
     captions.note(ax, ["median, quartiles, central 95%", *basis, *captions.pooled(cube, frame, where)])
     return ax

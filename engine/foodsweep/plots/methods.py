@@ -1,22 +1,17 @@
 """A methods paragraph and its references, written from what a cube says of itself."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
-from foodsweep.cube.query.terms import axes_of, label_text
+from foodsweep.cube.query.terms import axes_of, label_text, record
 from foodsweep.cube.schema import REPLICATE
 
 DYNAMIC_OUTCOMES = ("steady", "oscillating", "unsettled", "collapsed")
 # The parameters that a reader expects in the text. The config has them all.
 NOTABLE = ("richness", "connectance", "variant", "mass_ratio", "efficiency", "min_persistence")
 MOST_LISTED = 8
-
-
-def record(cube: xr.Dataset, name: str, default: Any) -> Any:
-    return json.loads(cube.attrs[name]) if name in cube.attrs else default
 
 
 def joined(items: Sequence[str]) -> str:

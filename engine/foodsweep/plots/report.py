@@ -10,12 +10,14 @@ import xarray as xr
 import yaml
 
 from foodsweep.cube.query.inference import NULL_MODEL, has_original
+from foodsweep.cube.query.omissions import remarks_on
+from foodsweep.cube.query.selection import Selection
 from foodsweep.cube.query.summary import summarize
-from foodsweep.cube.query.terms import axes_of, flags_of, replicate_dims
+from foodsweep.cube.query.terms import axes_of, flags_of, record, replicate_dims
 from foodsweep.errors import InputError
 from foodsweep.plots import style
 from foodsweep.plots.automatic import informative_variables, plot
-from foodsweep.plots.methods import axis_values, methods, record
+from foodsweep.plots.methods import axis_values, methods
 from foodsweep.plots.summaries import open_axes
 from foodsweep.tables import format_cell
 from foodsweep.variables import OUTCOME
@@ -38,6 +40,7 @@ def report(cube: xr.Dataset, failures: Sequence[Mapping[str, Any]] = ()) -> str:
         total=sum(outcomes.values()),
         outcomes=outcomes,
         failures=failures,
+        remarks=remarks_on(Selection(cube), [cube[name] for name in ("leading_real",) if name in cube]),
         axes=[
             (axis, cube[axis].attrs.get("long_name", ""), axis_values(cube, axis, 25))
             for axis in axes_of(cube)
@@ -66,7 +69,7 @@ def _wanted(cube: xr.Dataset) -> Iterator[tuple[str, str, str | None]]:
     if main and open_axes(cube) and has_original(cube, main[0]):
         yield f"{main[0]} under the null model and in the original webs.", main[0], "histogram"
     if "verdict" in cube:
-        yield "Local stability. A replicate without a community matrix is undefined.", "verdict", "shares"
+        yield "Local stability. A replicate without a verdict is shown by its outcome.", "verdict", "shares"
 
 
 def _figures(cube: xr.Dataset) -> Iterator[dict[str, Any]]:

@@ -28,6 +28,7 @@ ORIGINAL_LOOK: dict[str, Any] = {"color": BLACK, "linestyle": "--", "linewidth":
 MARKERS = "os^DvPX"
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 SMALL = 8
+SYMMETRIC_LOG = "log scale, linear near 0"
 MAX_SERIES = 24
 SUFFIXES = (".png", ".svg", ".pdf")
 # Journals refuse Type 3 fonts. A fixed salt, and no date, make equal figures equal files.
@@ -97,6 +98,27 @@ def category_ticks(ax: Axes, labels: Sequence[str]) -> None:
     slant: Any = {"rotation": angle, "ha": "right", "rotation_mode": "anchor", "fontsize": SMALL}
     slant |= {"va": "center"} if angle == 90 else {}
     ax.set_xticks(range(0, len(labels), step), labels[::step], **slant)
+
+
+def linear_range(values: np.ndarray) -> float | None:
+    """How far from 0 a log scale of these values must be linear; None if all are positive."""
+    sizes = np.abs(values[np.isfinite(values)])
+    if not (values <= 0).any():
+        return None
+    # Zeros up to rounding would otherwise stretch the scale over many empty decades.
+    telling = sizes[sizes > 1e-9 * sizes.max(initial=0)]
+    return float(10 ** np.floor(np.log10(telling.min()))) if telling.size else 1.0
+
+
+def log_scale(ax: Axes) -> list[str]:
+    """Make the y axis logarithmic, on both sides of 0 if its lines need that. Returns what to note."""
+    lines = [line for other in ax.get_shared_y_axes().get_siblings(ax) for line in other.lines]
+    linear = linear_range(np.concatenate([np.asarray(line.get_ydata(), float) for line in lines]))
+    if linear is None:
+        ax.set_yscale("log")
+        return []
+    ax.set_yscale("symlog", linthresh=linear)
+    return [SYMMETRIC_LOG]
 
 
 def tidy_numbers(ax: Axes) -> None:

@@ -11,13 +11,13 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from foodsweep.cube.query.filters import Where
-from foodsweep.cube.query.inference import NULL_MODEL, has_original, usable
+from foodsweep.cube.query.inference import NULL_MODEL, has_original
 from foodsweep.cube.query.selection import Selection
 from foodsweep.cube.query.summary import summarize
 from foodsweep.cube.query.terms import Names, axes_of, flags_of, is_numeric, listed, term
 from foodsweep.errors import InputError, unknown
 from foodsweep.plots import captions, style
-from foodsweep.variables import ORIGINAL
+from foodsweep.variables import ORIGINAL, OUTCOME
 
 # The statistics that each kind of interval needs, and what the figure calls it.
 INTERVALS = {
@@ -38,6 +38,8 @@ FLAG_COLORS = {
     "marginal": style.YELLOW,
     "unstable": style.VERMILION,
 }
+# Beside the values of another flag variable, these outcomes mean only that it is missing.
+_WITHOUT_VALUE = {"steady": style.LIGHT_GRAY, "static": style.LIGHT_GRAY, "collapsed": style.ORANGE}
 
 
 def open_axes(cube: xr.Dataset, where: Where = None) -> list[str]:
@@ -87,6 +89,7 @@ def line(
     frame = summarize(cube, variable, stats=[stat, *needed], **grouping)
     n = frame[f"{variable}_n"]
     captions.require_values(frame, n, variable)
+    require_finite(frame[column], column)
     frame["drawn_value"] = frame[column]
     frame["drawn_low"], frame["drawn_high"] = _bounds(
         frame, column if is_share else variable, interval, column
@@ -99,9 +102,8 @@ def line(
 
     ax = prepared_along(ax, frame, x)
     _draw_series(ax, frame, label)
-    if log:
-        ax.set_yscale("log")
-    elif is_share:
+    scale = style.log_scale(ax) if log else []
+    if is_share and not log:
         ax.set_ylim(-0.03, 1.03)
     ax.set(xlabel=captions.axis_text(cube, x), ylabel=title)
     style.tidy_numbers(ax)
@@ -110,11 +112,26 @@ def line(
         stat, meaning = f"share of {denominator} replicates", meaning and "95% Wilson interval"
     elif n.max() == 1:
         stat, meaning = "value", ""
-    basis = captions.basis(frame, n, "point", missing=frame[f"{variable}_missing"])
+    counted, *pending = captions.basis(frame, n, "point")
+    basis = [counted, *captions.unit(frame, f"{variable}_webs") * bool(meaning), *scale]
+    basis += captions.caveats(cube, where, variable) + _undrawn(frame[column], n) + pending
     captions.note(
         ax, [", ".join(filter(None, [stat, meaning])), *basis, *captions.pooled(cube, frame, where)]
     )
     return ax
+
+
+def require_finite(values: Any, what: str) -> None:
+    if not np.isfinite(values).any():
+        raise InputError(
+            f"There is nothing to draw: {what} is infinite or undefined throughout. A spread needs two "
+            "values, and an error two webs; the median bears some infinite values."
+        )
+
+
+def _undrawn(values: pd.Series, n: pd.Series) -> list[str]:
+    count = int((~np.isfinite(values) & (n > 0)).sum())
+    return [f"{count:,} infinite or undefined, not drawn"] if count else []
 
 
 def _draw_series(ax: Axes, frame: pd.DataFrame, label: str | None) -> None:
@@ -241,25 +258,38 @@ def heatmap(
     )
     grid = np.full((len(y_labels), len(x_labels)), np.nan)
     grid[up, across] = frame[column]
-    finite = grid[usable([grid], log)]
-    captions.require_values(frame, finite.size, f"{column} above zero" if log else column)
+    finite = grid[np.isfinite(grid)]
+    captions.require_values(frame, frame[f"{variable}_n"], variable)
+    require_finite(grid, column)
     diverges = finite.min() < 0 < finite.max()
     colors = mpl.colormaps[style.DIVERGING if diverges else style.SEQUENTIAL].with_extremes(bad="#999999")
 
     ax = style.prepared(ax)
     edges = (np.arange(length + 1) - 0.5 for length in reversed(grid.shape))
-    norm = mpl.colors.CenteredNorm() if diverges else mpl.colors.LogNorm() if log else None
+    norm: Any = mpl.colors.CenteredNorm() if diverges else mpl.colors.LogNorm() if log else None
+    linear = style.linear_range(finite) if log else None
+    if linear:
+        ends = np.abs(finite).max() * np.array([-1, 1]) if diverges else (None, None)
+        norm = mpl.colors.SymLogNorm(linear, vmin=ends[0], vmax=ends[1])
     mesh = ax.pcolormesh(*edges, grid, cmap=colors, norm=norm, edgecolors="face", linewidth=0.2)
     ax.figure.colorbar(mesh, ax=ax, label=title)
     _discrete_ticks(ax, np.asarray(x_labels))
     step = math.ceil(len(y_labels) / 14)
     ax.set_yticks(range(len(y_labels))[::-step], [captions.value_text(label) for label in y_labels[::-step]])
     ax.set(xlabel=captions.axis_text(cube, x), ylabel=captions.axis_text(cube, y))
-    basis = captions.basis(frame, frame[f"{variable}_n"], "cell", missing=frame[f"{variable}_missing"])
+    basis = captions.basis(frame, frame[f"{variable}_n"], "cell") + captions.caveats(cube, where, variable)
+    basis += captions.unit(frame, f"{variable}_webs") * (stat == "se") + [style.SYMMETRIC_LOG] * bool(linear)
     shown = f"share of {denominator} replicates" if flags_of(term(cube, variable)) else stat
     blank = ["gray: no value"] if finite.size < grid.size else []
     captions.note(ax, [shown, *basis, *blank, *captions.pooled(cube, frame, where)])
     return ax
+
+
+def _outcomes_without(cube: xr.Dataset, variable: str, x: str | None, where: Where) -> dict[str, pd.Series]:
+    """The counts, by outcome, of the replicates in which a flag variable is missing."""
+    lacking = cube.assign(lacks_flag=term(cube, variable).fillna(0) == 0)
+    frame = summarize(lacking, OUTCOME.name, by=x, where=[where, "lacks_flag=1"])
+    return {name: frame[f"outcome_{name}_count"] for name in flags_of(cube[OUTCOME.name])[1:]}
 
 
 def shares(
@@ -270,7 +300,10 @@ def shares(
     where: Where = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The shares of a flag variable's values among all finished replicates, stacked along an axis."""
+    """The shares of a flag variable's values among all finished replicates, stacked along an axis.
+
+    Replicates without a value are shown by their outcome.
+    """
     flags = flags_of(term(cube, variable))
     if not flags:
         raise unknown("flag variable", variable, [name for name in cube.data_vars if flags_of(cube[name])])
@@ -281,9 +314,13 @@ def shares(
     captions.require_values(frame, n, variable)
     counts = {flag: frame[f"{variable}_{flag}_count"] for flag in flags[1:]}
     counts[flags[0]] = frame[f"{variable}_missing"]
+    if counts[flags[0]].any() and variable != OUTCOME.name:
+        for outcome, count in _outcomes_without(cube, variable, x, where).items():
+            counts[outcome] = counts.get(outcome, 0) + count
+        del counts[flags[0]]
     heights = {flag: (count / n).fillna(0) for flag, count in counts.items() if count.any()}
     colors = dict(zip(flags[1:], style.COLORS * len(flags), strict=False)) | FLAG_COLORS
-    colors[flags[0]] = style.LIGHT_GRAY
+    colors |= {flags[0]: style.LIGHT_GRAY} | ({} if variable == OUTCOME.name else _WITHOUT_VALUE)
     if x is None:
         ax = style.prepared(ax)
         names = [captions.name_text(flag) for flag in heights]

@@ -26,7 +26,10 @@ class Groups:
     nothing. Only `species` is pooled, as its labels are mere positions in a web.
     """
 
-    def __init__(self, cube: xr.Dataset, arrays: Sequence[xr.DataArray], by: Names, where: Where) -> None:
+    def __init__(
+        self, cube: xr.Dataset, arrays: Sequence[xr.DataArray], by: Names, where: Where, weight: int = 1
+    ) -> None:
+        """`weight` makes blocks smaller, for a query that holds several numbers for each value."""
         self.selection = selection = Selection(cube, where)
         self.labels = {name: self._labels(name) for name in listed(by)}
         flagged = [cube[name] for name in self.labels if name not in cube.dims]
@@ -40,7 +43,7 @@ class Groups:
                 f"{MAX_GROUPS:,}. Group by less, filter first, or export the values."
             )
         self._grouped_extra = selection.extra_dims([*(cube[name] for name in self.labels)])
-        self._width = math.prod(map(selection.size, {*selection.extra_dims(arrays), *self._grouped_extra}))
+        self._width = weight * selection.width([*arrays, *(cube[name] for name in self.labels)])
         self._counts: Ints | None = None
         self._check_pooling(arrays)
 
@@ -63,21 +66,41 @@ class Groups:
                         "cannot filter or group it. Pick one species, as in biomass[0]."
                     )
 
+    def blocks(self, innermost: Sequence[str] = ()) -> Iterator[Block]:
+        return self.selection.blocks(self._width, innermost)
+
     def values(self, *arrays: xr.DataArray) -> Iterator[tuple[Ints, list[Floats]]]:
         """One pass: for each block, the group and the arrays' values of all that is finished and passes."""
-        selection = self.selection
-        dims = list(dict.fromkeys([*selection.dims, *self._grouped_extra, *selection.extra_dims(arrays)]))
         counts = np.zeros((len(COUNTS), self.size), np.int64)
-        for block in selection.blocks(self._width):
+        for block in self.blocks():
             group, passing = self._group(block), block.passing()
             if self._counts is None:
                 counts += self._count(block, group, passing)
-            keep = block.flat(passing, dims)
-            if keep.any():
-                columns = [block.flat(block.read(array), dims)[keep] for array in arrays]
-                yield block.flat(group, dims)[keep], [column.astype(float, copy=False) for column in columns]
+            numbers, columns = self._flat(block, group, passing, arrays)
+            if len(numbers):
+                yield numbers, columns
         if self._counts is None:
             self._counts = counts
+
+    def read(self, block: Block, *arrays: xr.DataArray | xr.Variable) -> tuple[Ints, list[Floats]]:
+        """What `values` gives for one block. A Variable is taken to be the block's part already."""
+        return self._flat(block, self._group(block), block.passing(), arrays)
+
+    def _flat(
+        self,
+        block: Block,
+        group: xr.Variable,
+        passing: xr.Variable,
+        arrays: Sequence[xr.DataArray | xr.Variable],
+    ) -> tuple[Ints, list[Floats]]:
+        selection, lazy = self.selection, [array for array in arrays if isinstance(array, xr.DataArray)]
+        dims = list(dict.fromkeys([*selection.dims, *self._grouped_extra, *selection.extra_dims(lazy)]))
+        keep = block.flat(block.without_padding(passing, dims), dims)
+        if not keep.any():
+            return np.empty(0, np.int64), [np.empty(0) for _ in arrays]
+        parts = (block.read(array) if isinstance(array, xr.DataArray) else array for array in arrays)
+        columns = [block.flat(part, dims)[keep].astype(float, copy=False) for part in parts]
+        return block.flat(group, dims)[keep], columns
 
     def _group(self, block: Block) -> xr.Variable:
         cube = self.selection.cube
@@ -99,7 +122,7 @@ class Groups:
         kinds = (passing, ~block.finished, block.finished & ~passing)
         return np.array([np.bincount(groups[block.flat(kind, dims)], minlength=self.size) for kind in kinds])
 
-    def frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+    def frame(self, columns: Mapping[str, Any], remarks: Sequence[str] = ()) -> pd.DataFrame:
         """One row a group, indexed by its number: its labels, the columns, and the first pass's counts."""
         assert self._counts is not None, "finish a pass over `values` first"
         shape = [len(labels) for labels in self.labels.values()]
@@ -112,5 +135,5 @@ class Groups:
         frame = pd.DataFrame({**labels, **columns, **dict(zip(COUNTS, self._counts, strict=True))})
         if any(name not in self.selection.cube.dims for name in self.labels):
             frame = frame[self._counts.any(axis=0)]
-        frame.attrs["by"] = names
+        frame.attrs = {"by": names, "remarks": list(dict.fromkeys(remarks))}
         return frame

@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep.arrays import Bools, Floats
+from foodsweep.arrays import Bools, Floats, Ints
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.groups import Groups
 from foodsweep.cube.query.moments import Moments, ratio, t_interval, t_test, upper_tail
+from foodsweep.cube.query.omissions import remarks_on
 from foodsweep.cube.query.terms import Names, listed, quantity
+from foodsweep.cube.query.units import Errors, Units
 from foodsweep.errors import InputError
 from foodsweep.variables import ORIGINAL
 
@@ -35,7 +37,7 @@ def regress(
     """Least squares of y on x, or of log10 y on log10 x, for each group."""
     upper_tail(confidence)
     arrays = [quantity(cube, x), quantity(cube, y)]
-    groups = Groups(cube, arrays, by, where)
+    groups = Groups(cube, arrays, by, where, weight=2)
     moments = Moments(groups.size, columns=2)
     missing, nonpositive = np.zeros((2, groups.size), np.int64)
     for group, columns in groups.values(*arrays):
@@ -47,6 +49,10 @@ def regress(
     slope = ratio(covariance, moments.covariance(0, 0))
     r = np.clip(ratio(covariance, moments.sd(0) * moments.sd(1)), -1, 1)
     error = np.sqrt(ratio(1 - r**2, freedom)) * ratio(moments.sd(1), moments.sd(0))
+    units, webs = Units(groups, arrays), {}
+    if not units.are_single_values:
+        errors = _slope_errors(units, moments, slope, log)
+        error, freedom, webs = errors.error, errors.freedom, {"webs": errors.webs}
     low, high = t_interval(slope, error, freedom, confidence)
     results = {
         "slope": slope,
@@ -60,7 +66,33 @@ def regress(
         "n": moments.n,
         "missing": missing,
     }
-    return groups.frame(results | ({"nonpositive": nonpositive} if log else {}))
+    remarks = [*remarks_on(groups.selection, arrays, missing.any()), *units.remarks()]
+    if nonpositive.any():
+        remarks.append(
+            f"{nonpositive.sum():,} pairs with a value of 0 or less have no logarithm and are left out."
+        )
+    return groups.frame(results | ({"nonpositive": nonpositive} if log else {}) | webs, remarks)
+
+
+def _slope_errors(units: Units, moments: Moments, slope: Floats, log: bool) -> Errors:
+    """From how far the slope moves when each web in turn is left out."""
+    x_means, y_means, squares = moments.mean(0), moments.mean(1), moments.covariance(0, 0) * (moments.n - 1)
+
+    def terms(group: Ints, columns: list[Floats]) -> tuple[Bools, list[Floats]]:
+        keep = usable(columns, log)
+        x, y = (np.log10(column[keep]) if log else column[keep] for column in columns)
+        group = group[keep]
+        x = x - x_means[group]
+        residual = y - y_means[group] - slope[group] * x
+        return keep, [x * residual, residual, x**2, x, np.ones(len(x))]
+
+    def shifts(group: Ints, sums: Floats) -> Floats:
+        product, residual, square, x, count = sums
+        mean_of_rest = ratio(x, moments.n[group] - count)
+        rest = squares[group] - square - x * mean_of_rest
+        return ratio(product + residual * mean_of_rest, rest * (rest > ROUNDING * squares[group]))[None]
+
+    return units.jackknife(terms, shifts, 1)[0]
 
 
 def has_original(cube: xr.Dataset, variable: str) -> bool:
@@ -88,13 +120,17 @@ def null_test(
         keep = usable(columns)
         missing += np.bincount(group[~keep], minlength=groups.size)
         group, null, original = group[keep], columns[0][keep], columns[1][keep]
-        difference = np.where(np.isclose(null, original, rtol=ROUNDING, atol=0), 0.0, null - original)
+        difference = _difference([null, original])
         above += np.bincount(group[difference > 0], minlength=groups.size)
         below += np.bincount(group[difference < 0], minlength=groups.size)
         moments.add(group, difference, null, original)
-    n, error = moments.n, moments.standard_error()
-    low, high = t_interval(moments.mean(), error, n - 1, confidence)
-    t, p_value = t_test(moments.mean(), error, n - 1)
+    n, error, freedom = moments.n, moments.standard_error(), moments.n - 1
+    units, webs = Units(groups, arrays), {}
+    if not units.are_single_values:
+        errors = units.errors_of_means(moments.mean(), n, _difference)
+        error, freedom, webs = errors.error, errors.freedom, {"webs": errors.webs}
+    low, high = t_interval(moments.mean(), error, freedom, confidence)
+    t, p_value = t_test(moments.mean(), error, freedom)
     varies = moments.sd(2) > ROUNDING * np.abs(moments.mean(2))
     return groups.frame(
         {
@@ -111,5 +147,12 @@ def null_test(
             "test": np.select([n < 2, varies], ["none", "paired"], "one-sample"),
             "n": n,
             "missing": missing,
-        }
+            **webs,
+        },
+        [*remarks_on(groups.selection, arrays[:1], missing.any()), *units.remarks()],
     )
+
+
+def _difference(columns: list[Floats]) -> Floats:
+    null, original = (np.where(np.isfinite(column), column, np.nan) for column in columns)
+    return np.where(np.isclose(null, original, rtol=ROUNDING, atol=0), 0.0, null - original)

@@ -74,7 +74,14 @@ def t_test(estimate: Floats, error: Floats, freedom: Ints) -> tuple[Floats, Floa
     return t, 2 * special.stdtr(np.maximum(freedom, 1), -np.abs(t))
 
 
-def wilson_interval(hits: Ints, n: Ints, confidence: float) -> tuple[Floats, Floats]:
+def effective_size(share: Floats, error: Floats, freedom: Ints, confidence: float) -> Floats:
+    """How many independent values would give a share an interval as wide (Korn and Graubard's size)."""
+    tail = upper_tail(confidence)
+    widening = special.stdtrit(np.maximum(freedom, 1), tail) / special.ndtri(tail)
+    return ratio(share * (1 - share), (error * widening) ** 2)
+
+
+def wilson_interval(hits: np.ndarray, n: np.ndarray, confidence: float) -> tuple[Floats, Floats]:
     """Wilson's score interval of a share."""
     z = special.ndtri(upper_tail(confidence))
     center = (hits + z**2 / 2) / (n + z**2)

@@ -14,10 +14,11 @@ from foodsweep.cube.query.filters import Filter, Where, parse_filters
 from foodsweep.cube.query.terms import dims_of, label_text, replicate_dims
 from foodsweep.errors import InputError
 from foodsweep.outcome import Outcome
-from foodsweep.variables import OUTCOME
+from foodsweep.variables import OUTCOME, SPECIES
 
 # Values of one variable in memory at once. This, not the cube's size, sets a query's memory.
 BLOCK_VALUES = 2**19
+SPECIES_COUNT = "species_count"
 
 
 @dataclasses.dataclass
@@ -47,6 +48,14 @@ class Block:
             values = self.read(condition.array)
             keep = keep & xr.Variable(values.dims, condition.on_values(values.values))
         return keep
+
+    def without_padding(self, keep: xr.Variable, dims: Sequence[str]) -> xr.Variable:
+        """`keep`, less the places along `species` that lie beyond a replicate's own web."""
+        cube = self.selection.cube
+        if SPECIES.name not in dims or SPECIES_COUNT not in cube:
+            return keep
+        species = xr.Variable(SPECIES.name, self.selection.labels(SPECIES.name))
+        return keep & (species < self.read(cube[SPECIES_COUNT]))
 
     def flat(self, variable: xr.Variable, dims: Sequence[str]) -> np.ndarray:
         """One entry for each combination of the block's labels along `dims`."""
@@ -95,6 +104,10 @@ class Selection:
         every = [*arrays, *(condition.array for condition in self.conditions)]
         return list(dict.fromkeys(dim for array in every for dim in dims_of(array) if dim not in self.dims))
 
+    def width(self, arrays: Sequence[xr.DataArray]) -> int:
+        """The values that one replicate has along those dimensions."""
+        return math.prod(map(self.size, self.extra_dims(arrays)))
+
     def read(self, array: xr.DataArray, spans: Mapping[str, slice]) -> xr.Variable:
         """Load the selected values within `spans`."""
         window, picks = {}, {}
@@ -114,11 +127,15 @@ class Selection:
                 "shows where, and 'foodsweep resume' computes those replicates again."
             ) from error
 
-    def blocks(self, width: int = 1) -> Iterator[Block]:
-        """All selected replicates, `width` values of each. Later passes keep the blocks of the first."""
+    def blocks(self, width: int = 1, innermost: Sequence[str] = ()) -> Iterator[Block]:
+        """All selected replicates, `width` values of each. Later passes keep the blocks of the first.
+
+        Blocks that differ only along the dimensions `innermost` follow each other.
+        """
         self._shape = self._shape or self._block_shape(max(1, BLOCK_VALUES // width))
-        for spans in itertools.product(*(self._spans(dim, self._shape[dim]) for dim in self.dims)):
-            named = dict(zip(self.dims, spans, strict=True))
+        order = sorted(self.dims, key=lambda dim: dim in innermost)
+        for spans in itertools.product(*(self._spans(dim, self._shape[dim]) for dim in order)):
+            named = {dim: spans[order.index(dim)] for dim in self.dims}
             yield Block(self, named, self._outcome(named))
 
     def _outcome(self, spans: Mapping[str, slice]) -> xr.Variable:

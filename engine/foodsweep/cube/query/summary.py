@@ -7,13 +7,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep.arrays import Floats, Ints
+from foodsweep.arrays import Bools, Floats, Ints
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.groups import Groups
-from foodsweep.cube.query.moments import Moments, ratio, t_interval, upper_tail, wilson_interval
+from foodsweep.cube.query.moments import (
+    Moments,
+    effective_size,
+    ratio,
+    t_interval,
+    upper_tail,
+    wilson_interval,
+)
+from foodsweep.cube.query.omissions import remarks_on
 from foodsweep.cube.query.quantiles import exact_quantiles
 from foodsweep.cube.query.terms import Names, flags_of, listed, quantity, term
+from foodsweep.cube.query.units import Units
 from foodsweep.errors import InputError, unknown
+from foodsweep.variables import SPECIES
 
 STATISTICS = ("mean", "sd", "se", "ci", "median", "min", "max", "count")
 DENOMINATORS = ("defined", "finished")
@@ -43,14 +53,22 @@ def summarize(
     groups = Groups(cube, arrays, by, where)
     results: Columns = {}
     counts: Columns = {}
+    remarks: list[str] = []
     for array in arrays:
-        if flags_of(array):
-            found, counted = _shares(groups, array, confidence, denominator)
+        is_share = bool(flags_of(array))
+        units = Units(groups, [array]) if is_share or {"se", "ci"} & {*wanted} else None
+        if units and is_share:
+            found, counted = _shares(groups, units, array, confidence, denominator)
         else:
-            found, counted = _statistics(groups, quantity(cube, str(array.name)), wanted, levels, confidence)
+            numbers = quantity(cube, str(array.name))
+            found, counted = _statistics(groups, units, numbers, wanted, levels, confidence)
         results.update({f"{array.name}_{key}": column for key, column in found.items()})
         counts.update({f"{array.name}_{key}": column for key, column in counted.items()})
-    return groups.frame(results | counts)
+        if not (is_share and denominator == "finished"):
+            lacks = counted["missing"].any() or SPECIES.name in array.dims
+            remarks += remarks_on(groups.selection, [array], lacks)
+        remarks += units.remarks() if units else []
+    return groups.frame(results | counts, remarks)
 
 
 def _level(stat: str) -> float:
@@ -62,7 +80,12 @@ def _level(stat: str) -> float:
 
 
 def _statistics(
-    groups: Groups, array: xr.DataArray, wanted: list[str], levels: dict[str, float], confidence: float
+    groups: Groups,
+    units: Units | None,
+    array: xr.DataArray,
+    wanted: list[str],
+    levels: dict[str, float],
+    confidence: float,
 ) -> tuple[Columns, Columns]:
     moments = Moments(groups.size)
     n, missing = np.zeros((2, groups.size), np.int64)
@@ -80,9 +103,13 @@ def _statistics(
     unbounded = n > moments.n
     with np.errstate(invalid="ignore"):
         mean = np.where(unbounded, low + high, moments.mean())
-    sd, error = (np.where(unbounded, np.nan, spread) for spread in (moments.sd(), moments.standard_error()))
+    error, freedom, counts = moments.standard_error(), n - 1, {"missing": missing}
+    if units and not units.are_single_values:
+        errors = units.errors_of_means(moments.mean(), moments.n, lambda columns: columns[0])
+        error, freedom, counts["webs"] = errors.error, errors.freedom, errors.webs
+    sd, error = (np.where(unbounded, np.nan, spread) for spread in (moments.sd(), error))
     known: Columns = {"mean": mean, "sd": sd, "se": error, "min": low, "max": high, "count": n}
-    known["ci_low"], known["ci_high"] = t_interval(mean, error, n - 1, confidence)
+    known["ci_low"], known["ci_high"] = t_interval(mean, error, freedom, confidence)
 
     def present() -> Iterator[tuple[Ints, Floats]]:
         for group, (values,) in groups.values(array):
@@ -92,11 +119,11 @@ def _statistics(
     if levels:
         known.update(zip(levels, exact_quantiles(present, n, low, high, list(levels.values())), strict=True))
     names = [name for stat in wanted for name in (("ci_low", "ci_high") if stat == "ci" else (stat,))]
-    return {name: known[name] for name in names} | {"n": n}, {"missing": missing}
+    return {name: known[name] for name in names} | {"n": n}, counts
 
 
 def _shares(
-    groups: Groups, array: xr.DataArray, confidence: float, denominator: str
+    groups: Groups, units: Units, array: xr.DataArray, confidence: float, denominator: str
 ) -> tuple[Columns, Columns]:
     """The first flag means missing. It is in the denominator only if all finished replicates are."""
     flags = flags_of(array)
@@ -107,10 +134,27 @@ def _shares(
         )
     missing, *hits = tally.reshape(len(flags), groups.size)
     n = np.sum(hits, axis=0) + (missing if denominator == "finished" else 0)
+    shares, sizes, webs = ratio(np.array(hits), n), [n] * len(hits), {}
+    if not units.are_single_values:
+
+        def terms(group: Ints, columns: list[Floats]) -> tuple[Bools, list[Floats]]:
+            keep = (columns[0] > 0) | (denominator == "finished")
+            codes, group = columns[0][keep], group[keep]
+            deviations = [(codes == code) - share[group] for code, share in enumerate(shares, start=1)]
+            return keep, [*deviations, np.ones(len(codes))]
+
+        found = units.jackknife(terms, lambda group, sums: ratio(sums[:-1], n[group] - sums[-1]), len(hits))
+        # A share without spread shows nothing of how alike a web's values are, so it gets the least size.
+        sizes = [
+            np.fmax(np.minimum(effective_size(share, e.error, e.freedom, confidence), n), e.even_webs)
+            for share, e in zip(shares, found, strict=True)
+        ]
+        webs = {"webs": found[0].webs}
     results: Columns = {}
     counts: Columns = {}
-    for flag, count in zip(flags[1:], hits, strict=True):
-        results[flag] = ratio(count, n)
-        results[f"{flag}_ci_low"], results[f"{flag}_ci_high"] = wilson_interval(count, n, confidence)
+    for flag, count, share, size in zip(flags[1:], hits, shares, sizes, strict=True):
+        results[flag] = share
+        interval = wilson_interval(share * size, size, confidence)
+        results[f"{flag}_ci_low"], results[f"{flag}_ci_high"] = interval
         counts[f"{flag}_count"] = count
-    return results | {"n": n}, counts | {"missing": missing}
+    return results | {"n": n}, counts | {"missing": missing} | webs

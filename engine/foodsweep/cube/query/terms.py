@@ -1,5 +1,6 @@
 """Finding what a user names in a cube: variables, axes and their labels."""
 
+import json
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -23,6 +24,11 @@ def listed(names: Names) -> list[str]:
     texts = [names] if isinstance(names, str) else list(names or ())
     parts = [part.strip() for text in texts for part in re.split(r",(?![^\[]*\])", str(text))]
     return list(dict.fromkeys(filter(None, parts)))
+
+
+def record(cube: xr.Dataset, name: str, default: Any) -> Any:
+    """One of the records that a sweep leaves in its cube, such as its config."""
+    return json.loads(cube.attrs[name]) if name in cube.attrs else default
 
 
 def dims_of(array: xr.DataArray) -> list[str]:
