@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats, Ints
+from foodsweep.arrays import Bools, Floats, Ints, described, is_real, real_array
+from foodsweep.errors import InputError
 from foodsweep.metrics.eigen import Eigen, analyze
 from foodsweep.outcome import Outcome
 from foodsweep.webs.web import Web
@@ -64,7 +65,9 @@ class Community:
     @_Once
     def fluxes(self) -> Floats | None:
         """Biomass eaten in a unit of time, with axes (consumer, resource)."""
-        return self.compute_fluxes() if self.compute_fluxes else None
+        if not self.compute_fluxes:
+            return None
+        return real_array(self.compute_fluxes(), self.web.adjacency.shape, "compute_fluxes", finite=False)
 
     @_Once
     def off_diagonal(self) -> Floats:
@@ -113,3 +116,28 @@ class Community:
         """The same community with another matrix, and nothing left over from the old one."""
         kept = self.members if members is None else members
         return dataclasses.replace(self, jacobian=jacobian, members=kept, known_eigen=None)
+
+
+def checked_community(given: Any, source: str) -> Community:
+    """What a model returned, with arrays of the usual types. Raises InputError where its parts disagree."""
+    if not isinstance(given, Community) or not isinstance(given.web, Web):
+        raise InputError(f"{source} must give a Community that holds a Web, but gave {described(given)}.")
+    if given.outcome not in tuple(Outcome) or given.outcome == Outcome.PENDING:
+        raise InputError(f"{source} must give the Outcome of a finished run, but gave {given.outcome!r}.")
+    species = given.web.richness
+    given.alive = real_array(given.alive, (species,), f"{source}, in alive,") != 0
+    members = np.asarray(given.members)
+    is_listed = members.ndim == 1 and (members.dtype.kind in "iu" or not members.size)
+    if not is_listed or len(set(members.tolist()) & set(range(species))) < len(members):
+        raise InputError(
+            f"{source}, in members, must give distinct indices below {species}, not {described(members)}."
+        )
+    given.members = members.astype(np.int64)
+    for name, dimensions in {"biomasses": 1, "masses": 1, "self_regulation": 1, "efficiencies": 2}.items():
+        if (value := getattr(given, name)) is not None:
+            setattr(given, name, real_array(value, (species,) * dimensions, f"{source}, in {name},", False))
+    if given.jacobian is not None:
+        # Rows beyond the members' belong to nutrients.
+        size = max((len(members), *np.shape(given.jacobian)[:1])) if is_real(given.jacobian) else len(members)
+        given.jacobian = real_array(given.jacobian, (size, size), f"{source}, in jacobian,")
+    return given

@@ -5,9 +5,10 @@ import fnmatch
 from functools import cached_property
 from typing import Any
 
-from foodsweep.community import Community
+from foodsweep.arrays import described, real_array
+from foodsweep.community import Community, checked_community
 from foodsweep.components import parameters_of
-from foodsweep.errors import NoWebError
+from foodsweep.errors import InputError, NoWebError
 from foodsweep.metrics.base import Metric, NullModel
 from foodsweep.metrics.matrix_view import MatrixView
 from foodsweep.models.base import Model
@@ -16,6 +17,7 @@ from foodsweep.solver.settings import Solver
 from foodsweep.streams import Streams
 from foodsweep.variables import ORIGINAL, Variable
 from foodsweep.webs.source import WebSource
+from foodsweep.webs.web import Web
 
 
 def original_variables(metric: Metric) -> tuple[Variable, ...]:
@@ -68,28 +70,48 @@ class Pipeline:
         keys = [key for key in keys if key.rpartition(".")[2] not in unforeseen]
         return {key: reason for pattern, reason in reversed(claims) for key in fnmatch.filter(keys, pattern)}
 
+    @cached_property
+    def _built_in_metrics_first(self) -> list[Metric]:
+        """Where a user's variable has the name of a built-in one, the user's value is kept."""
+        return sorted(self.metrics, key=lambda metric: not type(metric).__module__.startswith("foodsweep."))
+
     def community(self, streams: Streams, replicate: int, record: bool = False) -> Community:
         """The replicate's community before any null model. Raises NoWebError if no draw is accepted."""
         streams.seek(replicate)
         for draw in range(1, self.model.allowed_draws + 1):
             web = self.model.draw_web(self.web, streams.web)
+            self._check_web(web)
             community = self.model.community(web, streams.model, self.solver, record)
-            if community.outcome == Outcome.FAILED or self.model.accepts(community):
+            community = checked_community(community, f"{type(self.model).__name__}.community")
+            if community.outcome == Outcome.FAILED or self._accepts(community):
                 community.draws = draw
                 return self.matrix.apply(community)
         raise NoWebError(f"none of {self.model.allowed_draws} draws was accepted")
 
+    def _check_web(self, web: Any) -> None:
+        is_sources = type(self.model).draw_web is Model.draw_web
+        source = type(self.web).__name__ if is_sources else f"{type(self.model).__name__}.draw_web"
+        if not isinstance(web, Web):
+            raise InputError(f"{source} must give a Web, but gave {described(web)}.")
+        web.check(source)
+
+    def _accepts(self, community: Community) -> bool:
+        answer = self.model.accepts(community)
+        return bool(real_array(answer, (), f"{type(self.model).__name__}.accepts"))
+
     def randomized(self, community: Community, streams: Streams, replicate: int) -> Community:
         if self.null_model is None or not community.has("matrix"):
             return community
-        return community.with_matrix(self.null_model.randomized(community, streams.null_model, replicate))
+        matrix = self.null_model.randomized(community, streams.null_model, replicate)
+        source = f"{type(self.null_model).__name__}.randomized"
+        return community.with_matrix(real_array(matrix, community.matrix.shape, source))
 
     def measure(self, community: Community, streams: Streams, only: str | None = None) -> dict[str, Any]:
         """The values of every metric set whose needs the community meets (and include `only`, if given)."""
         values: dict[str, Any] = {}
-        for metric in self.metrics:
+        for metric in self._built_in_metrics_first:
             if (only is None or only in metric.needs) and all(map(community.has, metric.needs)):
-                values.update(metric.checked(metric.measure(community, streams.for_metric())))
+                values.update(metric.checked(metric.measure(community, streams.for_metric()), community))
         return values
 
     def run(self, streams: Streams, replicate: int) -> tuple[Outcome, dict[str, Any]]:

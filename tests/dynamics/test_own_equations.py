@@ -172,11 +172,11 @@ def test_nutrients_and_a_given_jacobian():
 def test_mistakes_are_named():
     with pytest.raises(InputError, match="must define derivative"):
         EquationModel()
-    with pytest.raises(InputError, match=r"derivative must return an array of shape \(2,\)"):
+    with pytest.raises(InputError, match=r"derivative.* of shape \(2,\), but"):
         settle(model_of(lambda state, *rest: state[:1], [], []), chain(2))
     untupled = type("Untupled", (Chemostat,), {"arguments": lambda self, web, rng: web.adjacency})
     with pytest.raises(InputError, match="must return a tuple"):
         settle(untupled(), chain(2))
     misshapen = type("Misshapen", (Chemostat,), {"jacobian": lambda state: np.eye(2)})
-    with pytest.raises(InputError, match=r"jacobian must return an array of shape \(3, 3\)"):
+    with pytest.raises(InputError, match=r"jacobian.* of shape \(3, 3\), but .* \(2, 2\)"):
         settle(misshapen(), chain(2))

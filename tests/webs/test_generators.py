@@ -130,7 +130,7 @@ def test_a_users_generator_defines_only_its_adjacency():
             return np.eye(4, k=-1)
 
     assert draw(Chain(richness=4), 1)[0].trophic_levels.tolist() == [1, 2, 3, 4]
-    with pytest.raises(InputError, match=r"shape \(4, 4\) for richness 5"):
+    with pytest.raises(InputError, match=r"shape \(5, 5\), but .* \(4, 4\)"):
         draw(Chain(richness=5), 1)
 
 

@@ -92,6 +92,7 @@ class Spectrum(Metric):
         Variable("eigenvalue_real", "real part of the eigenvalue", units="1/time", dims=(SPECIES,)),
         Variable("eigenvalue_imag", "imaginary part of the eigenvalue", units="1/time", dims=(SPECIES,)),
     )
+    padded = ("eigenvalue_real", "eigenvalue_imag")
 
     spectrum_diagonal: bool = parameter(True, "keep the matrix's diagonal; if false, it is set to zero")
 

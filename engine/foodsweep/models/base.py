@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from foodsweep.arrays import Floats
+from foodsweep.arrays import Floats, real_array
 from foodsweep.community import Community
 from foodsweep.components import Component, Idle, Parts
 from foodsweep.outcome import Outcome
@@ -70,7 +70,7 @@ class StaticModel(Model):
             outcome=Outcome.STATIC,
             alive=np.ones(web.richness, dtype=np.bool_),
             members=np.arange(web.richness),
-            jacobian=np.ascontiguousarray(self.matrix(web, rng), dtype=np.float64),
+            jacobian=real_array(self.matrix(web, rng), web.adjacency.shape, f"{type(self).__name__}.matrix"),
             biomasses=web.biomasses,
             masses=web.masses,
         )

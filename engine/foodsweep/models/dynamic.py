@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
+from foodsweep.arrays import Bools, Floats, real_array
 from foodsweep.community import Community
 from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
@@ -123,12 +123,9 @@ class DynamicModel(Model):
         return community
 
     def _one_for_each(self, web: Web, values: Any, method: str) -> Floats:
-        if np.shape(values) != (web.richness,):
-            raise InputError(
-                f"{type(self).__name__}.{method} must return one number for each of the {web.richness} "
-                f"species, not an array of shape {np.shape(values)}."
-            )
-        return np.asarray(values, dtype=np.float64)
+        # A mass that the web leaves unknown may stay so.
+        has_gaps = method == "body_masses" and web.masses is not None and np.isnan(web.masses).any()
+        return real_array(values, (web.richness,), f"{type(self).__name__}.{method}", finite=not has_gaps)
 
 
 class SizedModel(DynamicModel):

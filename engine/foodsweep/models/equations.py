@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from foodsweep.arrays import Floats
+from foodsweep.arrays import Floats, described, is_real
 from foodsweep.errors import InputError
 from foodsweep.models.dynamic import DynamicModel
 from foodsweep.solver.own.equations import Equations
@@ -46,9 +46,13 @@ class EquationModel(DynamicModel):
         arguments = self.arguments(web, rng)
         if not isinstance(arguments, tuple):
             raise InputError(f"{model.__name__}.arguments must return a tuple, such as (attack,).")
-        nutrients = np.array(self.initial_nutrients(web, rng), dtype=np.float64, ndmin=1)
+        given = self.initial_nutrients(web, rng)
+        nutrients = np.array(given if is_real(given) else np.nan, dtype=np.float64, ndmin=1)
         if nutrients.ndim != 1 or not (np.isfinite(nutrients) & (nutrients > 0)).all():
-            raise InputError(f"{model.__name__}.initial_nutrients must return a list of positive numbers.")
+            raise InputError(
+                f"{model.__name__}.initial_nutrients must return a list of positive numbers, "
+                f"but gave {described(given)}."
+            )
         return Equations(
             derivative=model.derivative,
             jacobian=model.jacobian,

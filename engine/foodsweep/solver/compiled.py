@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from foodsweep.arrays import Floats
+from foodsweep.arrays import Floats, described, is_real
 from foodsweep.errors import InputError
 from foodsweep.solver.coefficients import Coefficients, Nutrients
 from foodsweep.solver.integration import Integration, Stop, Window
@@ -138,24 +138,21 @@ def _layered(source: Any, names: tuple[str, ...], shape: tuple[int, ...], *webs:
     for layer, name in enumerate(names):
         value = getattr(source, name)
         try:
-            layers[layer] = value
+            layers[layer] = value if is_real(value) else ()
         except (ValueError, TypeError):
             pass
         else:
             # A row of attack rates would broadcast, and let every species eat.
             if name != "attack" or np.shape(value) == layers.shape[1:]:
                 continue
-        given = (
-            f"one of shape {value.shape}" if isinstance(value, np.ndarray) else f"a {type(value).__name__}"
-        )
         raise InputError(
-            f"The coefficient `{name}` must be an array of numbers of shape {shape}, not {given}."
+            f"The coefficient `{name}` must be an array of numbers of shape {shape}, not {described(value)}."
         )
     return table
 
 
 def _positive(name: str, value: Any) -> float:
-    if not isinstance(value, float | int | np.number) or not 0 < value < np.inf:
+    if not isinstance(value, float | int | np.floating | np.integer) or not 0 < value < np.inf:
         raise InputError(f"The coefficient `{name}` must be one finite number above 0.")
     return float(value)
 

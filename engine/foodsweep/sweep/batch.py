@@ -142,8 +142,6 @@ class RowPacker:
                 row[scalars[name]] = value
             elif name in self._shapes:
                 columns, shape = self._schema.columns[name], np.shape(value)
-                if len(shape) != len(self._shapes[name]):
-                    raise ValueError(f"{name} has shape {shape}, but was declared as {self._shapes[name]}")
                 row[columns].reshape(self._shapes[name])[tuple(map(slice, shape))] = value
 
     def pack_stack(self, measured: Mapping[str, Any], values: Floats, rows: Ints) -> None:

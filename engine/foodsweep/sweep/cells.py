@@ -5,12 +5,18 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from foodsweep.arrays import real_array
 from foodsweep.cube.schema import REPLICATE, with_species
 from foodsweep.errors import InputError, NoWebError
+from foodsweep.metrics.stability import Stability
+from foodsweep.metrics.survival import Survival
 from foodsweep.pipeline import Pipeline, original_variables
 from foodsweep.streams import Streams
 from foodsweep.sweep.plan import Cell, Grid, Slot
 from foodsweep.variables import OUTCOME, Variable
+
+# A user's metric set may have taken one of these names before foodsweep did, and keeps it.
+_LATER_NAMES = ("consumer_persistence", "neutral_modes", "leading_real_nonneutral")
 
 
 def cells_along(grid: Grid, axes: set[str]) -> Iterator[tuple[int, ...]]:
@@ -52,6 +58,7 @@ class CellChecks:
             if not metric.declared() or not all(isinstance(v, Variable) for v in metric.declared()):
                 raise InputError(f"{slot.name} must declare 'variables', a tuple of foodsweep.Variable.")
             variables += [*metric.declared(), *(original_variables(metric) if has_null_model else ())]
+        variables = [v for v in variables if not _yields(v, variables)]
         _check_names(variables, list(grid.axes))
         return tuple(with_species(variable, richness) for variable in variables)
 
@@ -74,7 +81,8 @@ class CellChecks:
                 )
             try:
                 community = pipeline.community(Streams(), 0)
-                counts.add(null_model.count(community) if community.has("matrix") else 0)
+                count = null_model.count(community) if community.has("matrix") else 0
+                counts.add(int(real_array(count, (), f"{type(null_model).__name__}.count")))
             except NoWebError:
                 counts.add(0)
         if len(counts) > 1 or 0 in counts:
@@ -120,6 +128,14 @@ class CellChecks:
         indices = sorted({index for name in slots for index in self._varying[name]})
         labels = ", ".join(f"{axes[index][0]}={axes[index][1][cell[index]]}" for index in indices)
         return f" (in the cell {labels})" if labels else ""
+
+
+def _yields(variable: Variable, variables: list[Variable]) -> bool:
+    return (
+        variable.name.endswith(_LATER_NAMES)
+        and sum(other.name == variable.name for other in variables) > 1
+        and variable in (*Survival.variables, *Stability.variables, *original_variables(Stability()))
+    )
 
 
 def _check_names(variables: list[Variable], axes: list[str]) -> None:

@@ -2,10 +2,11 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
+from foodsweep.arrays import Bools, Floats, real_array
 from foodsweep.components import parameter
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.webs.alterations import nearest_whole
@@ -93,12 +94,7 @@ class WebGenerator(WebSource):
         """The first draw that meets the conditions."""
         fewest, most = self.link_range
         for _ in range(self.max_attempts):
-            adjacency = np.ascontiguousarray(self.adjacency(rng), dtype=np.bool_)
-            if adjacency.shape != (self.richness, self.richness):
-                raise InputError(
-                    f"{type(self).__name__}.adjacency returned shape {adjacency.shape} for richness "
-                    f"{self.richness}. It must have one row and one column a species."
-                )
+            adjacency = self._checked(self.adjacency(rng))
             if not self.cannibalism:
                 adjacency = adjacency.copy()  # a user's generator may hand out an array that it keeps
                 np.fill_diagonal(adjacency, False)
@@ -109,3 +105,9 @@ class WebGenerator(WebSource):
             ):
                 return adjacency
         raise NoWebError(f"none of {self.max_attempts} webs met the generator's conditions")
+
+    def _checked(self, drawn: Any) -> Bools:
+        shape = self.richness, self.richness
+        if type(drawn) is np.ndarray and drawn.dtype == np.bool_ and drawn.shape == shape:
+            return np.ascontiguousarray(drawn)
+        return np.asarray(real_array(drawn, shape, f"{type(self).__name__}.adjacency") != 0)

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats, Ints
+from foodsweep.arrays import Bools, Floats, Ints, described, is_real, real_array
 from foodsweep.errors import InputError
 from foodsweep.webs.trophic import trophic_levels
 
 MAX_RICHNESS = 5000
+
+_TEXTS = ("names", "metabolic_classes")
+_MATRICES = ("diets", "preferences", "fluxes", "efficiencies", "community_matrix")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -41,7 +44,12 @@ class Web:
     community_matrix: Floats | None = None
 
     def __post_init__(self) -> None:
-        adjacency = np.ascontiguousarray(self.adjacency, dtype=np.bool_)
+        given: Any = self.adjacency
+        if getattr(given, "dtype", None) != np.bool_:
+            if not is_real(given):
+                raise InputError(f"A web's adjacency matrix must hold 0 and 1, not {described(given)}.")
+            given = real_array(given, np.shape(given), "A web's adjacency matrix")
+        adjacency = np.ascontiguousarray(given, dtype=np.bool_)
         if adjacency.ndim != 2 or adjacency.shape[0] != adjacency.shape[1]:
             raise InputError(f"A web's adjacency matrix must be square, not of shape {adjacency.shape}.")
         object.__setattr__(self, "adjacency", adjacency)
@@ -79,6 +87,17 @@ class Web:
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         return {name: value for name, value in values.items() if value is not None}
 
+    def check(self, source: str) -> None:
+        """Raise InputError, naming `source`, unless each field has one entry for each species or pair."""
+        for name in _OPTIONAL:
+            if (value := getattr(self, name)) is None:
+                continue
+            if name not in _TEXTS:
+                shape = (self.richness,) * (2 if name in _MATRICES else 1)
+                real_array(value, shape, f"{source}, in the web's {name},", finite=False)
+            elif len(value) != self.richness:
+                raise InputError(f"{source} must give {self.richness} {name}, but gave {len(value)}.")
+
     def select(self, species: Ints) -> "Web":
         """The web of the given species, in that order. An index given twice duplicates its species."""
         changes: dict[str, Any] = {}
@@ -88,3 +107,6 @@ class Web:
             elif isinstance(value, np.ndarray):
                 changes[name] = value[species] if value.ndim == 1 else value[np.ix_(species, species)]
         return dataclasses.replace(self, **changes)
+
+
+_OPTIONAL = tuple(field.name for field in dataclasses.fields(Web) if field.default is None)

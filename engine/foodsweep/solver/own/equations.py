@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
-from foodsweep.errors import InputError
+from foodsweep.arrays import Bools, Floats, real_array
 
 if TYPE_CHECKING:
     from foodsweep.solver.integration import Integration
@@ -67,9 +66,5 @@ class Equations:
 
 
 def checked(values: Any, shape: tuple[int, ...], function: str) -> Floats:
-    if np.shape(values) != shape:
-        raise InputError(
-            f"{function} must return an array of shape {shape}, which covers the extinct species and any "
-            f"nutrients too, but it gave {'None' if values is None else f'shape {np.shape(values)}'}."
-        )
-    return np.asarray(values, dtype=np.float64)
+    source = f"{function}, which covers the extinct species and any nutrients too,"
+    return real_array(values, shape, source, finite=False)
