@@ -1,4 +1,4 @@
-"""The solver at its defaults against a compiled reference at tight tolerance, over all built-in dynamic models.
+"""The solver at its defaults against a compiled reference at tight tolerance, over all dynamic models.
 
 Usage: python validation/solver.py [--runs 3000] [--first 0] [--list]
 

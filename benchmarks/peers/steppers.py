@@ -137,11 +137,12 @@ class _PeerEquations(Coefficients):
 
 
 class PeerSolver(Solver):
-    """Spares the peers the second, finer run that foodsweep gives a marginal steady state."""
+    """Spares the peers the finer runs that foodsweep gives marginal steady states and close calls."""
 
     def run(self, dynamics, initial_biomass, masses=None, record=False):
         thresholds = np.full(len(initial_biomass), self.extinction_threshold)
-        return settle(dynamics.start(self, initial_biomass.copy(), thresholds, record), self, initial_biomass)
+        integration = dynamics.start(self, initial_biomass.copy(), thresholds, record)
+        return settle(lambda _: integration, dataclasses.replace(self, step_tolerance=1e-7), initial_biomass)
 
 
 class PeerModel(Allometric):

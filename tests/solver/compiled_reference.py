@@ -1,4 +1,4 @@
-"""A compiled integration of the general equation that can follow slow drifts. It shares no code with the solver.
+"""A compiled integration of the general equation that follows slow drifts. It shares no code with the solver.
 
 It takes no leaps and uses neither Newton's method nor an analytic Jacobian. Steps are of order 8 (DOP853), or
 extrapolated linearly implicit Euler steps where those are cheaper. Time passes in stretches that double, and
@@ -193,8 +193,8 @@ def stretch(system, logs, floors, duration, tolerance, fastest, stepping, summar
 def integrate(coefficients, initial, threshold=1e-6, work=3e4, tolerance=1e-10, lift=True):
     """The fate of every species. `work` is what each set of survivors may take, in explicit steps.
 
-    `initial` may go on with the nutrients. With `lift`, survivors that are too rare to move within the horizon
-    are raised for a trial, which shows whether they are on a decline that never ends.
+    `initial` may go on with the nutrients. With `lift`, survivors that are too rare to move within the
+    horizon are raised for a trial, which shows whether they are on a decline that never ends.
     """
     size, pool = len(coefficients.attack), coefficients.nutrients
     state = np.array(initial if len(initial) > size or not pool else [*initial, *pool.initial], float)
@@ -213,6 +213,12 @@ def integrate(coefficients, initial, threshold=1e-6, work=3e4, tolerance=1e-10, 
             state[alive[dying]], deaths[alive[dying]] = 0.0, time
             continue
         outcome, dying = _judged(stretches, taken * pace[alive])
+        if outcome != "steady" and dying.any() and taken * pace[alive].max() < HORIZON:
+            # Under a cycle the decline may yet halt. It does if the species grows at its threshold.
+            sunk = np.where(dying, np.minimum(logs, floors[alive]), logs)
+            trial = _follow(system, sunk, np.full(len(logs), -np.inf), pace[alive], work, tolerance)[1]
+            _, second, last = _shifts(trial)
+            dying &= ~((second > 0) & (last > np.maximum(1.5 * second, 0.01)))
         highest = np.exp(stretches[-1][2])
         if lift and not dying.any() and (rare := (highest < 0.1 * RARE) & (alive < size)).any():
             raised = state.copy()

@@ -82,6 +82,9 @@ class CompiledIntegration(Integration):
         self.time += duration
         states.move(self._block, moves)
 
+    def doubt(self) -> float:
+        return states.doubt(self._block)
+
     def window(self) -> Window:
         rows = np.zeros((5, len(self.state)))
         total_sd = summarize(self._block, rows)

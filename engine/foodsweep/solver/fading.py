@@ -2,8 +2,10 @@
 
 Such a species would just break even if it were infinitely rare, and loses c·B^p on top. It never comes to
 rest, but its rate sinks below the rounding error long before it reaches a low threshold, so no step can take
-it there and no residual can tell. Its rate is therefore probed at other biomasses: sunk, it must be 0, and
-raised, it must be negative. On a line of equilibria it stays 0, and at a true equilibrium it changes sign.
+it there and no residual can tell. Its rate is therefore probed at other biomasses: it is 0 where the species
+is sunk, and negative above. On a line of equilibria it is 0 throughout, and at a true one it changes sign.
+
+A species' footprint is its largest effect on a per-capita rate, in that rate's own time scale.
 """
 
 import math
@@ -14,55 +16,86 @@ from foodsweep.accelerate import also_in_kernels, kernel
 from foodsweep.arrays import Floats
 from foodsweep.solver.integration import CREEPING, Integration, Window
 
-# A species' footprint is its largest effect on a per-capita rate, in that rate's own time scale.
-FAINT = 1e-2
+FAINT = 1e-2  # a footprint
 SUNK = 1e-30  # the share of its biomass at which a species has no effect at all
 ROUNDING = 1e-12  # a rate below this, in a species' own time scale, may be 0
 MEASURABLE = 1e-10
 
 
 @also_in_kernels
-def remove_fading(
-    integration: Integration, state: Floats, jacobian: Floats, moving: Floats, is_cycling: bool
-) -> int:
-    """Remove those that fade, and count them. It is −1 if one is creeping upward instead.
-
-    `state` is at rest but for the species that are 1 in `moving`, or else it is the mean of a cycle.
-    """
-    pace, size = integration.pace, len(state)
-    footprints, moves, removed = _footprints(state, jacobian, pace, is_cycling), np.zeros(size), 0
-    for species in range(len(integration.thresholds)):
-        if not (moving[species] or 0 < footprints[species] < FAINT):
-            continue
-        held, twin = moving.copy(), -1
-        held[species] = 1.0
-        if is_cycling:
-            held[:] = 1.0
-            if (twin := _twin(integration, state, held, species, footprints)) < 0:
-                continue
-        if not abs(_excess(integration, state, held, species, twin, SUNK)) <= ROUNDING:
-            continue
-        factor, excess = max(0.1, 1e-10 / abs(footprints[species])), 0.0
-        while abs(excess) < MEASURABLE and factor * abs(footprints[species]) < 3 * FAINT:
-            factor *= 10.0
-            excess = _excess(integration, state, held, species, twin, factor)
-        if excess > 10 * ROUNDING:
-            return -1
-        if not excess < -10 * ROUNDING:
-            continue
-        power = math.log2(
-            _excess(integration, state, held, species, twin, 1.25 * factor) / excess
-        ) / math.log2(1.25)
-        if not power > 0:
-            continue
-        # B^−p grows in proportion to time.
-        fall = math.log(factor * state[species] / integration.thresholds[species])
-        lifetime = (math.exp(min(power * fall, 600.0)) - factor**power) / (power * -excess * pace[species])
-        integration.extinction_times[species] = integration.time + max(lifetime, 0.0)
-        moves[species], removed = -math.inf, removed + 1
+def remove_creeping(integration: Integration, before: Window, last: Window) -> int:
+    """Remove and count those that two windows show fading while all others are at rest."""
+    pace, state = integration.pace, integration.state
+    held, probe, moves = np.zeros(len(state)), state.copy(), np.zeros(len(state))
+    for entry in range(len(state)):
+        span = last.high[entry] - last.low[entry]
+        if span > CREEPING * last.length * pace[entry]:
+            return 0
+        held[entry] = span > 0.02
+        if held[entry] and last.high[entry] < before.high[entry]:
+            probe[entry] *= SUNK  # all at once, since one may be dragging another down
+    rates, removed = integration.held_rates(probe, held), 0
+    for species in range(min(len(rates), len(integration.thresholds))):
+        if probe[species] < state[species] and abs(rates[species]) <= ROUNDING * pace[species]:
+            earlier, span = before.high[species] - before.low[species], last.high[species] - last.low[species]
+            power = math.log(earlier / before.length / (span / last.length)) / (0.5 * (earlier + span))
+            if power > 0.01:
+                speed = -math.expm1(-power * span) / (power * last.length)
+                removed += _doom(integration, moves, species, state[species], speed, power)
     if removed:
         integration.leap(0.0, moves)
     return removed
+
+
+@also_in_kernels
+def remove_faint(integration: Integration, state: Floats, jacobian: Floats, speeds: Floats) -> int:
+    """Remove and count the faint species that fade. It is −1 if one at rest is creeping upward instead.
+
+    `state` is at rest and `speeds` empty, or they are the mean of a cycle and the drift under it.
+    """
+    pace, size, is_cycling = integration.pace, len(state), len(speeds) > 0
+    footprints, moves, removed = _footprints(state, jacobian, pace, is_cycling), np.zeros(size), 0
+    for species in range(len(integration.thresholds)):
+        if not 0 < footprints[species] < FAINT:
+            continue
+        held, twin = np.full(size, float(is_cycling)), -1
+        held[species] = 1.0
+        if is_cycling:
+            if speeds[species] < 0 and footprints[species] < 3e-5 and _is_shadow(integration, state, species):
+                removed += _doom(integration, moves, species, state[species], -speeds[species], 1.0)
+                continue
+            twin = _twin(integration, state, species, footprints)
+        if (is_cycling and twin < 0) or not abs(
+            _excess(integration, state, held, species, twin, SUNK)
+        ) <= ROUNDING:
+            continue
+        factor, excess = max(0.1, 1e-10 / footprints[species]), 0.0
+        while abs(excess) < MEASURABLE and factor * footprints[species] < 3 * FAINT:
+            factor *= 10.0
+            excess = _excess(integration, state, held, species, twin, factor)
+        if excess > 10 * ROUNDING and not is_cycling:
+            return -1
+        if excess < -10 * ROUNDING:
+            higher = _excess(integration, state, held, species, twin, 1.25 * factor)
+            if higher < excess:
+                power = math.log(higher / excess) / math.log(1.25)
+                speed = -excess * pace[species] * math.exp(-min(power * math.log(factor), 600.0))
+                removed += _doom(integration, moves, species, state[species], speed, power)
+    if removed:
+        integration.leap(0.0, moves)
+    return removed
+
+
+@also_in_kernels
+def _doom(
+    integration: Integration, moves: Floats, species: int, biomass: float, speed: float, power: float
+) -> int:
+    """Date an extinction by the present speed of the decline: B^−p grows in proportion to time."""
+    fall = max(math.log(biomass / integration.thresholds[species]), 0.0)
+    lifetime = math.expm1(min(power * fall, 600.0)) / (power * speed)
+    integration.extinction_times[species] = integration.time + min(lifetime, 1e300)
+    moves[species] = -math.inf
+    return 1
 
 
 @also_in_kernels
@@ -79,7 +112,7 @@ def _excess(
 
 
 @also_in_kernels
-def _twin(integration: Integration, state: Floats, held: Floats, species: int, footprints: Floats) -> int:
+def _twin(integration: Integration, state: Floats, species: int, footprints: Floats) -> int:
     """A commoner species whose rate is that of this one when it is sunk, at any state; or −1.
 
     The twin's rate averages 0 over a cycle, so the difference between the two is this one's drift.
@@ -87,19 +120,38 @@ def _twin(integration: Integration, state: Floats, held: Floats, species: int, f
     probe, pace = state.copy(), integration.pace
     for entry in range(len(state)):
         probe[entry] *= SUNK if entry == species else math.exp(0.3 * math.sin(1.0 + entry))  # off the cycle
-    rates, twin, least = integration.held_rates(probe, held), -1, max(0.1 * FAINT, footprints[species])
+    rates = integration.held_rates(probe, np.ones(len(state)))
+    twin, least = -1, max(0.1 * FAINT, footprints[species])
     for other in range(min(len(rates), len(integration.thresholds))):
-        if (
-            footprints[other] > least
-            and abs(rates[other] / pace[other] - rates[species] / pace[species]) <= ROUNDING
-        ):
+        gap = abs(rates[other] / pace[other] - rates[species] / pace[species])
+        if footprints[other] > least and gap <= ROUNDING:
             twin, least = other, footprints[other]
     return twin
 
 
+@also_in_kernels
+def _is_shadow(integration: Integration, mean: Floats, species: int) -> bool:
+    """Whether a commoner species has all but the same rate along the cycle, though not off it.
+
+    So it is with a specialist and a generalist on resources that swing in step.
+    """
+    pace, everyone = integration.pace, np.ones(len(mean))
+    now, amid = (
+        integration.held_rates(integration.state.copy(), everyone),
+        integration.held_rates(mean, everyone),
+    )
+    for other in range(min(len(now), len(amid), len(integration.thresholds))):
+        gap = abs(now[other] / pace[other] - now[species] / pace[species])
+        gap += abs(amid[other] / pace[other] - amid[species] / pace[species])
+        size = (abs(now[other]) + abs(amid[other])) / pace[other]
+        if mean[other] > 1e3 * mean[species] and gap < min(1e-2 * size, 3e-4):
+            return True
+    return False
+
+
 @kernel()
 def _footprints(state: Floats, jacobian: Floats, pace: Floats, is_cycling: bool) -> Floats:
-    """0 for the extinct, and negated for a species at rest that plainly regulates itself."""
+    """0 for the extinct, and infinite for a species at rest that plainly regulates itself."""
     footprints, column = np.zeros(len(state)), 0
     for species in range(len(state)):
         if state[species]:
@@ -109,18 +161,5 @@ def _footprints(state: Floats, jacobian: Floats, pace: Floats, is_cycling: bool)
                     effect = jacobian[row, column] * state[species] / state[other]
                     row, largest = row + 1, max(largest, abs(effect) / pace[other])
             is_regulated = not is_cycling and abs(jacobian[column, column]) > 1e-7 * pace[species]
-            footprints[species], column = -largest if is_regulated else largest, column + 1
+            footprints[species], column = math.inf if is_regulated else largest, column + 1
     return footprints
-
-
-@kernel()
-def note_creeping(window: Window, pace: Floats, moving: Floats) -> bool:
-    """Whether all rates were too slow to tell from rest, and yet some species moved. Those get a 1."""
-    has_moved = False
-    for entry in range(len(pace)):
-        span = window.high[entry] - window.low[entry]
-        if span > CREEPING * window.length * pace[entry]:
-            return False
-        moving[entry] = span > 0.02
-        has_moved |= span > 0.02
-    return has_moved

@@ -29,6 +29,7 @@ _advance = linked(stepping.advance, _COUNT(ROW, _NUMBER, _NUMBER, _COUNT, _COUNT
 _move = linked(states.move, types.none(ROW, ROW))
 _equilibrium = linked(states.equilibrium, types.boolean(ROW, ROW, _NUMBER, ROW))
 _linearize = linked(states.linearize, types.none(ROW, ROW, TABLE, ROW))
+doubt_in = linked(states.doubt, _NUMBER(ROW))
 _summarize = linked(windows.summarize, _NUMBER(ROW, TABLE))
 
 

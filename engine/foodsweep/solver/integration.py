@@ -15,6 +15,11 @@ CREEPING = 1e-9
 # An equilibrium counts as reached when no log biomass is further from it than this.
 NEAR = 0.05
 HELD_REACH = 2.0
+# Each step may add about this share of its tolerance to the error of the path.
+ERROR_GROWTH = 0.05
+# An extinction that no steady drift foretold counts as a miss by at most this much, in log biomass:
+# after a long irregular transient, a small error changes who dies.
+CLOSE_CALL = 0.03
 # The length of the first window, and of the first after an extinction, in the fastest time scale.
 FIRST_WINDOW = 100.0
 
@@ -69,6 +74,10 @@ class Integration(ABC):
     @abstractmethod
     def leap(self, duration: float, moves: Floats) -> None:
         """Add to the time and to the log state, without stepping. A move of −∞ removes a species."""
+
+    @abstractmethod
+    def doubt(self) -> float:
+        """The likely error of the path, over the margin by which a species met or missed its threshold."""
 
     @abstractmethod
     def window(self) -> Window:

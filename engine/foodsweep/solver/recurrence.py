@@ -101,6 +101,6 @@ def plan_leap(watch: Watch, last: Window, state: Floats, last_leap: float, time_
     for entry in range(len(state)):
         speed = watch.speeds[entry]
         watch.moves[entry] = duration * speed
-        if speed:
-            watch.halted_below[entry] = -0.03 * speed if speed * duration < -0.1 else math.inf
+        if speed > 0 or speed * duration < -0.1:
+            watch.halted_below[entry] = -0.03 * speed if speed < 0 else math.inf
     return duration

@@ -29,7 +29,6 @@ class Run:
     # Survivors in the web's order, then nutrients. None unless steady or asked for at the mean biomass.
     jacobian: Floats | None = None
     eigen: "Eigen | None" = None  # of the Jacobian at a steady state
-    is_on_a_line: bool = False  # the steady state is marginal, as one of a line of equilibria is
     times: Floats | None = None  # these two only when recording
     trajectory: Floats | None = None
     message: str = ""  # why it failed

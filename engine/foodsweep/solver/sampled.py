@@ -5,7 +5,17 @@ from abc import abstractmethod
 import numpy as np
 
 from foodsweep.arrays import Bools, Floats
-from foodsweep.solver.integration import FIRST_WINDOW, HELD_REACH, NEAR, RESIDUAL, Integration, Stop, Window
+from foodsweep.solver.integration import (
+    CLOSE_CALL,
+    ERROR_GROWTH,
+    FIRST_WINDOW,
+    HELD_REACH,
+    NEAR,
+    RESIDUAL,
+    Integration,
+    Stop,
+    Window,
+)
 
 NEWTON_ITERATIONS = 12
 
@@ -13,11 +23,14 @@ NEWTON_ITERATIONS = 12
 class SampledIntegration(Integration):
     """A subclass gives `derivative`, `jacobian` and `steps_to`; extinctions and statistics are kept here."""
 
+    tolerance: float  # of one step
+
     def __init__(
         self, state: Floats, thresholds: Floats, consumers: Bools, pace: Floats, record: bool
     ) -> None:
         self.state, self.thresholds, self.consumers, self.pace = state, thresholds, consumers, pace
         self.extinction_times = np.where(state[: len(thresholds)] > 0, np.nan, 0.0)
+        self._lowest, self._last_death = state.copy(), 0
         self._recent = [self._present()]
         self._recorded = [self._present()] if record else None
 
@@ -43,6 +56,7 @@ class SampledIntegration(Integration):
                 return Stop.NOT_FINITE
             self.steps += len(times)
             self.time, self.state = float(times[-1]), states[-1].copy()
+            self._lowest = np.minimum(self._lowest, states.min(axis=0))
             self._recent.append((times, states))
             if self._recorded:
                 self._recorded.append((times, states))
@@ -50,7 +64,7 @@ class SampledIntegration(Integration):
             dying = np.isnan(self.extinction_times) & (biomass <= self.thresholds * (1 + 1e-6))
             if dying.any():
                 biomass[dying] = 0.0
-                self.extinction_times[dying] = self.time
+                self.extinction_times[dying], self._last_death = self.time, self.steps
                 self.max_step, self.reach = np.inf, NEAR
                 until = self._open_window(FIRST_WINDOW / self.pace.max())
         return Stop.WINDOW
@@ -59,6 +73,19 @@ class SampledIntegration(Integration):
         self.time, self.state = self.time + duration, self.state * np.exp(moves)
         if np.isinf(moves).any():
             self.max_step, self.reach = np.inf, NEAR
+
+    def doubt(self) -> float:
+        species = len(self.thresholds)
+        margins = np.log(
+            self._lowest[:species] / self.thresholds,
+            where=self.state[:species] > 0,
+            out=np.full(species, np.inf),
+        )
+        return (
+            ERROR_GROWTH
+            * self.tolerance
+            * max(self._last_death / CLOSE_CALL, self.steps / max(margins.min(), 1e-12))
+        )
 
     def window(self) -> Window:
         times, states = _joined(self._recent)

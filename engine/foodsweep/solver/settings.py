@@ -11,9 +11,6 @@ from foodsweep.errors import InputError
 from foodsweep.solver.integration import Integration
 from foodsweep.solver.run import Run
 
-# Where equilibria form a line, the path decides among them, and Newton's method cannot mend its errors.
-FINE_TOLERANCE = 1e-7
-
 
 class Dynamics(Protocol):
     """Equations that the solver can run: `Coefficients`, or a user's own."""
@@ -55,12 +52,16 @@ class Solver(Component):
             raise InputError("Initial biomasses must be one finite number, 0 or more, for each species.")
         thresholds = self.thresholds(initial, masses)
         start = initial * (initial > thresholds)
-        run = settle(dynamics.start(self, start.copy(), thresholds, record), self, initial)
-        if self.step_tolerance > FINE_TOLERANCE and run.is_on_a_line:
-            fine = dataclasses.replace(self, step_tolerance=FINE_TOLERANCE)
-            again = settle(dynamics.start(fine, start, thresholds, record), fine, initial)
-            return again if again.outcome == run.outcome else run
-        return run
+
+        def started(tolerance: float) -> Integration:
+            solver = (
+                self
+                if tolerance == self.step_tolerance
+                else dataclasses.replace(self, step_tolerance=tolerance)
+            )
+            return dynamics.start(solver, start.copy(), thresholds, record)
+
+        return settle(started, self, initial)
 
     def thresholds(self, biomass: Floats, masses: Floats | None) -> Floats:
         """The extinction threshold for each of these biomasses."""

@@ -1,24 +1,34 @@
 """From an integration at time zero to its Run."""
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from foodsweep.arrays import Floats
-from foodsweep.metrics.spectra import MARGINAL
 from foodsweep.outcome import Outcome
 from foodsweep.solver.integration import FIRST_WINDOW, Integration, Stop, Window
 from foodsweep.solver.rest import TOUCHING, Rest, distance
 from foodsweep.solver.run import Run
-from foodsweep.solver.stopping import follow, restrain
+from foodsweep.solver.stopping import finer_tolerance, follow, restrain, stretched_budget
 
 if TYPE_CHECKING:
     from foodsweep.solver.settings import Solver
 
 
-def settle(integration: Integration, solver: "Solver", initial: Floats) -> Run:
-    outcome, rest, window = follow(integration, solver.time_budget, solver.step_budget, solver.fast_forward)
+def settle(started: Callable[[float], Integration], solver: "Solver", initial: Floats) -> Run:
+    """`started` gives the integration at time zero, for a tolerance."""
+    first = tolerance = solver.step_tolerance
+    before = None
+    while tolerance:
+        integration, budget = started(tolerance), stretched_budget(solver.step_budget, first, tolerance)
+        outcome, rest, window = follow(integration, solver.time_budget, budget, solver.fast_forward)
+        ending = outcome, (integration.state > 0).tolist()
+        tolerance = finer_tolerance(
+            first, tolerance, outcome, rest, integration.doubt(), before not in (None, ending)
+        )
+        before = ending
     if outcome == Outcome.STEADY:
         return _resting(integration, solver, initial, rest)
     return _moving(outcome, integration, solver, initial, window)
@@ -28,7 +38,7 @@ def _resting(integration: Integration, solver: "Solver", initial: Floats, rest: 
     biomass = rest.state[: len(initial)]
     run = _run(Outcome.STEADY, integration, initial, rest.state, biomass, np.zeros(len(initial)), 0.0)
     if run.outcome == Outcome.STEADY:
-        run.jacobian, run.eigen, run.is_on_a_line = rest.jacobian, rest.eigen, rest.eigen.verdict == MARGINAL
+        run.jacobian, run.eigen = rest.jacobian, rest.eigen
     if run.times is not None:
         _record_approach(integration, solver, rest, run)
     return run

@@ -9,15 +9,14 @@ from numba import types
 from foodsweep.accelerate import kernel
 from foodsweep.arrays import Floats, Ints
 from foodsweep.linking import link, linked
-from foodsweep.metrics.spectra import MARGINAL
 from foodsweep.outcome import Outcome
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.compiled import tabulate
-from foodsweep.solver.in_kernels import ROW, TABLE, StalledError, integration_in
+from foodsweep.solver.in_kernels import ROW, TABLE, StalledError, doubt_in, integration_in
 from foodsweep.solver.kernels.prepare import FINE, prepare
 from foodsweep.solver.kernels.workspace import allocate
-from foodsweep.solver.settings import FINE_TOLERANCE, Solver
-from foodsweep.solver.stopping import follow
+from foodsweep.solver.settings import Solver
+from foodsweep.solver.stopping import finer_tolerance, follow, stretched_budget
 
 _WORK_BETWEEN_CLOCKS = 4e7  # steps × species², or about 10 ms
 
@@ -82,30 +81,31 @@ def _run_some(
     while begun[0] < len(starts) and steps_left > 0:
         web = begun[0]
         begun[0] += 1
-        for is_second in (False, True):  # as in `Solver.run`, a marginal steady state gets a finer run
+        step_tolerance, before = tolerance, Outcome.PENDING
+        while step_tolerance:
             equations = vectors[web], matrices[web], no_pool, hill, 0.0
-            step_tolerance = FINE_TOLERANCE if is_second else tolerance
+            runs.outcomes[web] = runs.matrix_sizes[web] = 0
             if _prepare(block, starts[web], thresholds[web], *equations, step_tolerance) != FINE:
                 break
-            outcome, rest, window = follow(integration, time_budget, step_budget, fast_forward)
+            budget = stretched_budget(step_budget, tolerance, step_tolerance)
+            outcome, rest, window = follow(integration, time_budget, budget, fast_forward)
             steps_left -= integration.steps
             if outcome == Outcome.FAILED:
                 break
             is_steady = outcome == Outcome.STEADY
             final, mean = (rest.state, rest.state) if is_steady else (integration.state, window.mean)
-            has_consumer = False
+            has_consumer, has_changed = False, outcome != before
             for one in range(species):
                 has_consumer |= final[one] != 0.0 and integration.eats[one] > 0.0
-            has_matrix = is_steady and has_consumer
-            if is_second and not has_matrix:
-                break
-            runs.outcomes[web] = outcome if has_consumer else Outcome.COLLAPSED
-            for one in range(species):
+                has_changed |= (final[one] > 0) != (runs.final_biomass[web, one] > 0)
                 runs.final_biomass[web, one], runs.mean_biomass[web, one] = final[one], mean[one]
-            runs.matrix_sizes[web] = size = len(rest.jacobian) * has_matrix
+            runs.outcomes[web] = outcome if has_consumer else Outcome.COLLAPSED
+            runs.matrix_sizes[web] = size = len(rest.jacobian) * (is_steady and has_consumer)
             for row in range(size):
                 for column in range(size):
                     runs.jacobians[web, row * size + column] = rest.jacobian[row, column]
             runs.leading_reals[web], runs.verdicts[web] = rest.eigen.leading_real, rest.eigen.verdict
-            if not (has_matrix and rest.eigen.verdict == MARGINAL and tolerance > FINE_TOLERANCE):
-                break
+            has_changed, before = has_changed and before != Outcome.PENDING, outcome
+            step_tolerance = finer_tolerance(
+                tolerance, step_tolerance, outcome, rest, doubt_in(block), has_changed
+            )

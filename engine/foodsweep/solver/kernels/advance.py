@@ -6,7 +6,7 @@ from typing import Any
 from foodsweep.arrays import Floats
 from foodsweep.solver.integration import CREEPING, NEAR
 from foodsweep.solver.kernels.events import may_cross, remove_extinct
-from foodsweep.solver.kernels.lanes import LANES, larger, largest, load, shifted, size, spread, store
+from foodsweep.solver.kernels.lanes import LANES, larger, largest, load, shifted, size, smaller, spread, store
 from foodsweep.solver.kernels.newton import find_equilibrium, unrest
 from foodsweep.solver.kernels.packing import pack
 from foodsweep.solver.kernels.states import report
@@ -96,6 +96,7 @@ def _march(work: Workspace, deadline: float, limit: int, pause: int, row: Any, r
         for at in range(0, work.width, LANES):
             highest = larger(highest, load(work.trial, at))
             store(work.log, at, load(work.trial, at))
+            store(work.lowest, at, smaller(load(work.lowest, at), load(work.trial, at)))
             store(work.rate, at, load(work.trial_rate, at))
         work.time = deadline if step == deadline - work.time else work.time + step
         work.steps += 1.0
@@ -108,7 +109,7 @@ def _march(work: Workspace, deadline: float, limit: int, pause: int, row: Any, r
         if work.living != living:
             if work.living <= work.width - LANES:
                 pack(work)
-            work.max_step, work.reach = math.inf, NEAR
+            work.max_step, work.reach, work.has_leapt = math.inf, NEAR, 0.0
             open_window(work, work.first_length)
         work.newton_in -= _implicit_cost(work) if work.implicit else 1.0
         if work.reach and work.newton_in <= 0.0:

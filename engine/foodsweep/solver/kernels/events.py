@@ -2,6 +2,7 @@
 
 import math
 
+from foodsweep.solver.integration import CLOSE_CALL
 from foodsweep.solver.kernels.lanes import LANES, larger, largest, load, size, smaller, spread
 from foodsweep.solver.kernels.rates import rates
 from foodsweep.solver.kernels.workspace import Workspace, inner
@@ -44,6 +45,15 @@ def _first_root(start: float, linear: float, square: float, cube: float) -> floa
         if not above < point < below:
             point = 0.5 * (above + below)
     return point
+
+
+@inner
+def _depth(work: Workspace, entry: int, step: float) -> float:
+    """How far below its threshold a species would have turned, by its rates at the ends of the step."""
+    last = work.right[entry]
+    slowing = (last - work.rate[entry]) / step
+    depth = 0.5 * last * last / slowing if slowing > 0.0 else math.inf
+    return max(1e-12, depth if work.has_leapt else min(depth, CLOSE_CALL))
 
 
 @inner
@@ -90,6 +100,7 @@ def remove_extinct(work: Workspace, step: float) -> float:
             alive[entry] = 1.0
         else:
             work.extinction_time[work.origin[entry]] = work.time + crossing[entry] * step
+            work.closest_death = max(work.closest_death, work.steps / _depth(work, entry, step))
             work.living -= 1
             trial[entry], floor[entry] = 0.0, -math.inf
     return shorter if is_late else step

@@ -94,7 +94,7 @@ def prepare(
         work.origin[one], work.state[one] = one, start[one]
         work.alive[one] = 1.0 if work.state[one] else 0.0
         work.extinction_time[one] = math.nan if work.state[one] else 0.0
-        work.log[one] = math.log(work.state[one])
+        work.log[one] = work.lowest[one] = math.log(work.state[one])
     work.first_length = FIRST_WINDOW / fastest
     work.step, work.max_step, work.last_error = 0.1 / fastest, math.inf, 1.0
     work.patience, work.probe_in = 3.0, 30.0

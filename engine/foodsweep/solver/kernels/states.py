@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from foodsweep.arrays import Floats
-from foodsweep.solver.integration import NEAR
+from foodsweep.solver.integration import ERROR_GROWTH, NEAR
 from foodsweep.solver.kernels.newton import find_equilibrium
 from foodsweep.solver.kernels.rates import rates, slopes
 from foodsweep.solver.kernels.workspace import Workspace, address, attach, entry, inner, pointer
@@ -23,6 +23,7 @@ def report(work: Workspace, log: Any, state: Any) -> None:
 def move(block: Floats, moves: Floats) -> None:
     """Add to the log state. A move of −∞ removes a species."""
     work = attach(block)
+    work.has_leapt = 1.0
     for packed in range(work.count):
         work.log[packed] += moves[work.origin[packed]]
         if work.log[packed] == -math.inf:
@@ -30,6 +31,15 @@ def move(block: Floats, moves: Floats) -> None:
             work.living, work.max_step, work.reach = work.living - 1, math.inf, NEAR
     rates(work, work.log, work.rate)
     report(work, work.log, work.state)
+
+
+@entry
+def doubt(block: Floats) -> float:
+    work = attach(block)
+    closest = work.closest_death
+    for packed in range(work.count):
+        closest = max(closest, work.steps / max(work.lowest[packed] - work.floor[packed], 1e-12))
+    return ERROR_GROWTH * work.tolerance * closest
 
 
 @inner

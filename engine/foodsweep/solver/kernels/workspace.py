@@ -26,6 +26,7 @@ NUMBERS = (
     *("step", "max_step", "may_overdamp", "tolerance", "last_error"),  # the size of the next step
     *("implicit", "probe_in", "patience", "stiffness"),  # the choice of stepper
     *("newton_in", "reach", "is_found"),  # the search for an equilibrium
+    *("has_leapt", "closest_death"),  # the second is steps over margin
     *("window_length", "first_length", "elapsed", "window_steps", "weight", "total_sum", "total_squares"),
 )
 COUNTS = (
@@ -36,7 +37,7 @@ COUNTS = (
 )
 # One value for each entry of the packed state. The first group moves when the dead are dropped.
 CARRIED = (
-    *("log", "rate", "floor"),  # the floor is the log of the threshold
+    *("log", "rate", "lowest", "floor"),  # the floor is the log of the threshold
     *("alive", "counted"),  # 1 or 0; nutrients do not count toward the total biomass
     *("net", "growth", "crowding", "interference", "own_pace"),
 )

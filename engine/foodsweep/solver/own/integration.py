@@ -39,7 +39,7 @@ class OwnIntegration(SampledIntegration):
         self._compiled = is_jitted(equations.derivative)
         self._floors = np.append(np.log(thresholds), np.full(len(equations.nutrients), -np.inf))
         # The statistics of a run are taken at its steps, so these are shorter than the tuned solver's.
-        self._tolerance = max(solver.step_tolerance / 100, 1e-12)
+        self.tolerance = max(solver.step_tolerance / 100, 1e-12)
 
     def derivative(self, state: Floats) -> Floats:
         return self._equations.checked_derivative(state) - self._mortality * state
@@ -70,7 +70,7 @@ class OwnIntegration(SampledIntegration):
         taken, stuck = 0, True
         if self._compiled:
             system = self._equations.arguments, self._mortality, live
-            limits = float(until), float(self.max_step), self._tolerance
+            limits = float(until), float(self.max_step), self.tolerance
             taken, stuck = explicit_steps(
                 system, self._equations.derivative, self._floors[live], *limits, times, logs
             )
@@ -111,7 +111,7 @@ class OwnIntegration(SampledIntegration):
             return values if finite else np.zeros(len(live))
 
         stepper = LSODA(
-            guarded, times[0], logs[0].copy(), until, rtol=1e-13, atol=self._tolerance, max_step=self.max_step
+            guarded, times[0], logs[0].copy(), until, rtol=1e-13, atol=self.tolerance, max_step=self.max_step
         )
         for row in range(1, len(times)):
             stepper.step()
