@@ -4,10 +4,10 @@ BIN := .venv/bin
 .PHONY: demo test lint reference
 
 demo: .venv/installed
-	$(BIN)/foodsweep run quickstart --out quickstart.zarr
-	$(BIN)/foodsweep query quickstart.zarr persistence leading_real --by richness
-	$(BIN)/foodsweep report quickstart.zarr --out quickstart.html
-	@echo "Open $(CURDIR)/quickstart.html in a browser."
+	$(BIN)/foodsweep run demo --out demo.zarr
+	$(BIN)/foodsweep query demo.zarr persistence --by richness --by mass_ratio --stat mean --stat ci
+	$(BIN)/foodsweep report demo.zarr --out demo.html
+	@echo "Open $(CURDIR)/demo.html in a browser."
 
 # The kernels are compiled once, before the test processes would each do it.
 test: .venv/installed-test

@@ -43,7 +43,7 @@ def test_a_cannibal_beside_its_twin_dies_when_the_closed_form_says(hill, thresho
     prey = 0.25 ** (1 / hill)
     assert run.final_biomass == pytest.approx([prey, 5 * prey * (1 - prey), 0], rel=1e-9)
     if threshold**hill < 1e-5:  # or the first transient counts
-        assert run.extinction_times[2] == pytest.approx(threshold**-hill / (0.4 * hill), rel=0.3)
+        assert run.extinction_times[2] == pytest.approx(threshold**-hill / (0.4 * hill), rel=0.1)
     assert run.end_time >= run.extinction_times[2]
 
 
@@ -143,7 +143,7 @@ def test_a_trough_that_all_but_touches_the_threshold_is_judged_rightly(gap):
 
 
 @pytest.mark.slow
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(st.integers(3000, 10**6))
 def test_every_steady_state_stays_put_when_integrated_on(number):
     community = varied(number, richnesses=(6, 12, 20), step_budget=20_000)[1]

@@ -26,22 +26,23 @@ MEASURABLE = 1e-10
 def remove_creeping(integration: Integration, before: Window, last: Window) -> int:
     """Remove and count those that two windows show fading while all others are at rest."""
     pace, state = integration.pace, integration.state
-    held, probe, moves = np.zeros(len(state)), state.copy(), np.zeros(len(state))
+    held, moves = np.zeros(len(state)), np.zeros(len(state))
+    sunk, former = state.copy(), state.copy()
     for entry in range(len(state)):
         span = last.high[entry] - last.low[entry]
         if span > CREEPING * last.length * pace[entry]:
             return 0
         held[entry] = span > 0.02
         if held[entry] and last.high[entry] < before.high[entry]:
-            probe[entry] *= SUNK  # all at once, since one may be dragging another down
-    rates, removed = integration.held_rates(probe, held), 0
-    for species in range(min(len(rates), len(integration.thresholds))):
-        if probe[species] < state[species] and abs(rates[species]) <= ROUNDING * pace[species]:
-            earlier, span = before.high[species] - before.low[species], last.high[species] - last.low[species]
-            power = math.log(earlier / before.length / (span / last.length)) / (0.5 * (earlier + span))
-            if power > 0.01:
-                speed = -math.expm1(-power * span) / (power * last.length)
-                removed += _doom(integration, moves, species, state[species], speed, power)
+            sunk[entry] *= SUNK  # all at once, since one may be dragging another down
+            former[entry] *= math.exp(span)
+    rates, removed = integration.held_rates(sunk, held), 0
+    now, then = integration.held_rates(state.copy(), held), integration.held_rates(former, held)
+    for species in range(min(len(rates), len(now), len(then), len(integration.thresholds))):
+        is_even = sunk[species] < state[species] and abs(rates[species]) <= ROUNDING * pace[species]
+        if is_even and then[species] < now[species] < 0:
+            power = math.log(then[species] / now[species]) / (last.high[species] - last.low[species])
+            removed += _doom(integration, moves, species, state[species], -now[species], power)
     if removed:
         integration.leap(0.0, moves)
     return removed
