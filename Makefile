@@ -5,7 +5,7 @@ BIN := .venv/bin
 
 demo: .venv/installed
 	$(BIN)/foodsweep run demo --out demo.zarr
-	$(BIN)/foodsweep query demo.zarr persistence --by richness --by mass_ratio --stat mean --stat ci
+	$(BIN)/foodsweep query demo.zarr persistence --by richness --by mass_ratio --stat mean,ci
 	$(BIN)/foodsweep report demo.zarr --out demo.html
 	@echo "Open $(CURDIR)/demo.html in a browser."
 

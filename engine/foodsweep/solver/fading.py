@@ -59,7 +59,7 @@ def remove_faint(integration: Integration, state: Floats, jacobian: Floats, spee
     for species in range(len(integration.thresholds)):
         if not 0 < footprints[species] < FAINT:
             continue
-        held, twin = np.full(size, float(is_cycling)), -1
+        held, twin = np.full(size, 1.0 * is_cycling), -1
         held[species] = 1.0
         if is_cycling:
             if speeds[species] < 0 and footprints[species] < 3e-5 and _is_shadow(integration, state, species):
