@@ -1,0 +1,130 @@
+"""A stored sample of every built-in component. Values may move only with a rise of NUMERICS_VERSION.
+
+After such a rise, or to add a component, store the sample again: python -m tests.test_pinned_numbers
+"""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import foodsweep
+from foodsweep import catalog
+from foodsweep.version import NUMERICS_VERSION
+
+ROOT = Path(__file__).parents[1]
+PINNED = ROOT / "tests" / "fixtures" / "pinned-numbers.json"
+# Room for another processor's last digits. An adaptive step can take those to the size of its tolerance.
+CLOSE, AS_THE_STEPS = 1e-6, 2e-2
+OF_THE_PATH = ("extinction_time", "last_extinction_time")
+
+
+def names(group, *but):
+    return [name for name in catalog.names(group) if name not in but]
+
+
+def file_web(name):
+    return {"name": "file", "path": str(ROOT / "examples" / name)}
+
+
+SMALL = {"name": "niche", "richness": 10, "connectance": 0.2}
+STRENGTHS = ["default", "strength_statistics"]
+SAMPLES = {
+    "generators": {
+        "web": {"name": "niche", "richness": 14},
+        "model": "interaction_matrix",
+        "grid": {"web": names("web", "file")},
+        "metrics": ["default", "structure"],
+    },
+    "altered webs": {
+        "web": {**SMALL, "center_rule": "original", "deleted_links": 0.1, "duplicated_species": 0.2},
+        "model": "random_strengths",
+    },
+    "dynamic models": {
+        "web": {**SMALL, "richness": 16},
+        "grid": {"model": ["allometric", "bioenergetic", "lotka_volterra"], "harvest_rate": [0, 0.02]},
+        "metrics": ["default", "species"],
+        "replicates": 4,
+    },
+    "bioenergetic's terms": {
+        "web": SMALL,
+        "model": {"name": "bioenergetic", "mass_scatter": 0.2, "producer_loss": 0.05, "interference": 0.3},
+        "grid": {"response": ["bioenergetic", "classic"], "nutrients": [0, 2], "temperature": [288, 300]},
+    },
+    "competition and redraws": {
+        "web": SMALL,
+        "model": {"name": "bioenergetic", "producer_competition": 0.5, "min_persistence": 0.9},
+        "matrix": {"keep_producers": False},
+    },
+    "intraguild": {"model": "intraguild", "metrics": ["default", "intraguild_draws"]},
+    "static models": {"web": SMALL, "grid": {"model": ["may", "random_strengths"]}, "metrics": STRENGTHS},
+    "art": {"web": SMALL, "model": "art", "grid": {"variant": ["art", "rm", "bmm", "bddm", "bmcm"]}},
+    "ecopath": {"web": file_web("bay_groups.csv"), "model": "ecopath", "replicates": 1},
+    "flux": {"web": file_web("soil_links.csv"), "model": "flux", "metrics": STRENGTHS, "replicates": 1},
+    "community_matrix": {
+        "web": foodsweep.Web(np.eye(3, k=-1), community_matrix=np.eye(3, k=-1) - np.tri(3).T),
+        "model": "community_matrix",
+        "replicates": 1,
+    },
+    "null models": {
+        "web": SMALL,
+        "model": "random_strengths",
+        "grid": {"null_model": names("null_model", "none", "swap_pairs", "swap_strengths")},
+        "metrics": ["stability", "strength_summary"],
+    },
+    **{
+        name: {
+            "web": file_web("bay_groups.csv"),
+            "model": "ecopath",
+            "null_model": name,
+            "metrics": ["stability"],
+        }
+        for name in ("swap_pairs", "swap_strengths")
+    },
+    "metric sets": {
+        "web": SMALL,
+        "model": {"name": "bioenergetic", "interference": 0.5},
+        "metrics": names("metrics", "intraguild_draws"),
+    },
+}
+
+
+def computed(sample, folder):
+    is_listed = str(sample.get("null_model")).startswith("swap")
+    sweep = {**({} if is_listed else {"replicates": 2}), "seed": 7, "cluster": "serial", **sample}
+    cube = foodsweep.run(sweep, out=folder / "sample.zarr")
+    return {name: np.ravel(values).astype(float).tolist() for name, values in cube.data_vars.items()}
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_values_stay_as_they_were_stored(name, tmp_path):
+    pinned = json.loads(PINNED.read_text(encoding="utf-8"))
+    assert pinned["numerics"] == NUMERICS_VERSION, "store the sample again; this file's first lines say how"
+    found = computed(SAMPLES[name], tmp_path)
+    for variable, values in pinned["samples"][name].items():
+        np.testing.assert_allclose(
+            found[variable],
+            values,
+            rtol=AS_THE_STEPS if variable in OF_THE_PATH else CLOSE,
+            atol=1e-9 * np.nanmax(np.abs([1e-3, *filter(np.isfinite, values)])),
+            err_msg=f"{variable} has moved. If that is meant, raise NUMERICS_VERSION.",
+        )
+
+
+@pytest.mark.parametrize("group", ["web", "model", "null_model", "metrics"])
+def test_every_built_in_component_is_in_the_sample(group):
+    listed = repr([(sample.get(group), sample.get("grid", {}).get(group)) for sample in SAMPLES.values()])
+    assert [name for name in names(group, "none") if repr(name) not in listed] == []
+
+
+if __name__ == "__main__":
+    lines = []
+    for title, settings in SAMPLES.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            lines.append(
+                f"{json.dumps(title)}: {json.dumps(computed(settings, Path(scratch)), sort_keys=True)}"
+            )
+    listing = ",\n".join(lines)
+    PINNED.write_text(f'{{"numerics": {NUMERICS_VERSION}, "samples": {{\n{listing}\n}}}}\n', encoding="utf-8")
