@@ -6,10 +6,24 @@ import math
 import numbers
 import types
 import typing
-from collections.abc import Mapping
-from typing import Any, ClassVar, dataclass_transform
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, Protocol, dataclass_transform
 
 from foodsweep.errors import InputError, unknown
+
+# Names of parameters, parted by spaces, and the reason why they have no effect.
+Idle = Iterator[tuple[str, str]]
+
+
+class Parts(Protocol):
+    """The components of one cell, as `idle_parameters` sees them."""
+
+    @property
+    def web(self) -> Any: ...
+    @property
+    def solver(self) -> Any: ...
+    @property
+    def matrix(self) -> Any: ...
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,6 +40,7 @@ class Parameter:
     above: float | None = None
     below: float | None = None
     choices: tuple[str, ...] = ()
+    citations: Mapping[str, str] = dataclasses.field(default_factory=dict, hash=False)  # by choice
 
     @property
     def is_numeric(self) -> bool:
@@ -87,12 +102,15 @@ def parameter(
     above: float | None = None,
     below: float | None = None,
     choices: tuple[str, ...] = (),
+    citations: Mapping[str, str] | None = None,
 ) -> Any:
-    """Declare a component's field with its default, its meaning and its bounds."""
+    """Declare a component's field with its default, its meaning and its bounds.
+
+    `citations` gives the source of a choice, which is cited beside the component's own where it is used.
+    """
     bounds = {"minimum": minimum, "maximum": maximum, "above": above, "below": below}
-    return dataclasses.field(
-        default=default, metadata={"help": help, "units": units, "choices": choices, **bounds}
-    )
+    meaning = {"help": help, "units": units, "choices": choices, "citations": citations or {}}
+    return dataclasses.field(default=default, metadata=meaning | bounds)
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
@@ -117,6 +135,13 @@ class Component:
 
     def validate(self) -> None:
         """Raise InputError where parameters that are each in range cannot hold together."""
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        """Yield the parameters that no value of their own can give an effect, given the cell's other parts.
+
+        Another component's are written `web.richness`, or `solver.*` for all. `web` is the choice itself.
+        """
+        yield from ()
 
     def settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in parameters_of(type(self))}
