@@ -13,7 +13,7 @@ from foodsweep.community import Community
 from foodsweep.models.allometric import Allometric
 from foodsweep.outcome import Outcome
 from foodsweep.solver.settings import Solver
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 
 SETS = ("invariability", "amplification", "sensitivity", "removal", "press", "robustness", "tolerance")
 SURVIVORS = (20, 50, 100)

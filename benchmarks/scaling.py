@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.speed import STREAMS, Keeping, default_metrics, print_row, timed
 from foodsweep.models.allometric import Allometric
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 
 SIZES = (125, 250, 500, 1000)
 WEBS = 5

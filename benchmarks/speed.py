@@ -32,7 +32,7 @@ from foodsweep.pipeline import Pipeline
 from foodsweep.solver.settings import Solver
 from foodsweep.stacking import run_stacked, stack_size
 from foodsweep.streams import Streams
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 from tests.solver import reference
 
 CELLS = [(richness, mass_ratio) for richness in (20, 50, 100) for mass_ratio in (1.5, 100)]

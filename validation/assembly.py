@@ -20,7 +20,7 @@ from foodsweep.metrics.spectra import STABLE
 from foodsweep.models.allometric import Allometric
 from foodsweep.outcome import Outcome
 from foodsweep.solver.settings import Solver
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 
 MEASURES = ("producers", "total biomass", "−Re λmax", "reactivity", "stochastic invariability", "Σ abs(J⁻¹)")
 # For each class of final richness and each measure: the lower quartile, median and upper quartile.

@@ -18,7 +18,7 @@ from foodsweep.models.bioenergetic import Bioenergetic
 from foodsweep.outcome import Outcome
 from foodsweep.solver.own.equations import Equations
 from foodsweep.solver.settings import Solver
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 
 MODELS = {
     "allometric": Allometric(),

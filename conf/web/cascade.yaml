@@ -1,1 +1,1 @@
-_target_: foodsweep.webs.cascade.Cascade
+_target_: foodsweep.webs.generators.cascade.Cascade

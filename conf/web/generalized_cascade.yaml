@@ -1,1 +1,1 @@
-_target_: foodsweep.webs.cascade.GeneralizedCascade
+_target_: foodsweep.webs.generators.cascade.GeneralizedCascade

@@ -1,1 +1,1 @@
-_target_: foodsweep.webs.generalized_niche.GeneralizedNiche
+_target_: foodsweep.webs.generators.niche.GeneralizedNiche

@@ -1,1 +1,1 @@
-_target_: foodsweep.webs.minimum_potential_niche.MinimumPotentialNiche
+_target_: foodsweep.webs.generators.niche.MinimumPotentialNiche

@@ -1,1 +1,1 @@
-_target_: foodsweep.webs.nested_hierarchy.NestedHierarchy
+_target_: foodsweep.webs.generators.cascade.NestedHierarchy

@@ -1,1 +1,1 @@
-_target_: foodsweep.webs.niche.Niche
+_target_: foodsweep.webs.generators.niche.Niche

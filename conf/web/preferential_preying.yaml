@@ -1,1 +1,1 @@
-_target_: foodsweep.webs.preferential_preying.PreferentialPreying
+_target_: foodsweep.webs.generators.preferential_preying.PreferentialPreying

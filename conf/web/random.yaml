@@ -1,1 +1,1 @@
-_target_: foodsweep.webs.random_graph.RandomGraph
+_target_: foodsweep.webs.generators.random_graph.RandomGraph

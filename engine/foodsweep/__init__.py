@@ -20,7 +20,7 @@ _HOMES = {
     "Web": "webs.web",
     "Community": "community",
     "parameter": "components",
-    "WebGenerator": "webs.generator",
+    "WebGenerator": "webs.generators.base",
     "StaticModel": "models.base",
     "DynamicModel": "models.dynamic",
     "EquationModel": "models.equations",

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from foodsweep.solver.settings import Solver
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.web import Web
 
 

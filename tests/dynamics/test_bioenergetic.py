@@ -8,7 +8,7 @@ from foodsweep.errors import InputError
 from foodsweep.models.bioenergetic import Bioenergetic, temperature_factor
 from foodsweep.outcome import Outcome
 from foodsweep.solver.settings import Solver
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.source import GivenWebs
 from foodsweep.webs.web import Web
 from tests.dynamics.runs import chain, coefficients_of, complex_step, niche_web, settle

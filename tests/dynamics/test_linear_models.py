@@ -14,7 +14,7 @@ from foodsweep.outcome import Outcome
 from foodsweep.papers.li import intraguild_loops
 from foodsweep.pipeline import Pipeline
 from foodsweep.streams import Streams
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.source import GivenWebs
 from tests.dynamics.runs import chain, niche_web, settle
 

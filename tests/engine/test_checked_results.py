@@ -10,7 +10,7 @@ from foodsweep.models.lotka_volterra import LotkaVolterra
 from foodsweep.models.random_strengths import RandomStrengths
 from foodsweep.pipeline import Pipeline
 from foodsweep.streams import Streams
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 
 SQUARE, ROW = np.tri(6, k=-1), np.ones(6)
 WRONG_NUMBERS = [(lambda a: a * 1j, "complex"), (lambda a: a.astype(str), "text"), (lambda a: None, "None")]

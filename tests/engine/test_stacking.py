@@ -22,7 +22,7 @@ from foodsweep.sweep import batch
 from foodsweep.sweep.batch import Batch, compute_rows
 from foodsweep.sweep.composing import compose
 from foodsweep.sweep.planning import plan_job
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 
 
 def plan_of(*overrides):

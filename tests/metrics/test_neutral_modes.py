@@ -12,7 +12,7 @@ from foodsweep.metrics.stability import Stability
 from foodsweep.models.bioenergetic import Bioenergetic
 from foodsweep.models.equations import EquationModel
 from foodsweep.solver.settings import Solver
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.web import Web
 from tests.metrics.communities import measure
 from tests.metrics.test_eigen import in_other_units, jordan, rotated, seeds

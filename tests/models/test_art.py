@@ -6,7 +6,7 @@ import pytest
 
 from foodsweep.errors import InputError
 from foodsweep.models.art import Art
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 from tests.webs.examples import given_web, web_of
 
 SOURCE = Niche(richness=93)

@@ -3,7 +3,7 @@ import pytest
 
 from foodsweep.errors import InputError
 from foodsweep.models.interaction_matrix import InteractionMatrix
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.web import Web
 from tests.webs.examples import draw, given_web, web_of
 

@@ -5,8 +5,8 @@ from scipy import stats
 from foodsweep.errors import InputError
 from foodsweep.models.may import May
 from foodsweep.models.random_strengths import RandomStrengths
-from foodsweep.webs.cascade import Cascade
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.cascade import Cascade
+from foodsweep.webs.generators.niche import Niche
 from tests.webs.examples import draw, given_web, web_of
 
 

@@ -8,7 +8,7 @@ from foodsweep.models.allometric import Allometric
 from foodsweep.solver.coefficients import Coefficients, Nutrients
 from foodsweep.solver.settings import Solver
 from foodsweep.streams import Streams
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 
 TERMS = ("saturation", "interference", "self_limitation", "efficiency", "competition", "nutrients")
 

@@ -11,7 +11,7 @@ from foodsweep.pipeline import Pipeline
 from foodsweep.solver.coefficients import Nutrients
 from foodsweep.solver.settings import Solver
 from foodsweep.streams import Streams
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.source import GivenWebs
 from foodsweep.webs.web import Web
 from tests.solver.cases import allometric, chain

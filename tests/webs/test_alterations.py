@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.web import Web
 from tests.webs.examples import draw, given_web, web_of
 

@@ -7,13 +7,10 @@ from scipy import stats
 
 from foodsweep import catalog
 from foodsweep.errors import InputError, NoWebError
-from foodsweep.webs.cascade import Cascade, GeneralizedCascade
-from foodsweep.webs.generalized_niche import GeneralizedNiche
-from foodsweep.webs.generator import WebGenerator
-from foodsweep.webs.minimum_potential_niche import MinimumPotentialNiche
-from foodsweep.webs.nested_hierarchy import NestedHierarchy
-from foodsweep.webs.niche import Niche
-from foodsweep.webs.random_graph import RandomGraph
+from foodsweep.webs.generators.base import WebGenerator
+from foodsweep.webs.generators.cascade import Cascade, GeneralizedCascade, NestedHierarchy
+from foodsweep.webs.generators.niche import GeneralizedNiche, MinimumPotentialNiche, Niche
+from foodsweep.webs.generators.random_graph import RandomGraph
 from tests.webs.examples import draw
 
 GENERATORS = [catalog.component_class("web", name) for name in catalog.names("web") if name != "file"]

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from foodsweep.errors import InputError
-from foodsweep.webs.preferential_preying import PreferentialPreying
-from foodsweep.webs.trophic import incoherence
+from foodsweep.webs.generators.preferential_preying import PreferentialPreying
+from foodsweep.webs.structure.trophic import incoherence
 from tests.webs.examples import draw
 
 

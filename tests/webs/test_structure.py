@@ -7,9 +7,9 @@ from hypothesis import given
 
 from foodsweep.metrics.structure import ChainLength, Modularity, Structure
 from foodsweep.models.interaction_matrix import InteractionMatrix
-from foodsweep.webs.chains import mean_chain_length
-from foodsweep.webs.modules import directed_modularity, greedy_modularity
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
+from foodsweep.webs.structure.chain_length import mean_chain_length
+from foodsweep.webs.structure.modularity import directed_modularity, greedy_modularity
 from tests.webs.examples import adjacencies, draw, web_of
 
 

@@ -5,9 +5,8 @@ from hypothesis import given
 
 from foodsweep.metrics.web_summary import WebSummary
 from foodsweep.models.interaction_matrix import InteractionMatrix
-from foodsweep.webs.niche import Niche
-from foodsweep.webs.reach import fed_species, is_connected
-from foodsweep.webs.trophic import incoherence, trophic_levels
+from foodsweep.webs.generators.niche import Niche
+from foodsweep.webs.structure.trophic import fed_species, incoherence, is_connected, trophic_levels
 from tests.webs.examples import adjacencies, draw, given_web, web_of
 
 

@@ -11,8 +11,7 @@ from foodsweep.community import Community
 from foodsweep.metrics.base import Metric
 from foodsweep.solver.run import Run
 from foodsweep.variables import Dimension, Variable
-from foodsweep.webs.reach import fed_species
-from foodsweep.webs.trophic import trophic_levels
+from foodsweep.webs.structure.trophic import fed_species, trophic_levels
 from foodsweep.webs.web import Web
 
 LEVELS = (1, 2, 3, 4, 5)

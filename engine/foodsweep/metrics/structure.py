@@ -8,10 +8,10 @@ from foodsweep.community import Community
 from foodsweep.components import parameter
 from foodsweep.metrics.base import Metric
 from foodsweep.variables import Variable
-from foodsweep.webs.alterations import without_self_links
-from foodsweep.webs.chains import mean_chain_length
-from foodsweep.webs.modules import directed_modularity, greedy_modularity
-from foodsweep.webs.trophic import JOHNSON_2014, incoherence
+from foodsweep.webs.source import without_self_links
+from foodsweep.webs.structure.chain_length import mean_chain_length
+from foodsweep.webs.structure.modularity import directed_modularity, greedy_modularity
+from foodsweep.webs.structure.trophic import JOHNSON_2014, incoherence
 
 _SAME_LEVEL = 1e-9
 _CHAIN_SEARCH = ("undefined", "exact", "sampled")

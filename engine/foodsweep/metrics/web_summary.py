@@ -7,7 +7,7 @@ import numpy as np
 from foodsweep.community import Community
 from foodsweep.metrics.base import Metric
 from foodsweep.variables import Variable
-from foodsweep.webs.trophic import JOHNSON_2014, incoherence, incoherence_of_each
+from foodsweep.webs.structure.trophic import JOHNSON_2014, incoherence, incoherence_of_each
 
 if TYPE_CHECKING:
     from foodsweep.community_stack import CommunityStack

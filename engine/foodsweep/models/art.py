@@ -10,8 +10,7 @@ from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.models.base import StaticModel
 from foodsweep.models.own_web import check_size_source, connectance_of, idle_with_own_links
-from foodsweep.webs.alterations import keeping_links, nearest_whole
-from foodsweep.webs.source import GivenWebs, WebSource
+from foodsweep.webs.source import GivenWebs, WebSource, keeping_links, nearest_whole
 from foodsweep.webs.web import Web
 
 if TYPE_CHECKING:

@@ -14,9 +14,8 @@ from foodsweep.models.base import Model
 from foodsweep.outcome import Outcome
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Dynamics, Solver
-from foodsweep.webs.alterations import without_self_links
-from foodsweep.webs.generator import WebGenerator
-from foodsweep.webs.source import GivenWebs, WebSource
+from foodsweep.webs.generators.base import WebGenerator
+from foodsweep.webs.source import GivenWebs, WebSource, without_self_links
 from foodsweep.webs.web import Web
 
 TROPHIC_GROUPS = ("consumers", "top_predators", "carnivores", "herbivores", "producers", "all")

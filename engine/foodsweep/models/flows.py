@@ -11,8 +11,7 @@ from foodsweep.components import parameter
 from foodsweep.errors import InputError
 from foodsweep.models.base import StaticModel
 from foodsweep.readers.wording import listed
-from foodsweep.webs.alterations import without_self_links
-from foodsweep.webs.source import GivenWebs, WebSource
+from foodsweep.webs.source import GivenWebs, WebSource, without_self_links
 from foodsweep.webs.web import Web
 
 if TYPE_CHECKING:

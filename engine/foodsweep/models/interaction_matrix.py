@@ -6,9 +6,8 @@ from foodsweep.arrays import Floats
 from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.models.base import StaticModel
-from foodsweep.webs.alterations import without_self_links
-from foodsweep.webs.source import GivenWebs, WebSource
-from foodsweep.webs.trophic import JOHNSON_2014
+from foodsweep.webs.source import GivenWebs, WebSource, without_self_links
+from foodsweep.webs.structure.trophic import JOHNSON_2014
 from foodsweep.webs.web import Web
 
 _HILL_EXPONENTS = {"type_ii": 1, "type_iii": 2}

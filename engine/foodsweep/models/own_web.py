@@ -4,7 +4,7 @@ import dataclasses
 
 from foodsweep.components import Idle, parameters_of
 from foodsweep.errors import InputError
-from foodsweep.webs.generator import WebGenerator
+from foodsweep.webs.generators.base import WebGenerator
 from foodsweep.webs.source import GivenWebs, WebSource
 
 _HONORED = {"richness", "connectance", *parameters_of(WebSource)}

@@ -7,8 +7,8 @@ import numpy as np
 from foodsweep.arrays import Bools
 from foodsweep.readers.context import Context
 from foodsweep.readers.wording import counted
-from foodsweep.webs.alterations import keeping_links
-from foodsweep.webs.reach import fed_species
+from foodsweep.webs.source import keeping_links
+from foodsweep.webs.structure.trophic import fed_species
 from foodsweep.webs.web import Web
 
 

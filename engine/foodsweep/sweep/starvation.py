@@ -20,7 +20,7 @@ from foodsweep.cube.schema import Axis
 from foodsweep.models.dynamic import DynamicModel
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.sweep.plan import Plan
-from foodsweep.webs.generator import WebGenerator
+from foodsweep.webs.generators.base import WebGenerator
 
 # Below this share lie the odd species that a feeding cycle gives a very high trophic level.
 NOTABLE_SHARE = 0.1

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from foodsweep.arrays import Bools, Floats
-from foodsweep.webs.trophic import stacked_trophic_levels
+from foodsweep.webs.structure.trophic import stacked_trophic_levels
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

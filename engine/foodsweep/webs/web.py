@@ -8,7 +8,7 @@ import numpy as np
 
 from foodsweep.arrays import Bools, Floats, Ints, described, is_real, real_array
 from foodsweep.errors import InputError
-from foodsweep.webs.trophic import trophic_levels
+from foodsweep.webs.structure.trophic import trophic_levels
 
 MAX_RICHNESS = 5000
 

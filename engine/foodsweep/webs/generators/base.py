@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from foodsweep.accelerate import kernel
 from foodsweep.arrays import Bools, Floats, real_array
 from foodsweep.components import parameter
 from foodsweep.errors import InputError, NoWebError
-from foodsweep.webs.alterations import nearest_whole
-from foodsweep.webs.reach import all_fed, is_connected
-from foodsweep.webs.source import WebSource
+from foodsweep.webs.source import WebSource, nearest_whole
+from foodsweep.webs.structure.trophic import all_fed, is_connected
 from foodsweep.webs.web import MAX_RICHNESS, Web
 
 
@@ -111,3 +111,18 @@ class WebGenerator(WebSource):
         if type(drawn) is np.ndarray and drawn.dtype == np.bool_ and drawn.shape == shape:
             return np.ascontiguousarray(drawn)
         return np.asarray(real_array(drawn, shape, f"{type(self).__name__}.adjacency") != 0)
+
+
+@kernel()
+def add_prey(diet: Bools, pool: Bools, wanted: int, rng: np.random.Generator) -> int:
+    """Add up to `wanted` new prey from `pool` to `diet`, uniformly. Returns how many are still wanted."""
+    left = 0
+    for species in range(len(diet)):
+        left += pool[species] > diet[species]
+    for species in range(len(diet)):
+        if wanted > 0 and pool[species] > diet[species]:
+            if rng.random() * left < wanted:
+                diet[species] = True
+                wanted -= 1
+            left -= 1
+    return wanted

@@ -11,8 +11,8 @@ from foodsweep.accelerate import kernel
 from foodsweep.arrays import Bools, Floats
 from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError, NoWebError
-from foodsweep.webs.generator import WebGenerator
-from foodsweep.webs.trophic import JOHNSON_2014, incoherence, trophic_levels
+from foodsweep.webs.generators.base import WebGenerator
+from foodsweep.webs.structure.trophic import JOHNSON_2014, incoherence, trophic_levels
 
 _USUAL_TEMPERATURE = 0.5
 # Beyond these sizes of T the webs no longer change, while the random part of a key would be lost in rounding.

@@ -4,7 +4,7 @@ import numpy as np
 
 from foodsweep.arrays import Bools
 from foodsweep.components import parameter
-from foodsweep.webs.generator import WebGenerator
+from foodsweep.webs.generators.base import WebGenerator
 
 
 class RandomGraph(WebGenerator):

@@ -1,10 +1,9 @@
-"""Trophic levels and trophic incoherence (Johnson et al. 2014)."""
+"""Who has a food chain down to a producer, trophic levels, and incoherence (Johnson et al. 2014)."""
 
 import numpy as np
 
 from foodsweep.accelerate import kernel
 from foodsweep.arrays import Bools, Floats, Ints
-from foodsweep.webs.reach import fed_species, mark_fed
 
 JOHNSON_2014 = (
     "Johnson, S., Domínguez-García, V., Donetti, L. & Muñoz, M. A. (2014). "
@@ -101,3 +100,55 @@ def incoherence(adjacency: Bools, levels: Floats) -> float:
 def incoherence_of_each(adjacencies: Bools, levels: Floats, out: Floats) -> None:
     for web in range(len(adjacencies)):
         out[web] = incoherence(adjacencies[web], levels[web])
+
+
+def fed_species(adjacency: Bools) -> Bools:
+    """True for the producers, and for every species with a food chain down to one."""
+    reached = np.zeros(len(adjacency), dtype=np.bool_)
+    mark_fed(adjacency, reached, np.empty(len(adjacency), dtype=np.int64))
+    return reached
+
+
+def all_fed(adjacency: Bools) -> bool:
+    size = len(adjacency)
+    return mark_fed(adjacency, np.zeros(size, dtype=np.bool_), np.empty(size, dtype=np.int64)) == size
+
+
+def is_connected(adjacency: Bools) -> bool:
+    """Whether the web is one piece when the links' directions are ignored."""
+    size = len(adjacency)
+    reached = np.zeros(size, dtype=np.bool_)
+    reached[0] = True
+    return _spread(adjacency | adjacency.T, reached, np.empty(size, dtype=np.int64)) == size
+
+
+@kernel()
+def mark_fed(adjacency: Bools, reached: Bools, queue: Ints) -> int:
+    """Fill `reached` as `fed_species` does, and count them. `queue` is scratch space."""
+    for consumer in range(len(adjacency)):
+        prey = 0
+        for resource in range(len(adjacency)):
+            prey += adjacency[consumer, resource]
+        reached[consumer] = prey == 0
+    return _spread(adjacency, reached, queue)
+
+
+@kernel()
+def _spread(adjacency: Bools, reached: Bools, queue: Ints) -> int:
+    """Mark whatever feeds, directly or not, on a marked species. Returns the number marked."""
+    size = len(adjacency)
+    count = 0
+    for species in range(size):
+        if reached[species]:
+            queue[count] = species
+            count += 1
+    done = 0
+    while done < count < size:
+        resource = queue[done]
+        done += 1
+        for consumer in range(size):
+            if adjacency[consumer, resource] > reached[consumer]:
+                reached[consumer] = True
+                queue[count] = consumer
+                count += 1
+    return count

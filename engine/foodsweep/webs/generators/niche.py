@@ -1,0 +1,159 @@
+"""The niche model, and the two relatives that loosen its intervals."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import brentq
+
+from foodsweep.accelerate import kernel
+from foodsweep.arrays import Bools, Floats
+from foodsweep.components import Idle, Parts, parameter
+from foodsweep.errors import InputError
+from foodsweep.webs.generators.base import WebGenerator, add_prey
+from foodsweep.webs.structure.trophic import JOHNSON_2014
+
+WILLIAMS_2000 = (
+    "Williams, R. J. & Martinez, N. D. (2000). Simple rules yield complex food webs. Nature 404, 180–183."
+)
+
+
+_WIDEST_SHARE = 0.999
+_QUANTILES = (np.arange(48) + 0.5) / 48
+
+
+class Niche(WebGenerator):
+    """Each species eats all those in one interval of a niche axis.
+
+    Niche values are n ~ U(0, 1). The interval has width r = n·x with x ~ Beta(1, 1/(2C) − 1), and its
+    centre follows `center_rule`. The lowest species has no prey. Species are ordered by n.
+    """
+
+    citation = WILLIAMS_2000
+
+    center_rule: str = parameter(
+        "bounded",
+        "an interval's centre: U(r/2, n) as in Williams & Martinez 2000 (original), or "
+        "U(r/2, min(n, 1 − r/2)) as in Johnson et al. 2014 (bounded)",
+        choices=("bounded", "original"),
+        citations={"bounded": JOHNSON_2014, "original": WILLIAMS_2000},
+    )
+
+    def validate(self) -> None:
+        if self.connectance >= 0.5:
+            raise InputError(
+                f"connectance must be below 0.5 for {type(self).__name__}, not {self.connectance:g}: "
+                "a feeding range covers under half of the niche axis on average. web=random allows more."
+            )
+        super().validate()
+
+    def adjacency(self, rng: np.random.Generator) -> Bools:
+        return self.intervals(rng, 2 * self.connectance)[0]
+
+    def intervals(
+        self, rng: np.random.Generator, mean_share: float, contiguity: float = 1.0
+    ) -> tuple[Bools, Floats]:
+        """Who lies in whose interval, of width contiguity·n·x where x has the given mean; and n·x."""
+        draws = rng.random((3, self.richness))
+        draws[0].sort()
+        adjacency = np.zeros((self.richness, self.richness), dtype=np.bool_)
+        is_bounded = self.center_rule == "bounded"
+        _fill_intervals(draws, mean_share / (1 - mean_share), contiguity, is_bounded, adjacency)
+        return adjacency, draws[1]
+
+
+@kernel()
+def _fill_intervals(
+    draws: Floats, inverse_beta: float, contiguity: float, is_bounded: bool, adjacency: Bools
+) -> None:
+    """The rows of `draws` are sorted niche values and two sets of uniforms; the second becomes n·x."""
+    draws[1, 0] = 0.0
+    for consumer in range(1, len(adjacency)):
+        niche = draws[0, consumer]
+        draws[1, consumer] = niche * (1.0 - (1.0 - draws[1, consumer]) ** inverse_beta)
+        half = 0.5 * contiguity * draws[1, consumer]
+        highest_center = 1.0 - half if is_bounded and niche >= 1.0 - half else niche
+        low = draws[2, consumer] * (highest_center - half)
+        high = low + 2.0 * half
+        for resource in range(len(adjacency)):
+            adjacency[consumer, resource] = (low <= draws[0, resource]) & (draws[0, resource] < high)
+
+
+class GeneralizedNiche(Niche):
+    """A niche model in which part of each diet is scattered over the lower species.
+
+    The interval shrinks to c·n·x, and (1 − c)·n·x·S further prey are drawn from the species outside it
+    whose niche value is not above n. Contiguity c = 1 is the niche model; c = 0 is a generalized cascade.
+    """
+
+    citation = (
+        "Stouffer, D. B., Camacho, J. & Amaral, L. A. N. (2006). A robust measure of food web "
+        "intervality. Proceedings of the National Academy of Sciences USA 103, 19015–19020."
+    )
+
+    contiguity: float = parameter(
+        0.8, "c, the share of a diet that lies in its interval", minimum=0, maximum=1
+    )
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        if not self.contiguity:
+            yield "center_rule", "contiguity is 0, so no diet has an interval"
+
+    def adjacency(self, rng: np.random.Generator) -> Bools:
+        adjacency, ranges = self.intervals(rng, 2 * self.connectance, self.contiguity)
+        _scatter(adjacency, (1 - self.contiguity) * self.richness * ranges, rng)
+        return adjacency
+
+
+@kernel()
+def _scatter(adjacency: Bools, expected: Floats, rng: np.random.Generator) -> None:
+    not_above = np.zeros(len(adjacency), dtype=np.bool_)
+    for consumer in range(len(adjacency)):
+        not_above[consumer] = True
+        add_prey(adjacency[consumer], not_above, int(expected[consumer] + rng.random()), rng)
+
+
+class MinimumPotentialNiche(Niche):
+    """A niche model in which some links inside each interval are forbidden.
+
+    The species at the two ends of an interval are always eaten, and each one between them with
+    probability 1 − f. The intervals are widened so that L links remain on average.
+    """
+
+    citation = (
+        "Allesina, S., Alonso, D. & Pascual, M. (2008). A general model for food web structure. "
+        "Science 320, 658–661."
+    )
+
+    forbidden_share: float = parameter(
+        0.2, "f, the chance that a species inside an interval is not eaten", minimum=0, maximum=1
+    )
+
+    @property
+    def most_links(self) -> float:
+        return self._links_left(_WIDEST_SHARE)
+
+    def adjacency(self, rng: np.random.Generator) -> Bools:
+        potential, _ = self.intervals(rng, self._mean_share)
+        inner = np.zeros_like(potential)
+        inner[:, 1:-1] = potential[:, :-2] & potential[:, 2:]
+        potential[inner] = rng.random(int(np.count_nonzero(inner))) >= self.forbidden_share
+        return potential
+
+    @cached_property
+    def _mean_share(self) -> float:
+        wanted = min(self.expected_links, self.most_links)
+        return brentq(lambda share: self._links_left(share) - wanted, 0.0, _WIDEST_SHARE)
+
+    def _links_left(self, mean_share: float) -> float:
+        """Expected links, taking the number of species in an interval of width r as Binomial(S, r)."""
+        size = self.richness
+        widths = np.outer(_QUANTILES, 1 - _QUANTILES ** (mean_share / (1 - mean_share)))
+        if self.center_rule == "original":
+            # An interval's top is U(r, n + r/2), and no species lies in the part of it beyond 1.
+            niches = _QUANTILES[:, None]
+            tops = widths + _QUANTILES[:, None, None] * (niches - widths / 2)
+            beyond = np.maximum(tops - 1, 0)
+            widths, mean_share = widths - beyond, mean_share - 2 * float(beyond.mean())
+        empty, single = (1 - widths) ** size, size * widths * (1 - widths) ** (size - 1)
+        ends = float(np.mean(2 - 2 * empty - single))
+        return size * ((1 - self.forbidden_share) * size * mean_share / 2 + self.forbidden_share * ends)
