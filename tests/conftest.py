@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -12,9 +13,19 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def data():
-    """The folder of published data, which is not part of the repository."""
-    folder = os.environ.get("FOODSWEEP_DATA")
-    if not folder:
+def data(tmp_path_factory):
+    """A copy of the published data, which is not part of the repository.
+
+    It holds only the files that published_files.txt lists, so a file added to the source changes no test.
+    """
+    source = os.environ.get("FOODSWEEP_DATA")
+    if not source:
         pytest.skip("set FOODSWEEP_DATA to the folder of published data")
-    return Path(folder).resolve()
+    copy = tmp_path_factory.mktemp("data")
+    for name in (Path(__file__).parent / "published_files.txt").read_text("utf-8").splitlines():
+        if Path(source, name).exists():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(Path(source, name), copy / name)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FOODSWEEP_DATA", str(copy))  # for the shipped sweeps and the notebooks
+        yield copy

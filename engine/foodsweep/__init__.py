@@ -1,44 +1,128 @@
-"""Distributed simulation sweeps for food-web stability."""
+"""Distributed simulation sweeps for food-web stability.
 
+`run` computes a sweep and `open` reads its cube; `read_web` and `analyze` take one web of your own. The classes
+are the built-in components and the bases for yours. `foodsweep.plots` draws figures. All else is internal.
+"""
+
+import functools
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from foodsweep.version import __version__
+from foodsweep.core import former_paths
+from foodsweep.version import __version__ as __version__
 
-# The public names. Each is imported on first use, which keeps `import foodsweep` and `--help` quick.
-_HOMES = {
-    "run": "api",
-    "resume": "api",
-    "replay": "api",
-    "open": "cube.opening:open_cube",
-    "analyze": "analysis",
-    "read_web": "readers.reading",
-    "read_webs": "readers.reading",
-    "InputError": "errors",
-    "IncompleteRunError": "errors",
-    "Outcome": "outcome",
-    "Web": "webs.web",
-    "Community": "community",
-    "parameter": "components",
-    "WebGenerator": "webs.generators.base",
-    "StaticModel": "models.base",
-    "DynamicModel": "models.dynamic",
-    "EquationModel": "models.equations",
-    "Coefficients": "solver.coefficients",
-    "Metric": "metrics.base",
-    "NullModel": "metrics.base",
-    "Variable": "variables",
-    "Dimension": "variables",
-}
-__all__ = ["__version__", *(name for name in _HOMES if name != "open")]
+# The one list of public names. Type checkers follow these imports. Python reads them as a table, and makes
+# each on first use, which keeps `import foodsweep` and `--help` quick.
+if TYPE_CHECKING:
+    from foodsweep import papers as papers
+    from foodsweep import plots as plots
+    from foodsweep.analysis import Analysis as Analysis
+    from foodsweep.analysis import analyze as analyze
+    from foodsweep.api import replay as replay
+    from foodsweep.api import resume as resume
+    from foodsweep.api import run as run
+    from foodsweep.community import Community as Community
+    from foodsweep.components import parameter as parameter
+    from foodsweep.cube.opening import open_cube
+    from foodsweep.errors import IncompleteRunError as IncompleteRunError
+    from foodsweep.errors import InputError as InputError
+    from foodsweep.metrics.amplification import Amplification as Amplification
+    from foodsweep.metrics.base import Metric as Metric
+    from foodsweep.metrics.base import NullModel as NullModel
+    from foodsweep.metrics.community_outputs import CommunityOutputs as CommunityOutputs
+    from foodsweep.metrics.experiments import Press as Press
+    from foodsweep.metrics.experiments import Removal as Removal
+    from foodsweep.metrics.experiments import Robustness as Robustness
+    from foodsweep.metrics.experiments import Tolerance as Tolerance
+    from foodsweep.metrics.factorial_null_models import KeepAll as KeepAll
+    from foodsweep.metrics.factorial_null_models import KeepNone as KeepNone
+    from foodsweep.metrics.factorial_null_models import KeepPairs as KeepPairs
+    from foodsweep.metrics.factorial_null_models import KeepPairsStrengths as KeepPairsStrengths
+    from foodsweep.metrics.factorial_null_models import KeepStrengths as KeepStrengths
+    from foodsweep.metrics.factorial_null_models import KeepTopology as KeepTopology
+    from foodsweep.metrics.factorial_null_models import KeepTopologyPairs as KeepTopologyPairs
+    from foodsweep.metrics.factorial_null_models import KeepTopologyStrengths as KeepTopologyStrengths
+    from foodsweep.metrics.intraguild_draws import IntraguildDraws as IntraguildDraws
+    from foodsweep.metrics.invariability import Invariability as Invariability
+    from foodsweep.metrics.loop_sums import LoopSums as LoopSums
+    from foodsweep.metrics.loops import CycleSums as CycleSums
+    from foodsweep.metrics.loops import LoopWeights as LoopWeights
+    from foodsweep.metrics.null_models import PermutePairs as PermutePairs
+    from foodsweep.metrics.null_models import PermuteStrengths as PermuteStrengths
+    from foodsweep.metrics.null_models import SwapPairs as SwapPairs
+    from foodsweep.metrics.null_models import SwapStrengths as SwapStrengths
+    from foodsweep.metrics.omnivory_loops import OmnivorousLoops as OmnivorousLoops
+    from foodsweep.metrics.sensitivity import Sensitivity as Sensitivity
+    from foodsweep.metrics.species import Species as Species
+    from foodsweep.metrics.stability import Reactivity as Reactivity
+    from foodsweep.metrics.stability import Spectrum as Spectrum
+    from foodsweep.metrics.stability import Stability as Stability
+    from foodsweep.metrics.strengths import StrengthStatistics as StrengthStatistics
+    from foodsweep.metrics.strengths import StrengthSummary as StrengthSummary
+    from foodsweep.metrics.structure import ChainLength as ChainLength
+    from foodsweep.metrics.structure import Modularity as Modularity
+    from foodsweep.metrics.structure import Structure as Structure
+    from foodsweep.metrics.survival import Survival as Survival
+    from foodsweep.metrics.web_summary import WebSummary as WebSummary
+    from foodsweep.models.allometric import Allometric as Allometric
+    from foodsweep.models.art import Art as Art
+    from foodsweep.models.base import StaticModel as StaticModel
+    from foodsweep.models.bioenergetic import Bioenergetic as Bioenergetic
+    from foodsweep.models.community_matrix import CommunityMatrix as CommunityMatrix
+    from foodsweep.models.dynamic import DynamicModel as DynamicModel
+    from foodsweep.models.ecopath import Ecopath as Ecopath
+    from foodsweep.models.equations import EquationModel as EquationModel
+    from foodsweep.models.flux import Flux as Flux
+    from foodsweep.models.interaction_matrix import InteractionMatrix as InteractionMatrix
+    from foodsweep.models.intraguild import Intraguild as Intraguild
+    from foodsweep.models.lotka_volterra import LotkaVolterra as LotkaVolterra
+    from foodsweep.models.may import May as May
+    from foodsweep.models.random_strengths import RandomStrengths as RandomStrengths
+    from foodsweep.outcome import Outcome as Outcome
+    from foodsweep.readers.reading import read_web as read_web
+    from foodsweep.readers.reading import read_webs as read_webs
+    from foodsweep.readers.source import WebFile as WebFile
+    from foodsweep.solver.coefficients import Coefficients as Coefficients
+    from foodsweep.solver.coefficients import Nutrients as Nutrients
+    from foodsweep.solver.settings import Solver as Solver
+    from foodsweep.variables import Dimension as Dimension
+    from foodsweep.variables import Variable as Variable
+    from foodsweep.webs.generators.base import WebGenerator as WebGenerator
+    from foodsweep.webs.generators.cascade import Cascade as Cascade
+    from foodsweep.webs.generators.cascade import GeneralizedCascade as GeneralizedCascade
+    from foodsweep.webs.generators.cascade import NestedHierarchy as NestedHierarchy
+    from foodsweep.webs.generators.niche import GeneralizedNiche as GeneralizedNiche
+    from foodsweep.webs.generators.niche import MinimumPotentialNiche as MinimumPotentialNiche
+    from foodsweep.webs.generators.niche import Niche as Niche
+    from foodsweep.webs.generators.preferential_preying import PreferentialPreying as PreferentialPreying
+    from foodsweep.webs.generators.random_graph import RandomGraph as RandomGraph
+    from foodsweep.webs.web import Web as Web
 
-if not TYPE_CHECKING:
+    open = open_cube
+else:
+
+    @functools.cache
+    def _homes() -> dict[str, tuple[str, str]]:
+        """The module of each public name, and its name there."""
+        import ast
+
+        source = ast.parse(__spec__.loader.get_source(__name__))
+        block = next(node for node in source.body if isinstance(node, ast.If))
+        imports = (node for node in block.body if isinstance(node, ast.ImportFrom))
+        return {name.asname or "open": (node.module, name.name) for node in imports for name in node.names}
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        if name == "__all__":  # without `open`, which would hide Python's own
+            return ["__version__", *(n for n in _homes() if n not in ("open", "papers", "plots"))]
+        if name not in _homes():
             raise AttributeError(f"module 'foodsweep' has no attribute '{name}'")
-        module, _, attribute = _HOMES[name].partition(":")
-        return getattr(importlib.import_module(f"foodsweep.{module}"), attribute or name)
+        module, attribute = _homes()[name]
+        if module == __name__:
+            return importlib.import_module(f"{module}.{attribute}")
+        return getattr(importlib.import_module(module), attribute)
 
     def __dir__() -> list[str]:
-        return ["__version__", *_HOMES]
+        return ["__version__", *_homes()]
+
+
+former_paths.install()

@@ -40,9 +40,16 @@ def component_class(group: str, name: str) -> Any:
 
 
 def name_of(target: str, group: str | None = None) -> str | None:
-    """The built-in component that a `_target_` stands for, if any. Nothing is imported."""
+    """The built-in component that a `_target_` stands for, if any. Nothing is imported.
+
+    Within foodsweep the class's name decides, so a config may give its public path or an earlier release's.
+    """
+    if not target.startswith("foodsweep."):
+        return None
+    ending = f".{target.rpartition('.')[2]}"
     groups = [group] if group else [folder.name for folder in CONF.iterdir()]
-    return next((n for g in groups for n in names(g) if entry(g, n).get("_target_") == target), None)
+    found = (n for g in groups for n in names(g) if entry(g, n).get("_target_", "").endswith(ending))
+    return next(found, None)
 
 
 def summary(component: type) -> str:

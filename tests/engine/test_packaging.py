@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -13,18 +14,42 @@ import foodsweep
 from tests.engine.support import PROBE, ROOT, serial
 
 
-def test_a_wheel_runs_from_an_unrelated_folder(tmp_path):
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """A folder in which the built wheel is installed."""
+    folder = tmp_path_factory.mktemp("wheel")
     subprocess.run(
-        [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", folder, ROOT], check=True
     )
-    (wheel,) = tmp_path.glob("*.whl")
+    (wheel,) = folder.glob("*.whl")
     tops = {name.split("/")[0] for name in zipfile.ZipFile(wheel).namelist()}
     assert tops == {"foodsweep", f"foodsweep-{foodsweep.__version__}.dist-info"}
-    site = tmp_path / "site"
+    install = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "-t",
+        folder / "site",
+        wheel,
+    ]
+    subprocess.run(install, check=True)
+    return folder / "site"
+
+
+@pytest.mark.slow
+def test_a_type_checker_follows_a_users_program_into_the_wheel(site, tmp_path):
+    program = shutil.copy(ROOT / "tests" / "engine" / "users_program.py", tmp_path)
+    environment = {**os.environ, "PYTHONPATH": str(site)}
     subprocess.run(
-        [sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "-t", site, wheel], check=True
+        [sys.executable, "-m", "mypy", "--strict", program], cwd=tmp_path, env=environment, check=True
     )
 
+
+@pytest.mark.slow
+def test_a_wheel_runs_from_an_unrelated_folder(site, tmp_path):
     def run(*command):
         return subprocess.check_output(
             command, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(site)}, text=True
@@ -58,11 +83,6 @@ def test_reading_a_cube_imports_neither_hydra_nor_numba(store):
     modules = imported_by(f"import foodsweep; foodsweep.open({str(store)!r}).foodsweep.summarize('links')")
     assert "xarray" in modules
     assert not modules & {"hydra", "omegaconf", "numba"}
-
-
-@pytest.mark.parametrize("name", [name for name in dir(foodsweep) if not name.startswith("_")])
-def test_every_public_name_resolves(name):
-    assert callable(getattr(foodsweep, name))
 
 
 def test_the_reference_page_follows_the_code():

@@ -76,15 +76,20 @@ def test_a_long_recording_is_thinned_evenly(monkeypatch):
     np.testing.assert_equal(thinned.times, np.union1d(whole.times[::4], whole.times[-1]))
 
 
-def test_python_runs_while_the_kernel_does():
-    integration, limit = started(rosenzweig_macarthur(2.0), np.full(2, 0.5)), 1_000_000
+def steps_seen_during_a_kernel(limit):
+    integration = started(rosenzweig_macarthur(2.0), np.full(2, 0.5))
     arguments = (integration._block, 1e300, np.inf, limit, limit, np.empty((0, 0)))
     kernel, seen = threading.Thread(target=advance.advance, args=arguments), set()
     kernel.start()
     while kernel.is_alive():
         seen.add(integration.steps)
-    assert seen - {0, limit}
     assert integration.steps == limit
+    return seen - {0, limit}
+
+
+def test_python_runs_while_the_kernel_does():
+    # A busy machine may give this thread no turn during one call. Under the GIL it would never get one.
+    assert any(steps_seen_during_a_kernel(500_000) for _ in range(100))
 
 
 def test_the_settings_load_without_numba():
