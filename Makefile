@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadfile
 
-.PHONY: demo test lint reference
+.PHONY: demo test test-all coverage kernels lint reference
 
 demo: .venv/installed
 	$(BIN)/foodsweep run quickstart --out quickstart.zarr
@@ -9,10 +10,18 @@ demo: .venv/installed
 	$(BIN)/foodsweep report quickstart.zarr --out quickstart.html
 	@echo "Open $(CURDIR)/quickstart.html in a browser."
 
-# The kernels are compiled once, before the test processes would each do it.
-test: .venv/installed-test
+test: kernels
+	$(PYTEST) -m "not slow"
+
+test-all: test
+	$(PYTEST) -m slow
+
+coverage: kernels
+	$(PYTEST) -m "not slow" --cov --cov-report=term:skip-covered --cov-report=html
+
+# They are compiled once, before the test processes would each do it.
+kernels: .venv/installed-test
 	$(BIN)/foodsweep run base replicates=2 --dry-run > /dev/null
-	$(BIN)/python -m pytest -n 3 --dist loadfile
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
 """Distributed simulation sweeps for food-web stability.
 
-`run` computes a sweep and `open` reads its cube; `read_web` and `analyze` take one web of your own. The classes
-are the built-in components and the bases for yours. `foodsweep.plots` draws figures. All else is internal.
+`run` computes a sweep and `open` reads its cube; `read_web` and `analyze` take a web of your own. The
+classes are the built-in components and the bases for yours. `foodsweep.plots` draws. All else is internal.
 """
 
 import functools
