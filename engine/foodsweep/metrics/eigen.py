@@ -86,13 +86,32 @@ def largest_symmetric_eigenvalues(matrices: Floats) -> Floats:
 
 def _by_lapack(matrix: Floats, table: Ints, start: int, values: np.ndarray) -> tuple[float, int]:
     """Fill `values` with one block's eigenvalues, and return their largest real part and verdict."""
-    import scipy.linalg
-
     size = len(values)
     work = np.zeros((size + 1, size))
     unit = spectra.power_of_two_near(load_balanced(matrix, table, start, size, work))
-    reduced = np.ascontiguousarray(scipy.linalg.hessenberg(work[:size] / unit))
-    values[:] = unit * np.linalg.eigvals(reduced)
-    rightmost = int(values.real.argmax())
-    verdict = spectra.judge_block(reduced, float(np.linalg.norm(reduced)), unit, values, rightmost)
-    return values.item(rightmost).real, verdict
+    block = work[:size] / unit
+    values[:] = unit * np.linalg.eigvals(block)
+    rightmost, norm = int(values.real.argmax()), float(np.linalg.norm(block))
+    leading = values.item(rightmost)
+    if _has_a_clear_sign(block, norm, leading / unit):
+        return leading.real, spectra.STABLE if leading.real < 0 else spectra.UNSTABLE
+    import scipy.linalg  # slow to import, and seldom needed
+
+    reduced = np.ascontiguousarray(scipy.linalg.hessenberg(block))
+    return leading.real, spectra.judge_block(reduced, norm, unit, values, rightmost)
+
+
+def _has_a_clear_sign(block: Floats, norm: float, value: complex) -> bool:
+    """The test of `judge_block` with a wide margin, by one factorisation instead of a Hessenberg form."""
+    point = complex(0.1459 * value.real, value.imag) if value.imag else 0.1459 * value.real
+    shifted = block - point * np.eye(len(block))
+    return magnification(shifted) * 4 * len(block) * spectra.EPSILON * norm < 1e-5
+
+
+def magnification(matrix: np.ndarray) -> float:
+    """A rough 1/σ_min: the largest entry of the solutions for two right-hand sides without a pattern."""
+    probes = np.sin(np.arange(1, 2 * len(matrix) + 1) ** 2).reshape(-1, 2)
+    try:
+        return float(np.abs(np.linalg.solve(matrix, probes)).max())
+    except np.linalg.LinAlgError:
+        return math.inf

@@ -11,7 +11,7 @@ import numpy as np
 
 from foodsweep.accelerate import kernel
 from foodsweep.arrays import Floats
-from foodsweep.metrics.eigen import Eigen, analyze
+from foodsweep.metrics.eigen import Eigen, analyze, magnification
 from foodsweep.metrics.iteration import EPSILON
 from foodsweep.metrics.reduction import ENDS, TABLE_ROWS, load_balanced, strong_blocks
 from foodsweep.metrics.spectra import MARGINAL, STABLE, UNDEFINED, UNSTABLE
@@ -51,11 +51,7 @@ def split_modes(matrix: Floats, whole: Eigen, precision: float = 0.0) -> Modes:
 
 def _is_regular(matrix: Floats) -> bool:
     """A quick test that spares most unstable matrices the search: a singular one magnifies any probe."""
-    probes = np.sin(np.arange(1, 2 * len(matrix) + 1) ** 2).reshape(-1, 2)
-    try:
-        return float(np.abs(np.linalg.solve(matrix, probes)).max()) * float(np.abs(matrix).max()) < 1e7
-    except np.linalg.LinAlgError:
-        return False
+    return magnification(matrix) * float(np.abs(matrix).max()) < 1e7
 
 
 def _leads_clearly(whole: Eigen, neutral: int) -> bool:
