@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 from watching import print_table
 
-from foodsweep.arrays import Floats
 from foodsweep.cube.rows import Rows
 from foodsweep.cube.storage import storage_at
 from foodsweep.cube.store import Store
 from foodsweep.cube.writer import Writer
+from foodsweep.numerics.arrays import Floats
 from foodsweep.sweep.batch import Batch, Result, compute_rows
 from foodsweep.sweep.clusters import on_dask
 from foodsweep.sweep.clusters.own_scheduler import start_scheduler

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from foodsweep import catalog
 from foodsweep.community import Community
-from foodsweep.metrics.eigen import analyze, largest_symmetric_eigenvalue
+from foodsweep.numerics.eigenvalues import largest_symmetric_eigenvalue, spectrum_of
 from foodsweep.pipeline import Pipeline
 from foodsweep.streams import Streams
 
@@ -38,8 +38,8 @@ def numpy_eigenvalues(matrices: list[tuple[np.ndarray, ...]]) -> None:
 
 def own_eigenvalues(matrices: list[tuple[np.ndarray, ...]]) -> None:
     for whole, hollow, _ in matrices:
-        analyze(whole)
-        analyze(hollow)
+        spectrum_of(whole)
+        spectrum_of(hollow)
         largest_symmetric_eigenvalue(whole)
 
 

@@ -26,8 +26,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.peers import equations, steppers
 from foodsweep import catalog
-from foodsweep.metrics import eigen
 from foodsweep.models.allometric import Allometric
+from foodsweep.numerics import eigenvalues
 from foodsweep.pipeline import Pipeline
 from foodsweep.solver.settings import Solver
 from foodsweep.stacking import run_stacked, stack_size
@@ -151,7 +151,11 @@ def eigenvalue_seconds(community):
         return 0.0, 0.0
     matrix, off_diagonal = community.matrix, community.off_diagonal
     start = time.process_time()
-    eigen.analyze(matrix), eigen.analyze(off_diagonal), eigen.largest_symmetric_eigenvalue(matrix)
+    (
+        eigenvalues.spectrum_of(matrix),
+        eigenvalues.spectrum_of(off_diagonal),
+        eigenvalues.largest_symmetric_eigenvalue(matrix),
+    )
     middle = time.process_time()
     np.linalg.eigvals(matrix), np.linalg.eigvals(off_diagonal), np.linalg.eigvalsh(matrix + matrix.T)
     return middle - start, time.process_time() - middle

@@ -16,8 +16,8 @@ import numpy as np
 
 from foodsweep.community import Community
 from foodsweep.metrics.invariability import stochastic_invariability
-from foodsweep.metrics.spectra import STABLE
 from foodsweep.models.allometric import Allometric
+from foodsweep.numerics.eigenvalues import STABLE
 from foodsweep.outcome import Outcome
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche

@@ -12,9 +12,9 @@ import time
 import numba
 import numpy as np
 
-from foodsweep.metrics.eigen import analyze
 from foodsweep.models.allometric import Allometric
 from foodsweep.models.bioenergetic import Bioenergetic
+from foodsweep.numerics.eigenvalues import spectrum_of
 from foodsweep.outcome import Outcome
 from foodsweep.solver.own.equations import Equations
 from foodsweep.solver.settings import Solver
@@ -52,7 +52,7 @@ def compare(communities, function):
     outcomes = sum(community.outcome == run.outcome for community, run in pairs)
     steady = [(each, run) for each, run in pairs if each.outcome == run.outcome == Outcome.STEADY]
     survivors = sum(np.array_equal(each.alive, run.final_biomass > 0) for each, run in steady)
-    verdicts = sum(each.eigen.verdict == analyze(run.jacobian).verdict for each, run in steady)
+    verdicts = sum(each.eigen.verdict == spectrum_of(run.jacobian).verdict for each, run in steady)
     return outcomes, survivors, verdicts, milliseconds
 
 

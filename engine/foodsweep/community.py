@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats, Ints, described, is_real, real_array
 from foodsweep.errors import InputError
-from foodsweep.metrics.eigen import Eigen, analyze
+from foodsweep.numerics.arrays import Bools, Floats, Ints, described, is_real, real_array
+from foodsweep.numerics.eigenvalues import Eigen, spectrum_of
 from foodsweep.outcome import Outcome
 from foodsweep.webs.web import Web
 
@@ -94,11 +94,11 @@ class Community:
     @_Once
     def eigen(self) -> Eigen:
         """The Jacobian's spectrum and verdict, computed once for all metrics."""
-        return self.known_eigen or analyze(self.matrix)
+        return self.known_eigen or spectrum_of(self.matrix)
 
     @_Once
     def eigen_zero_diagonal(self) -> Eigen:
-        return analyze(self.off_diagonal) if np.count_nonzero(self.matrix.diagonal()) else self.eigen
+        return spectrum_of(self.off_diagonal) if np.count_nonzero(self.matrix.diagonal()) else self.eigen
 
     @property
     def eigenvalues(self) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats, Ints
+from foodsweep.numerics.arrays import Bools, Floats, Ints
 from foodsweep.webs.stack import WebStack
 
 if TYPE_CHECKING:

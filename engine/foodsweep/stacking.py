@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Ints
 from foodsweep.community_stack import CommunityStack, MatrixStack, matrix_stacks
 from foodsweep.errors import NoWebError
 from foodsweep.metrics.matrix_view import MatrixView
 from foodsweep.models.dynamic import DynamicModel
+from foodsweep.numerics.arrays import Ints
 from foodsweep.outcome import Outcome
 from foodsweep.pipeline import Pipeline
 from foodsweep.solver.settings import Solver

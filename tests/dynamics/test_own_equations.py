@@ -4,11 +4,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from foodsweep.errors import InputError
-from foodsweep.metrics.eigen import analyze
 from foodsweep.metrics.experiments import Press, Removal
-from foodsweep.metrics.spectra import MARGINAL
 from foodsweep.models.equations import EquationModel
 from foodsweep.models.lotka_volterra import LotkaVolterra
+from foodsweep.numerics.eigenvalues import MARGINAL, spectrum_of
 from foodsweep.outcome import Outcome
 from foodsweep.solver.own import integration
 from foodsweep.solver.settings import Solver
@@ -123,7 +122,7 @@ def test_the_step_budget_holds(function):
 @both_ways
 def test_neutral_cycles_are_marginal_at_their_center(function):
     model = model_of(function, [1, -0.3], [[0, -0.7], [0.9, 0]], start=[0.3 / 0.9, 1 / 0.7])
-    assert analyze(settle(model, chain(2), jacobian_at_mean=True).jacobian).verdict == MARGINAL
+    assert spectrum_of(settle(model, chain(2), jacobian_at_mean=True).jacobian).verdict == MARGINAL
 
 
 @both_ways

@@ -143,7 +143,7 @@ def test_a_terminal_gets_a_bar_and_a_pipe_plain_lines(command, tmp_path):
 
 
 CALLER = """
-from foodsweep.accelerate import kernel
+from foodsweep.numerics.compiling import kernel
 from callee import inner
 
 @kernel()
@@ -152,7 +152,7 @@ def outer():
 
 print(outer(), len(outer.stats.cache_hits), outer.targetoptions["nogil"])
 """
-CALLEE = "from foodsweep.accelerate import kernel\n\n@kernel()\ndef inner():\n    return {}\n"
+CALLEE = "from foodsweep.numerics.compiling import kernel\n\n@kernel()\ndef inner():\n    return {}\n"
 
 
 def test_the_kernel_cache_is_never_stale_and_never_needed(tmp_path):

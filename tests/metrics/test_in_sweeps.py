@@ -1,7 +1,7 @@
 import numpy as np
 
 import foodsweep
-from foodsweep.metrics.eigen import VERDICTS
+from foodsweep.numerics.eigenvalues import VERDICTS
 
 OPT_IN = "spectrum,loop_weights,cycle_sums,omnivorous_loops,strength_statistics"
 

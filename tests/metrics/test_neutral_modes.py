@@ -7,15 +7,15 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
 import foodsweep
-from foodsweep.metrics.eigen import VERDICTS
 from foodsweep.metrics.stability import Stability
 from foodsweep.models.bioenergetic import Bioenergetic
 from foodsweep.models.equations import EquationModel
+from foodsweep.numerics.eigenvalues import VERDICTS
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.web import Web
 from tests.metrics.communities import measure
-from tests.metrics.test_eigen import in_other_units, jordan, rotated, seeds
+from tests.numerics.test_eigenvalues import in_other_units, jordan, rotated, seeds
 
 PRIME = 2**61 - 1
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import foodsweep
-from foodsweep.metrics.eigen import VERDICTS
 from foodsweep.metrics.omnivory_loops import omnivorous_loops
+from foodsweep.numerics.eigenvalues import VERDICTS
 
 STABILITY = "leading_real_zero_diagonal"
 

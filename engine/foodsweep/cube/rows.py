@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from foodsweep.arrays import Floats, Ints
 from foodsweep.cube import encoding
 from foodsweep.cube.schema import Schema
+from foodsweep.numerics.arrays import Floats, Ints
 
 CHECKSUM = np.dtype("uint32")
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Floats, Ints
+from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.variables import SPECIES, Dimension, Variable
 
 REPLICATE = "replicate"

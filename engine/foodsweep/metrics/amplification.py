@@ -7,10 +7,10 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from foodsweep.arrays import Floats
 from foodsweep.community import Community
 from foodsweep.metrics.base import Metric
-from foodsweep.metrics.spectra import STABLE
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.eigenvalues import STABLE
 from foodsweep.variables import Variable
 
 # No peak between two samples is higher than the better of them by more than this share.

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from foodsweep.arrays import Floats, described, real_array
 from foodsweep.community import Community
 from foodsweep.components import Component
 from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Floats, described, real_array
 from foodsweep.variables import SPECIES, Variable
 
 

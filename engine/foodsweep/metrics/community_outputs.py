@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from foodsweep.arrays import Bools, Floats
 from foodsweep.community import Community
 from foodsweep.metrics.base import Metric
+from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.solver.run import Run
 from foodsweep.variables import Dimension, Variable
-from foodsweep.webs.structure.trophic import fed_species, trophic_levels
+from foodsweep.webs.structure.trophic import fed_species, pieces, trophic_levels
 from foodsweep.webs.web import Web
 
 LEVELS = (1, 2, 3, 4, 5)
@@ -74,9 +73,9 @@ def surviving_levels(web: Web, alive: Bools) -> Floats:
 
 
 def _fragments(adjacency: Bools, alive: Bools) -> dict[str, int]:
-    pieces_before = connected_components(adjacency, directed=False)[1][alive]
-    pieces = connected_components(adjacency[np.ix_(alive, alive)], directed=False)[0]
-    return {"fragments": pieces, "split": int(pieces > len(set(pieces_before)))}
+    inhabited = sum(bool(alive[piece].any()) for piece in pieces(adjacency))
+    left = len(pieces(adjacency[np.ix_(alive, alive)]))
+    return {"fragments": left, "split": int(left > inhabited)}
 
 
 def _over_time(run: Run, alive: Bools) -> dict[str, float]:

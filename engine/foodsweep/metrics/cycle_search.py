@@ -6,8 +6,8 @@ species. Their budget counts the links examined for one length, so results do no
 
 import numpy as np
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Bools, Floats, Ints
+from foodsweep.numerics.arrays import Bools, Floats, Ints
+from foodsweep.numerics.compiling import kernel
 
 # Log weights closer than this are ties, so that a web of equal strengths is not searched in full.
 TIE = 1e-13

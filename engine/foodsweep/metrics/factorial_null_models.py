@@ -4,11 +4,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from foodsweep.arrays import Floats, Ints
 from foodsweep.community import Community
 from foodsweep.metrics import citations
 from foodsweep.metrics.base import NullModel
 from foodsweep.metrics.null_models import link_places, permuted
+from foodsweep.numerics.arrays import Floats, Ints
 
 
 class Factorial(NullModel):

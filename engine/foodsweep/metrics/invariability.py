@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from foodsweep.arrays import Floats
 from foodsweep.community import Community
 from foodsweep.metrics.base import Metric
-from foodsweep.metrics.spectra import STABLE
 from foodsweep.models.allometric import Allometric
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.eigenvalues import STABLE
 from foodsweep.variables import Variable
 
 MAX_ITERATIONS = 100

@@ -10,11 +10,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from foodsweep.arrays import Floats, Ints
 from foodsweep.community import Community
 from foodsweep.errors import InputError
 from foodsweep.metrics import citations
 from foodsweep.metrics.base import NullModel
+from foodsweep.numerics.arrays import Floats, Ints
 
 
 def link_places(community: Community) -> Ints:

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from foodsweep.arrays import Floats
 from foodsweep.community import Community
 from foodsweep.metrics.base import Metric
 from foodsweep.models.allometric import Allometric
+from foodsweep.numerics.arrays import Floats
 from foodsweep.outcome import Outcome
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.run import Run

@@ -6,11 +6,11 @@ import numpy as np
 
 from foodsweep.community import Community
 from foodsweep.components import parameter
-from foodsweep.metrics import citations, eigen
+from foodsweep.metrics import citations
 from foodsweep.metrics.base import Metric
-from foodsweep.metrics.eigen import VERDICTS
-from foodsweep.metrics.neutral import split_modes
-from foodsweep.metrics.spectra import STABLE
+from foodsweep.numerics import eigenvalues
+from foodsweep.numerics.eigenvalues import STABLE, VERDICTS
+from foodsweep.numerics.neutral_modes import split_modes
 from foodsweep.variables import SPECIES, Variable
 
 if TYPE_CHECKING:
@@ -50,11 +50,11 @@ class Stability(Metric):
         }
 
     def measure_stack(self, matrices: "MatrixStack") -> dict[str, Any]:
-        leading_reals, verdicts = eigen.leading_reals_and_verdicts(matrices.off_diagonal)
+        leading_reals, verdicts = eigenvalues.leading_reals_and_verdicts(matrices.off_diagonal)
         neutral, nonneutral = np.zeros(len(verdicts)), matrices.leading_real.copy()
         for row in (matrices.verdict != STABLE).nonzero()[0]:
             matrix = matrices.matrix[row]
-            neutral[row], nonneutral[row], _ = split_modes(matrix, eigen.analyze(matrix))
+            neutral[row], nonneutral[row], _ = split_modes(matrix, eigenvalues.spectrum_of(matrix))
         return {
             "leading_real": matrices.leading_real,
             "leading_real_zero_diagonal": leading_reals,
@@ -75,10 +75,10 @@ class Reactivity(Metric):
     variables = (Variable("reactivity", "largest initial growth rate of a perturbation", units="1/time"),)
 
     def measure(self, community: Community, rng: np.random.Generator) -> dict[str, Any]:
-        return {"reactivity": eigen.largest_symmetric_eigenvalue(community.matrix)}
+        return {"reactivity": eigenvalues.largest_symmetric_eigenvalue(community.matrix)}
 
     def measure_stack(self, matrices: "MatrixStack") -> dict[str, Any]:
-        return {"reactivity": eigen.largest_symmetric_eigenvalues(matrices.matrix)}
+        return {"reactivity": eigenvalues.largest_symmetric_eigenvalues(matrices.matrix)}
 
 
 class Spectrum(Metric):

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.compiling import kernel
 
 
 @kernel()

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import outer
 from foodsweep.components import Idle, Parts, parameter
 from foodsweep.models.dynamic import SizedModel
+from foodsweep.numerics.arrays import outer
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.webs.web import Web
 

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from foodsweep.arrays import Floats, real_array
 from foodsweep.community import Community
 from foodsweep.components import Component, Idle, Parts
+from foodsweep.numerics.arrays import Floats, real_array
 from foodsweep.outcome import Outcome
 from foodsweep.webs.source import WebSource
 from foodsweep.webs.web import Web

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats, outer
 from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.models.dynamic import SizedModel
+from foodsweep.numerics.arrays import Bools, Floats, outer
 from foodsweep.solver.coefficients import Coefficients, Nutrients
 from foodsweep.webs.source import GivenWebs, WebSource
 from foodsweep.webs.web import Web

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from foodsweep.arrays import Floats
 from foodsweep.errors import InputError
 from foodsweep.models.base import StaticModel
 from foodsweep.models.flows import given_web
+from foodsweep.numerics.arrays import Floats
 from foodsweep.webs.source import WebSource
 from foodsweep.webs.web import Web
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from foodsweep.arrays import Floats
 from foodsweep.errors import InputError
 from foodsweep.metrics.citations import JACQUET
 from foodsweep.models.flows import FlowModel
+from foodsweep.numerics.arrays import Floats
 from foodsweep.webs.web import Web
 
 

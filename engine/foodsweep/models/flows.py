@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
 from foodsweep.community import Community
 from foodsweep.components import parameter
 from foodsweep.errors import InputError
 from foodsweep.models.base import StaticModel
+from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.readers.wording import listed
 from foodsweep.webs.source import GivenWebs, WebSource, without_self_links
 from foodsweep.webs.web import Web

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from foodsweep.arrays import Floats
 from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.metrics.citations import LI
 from foodsweep.models.flows import FlowModel, require
+from foodsweep.numerics.arrays import Floats
 from foodsweep.readers.wording import listed
 from foodsweep.webs.web import Web
 

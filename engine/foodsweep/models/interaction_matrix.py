@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from foodsweep.arrays import Floats
 from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.models.base import StaticModel
+from foodsweep.numerics.arrays import Floats
 from foodsweep.webs.source import GivenWebs, WebSource, without_self_links
 from foodsweep.webs.structure.trophic import JOHNSON_2014
 from foodsweep.webs.web import Web

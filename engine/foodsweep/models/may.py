@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from foodsweep.arrays import Floats
 from foodsweep.components import Idle, Parts, parameter
 from foodsweep.metrics.citations import MAY
 from foodsweep.models.base import StaticModel
 from foodsweep.models.own_web import check_size_source, connectance_of, idle_with_own_links
+from foodsweep.numerics.arrays import Floats
 from foodsweep.webs.source import WebSource
 from foodsweep.webs.web import Web
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from foodsweep.arrays import Floats
 from foodsweep.components import Idle, Parts, parameter
 from foodsweep.models.base import StaticModel
+from foodsweep.numerics.arrays import Floats
 from foodsweep.webs.web import Web
 
 

@@ -9,7 +9,6 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from foodsweep.arrays import Floats
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.groups import Groups
 from foodsweep.cube.query.inference import has_original, regress, usable
@@ -17,6 +16,7 @@ from foodsweep.cube.query.summary import summarize
 from foodsweep.cube.query.terms import Names, quantity
 from foodsweep.cube.schema import REPLICATE
 from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Floats
 from foodsweep.outcome import Outcome
 from foodsweep.plots import captions, style
 from foodsweep.plots.summaries import open_axes, prepared_along, require_finite, require_only

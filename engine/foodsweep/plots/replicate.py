@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from foodsweep.arrays import Floats
 from foodsweep.community import Community
 from foodsweep.metrics.loops import Loop, heaviest_loop
+from foodsweep.numerics.arrays import Floats
 from foodsweep.plots import captions, style
 from foodsweep.solver.run import Run
 from foodsweep.webs.web import Web

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
+from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.readers.context import Context, check_richness, how_to_set
 from foodsweep.readers.source import CONSUMER_FIRST, RESOURCE_FIRST
 from foodsweep.readers.wording import counted, listed

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
+from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.readers.context import Context
 from foodsweep.readers.wording import counted, listed
 from foodsweep.webs.web import Web

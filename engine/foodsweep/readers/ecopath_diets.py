@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
 from foodsweep.readers.columns import key
 from foodsweep.readers.context import Context, distinct
 from foodsweep.readers.draft import settle_orientation

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
 from foodsweep.readers.context import Context, check_richness, distinct, plain
 from foodsweep.readers.ecopath_balance import Groups, ecopath_web, other_flows
 from foodsweep.readers.table import parse_number

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
 from foodsweep.readers.columns import Header, key
 from foodsweep.readers.context import Context, check_richness, distinct
 from foodsweep.readers.ecopath_balance import DETRITUS, FLEET, Groups, ecopath_web, other_flows

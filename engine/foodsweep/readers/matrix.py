@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
 from foodsweep.readers.columns import CONSUMER, FLUX, RESOURCE, key
 from foodsweep.readers.context import Context, NotAWebError, check_richness, how_to_set
 from foodsweep.readers.draft import Draft

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
 from foodsweep.readers.columns import MASS, METABOLIC_CLASS, Header, kilograms, metabolic_class
 from foodsweep.readers.draft import Draft
 from foodsweep.readers.names import aligned

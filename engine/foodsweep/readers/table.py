@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from foodsweep.arrays import Floats
 from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Floats
 from foodsweep.readers.context import check_extent, check_richness, plain
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "–", "—", ".", "-9999"})

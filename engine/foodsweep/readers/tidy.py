@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from foodsweep.arrays import Bools
+from foodsweep.numerics.arrays import Bools
 from foodsweep.readers.context import Context
 from foodsweep.readers.wording import counted
 from foodsweep.webs.source import keeping_links

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from foodsweep.solver.integration import Integration

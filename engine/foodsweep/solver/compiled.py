@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from foodsweep.arrays import Floats, described, is_real
 from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Floats, described, is_real
 from foodsweep.solver.coefficients import Coefficients, Nutrients
 from foodsweep.solver.integration import Integration, Stop, Window
 from foodsweep.solver.kernels import advance as kernels

@@ -10,12 +10,12 @@ import numpy as np
 from numba import types
 from numba.extending import overload, overload_attribute, overload_method, register_model
 
-from foodsweep.linking import linked
-from foodsweep.metrics.eigen import MAX_SWEEPS, Eigen, analyze, solve_blocks
+from foodsweep.numerics.compiling import linked
+from foodsweep.numerics.eigenvalues import MAX_SWEEPS, Eigen, solve_blocks, spectrum_of
+from foodsweep.numerics.vectors import instruction
 from foodsweep.solver.integration import Window
 from foodsweep.solver.kernels import advance as stepping
 from foodsweep.solver.kernels import states, windows
-from foodsweep.solver.kernels.lanes import instruction
 from foodsweep.solver.kernels.workspace import DATA, WorkspaceModel, WorkspaceType, attach
 
 ROW, TABLE = types.float64[::1], types.float64[:, ::1]
@@ -120,7 +120,7 @@ def _jacobian_method(integration: Any, equilibrium: Any) -> Any:
     return jacobian_at_rest
 
 
-@overload(analyze, **_OPTIONS)
+@overload(spectrum_of, **_OPTIONS)
 def _analyze(matrix: Any) -> Any:
     def analyze_or_stall(matrix: Any) -> Eigen:
         values = np.empty(len(matrix), np.complex128)

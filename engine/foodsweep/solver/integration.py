@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
+from foodsweep.numerics.arrays import Bools, Floats
 
 # Newton's method ends at this per-capita rate, relative to each species' own time scale.
 RESIDUAL = 1e-10

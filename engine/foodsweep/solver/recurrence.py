@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.compiling import kernel
 from foodsweep.solver.integration import Window
 
 SMALLEST_CYCLE = 1e-3  # in log biomass

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodsweep.accelerate import also_in_kernels, kernel
-from foodsweep.arrays import Floats
-from foodsweep.metrics.eigen import Eigen, analyze
-from foodsweep.metrics.spectra import MARGINAL, STABLE, UNSTABLE
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.compiling import also_in_kernels, kernel
+from foodsweep.numerics.eigenvalues import MARGINAL, STABLE, UNSTABLE, Eigen, spectrum_of
 from foodsweep.solver.integration import NEAR, Integration, Window
 
 # On its way in, a trajectory may swing this many times further out than it is now.
@@ -30,7 +29,7 @@ class Rest(NamedTuple):
 def examine(integration: Integration, state: Floats) -> Rest:
     """Judge an equilibrium by its spectrum and its distance from the thresholds."""
     jacobian = integration.jacobian_at_rest(state)
-    eigen = analyze(jacobian)
+    eigen = spectrum_of(jacobian)
     reach, max_step, decay = _attraction(eigen.eigenvalues, eigen.verdict, state, integration.thresholds)
     return Rest(state, jacobian, eigen, reach, max_step, decay)
 

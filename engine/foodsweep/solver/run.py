@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
 from foodsweep.outcome import Outcome
 
 if TYPE_CHECKING:
-    from foodsweep.metrics.eigen import Eigen
+    from foodsweep.numerics.eigenvalues import Eigen
 
 
 @dataclasses.dataclass(kw_only=True, eq=False)

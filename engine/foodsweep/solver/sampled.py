@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
+from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.solver.integration import FIRST_WINDOW, NEAR, RESIDUAL, Integration, Stop, Window
 
 NEWTON_ITERATIONS = 12

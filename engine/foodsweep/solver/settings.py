@@ -5,9 +5,9 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from foodsweep.arrays import Floats
 from foodsweep.components import Component, parameter
 from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Floats
 from foodsweep.solver.integration import Integration
 from foodsweep.solver.run import Run
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from foodsweep.arrays import Floats
-from foodsweep.metrics.spectra import MARGINAL
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.eigenvalues import MARGINAL
 from foodsweep.outcome import Outcome
 from foodsweep.solver.integration import FIRST_WINDOW, Integration, Stop, Window
 from foodsweep.solver.rest import TOUCHING, Rest, distance

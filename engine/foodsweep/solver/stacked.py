@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Floats, Ints
-from foodsweep.linking import link, linked
-from foodsweep.metrics.spectra import MARGINAL
+from foodsweep.numerics.arrays import Floats, Ints
+from foodsweep.numerics.compiling import kernel, link, linked
+from foodsweep.numerics.eigenvalues import MARGINAL
 from foodsweep.outcome import Outcome
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.compiled import tabulate

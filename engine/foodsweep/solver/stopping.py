@@ -7,9 +7,8 @@ import math
 
 import numpy as np
 
-from foodsweep.accelerate import also_in_kernels
-from foodsweep.metrics.eigen import Eigen
-from foodsweep.metrics.spectra import UNDEFINED
+from foodsweep.numerics.compiling import also_in_kernels
+from foodsweep.numerics.eigenvalues import UNDEFINED, Eigen
 from foodsweep.outcome import Outcome
 from foodsweep.solver.integration import FIRST_WINDOW, NEAR, Integration, Stop, Window
 from foodsweep.solver.recurrence import CHANGING, DRIFTING, RECURRENT, Watch, judge, note_survivors, plan_leap

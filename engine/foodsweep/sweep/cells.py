@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from foodsweep.arrays import real_array
 from foodsweep.cube.schema import REPLICATE, with_species
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.metrics.stability import Stability
 from foodsweep.metrics.survival import Survival
+from foodsweep.numerics.arrays import real_array
 from foodsweep.pipeline import Pipeline, original_variables
 from foodsweep.streams import Streams
 from foodsweep.sweep.plan import Cell, Grid, Slot

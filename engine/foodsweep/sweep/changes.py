@@ -17,7 +17,6 @@ _PACKAGES = (
     "scipy",
     "numba",
     "llvmlite",
-    "rustworkx",
     "dask",
     "distributed",
     "xarray",

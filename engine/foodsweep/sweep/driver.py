@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from foodsweep.arrays import Ints
 from foodsweep.cube.rows import Packed
 from foodsweep.cube.writer import Writer
 from foodsweep.errors import IncompleteRunError
+from foodsweep.numerics.arrays import Ints
 from foodsweep.outcome import Outcome
 from foodsweep.sweep.backlog import Backlog
 from foodsweep.sweep.batch import Batch, Result

@@ -5,9 +5,9 @@ import time
 
 import numpy as np
 
-from foodsweep.arrays import Ints
 from foodsweep.cube import encoding
 from foodsweep.cube.rows import CHECKSUM, Rows
+from foodsweep.numerics.arrays import Ints
 from foodsweep.sweep.batch import Batch, compute_rows
 from foodsweep.sweep.driver import spread_over
 from foodsweep.sweep.plan import Plan

@@ -12,8 +12,8 @@ import time
 
 import numpy as np
 
-from foodsweep.arrays import Ints
 from foodsweep.cube.rows import Rows
+from foodsweep.numerics.arrays import Ints
 from foodsweep.sweep.batch import Batch, Result, compute_rows, failed_row
 from foodsweep.sweep.plan import Plan
 

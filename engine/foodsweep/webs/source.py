@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from foodsweep.arrays import Bools
 from foodsweep.components import Component, Idle, Parts, parameter
 from foodsweep.errors import InputError, NoWebError
+from foodsweep.numerics.arrays import Bools
 from foodsweep.webs.structure.trophic import fed_species
 from foodsweep.webs.web import MAX_RICHNESS, Web
 

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
+from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.webs.structure.trophic import stacked_trophic_levels
 
 

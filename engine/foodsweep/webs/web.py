@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats, Ints, described, is_real, real_array
 from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Bools, Floats, Ints, described, is_real, real_array
 from foodsweep.webs.structure.trophic import trophic_levels
 
 MAX_RICHNESS = 5000

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from foodsweep.arrays import Bools
 from foodsweep.cube.query.terms import LABEL_TOLERANCE, flags_of, is_numeric, matching, term
 from foodsweep.errors import InputError, unknown
+from foodsweep.numerics.arrays import Bools
 
 Where = str | Mapping[str, Any] | Iterable["Where"] | None
 

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep.arrays import Bools, Floats, Ints
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.groups import Groups
 from foodsweep.cube.query.moments import Moments, ratio, t_interval, t_test, upper_tail
@@ -12,6 +11,7 @@ from foodsweep.cube.query.omissions import remarks_on
 from foodsweep.cube.query.terms import Names, listed, quantity
 from foodsweep.cube.query.units import Errors, Units
 from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Bools, Floats, Ints
 from foodsweep.variables import ORIGINAL
 
 NULL_MODEL = "null_model"

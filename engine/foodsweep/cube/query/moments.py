@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from scipy import special
 
-from foodsweep.arrays import Floats, Ints
 from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Floats, Ints
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray) -> Floats:

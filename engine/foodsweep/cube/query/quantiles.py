@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from foodsweep.arrays import Floats, Ints
 from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Floats, Ints
 
 Keys = NDArray[np.uint64]
 Pass = Callable[[], Iterable[tuple[Ints, Floats]]]

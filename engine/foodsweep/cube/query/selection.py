@@ -9,10 +9,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from foodsweep.arrays import Bools, Ints
 from foodsweep.cube.query.filters import Filter, Where, parse_filters
 from foodsweep.cube.query.terms import dims_of, label_text, replicate_dims
 from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Bools, Ints
 from foodsweep.outcome import Outcome
 from foodsweep.variables import OUTCOME, SPECIES
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep.arrays import Bools, Floats, Ints
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.groups import Groups
 from foodsweep.cube.query.moments import (
@@ -23,6 +22,7 @@ from foodsweep.cube.query.quantiles import exact_quantiles
 from foodsweep.cube.query.terms import Names, flags_of, listed, quantity, term
 from foodsweep.cube.query.units import Units
 from foodsweep.errors import InputError, unknown
+from foodsweep.numerics.arrays import Bools, Floats, Ints
 from foodsweep.variables import SPECIES
 
 STATISTICS = ("mean", "sd", "se", "ci", "median", "min", "max", "count")

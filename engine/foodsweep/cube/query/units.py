@@ -15,13 +15,13 @@ import pandas as pd
 import xarray as xr
 
 from foodsweep import catalog
-from foodsweep.arrays import Bools, Floats, Ints
 from foodsweep.components import parameters_of
 from foodsweep.cube.query.groups import Groups
 from foodsweep.cube.query.moments import ratio
 from foodsweep.cube.query.selection import Block, Selection
 from foodsweep.cube.query.terms import axes_of, record
 from foodsweep.cube.schema import REPLICATE
+from foodsweep.numerics.arrays import Bools, Floats, Ints
 from foodsweep.outcome import Outcome
 from foodsweep.variables import ORIGINAL, SPECIES
 

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.vectors import LANES, larger, largest, load, shifted, size, spread, store
 from foodsweep.solver.integration import NEAR
 from foodsweep.solver.kernels.events import may_cross, remove_extinct
-from foodsweep.solver.kernels.lanes import LANES, larger, largest, load, shifted, size, spread, store
 from foodsweep.solver.kernels.newton import find_equilibrium, unrest
 from foodsweep.solver.kernels.packing import pack
 from foodsweep.solver.kernels.states import report

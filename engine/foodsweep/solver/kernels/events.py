@@ -2,7 +2,7 @@
 
 import math
 
-from foodsweep.solver.kernels.lanes import LANES, larger, largest, load, size, smaller, spread
+from foodsweep.numerics.vectors import LANES, larger, largest, load, size, smaller, spread
 from foodsweep.solver.kernels.rates import rates
 from foodsweep.solver.kernels.workspace import Workspace, inner
 

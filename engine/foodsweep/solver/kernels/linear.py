@@ -7,7 +7,7 @@ lines, so the result does not depend on how each species' row is scaled.
 
 from typing import Any
 
-from foodsweep.solver.kernels.lanes import LANES, all_but, larger, load, shifted, size, spread, store
+from foodsweep.numerics.vectors import LANES, all_but, larger, load, shifted, size, spread, store
 from foodsweep.solver.kernels.workspace import Workspace, inner
 
 # A pivot stays where it is unless it is smaller than this share of the largest candidate.

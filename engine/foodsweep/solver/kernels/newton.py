@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
+from foodsweep.numerics.vectors import LANES, larger, largest, load, size, spread, store
 from foodsweep.solver.integration import RESIDUAL
-from foodsweep.solver.kernels.lanes import LANES, larger, largest, load, size, spread, store
 from foodsweep.solver.kernels.linear import factor, solve
 from foodsweep.solver.kernels.rates import rates, slopes
 from foodsweep.solver.kernels.workspace import Workspace, inner

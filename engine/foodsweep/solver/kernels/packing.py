@@ -7,7 +7,7 @@ Diet tiles have consumers in their lanes, and hunter tiles resources.
 import math
 from typing import Any
 
-from foodsweep.solver.kernels.lanes import LANES, shifted, spread, store
+from foodsweep.numerics.vectors import LANES, shifted, spread, store
 from foodsweep.solver.kernels.workspace import CARRIED_COUNT, Workspace, inner
 
 

@@ -2,9 +2,9 @@
 
 import math
 
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.vectors import shifted
 from foodsweep.solver.integration import FIRST_WINDOW, NEAR
-from foodsweep.solver.kernels.lanes import shifted
 from foodsweep.solver.kernels.packing import pack
 from foodsweep.solver.kernels.rates import rates
 from foodsweep.solver.kernels.workspace import FIRST_ARRAY, attach, entry, pointer

@@ -8,7 +8,7 @@ effort_i = share_i B_i                              predation_i = Σ_k a_ki effo
 
 from typing import Any
 
-from foodsweep.solver.kernels.lanes import LANES, add, exp, load, shifted, spread, store
+from foodsweep.numerics.vectors import LANES, add, exp, load, shifted, spread, store
 from foodsweep.solver.kernels.workspace import Workspace, inner
 
 

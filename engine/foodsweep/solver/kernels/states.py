@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
 from foodsweep.solver.kernels.newton import find_equilibrium
 from foodsweep.solver.kernels.rates import rates, slopes
 from foodsweep.solver.kernels.workspace import Workspace, address, attach, entry, inner, pointer

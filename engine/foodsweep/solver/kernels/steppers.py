@@ -7,7 +7,7 @@ Both leave the cubic that joins the two states, for θ from 0 to 1:
 
 import numpy as np
 
-from foodsweep.solver.kernels.lanes import LANES, larger, largest, load, shifted, size, spread, store
+from foodsweep.numerics.vectors import LANES, larger, largest, load, shifted, size, spread, store
 from foodsweep.solver.kernels.linear import factor, solve
 from foodsweep.solver.kernels.rates import rates, slopes
 from foodsweep.solver.kernels.workspace import Workspace, inner

@@ -2,8 +2,8 @@
 
 import math
 
-from foodsweep.arrays import Floats
-from foodsweep.solver.kernels.lanes import LANES, add, exp, larger, load, smaller, spread, store, total
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.vectors import LANES, add, exp, larger, load, smaller, spread, store, total
 from foodsweep.solver.kernels.workspace import Workspace, attach, entry, inner
 
 GAUSS = 0.5 / math.sqrt(3.0)  # the two Gauss points lie this far from the middle of a step

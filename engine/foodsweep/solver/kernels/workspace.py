@@ -13,9 +13,9 @@ from numba import types
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_getattr_generic, lower_setattr_generic, models, register_model
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Floats
-from foodsweep.solver.kernels.lanes import LANES, instruction
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.vectors import LANES, instruction
 
 # Kernels that Python calls, and those that only other kernels call.
 entry = kernel(_nrt=False)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats, real_array
+from foodsweep.numerics.arrays import Bools, Floats, real_array
 
 if TYPE_CHECKING:
     from foodsweep.solver.integration import Integration

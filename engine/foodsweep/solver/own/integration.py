@@ -9,7 +9,7 @@ from numba.extending import is_jitted
 from scipy.integrate import LSODA
 from scipy.optimize import brentq
 
-from foodsweep.arrays import Floats, Ints
+from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.solver.own.equations import Equations, checked
 from foodsweep.solver.own.kernels import HIGHEST, LOWEST, explicit_steps, per_capita
 from foodsweep.solver.sampled import SampledIntegration

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Floats, Ints
+from foodsweep.numerics.arrays import Floats, Ints
+from foodsweep.numerics.compiling import kernel
 
 # Dormand and Prince's pair of orders 5 and 4. The last stage is at the new state.
 STAGES = np.array(

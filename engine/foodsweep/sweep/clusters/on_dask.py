@@ -12,8 +12,8 @@ from typing import Any
 from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker
 
 from foodsweep import version
-from foodsweep.accelerate import warm_up
 from foodsweep.errors import IncompleteRunError, InputError
+from foodsweep.numerics.compiling import warm_up
 from foodsweep.stacking import compile_metrics
 from foodsweep.sweep import user_code
 from foodsweep.sweep.batch import Batch, Result, compute

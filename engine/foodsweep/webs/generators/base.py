@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Bools, Floats, real_array
 from foodsweep.components import parameter
 from foodsweep.errors import InputError, NoWebError
+from foodsweep.numerics.arrays import Bools, Floats, real_array
+from foodsweep.numerics.compiling import kernel
 from foodsweep.webs.source import WebSource, nearest_whole
 from foodsweep.webs.structure.trophic import all_fed, is_connected
 from foodsweep.webs.web import MAX_RICHNESS, Web

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Bools, Floats
 from foodsweep.components import Idle, Parts
+from foodsweep.numerics.arrays import Bools, Floats
+from foodsweep.numerics.compiling import kernel
 from foodsweep.webs.generators.base import WebGenerator, add_prey
 
 

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Bools, Floats
 from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Bools, Floats
+from foodsweep.numerics.compiling import kernel
 from foodsweep.webs.generators.base import WebGenerator, add_prey
 from foodsweep.webs.structure.trophic import JOHNSON_2014
 

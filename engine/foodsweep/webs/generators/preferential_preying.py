@@ -7,10 +7,10 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Bools, Floats
 from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError, NoWebError
+from foodsweep.numerics.arrays import Bools, Floats
+from foodsweep.numerics.compiling import kernel
 from foodsweep.webs.generators.base import WebGenerator
 from foodsweep.webs.structure.trophic import JOHNSON_2014, incoherence, trophic_levels
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from foodsweep.arrays import Bools
 from foodsweep.components import parameter
+from foodsweep.numerics.arrays import Bools
 from foodsweep.webs.generators.base import WebGenerator
 
 

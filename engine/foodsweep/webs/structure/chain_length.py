@@ -9,10 +9,10 @@ component from the top down, and only the paths inside a component with cycles n
 from typing import NamedTuple
 
 import numpy as np
-import rustworkx
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Bools, Floats, Ints
+from foodsweep.numerics.arrays import Bools, Floats, Ints
+from foodsweep.numerics.blocks import strong_components
+from foodsweep.numerics.compiling import kernel
 
 
 class ChainLength(NamedTuple):
@@ -28,7 +28,7 @@ def mean_chain_length(adjacency: Bools, rng: np.random.Generator, steps: int) ->
     # For each species, the chains that go on from it once they have entered its component there.
     onward = _no_chains(len(adjacency))
     exact = True
-    for members in _components_from_the_top(eaten_by):
+    for members in strong_components(eaten_by):  # from the top down
         leaving = _no_chains(len(members))
         if not _leave(eaten_by, members, onward, leaving):
             onward[members] = 0.0  # an apex set: one chain, which ends here
@@ -54,20 +54,6 @@ def _no_chains(size: int) -> Floats:
     tally = np.zeros((size, 2))
     tally[:, 0] = -np.inf
     return tally
-
-
-def _components_from_the_top(eaten_by: Bools) -> list[Ints]:
-    graph = rustworkx.PyDiGraph.from_adjacency_matrix(eaten_by.astype(np.float64))
-    components = [np.sort(members) for members in rustworkx.strongly_connected_components(graph)]
-    labels = np.empty(len(eaten_by), dtype=np.int64)
-    for label, members in enumerate(components):
-        labels[members] = label
-    resources, consumers = np.nonzero(eaten_by)
-    feeds_on = np.zeros((len(components), len(components)))
-    feeds_on[labels[consumers], labels[resources]] = 1.0
-    np.fill_diagonal(feeds_on, 0.0)
-    order = rustworkx.topological_sort(rustworkx.PyDiGraph.from_adjacency_matrix(feeds_on))
-    return [components[label] for label in order]
 
 
 @kernel()

@@ -6,8 +6,8 @@ scaled to whole numbers, so that ties and zero gains are exact.
 
 import numpy as np
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Bools, Floats, Ints
+from foodsweep.numerics.arrays import Bools, Floats, Ints
+from foodsweep.numerics.compiling import kernel
 
 
 def greedy_modularity(adjacency: Bools) -> float:

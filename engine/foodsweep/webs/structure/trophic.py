@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Bools, Floats, Ints
+from foodsweep.numerics.arrays import Bools, Floats, Ints
+from foodsweep.numerics.blocks import strong_components
+from foodsweep.numerics.compiling import kernel
 
 JOHNSON_2014 = (
     "Johnson, S., Domínguez-García, V., Donetti, L. & Muñoz, M. A. (2014). "
@@ -116,31 +117,25 @@ def all_fed(adjacency: Bools) -> bool:
 
 def is_connected(adjacency: Bools) -> bool:
     """Whether the web is one piece when the links' directions are ignored."""
-    size = len(adjacency)
-    reached = np.zeros(size, dtype=np.bool_)
-    reached[0] = True
-    return _spread(adjacency | adjacency.T, reached, np.empty(size, dtype=np.int64)) == size
+    return len(pieces(adjacency)) == 1
+
+
+def pieces(adjacency: Bools) -> list[Ints]:
+    """The species of each part of the web that has no link to the rest."""
+    return strong_components(adjacency | adjacency.T)
 
 
 @kernel()
 def mark_fed(adjacency: Bools, reached: Bools, queue: Ints) -> int:
     """Fill `reached` as `fed_species` does, and count them. `queue` is scratch space."""
-    for consumer in range(len(adjacency)):
+    size, count = len(adjacency), 0
+    for consumer in range(size):
         prey = 0
-        for resource in range(len(adjacency)):
+        for resource in range(size):
             prey += adjacency[consumer, resource]
         reached[consumer] = prey == 0
-    return _spread(adjacency, reached, queue)
-
-
-@kernel()
-def _spread(adjacency: Bools, reached: Bools, queue: Ints) -> int:
-    """Mark whatever feeds, directly or not, on a marked species. Returns the number marked."""
-    size = len(adjacency)
-    count = 0
-    for species in range(size):
-        if reached[species]:
-            queue[count] = species
+        if prey == 0:
+            queue[count] = consumer
             count += 1
     done = 0
     while done < count < size:

@@ -1,24 +1,34 @@
-"""Compiled steps that prepare a matrix for its eigenvalues: blocks, balance, Hessenberg form.
+"""A matrix's strongly connected blocks, and the units that balance each.
 
-`work` comes from `lanes.padded_rows`. It holds a block in its top left corner and has two spare rows.
+This is the package's one search for components, of matrices and of webs alike.
 """
 
+import itertools
 import math
 
 import numpy as np
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Floats, Ints
-from foodsweep.metrics.lanes import WIDTH, add_product, load, padded_rows, splat, store, total
+from foodsweep.numerics.arrays import Bools, Floats, Ints
+from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.vectors import LANES, add_product, load, padded_rows, row_of, store
 
-# Once the largest entries are near 1, a sum of squares below this is taken for 0: it would underflow.
-NEGLIGIBLE = 1e-280
 ORDER, ENDS, _RANK, _LOW, _NEXT, _PARENT, _STACK = range(7)
 TABLE_ROWS = 7
 # A shorter chain cannot stay far out of balance once each of its species is balanced.
 _SHORTEST_CHAIN = 7
 # Units that are off by less than e to this power cost the eigenvalues three digits at most.
 _HARMLESS_IMBALANCE = 3.0
+
+
+def strong_components(links: Bools) -> list[Ints]:
+    """The groups in which each member leads to every other, where `links[i, j]` leads from i to j.
+
+    A group comes after all those that it leads to. Symmetric links give the pieces of an undirected graph.
+    """
+    table = np.zeros((TABLE_ROWS, len(links)), np.int64)
+    count = strong_blocks(np.ascontiguousarray(links, np.float64), table)
+    ends = [0, *table[ENDS, :count].tolist()]
+    return [np.sort(table[ORDER, start:end]) for start, end in itertools.pairwise(ends)]
 
 
 @kernel()
@@ -72,7 +82,8 @@ def strong_blocks(matrix: Floats, table: Ints) -> int:
 def load_balanced(matrix: Floats, table: Ints, start: int, size: int, work: Floats) -> float:
     """Copy one block into `work`, balanced so that each row is about as large as its column.
 
-    All factors are powers of two, so nothing is rounded. Returns the sum of the entries' sizes.
+    All factors are powers of two, so nothing is rounded. `work` needs a spare row. Returns the sum of the
+    entries' sizes.
     """
     for i in range(size):
         row = table[ORDER, start + i]
@@ -186,8 +197,9 @@ def _newton_step(work: Floats, size: int, links: Floats, pivots: Floats, step: F
             if links[k, i]:
                 share = links[k, i] * inverse
                 step[i] += share * step[k]
-                for j in range(0, i, WIDTH):
-                    store(links, i, j, add_product(load(links, i, j), share, load(links, k, j)))
+                row, pivot_row = row_of(links, i), row_of(links, k)
+                for j in range(0, i, LANES):
+                    store(row, j, add_product(load(row, j), share, load(pivot_row, j)))
     step[0] = low = high = 0.0
     for k in range(1, size):
         pull = step[k]
@@ -196,64 +208,3 @@ def _newton_step(work: Floats, size: int, links: Floats, pivots: Floats, step: F
         step[k] = pull * pivots[k]
         low, high = min(low, step[k]), max(high, step[k])
     return high - low
-
-
-@kernel()
-def load_symmetric_part(matrix: Floats, work: Floats) -> float:
-    """Copy (J + Jᵀ)/2 into `work`. Returns the sum of the entries' sizes."""
-    extent = 0.0
-    for i in range(len(matrix)):
-        for j in range(i + 1):
-            work[i, j] = work[j, i] = 0.5 * (matrix[i, j] + matrix[j, i])
-            extent += abs(work[i, j])
-    return extent
-
-
-@kernel(fastmath={"contract"})
-def hessenberg(work: Floats, size: int, scale: float, symmetric: np.bool_) -> float:
-    """Scale the block and reduce it by Householder reflections. Returns its Frobenius norm.
-
-    What is left below the subdiagonal is not zeros, and is never read. A symmetric block becomes
-    tridiagonal, and then only its diagonal and subdiagonal are meaningful.
-    """
-    normal, image, chunks = size, size + 1, (size + WIDTH - 1) // WIDTH
-    squares = splat(0.0)
-    for i in range(size):
-        for chunk in range(chunks):
-            entries = add_product(0.0, scale, load(work, i, chunk * WIDTH))
-            store(work, i, chunk * WIDTH, entries)
-            squares = add_product(squares, entries, entries)
-    for k in range(size - 2):
-        work[normal, k], lead, rest = 0.0, work[k + 1, k], 0.0
-        for i in range(k + 2, size):
-            work[normal, i] = work[i, k]
-            rest += work[i, k] * work[i, k]
-        if rest < NEGLIGIBLE:
-            continue
-        length = math.copysign(math.sqrt(lead * lead + rest), lead)
-        work[normal, k + 1] = lead + length
-        weight = -1.0 / (length * (lead + length))
-
-        # With v the normal, the block becomes A + v·image + (weight · (A + v·image) v) vᵀ.
-        first, overlaps = (k + 1) // WIDTH, splat(0.0)
-        for chunk in range(first, chunks):
-            sums = splat(0.0)
-            for i in range(k + 1, size):
-                sums = add_product(sums, work[normal, i], load(work, i, chunk * WIDTH))
-            sums = add_product(0.0, weight, sums)
-            store(work, image, chunk * WIDTH, sums)
-            overlaps = add_product(overlaps, sums, load(work, normal, chunk * WIDTH))
-        overlap = weight * total(overlaps)
-        for i in range(k + 1 if symmetric else 0, size):
-            left, right = work[normal, i], work[image, i]
-            if not symmetric:
-                sums = splat(0.0)
-                for chunk in range(first, chunks):
-                    sums = add_product(sums, load(work, i, chunk * WIDTH), load(work, normal, chunk * WIDTH))
-                right = weight * total(sums)
-            right += left * overlap
-            for chunk in range(first, chunks):
-                entries = add_product(load(work, i, chunk * WIDTH), left, load(work, image, chunk * WIDTH))
-                store(work, i, chunk * WIDTH, add_product(entries, right, load(work, normal, chunk * WIDTH)))
-        work[k + 1, k] = -length
-    return math.sqrt(total(squares))

@@ -1,35 +1,52 @@
 """A numba type for eight doubles that are computed on at once.
 
 LLVM maps it to whatever vector instructions the processor has. Unlike a loop that the compiler
-vectorises, the order of every sum is fixed here, whatever the length or the address of an array.
+vectorises, the order of every sum is fixed here, whatever the length or the address of an array. And a
+food web's rows are so short that the compiler would leave most of one to its scalar remainder loop.
+Arrays are padded instead, so that whole vectors always fit.
 """
 
+import itertools
 import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.compiling import also_in_kernels
+
 LANES = 8
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(64), LANES)
 _FUSED = ("contract",)
+_DATA, _SHAPE = 4, 5  # their places in numba's structure of an array
 
 
-class LanesType(types.Type):
+@also_in_kernels
+def padded_rows(rows: int, columns: int) -> Floats:
+    """Zeros, in rows of an odd number of vectors: with a power of two, a column would thrash the cache."""
+    length = (-(-columns // LANES) | 1) * LANES
+    memory = np.zeros(rows * length + LANES)
+    skip = -np.int64(memory.ctypes.data) // memory.itemsize % LANES
+    return memory[skip : skip + rows * length].reshape(rows, length)
+
+
+class VectorType(types.Type):
     pass
 
 
-_lanes = LanesType("Lanes")
+_vector = VectorType("foodsweep.Vector")
 
 
-@register_model(LanesType)
-class _LanesModel(models.PrimitiveModel):
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _DOUBLES)
 
@@ -81,8 +98,8 @@ def _folded(builder: Any, value: Any, combine: Any) -> Any:
     return builder.extract_element(value, ir.IntType(32)(0))
 
 
-_ONE = (LanesType,)
-_TWO = ((LanesType, LanesType), (LanesType, types.Float), (types.Float, LanesType))
+_ONE = (VectorType,)
+_TWO = ((VectorType, VectorType), (VectorType, types.Float), (types.Float, VectorType))
 
 
 def _arithmetic(name: str, *operators: Any) -> None:
@@ -90,7 +107,7 @@ def _arithmetic(name: str, *operators: Any) -> None:
         return getattr(builder, name)(_spread(builder, first), _spread(builder, second), flags=_FUSED)
 
     for function in operators:
-        instruction(_lanes, *_TWO, function=function)(emit)
+        instruction(_vector, *_TWO, function=function)(emit)
 
 
 _arithmetic("fadd", operator.add, operator.iadd)
@@ -99,12 +116,12 @@ _arithmetic("fmul", operator.mul)
 _arithmetic("fdiv", operator.truediv)
 
 
-@instruction(_lanes, (types.Float,))
+@instruction(_vector, (types.Float,))
 def spread(builder: Any, value: Any) -> Any:
     return _spread(builder, value)
 
 
-@instruction(_lanes, (types.Integer,))
+@instruction(_vector, (types.Integer,))
 def all_but(builder: Any, lane: Any) -> Any:
     """0 in one lane, and 1 in the others."""
     numbers = _DOUBLES([float(number) for number in range(LANES)])
@@ -112,17 +129,17 @@ def all_but(builder: Any, lane: Any) -> Any:
     return builder.select(differs, _DOUBLES(1.0), _DOUBLES(0.0))
 
 
-@instruction(_lanes, (types.CPointer, types.Integer))
+@instruction(_vector, (types.CPointer, types.Integer))
 def load(builder: Any, pointer: Any, index: Any) -> Any:
     return builder.load(builder.bitcast(builder.gep(pointer, [index]), _DOUBLES.as_pointer()), align=8)
 
 
-@instruction(types.none, (types.CPointer, types.Integer, LanesType))
+@instruction(types.none, (types.CPointer, types.Integer, VectorType))
 def store(builder: Any, pointer: Any, index: Any, value: Any) -> None:
     builder.store(value, builder.bitcast(builder.gep(pointer, [index]), _DOUBLES.as_pointer()), align=8)
 
 
-@instruction(types.none, (types.CPointer, types.Integer, LanesType))
+@instruction(types.none, (types.CPointer, types.Integer, VectorType))
 def add(builder: Any, pointer: Any, index: Any, value: Any) -> None:
     store(builder, pointer, index, builder.fadd(load(builder, pointer, index), value, flags=_FUSED))
 
@@ -132,19 +149,34 @@ def shifted(builder: Any, pointer: Any, index: Any) -> Any:
     return builder.gep(pointer, [index])
 
 
-@instruction(_lanes, *_TWO)
+@instruction(types.CPointer(types.float64), (types.Array, types.Integer))
+def row_of(builder: Any, matrix: Any, row: Any) -> Any:
+    """A pointer to a row of a C-ordered matrix."""
+    offset = builder.mul(row, builder.extract_value(matrix, [_SHAPE, 1]))
+    return builder.gep(builder.extract_value(matrix, _DATA), [offset])
+
+
+@instruction(_vector, *itertools.product((VectorType, types.Float), repeat=3))
+def add_product(builder: Any, addend: Any, first: Any, second: Any) -> Any:
+    """addend + first × second. Unlike the operators, it fixes which product is fused with the sum."""
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
+    fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+    return builder.call(fused, [_spread(builder, value) for value in (first, second, addend)])
+
+
+@instruction(_vector, *_TWO)
 def larger(builder: Any, first: Any, second: Any) -> Any:
     """The second, where either is NaN."""
     return _larger(builder, _spread(builder, first), _spread(builder, second))
 
 
-@instruction(_lanes, *_TWO)
+@instruction(_vector, *_TWO)
 def smaller(builder: Any, first: Any, second: Any) -> Any:
     """The second, where either is NaN."""
     return _larger(builder, _spread(builder, first), _spread(builder, second), "<")
 
 
-@instruction(_lanes, _ONE)
+@instruction(_vector, _ONE)
 def size(builder: Any, value: Any) -> Any:
     """The absolute value, with NaN as infinity, so that no maximum can lose it."""
     fabs = cgutils.get_or_insert_function(
@@ -163,7 +195,7 @@ def total(builder: Any, value: Any) -> Any:
     return _folded(builder, value, builder.fadd)
 
 
-@instruction(_lanes, _ONE)
+@instruction(_vector, _ONE)
 def exp(builder: Any, value: Any) -> Any:
     """e^x as 2^k e^r with |r| ≤ ln(2)/2, within 1e-13; constant beyond ±700."""
 

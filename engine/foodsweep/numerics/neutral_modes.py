@@ -9,12 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Floats
-from foodsweep.metrics.eigen import Eigen, analyze, magnification
-from foodsweep.metrics.iteration import EPSILON
-from foodsweep.metrics.reduction import ENDS, TABLE_ROWS, load_balanced, strong_blocks
-from foodsweep.metrics.spectra import MARGINAL, STABLE, UNDEFINED, UNSTABLE
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.blocks import ENDS, TABLE_ROWS, load_balanced, strong_blocks
+from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.eigenvalues import (
+    MARGINAL,
+    STABLE,
+    UNDEFINED,
+    UNSTABLE,
+    Eigen,
+    magnification,
+    spectrum_of,
+)
+from foodsweep.numerics.qr import EPSILON
 
 
 class Modes(NamedTuple):
@@ -44,7 +51,7 @@ def split_modes(matrix: Floats, whole: Eigen, precision: float = 0.0) -> Modes:
         return Modes(neutral, math.nan, MARGINAL if precision else whole.verdict)
     if whole.verdict == UNSTABLE and _leads_clearly(whole, neutral):
         return Modes(neutral, whole.leading_real, UNSTABLE)
-    rest = analyze(others[:size, :size])
+    rest = spectrum_of(others[:size, :size])
     verdict = max(rest.verdict, MARGINAL) if precision else whole.verdict
     return Modes(neutral, min(rest.leading_real, whole.leading_real), verdict)
 

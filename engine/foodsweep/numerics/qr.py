@@ -1,15 +1,80 @@
-"""Compiled eigenvalue iterations on the output of `reduction.hessenberg`."""
+"""The QR algorithm for small matrices: the Hessenberg form, and the iterations on it.
+
+Each works on an array from `vectors.padded_rows`, with the matrix in its top left corner and two spare rows.
+"""
 
 import math
 
 import numpy as np
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Floats
-from foodsweep.metrics.lanes import WIDTH, add_product, load, store
-from foodsweep.metrics.reduction import NEGLIGIBLE
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.vectors import LANES, add_product, load, row_of, spread, store, total
 
 EPSILON = float(np.finfo(float).eps)
+# Once the largest entries are near 1, a sum of squares below this is taken for 0: it would underflow.
+NEGLIGIBLE = 1e-280
+
+
+@kernel()
+def load_symmetric_part(matrix: Floats, work: Floats) -> float:
+    """Copy (J + Jᵀ)/2 into `work`. Returns the sum of the entries' sizes."""
+    extent = 0.0
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            work[i, j] = work[j, i] = 0.5 * (matrix[i, j] + matrix[j, i])
+            extent += abs(work[i, j])
+    return extent
+
+
+@kernel(fastmath={"contract"})
+def hessenberg(work: Floats, size: int, scale: float, symmetric: np.bool_) -> float:
+    """Scale the block and reduce it by Householder reflections. Returns its Frobenius norm.
+
+    What is left below the subdiagonal is not zeros, and is never read. A symmetric block becomes
+    tridiagonal, and then only its diagonal and subdiagonal are meaningful.
+    """
+    normal, image, chunks = row_of(work, size), row_of(work, size + 1), (size + LANES - 1) // LANES
+    squares = spread(0.0)
+    for i in range(size):
+        for chunk in range(chunks):
+            entries = add_product(0.0, scale, load(row_of(work, i), chunk * LANES))
+            store(row_of(work, i), chunk * LANES, entries)
+            squares = add_product(squares, entries, entries)
+    for k in range(size - 2):
+        normal[k], lead, rest = 0.0, work[k + 1, k], 0.0
+        for i in range(k + 2, size):
+            normal[i] = work[i, k]
+            rest += work[i, k] * work[i, k]
+        if rest < NEGLIGIBLE:
+            continue
+        length = math.copysign(math.sqrt(lead * lead + rest), lead)
+        normal[k + 1] = lead + length
+        weight = -1.0 / (length * (lead + length))
+
+        # With v the normal, the block becomes A + v·image + (weight · (A + v·image) v) vᵀ.
+        first, overlaps = (k + 1) // LANES, spread(0.0)
+        for chunk in range(first, chunks):
+            sums = spread(0.0)
+            for i in range(k + 1, size):
+                sums = add_product(sums, normal[i], load(row_of(work, i), chunk * LANES))
+            sums = add_product(0.0, weight, sums)
+            store(image, chunk * LANES, sums)
+            overlaps = add_product(overlaps, sums, load(normal, chunk * LANES))
+        overlap = weight * total(overlaps)
+        for i in range(k + 1 if symmetric else 0, size):
+            row, left, right = row_of(work, i), normal[i], image[i]
+            if not symmetric:
+                sums = spread(0.0)
+                for chunk in range(first, chunks):
+                    sums = add_product(sums, load(row, chunk * LANES), load(normal, chunk * LANES))
+                right = weight * total(sums)
+            right += left * overlap
+            for chunk in range(first, chunks):
+                entries = add_product(load(row, chunk * LANES), left, load(image, chunk * LANES))
+                store(row, chunk * LANES, add_product(entries, right, load(normal, chunk * LANES)))
+        work[k + 1, k] = -length
+    return math.sqrt(total(squares))
 
 
 @kernel(fastmath={"contract"})
@@ -68,13 +133,13 @@ def francis(h: Floats, size: int, norm: float, unit: float, most_sweeps: int, va
             weight = -1.0 / (length * x) if squares > NEGLIGIBLE else 0.0
             p, q, r = weight * x, weight * y, weight * z
 
-            for chunk in range((k + 3) // WIDTH, last // WIDTH + 1):
-                j = chunk * WIDTH
-                one, two, three = load(h, k, j), load(h, k + 1, j), load(h, k + 2, j)
+            for chunk in range((k + 3) // LANES, last // LANES + 1):
+                j = chunk * LANES
+                one, two, three = load(row_of(h, k), j), load(row_of(h, k + 1), j), load(row_of(h, k + 2), j)
                 sums = add_product(add_product(add_product(0.0, y, two), z, three), x, one)
-                store(h, k, j, add_product(one, p, sums))
-                store(h, k + 1, j, add_product(two, q, sums))
-                store(h, k + 2, j, add_product(three, r, sums))
+                store(row_of(h, k), j, add_product(one, p, sums))
+                store(row_of(h, k + 1), j, add_product(two, q, sums))
+                store(row_of(h, k + 2), j, add_product(three, r, sums))
             s0, s1, s2 = y * b0 + z * c0 + x * a0, y * b1 + z * c1 + x * a1, y * b2 + z * c2 + x * a2
             h[k, k], h[k, k + 1], h[k, k + 2] = a0 + p * s0, a1 + p * s1, a2 + p * s2
             b0, b1, b2 = b0 + q * s0, b1 + q * s1, b2 + q * s2

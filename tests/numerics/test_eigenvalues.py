@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 from scipy.optimize import linear_sum_assignment
 
-from foodsweep.metrics import eigen
-from foodsweep.metrics.eigen import VERDICTS, analyze, largest_symmetric_eigenvalue
+from foodsweep.numerics import eigenvalues
+from foodsweep.numerics.eigenvalues import VERDICTS, largest_symmetric_eigenvalue, spectrum_of
 from tests.metrics.communities import predator_prey, sparse_normal
 
 seeds = st.integers(0, 10**6)
@@ -15,7 +15,7 @@ makers = st.sampled_from([predator_prey, sparse_normal])
 
 
 def verdict(matrix):
-    return VERDICTS[analyze(np.array(matrix, float)).verdict]
+    return VERDICTS[spectrum_of(np.array(matrix, float)).verdict]
 
 
 def distance(found, expected):
@@ -42,7 +42,7 @@ def in_other_units(matrix, seed, orders=12):
 def test_spectra_equal_lapack(make, size, connectance, seed):
     matrix = make(size, connectance, seed) + np.diag(np.random.default_rng(seed).normal(size=size))
     before = matrix.copy()
-    result = analyze(matrix)
+    result = spectrum_of(matrix)
     assert distance(result.eigenvalues, np.linalg.eigvals(matrix)) < 1e-9
     assert result.leading_real == result.eigenvalues.real.max()
     assert VERDICTS[result.verdict] == ("stable" if result.leading_real < 0 else "unstable")
@@ -54,13 +54,13 @@ def test_spectra_equal_lapack(make, size, connectance, seed):
 @pytest.mark.parametrize("size", [3, 4, 7, 8, 16, 33])
 def test_a_ring_on_which_the_usual_shifts_stall_has_the_roots_of_unity(size):
     roots = np.exp(2j * np.pi * np.arange(size) / size)
-    assert distance(analyze(np.roll(np.eye(size), 1, axis=0)).eigenvalues, roots) < 1e-13
+    assert distance(spectrum_of(np.roll(np.eye(size), 1, axis=0)).eigenvalues, roots) < 1e-13
 
 
 @given(seeds, st.sampled_from([1e-200, 1e-12, 1.0, 1e200]))
 def test_units_of_time_and_biomass_do_not_matter(seed, pace):
     matrix = predator_prey(15, 0.4, seed)
-    plain, scaled = analyze(matrix), analyze(pace * in_other_units(matrix, seed))
+    plain, scaled = spectrum_of(matrix), spectrum_of(pace * in_other_units(matrix, seed))
     assert distance(scaled.eigenvalues / pace, plain.eigenvalues) < 1e-9
     assert scaled.verdict == plain.verdict
     reactivity = largest_symmetric_eigenvalue(matrix)
@@ -68,21 +68,21 @@ def test_units_of_time_and_biomass_do_not_matter(seed, pace):
 
 
 def test_large_matrices_and_stalled_iterations_go_to_lapack(monkeypatch):
-    matrix = rotated(np.diag(-np.arange(eigen.LAPACK_SIZE, dtype=float)), seed=0)
-    assert distance(analyze(matrix).eigenvalues, -np.arange(eigen.LAPACK_SIZE)) < 1e-10
+    matrix = rotated(np.diag(-np.arange(eigenvalues.LAPACK_SIZE, dtype=float)), seed=0)
+    assert distance(spectrum_of(matrix).eigenvalues, -np.arange(eigenvalues.LAPACK_SIZE)) < 1e-10
     assert (verdict(matrix), verdict(matrix - 1e-6 * np.eye(len(matrix)))) == ("marginal", "stable")
     assert largest_symmetric_eigenvalue(matrix) == pytest.approx(0, abs=1e-11)
 
-    monkeypatch.setattr(eigen, "MAX_SWEEPS", 0)
+    monkeypatch.setattr(eigenvalues, "MAX_SWEEPS", 0)
     matrix = predator_prey(20, 0.5, seed=0)
-    assert distance(analyze(matrix).eigenvalues, np.linalg.eigvals(matrix)) < 1e-11
+    assert distance(spectrum_of(matrix).eigenvalues, np.linalg.eigvals(matrix)) < 1e-11
 
 
 @pytest.mark.parametrize("entry", [np.nan, np.inf])
 def test_a_matrix_that_is_not_finite_has_no_verdict(entry):
     matrix = np.array([[-1, entry], [0, -1]])
     assert verdict(matrix) == "undefined"
-    assert np.isnan([analyze(matrix).leading_real, largest_symmetric_eigenvalue(matrix)]).all()
+    assert np.isnan([spectrum_of(matrix).leading_real, largest_symmetric_eigenvalue(matrix)]).all()
 
 
 @given(seeds, st.integers(2, 12))
@@ -131,7 +131,7 @@ def test_a_slow_block_is_judged_on_its_own_scale():
     matrix = block_diag(pair, 1e-30 * pair)
     matrix[2, 0] = 1.0
     assert verdict(matrix) == "stable"
-    assert analyze(matrix).leading_real == pytest.approx(-0.5e-30, rel=1e-12, abs=0)
+    assert spectrum_of(matrix).leading_real == pytest.approx(-0.5e-30, rel=1e-12, abs=0)
 
 
 @given(seeds)
@@ -143,7 +143,7 @@ def test_an_instability_is_seen_beside_a_zero_and_behind_its_scatter(seed):
 @given(seeds)
 def test_a_matrix_without_loops_has_exactly_its_diagonal(seed):
     order = np.random.default_rng(seed).permutation(30)
-    result = analyze(np.triu(sparse_normal(30, 0.7, seed), 1)[np.ix_(order, order)])
+    result = spectrum_of(np.triu(sparse_normal(30, 0.7, seed), 1)[np.ix_(order, order)])
     assert not result.eigenvalues.any()
     assert VERDICTS[result.verdict] == "marginal"
 
@@ -162,10 +162,10 @@ def chain(size, diagonal):
 def test_a_long_chain_has_its_closed_form_in_any_order(size, diagonal, expected):
     exact = diagonal + 2j * np.sqrt(0.1) * np.cos(np.pi * np.arange(1, size + 1) / (size + 1))
     for matrix in (chain(size, diagonal), shuffled(chain(size, diagonal), size)):
-        result = analyze(matrix)
+        result = spectrum_of(matrix)
         assert distance(result.eigenvalues, exact) < 1e-13
         assert VERDICTS[result.verdict] == expected
-        assert eigen.leading_reals_and_verdicts(matrix[None])[0] == result.leading_real
+        assert eigenvalues.leading_reals_and_verdicts(matrix[None])[0] == result.leading_real
 
 
 @given(seeds, st.integers(2, 80), st.integers(1, 4), st.floats(0, 12))
@@ -177,7 +177,7 @@ def test_a_tree_has_the_spectrum_of_its_pairs_geometric_means(seed, size, reach,
         strength, ratio = rng.lognormal(0, 2), 10 ** rng.uniform(0, orders)
         even[consumer, resource], even[resource, consumer] = strength, -strength
         skewed[consumer, resource], skewed[resource, consumer] = strength / ratio, -strength * ratio
-    found = analyze(shuffled(skewed, seed)).eigenvalues
+    found = spectrum_of(shuffled(skewed, seed)).eigenvalues
     assert distance(found, 1j * np.linalg.eigvalsh(1j * even)) < 1e-12 * abs(even).max()
 
 
@@ -190,4 +190,4 @@ def test_a_chain_with_a_few_more_links_equals_high_precision(seed):
     matrix[21, 0] = 1e-33 * (seed // 2)
     with mpmath.workdps(60):
         exact = np.array(mpmath.eig(mpmath.matrix(matrix.tolist()), right=False), dtype=complex)
-    assert distance(analyze(shuffled(matrix, seed)).eigenvalues, exact) < 1e-11
+    assert distance(spectrum_of(shuffled(matrix, seed)).eigenvalues, exact) < 1e-11
