@@ -5,10 +5,10 @@ PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadfile
 .PHONY: demo test test-all coverage kernels lint reference
 
 demo: .venv/installed
-	$(BIN)/foodsweep run quickstart --out quickstart.zarr
-	$(BIN)/foodsweep query quickstart.zarr persistence leading_real --by richness
-	$(BIN)/foodsweep report quickstart.zarr --out quickstart.html
-	@echo "Open $(CURDIR)/quickstart.html in a browser."
+	$(BIN)/foodsweep run demo --out demo.zarr
+	$(BIN)/foodsweep query demo.zarr persistence --by richness --by mass_ratio --stat mean,ci
+	$(BIN)/foodsweep report demo.zarr --out demo.html
+	@echo "Open $(CURDIR)/demo.html in a browser."
 
 test: kernels
 	$(PYTEST) -m "not slow"
