@@ -12,6 +12,7 @@ from numba.extending import overload, overload_attribute, overload_method, regis
 
 from foodsweep.numerics.compiling import linked
 from foodsweep.numerics.eigenvalues import MAX_SWEEPS, Eigen, solve_blocks, spectrum_of
+from foodsweep.numerics.vectors import instruction
 from foodsweep.solver.integration import HELD_REACH, Window
 from foodsweep.solver.kernels import advance as stepping
 from foodsweep.solver.kernels import states, windows
