@@ -11,7 +11,7 @@ from foodsweep.models.lotka_volterra import LotkaVolterra
 from foodsweep.solver.coefficients import Coefficients, Nutrients
 from foodsweep.solver.settings import Solver
 from foodsweep.streams import Streams
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 from tests.solver import compiled_reference
 
 TERMS = ("saturation", "interference", "self_limitation", "efficiency", "competition", "nutrients")

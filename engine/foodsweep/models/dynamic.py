@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats, real_array
 from foodsweep.community import Community
 from foodsweep.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.models.base import Model
+from foodsweep.numerics.arrays import Bools, Floats, real_array
 from foodsweep.outcome import Outcome
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Dynamics, Solver
-from foodsweep.webs.alterations import without_self_links
-from foodsweep.webs.generator import WebGenerator
-from foodsweep.webs.source import GivenWebs, WebSource
+from foodsweep.webs.generators.base import WebGenerator
+from foodsweep.webs.source import GivenWebs, WebSource, without_self_links
 from foodsweep.webs.web import Web
 
 TROPHIC_GROUPS = ("consumers", "top_predators", "carnivores", "herbivores", "producers", "all")

@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
 from foodsweep.community import Community
 from foodsweep.components import parameter
 from foodsweep.errors import InputError, listed
 from foodsweep.models.base import StaticModel
-from foodsweep.webs.alterations import without_self_links
-from foodsweep.webs.source import GivenWebs, WebSource
+from foodsweep.numerics.arrays import Bools, Floats
+from foodsweep.webs.source import GivenWebs, WebSource, without_self_links
 from foodsweep.webs.web import Web
 
 if TYPE_CHECKING:

@@ -7,9 +7,8 @@ import math
 
 import numpy as np
 
-from foodsweep.accelerate import also_in_kernels
-from foodsweep.metrics.eigen import Eigen
-from foodsweep.metrics.spectra import MARGINAL, UNDEFINED
+from foodsweep.numerics.compiling import also_in_kernels
+from foodsweep.numerics.eigenvalues import MARGINAL, UNDEFINED, Eigen
 from foodsweep.outcome import Outcome
 from foodsweep.solver.fading import remove_creeping, remove_faint
 from foodsweep.solver.integration import CREEPING, FIRST_WINDOW, NEAR, Integration, Stop, Window

@@ -6,8 +6,8 @@ from collections import Counter
 
 import numpy as np
 
-from foodsweep.arrays import Floats
 from foodsweep.errors import counted
+from foodsweep.numerics.arrays import Floats
 from foodsweep.readers.base import (
     CONSUMER_FIRST,
     RESOURCE_FIRST,

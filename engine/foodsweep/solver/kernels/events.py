@@ -2,8 +2,8 @@
 
 import math
 
+from foodsweep.numerics.vectors import LANES, larger, largest, load, size, smaller, spread
 from foodsweep.solver.integration import CLOSE_CALL
-from foodsweep.solver.kernels.lanes import LANES, larger, largest, load, size, smaller, spread
 from foodsweep.solver.kernels.rates import rates
 from foodsweep.solver.kernels.workspace import Workspace, inner
 

@@ -9,12 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodsweep.accelerate import kernel
-from foodsweep.arrays import Floats
-from foodsweep.metrics.eigen import Eigen, analyze
-from foodsweep.metrics.iteration import EPSILON
-from foodsweep.metrics.reduction import ENDS, TABLE_ROWS, load_balanced, strong_blocks
-from foodsweep.metrics.spectra import MARGINAL, STABLE, UNDEFINED, UNSTABLE
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.blocks import ENDS, TABLE_ROWS, load_balanced, strong_blocks
+from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.eigenvalues import (
+    MARGINAL,
+    STABLE,
+    UNDEFINED,
+    UNSTABLE,
+    Eigen,
+    magnification,
+    spectrum_of,
+)
+from foodsweep.numerics.qr import EPSILON
 
 
 class Modes(NamedTuple):
@@ -44,18 +51,14 @@ def split_modes(matrix: Floats, whole: Eigen, precision: float = 0.0) -> Modes:
         return Modes(neutral, math.nan, MARGINAL if precision else whole.verdict)
     if whole.verdict == UNSTABLE and _leads_clearly(whole, neutral):
         return Modes(neutral, whole.leading_real, UNSTABLE)
-    rest = analyze(others[:size, :size])
+    rest = spectrum_of(others[:size, :size])
     verdict = max(rest.verdict, MARGINAL) if precision else whole.verdict
     return Modes(neutral, min(rest.leading_real, whole.leading_real), verdict)
 
 
 def _is_regular(matrix: Floats) -> bool:
     """A quick test that spares most unstable matrices the search: a singular one magnifies any probe."""
-    probes = np.sin(np.arange(1, 2 * len(matrix) + 1) ** 2).reshape(-1, 2)
-    try:
-        return float(np.abs(np.linalg.solve(matrix, probes)).max()) * float(np.abs(matrix).max()) < 1e7
-    except np.linalg.LinAlgError:
-        return False
+    return magnification(matrix) * float(np.abs(matrix).max()) < 1e7
 
 
 def _leads_clearly(whole: Eigen, neutral: int) -> bool:

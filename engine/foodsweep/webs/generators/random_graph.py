@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from foodsweep.arrays import Bools
 from foodsweep.components import parameter
-from foodsweep.webs.generator import WebGenerator
+from foodsweep.numerics.arrays import Bools
+from foodsweep.webs.generators.base import WebGenerator
 
 
 class RandomGraph(WebGenerator):
