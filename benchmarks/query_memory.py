@@ -16,12 +16,11 @@ from pathlib import Path
 
 import numpy as np
 
+from foodsweep.core.variables import OUTCOME, Outcome, Variable
 from foodsweep.cube import encoding
 from foodsweep.cube.schema import Axis, Schema
 from foodsweep.cube.storage import storage_at
 from foodsweep.cube.store import Store
-from foodsweep.outcome import Outcome
-from foodsweep.variables import OUTCOME, Variable
 
 CELLS = 100
 MEMORY_LIMIT = 600 * 10**6

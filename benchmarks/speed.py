@@ -25,13 +25,13 @@ import platformdirs
 from threadpoolctl import threadpool_limits
 
 from benchmarks.peers import equations, steppers
-from foodsweep import catalog
+from foodsweep.core import catalog
+from foodsweep.core.streams import Streams
 from foodsweep.models.allometric import Allometric
 from foodsweep.numerics import eigenvalues
 from foodsweep.pipeline import Pipeline
 from foodsweep.solver.settings import Solver
 from foodsweep.stacking import run_stacked, stack_size
-from foodsweep.streams import Streams
 from foodsweep.webs.generators.niche import Niche
 from tests.solver import reference
 

@@ -15,10 +15,10 @@ import sys
 import numpy as np
 
 from foodsweep.community import Community
+from foodsweep.core.variables import Outcome
 from foodsweep.metrics.invariability import stochastic_invariability
 from foodsweep.models.allometric import Allometric
 from foodsweep.numerics.eigenvalues import STABLE
-from foodsweep.outcome import Outcome
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche
 

@@ -12,10 +12,10 @@ import time
 import numba
 import numpy as np
 
+from foodsweep.core.variables import Outcome
 from foodsweep.models.allometric import Allometric
 from foodsweep.models.bioenergetic import Bioenergetic
 from foodsweep.numerics.eigenvalues import spectrum_of
-from foodsweep.outcome import Outcome
 from foodsweep.solver.own.equations import Equations
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
     from foodsweep.api import resume as resume
     from foodsweep.api import run as run
     from foodsweep.community import Community as Community
-    from foodsweep.components import parameter as parameter
+    from foodsweep.core.components import parameter as parameter
+    from foodsweep.core.variables import Dimension as Dimension
+    from foodsweep.core.variables import Outcome as Outcome
+    from foodsweep.core.variables import Variable as Variable
     from foodsweep.cube.opening import open_cube
     from foodsweep.errors import IncompleteRunError as IncompleteRunError
     from foodsweep.errors import InputError as InputError
@@ -78,15 +81,12 @@ if TYPE_CHECKING:
     from foodsweep.models.lotka_volterra import LotkaVolterra as LotkaVolterra
     from foodsweep.models.may import May as May
     from foodsweep.models.random_strengths import RandomStrengths as RandomStrengths
-    from foodsweep.outcome import Outcome as Outcome
     from foodsweep.readers.source import WebFile as WebFile
     from foodsweep.readers.source import read_web as read_web
     from foodsweep.readers.source import read_webs as read_webs
     from foodsweep.solver.coefficients import Coefficients as Coefficients
     from foodsweep.solver.coefficients import Nutrients as Nutrients
     from foodsweep.solver.settings import Solver as Solver
-    from foodsweep.variables import Dimension as Dimension
-    from foodsweep.variables import Variable as Variable
     from foodsweep.webs.generators.base import WebGenerator as WebGenerator
     from foodsweep.webs.generators.cascade import Cascade as Cascade
     from foodsweep.webs.generators.cascade import GeneralizedCascade as GeneralizedCascade

@@ -10,20 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foodsweep import catalog
 from foodsweep.community import Community
-from foodsweep.components import parameters_of
+from foodsweep.core import catalog
+from foodsweep.core.components import parameters_of
+from foodsweep.core.streams import Streams
+from foodsweep.core.variables import OUTCOME_NAMES, Outcome, Variable
 from foodsweep.errors import InputError, NoWebError, unknown
 from foodsweep.metrics.base import Metric
 from foodsweep.metrics.loops import Loop, heaviest_loops
 from foodsweep.metrics.matrix_view import MatrixView
 from foodsweep.metrics.omnivory_loops import omnivorous_loops
 from foodsweep.models.base import Model
-from foodsweep.outcome import OUTCOME_NAMES, Outcome
 from foodsweep.pipeline import Pipeline
 from foodsweep.readers.source import WebFile, read_webs
-from foodsweep.streams import Streams
-from foodsweep.variables import Variable
 from foodsweep.webs.web import Web
 
 # The sets that are measured unless others are named, each up to the size at which it takes seconds.

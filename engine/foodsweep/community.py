@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
+from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Bools, Floats, Ints, described, is_real, real_array
 from foodsweep.numerics.eigenvalues import Eigen, spectrum_of
-from foodsweep.outcome import Outcome
 from foodsweep.webs.web import Web
 
 if TYPE_CHECKING:

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from foodsweep.community_stack import CommunityStack, MatrixStack, matrix_stacks
+from foodsweep.core.streams import MODEL, WEB, Streams
+from foodsweep.core.variables import Outcome
 from foodsweep.errors import NoWebError
 from foodsweep.metrics.matrix_view import MatrixView
 from foodsweep.models.dynamic import DynamicModel
 from foodsweep.numerics.arrays import Ints
-from foodsweep.outcome import Outcome
 from foodsweep.pipeline import Pipeline
 from foodsweep.solver.settings import Solver
-from foodsweep.streams import MODEL, WEB, Streams
 from foodsweep.webs.stack import WebStack
 
 _LARGEST_WEB = 200  # beyond it, Python's share is too small to matter

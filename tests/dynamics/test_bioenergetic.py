@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.models.bioenergetic import Bioenergetic, temperature_factor
-from foodsweep.outcome import Outcome
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.source import GivenWebs

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 
+from foodsweep.core.variables import Outcome
 from foodsweep.metrics.community_outputs import CommunityOutputs
 from foodsweep.metrics.species import Species
 from foodsweep.models.bioenergetic import Bioenergetic
 from foodsweep.models.lotka_volterra import LotkaVolterra
-from foodsweep.outcome import Outcome
 from tests.dynamics.runs import chain, measure, niche_web, settle
 from tests.metrics.communities import community_of
 

@@ -5,15 +5,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import foodsweep
+from foodsweep.core.streams import Streams
+from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.metrics.intraguild_draws import IntraguildDraws
 from foodsweep.metrics.survival import Survival
 from foodsweep.models.intraguild import WEB, Intraguild
 from foodsweep.models.lotka_volterra import LotkaVolterra
-from foodsweep.outcome import Outcome
 from foodsweep.papers.li import intraguild_loops
 from foodsweep.pipeline import Pipeline
-from foodsweep.streams import Streams
 from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.source import GivenWebs
 from tests.dynamics.runs import chain, niche_web, settle

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import foodsweep
+from foodsweep.core.streams import Streams
 from foodsweep.models.lotka_volterra import LotkaVolterra
 from foodsweep.models.random_strengths import RandomStrengths
 from foodsweep.pipeline import Pipeline
-from foodsweep.streams import Streams
 from foodsweep.webs.generators.niche import Niche
 
 SQUARE, ROW = np.tri(6, k=-1), np.ones(6)

@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 
 import foodsweep
-from foodsweep import catalog
-from foodsweep.components import parameters_of
+from foodsweep.core import catalog
+from foodsweep.core.components import parameters_of
+from foodsweep.core.streams import Streams
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.metrics.matrix_view import MatrixView
 from foodsweep.models.allometric import Allometric
 from foodsweep.pipeline import Pipeline
 from foodsweep.readers.source import READING_OPTIONS, WebFile
 from foodsweep.solver.settings import Solver
-from foodsweep.streams import Streams
 from foodsweep.sweep.composing import compose
 from foodsweep.sweep.planning import plan_job
 from foodsweep.webs.web import Web

@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from foodsweep.core.variables import Outcome
 from foodsweep.models.allometric import Allometric
-from foodsweep.outcome import Outcome
 from foodsweep.pipeline import Pipeline
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Solver

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import foodsweep
+from foodsweep.core.variables import OUTCOME
 from foodsweep.cube.schema import Axis, Schema
-from foodsweep.variables import OUTCOME
 from tests.engine.support import PROBE, assert_same_cube, done, edit_record, files_of, serial
 
 SMALL = [*PROBE, "grid.scale=[1,2]", "replicates=20"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.outcome import Outcome
+from foodsweep.core.variables import Outcome
 from foodsweep.webs.web import Web
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from foodsweep.core.variables import OUTCOME_NAMES, Outcome
 from foodsweep.cube.opening import open_cube  # noqa: F401  (registers the accessor)
-from foodsweep.outcome import OUTCOME_NAMES, Outcome
 
 VERDICTS = ("undefined", "stable", "marginal", "unstable")
 POISON = 1e9

@@ -6,8 +6,8 @@ from matplotlib.patches import StepPatch
 from scipy import stats
 
 from foodsweep.community import Community
+from foodsweep.core.variables import OUTCOME_NAMES, Outcome
 from foodsweep.errors import InputError
-from foodsweep.outcome import OUTCOME_NAMES, Outcome
 from foodsweep.plots import distributions
 from foodsweep.plots.automatic import plot
 from foodsweep.plots.distributions import box, histogram, scatter

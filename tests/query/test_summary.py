@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from foodsweep.core.variables import OUTCOME_NAMES
 from foodsweep.cube.query import groups, quantiles, selection
 from foodsweep.errors import InputError
-from foodsweep.outcome import OUTCOME_NAMES
 from tests.query.cubes import POISON, VERDICTS, finished_rows, flagged, flat_cube
 
 pytestmark = pytest.mark.usefixtures("small_blocks")

@@ -10,8 +10,8 @@ import xarray as xr
 from scipy import stats
 
 import foodsweep
+from foodsweep.core.variables import OUTCOME_NAMES
 from foodsweep.cube.query import selection
-from foodsweep.outcome import OUTCOME_NAMES
 from tests.query.cubes import VERDICTS, flagged
 
 DIMS = ("richness", "efficiency", "replicate")

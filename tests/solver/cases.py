@@ -4,13 +4,13 @@ import dataclasses
 
 import numpy as np
 
+from foodsweep.core.streams import Streams
 from foodsweep.models.allometric import Allometric
 from foodsweep.models.bioenergetic import Bioenergetic
 from foodsweep.models.intraguild import Intraguild
 from foodsweep.models.lotka_volterra import LotkaVolterra
 from foodsweep.solver.coefficients import Coefficients, Nutrients
 from foodsweep.solver.settings import Solver
-from foodsweep.streams import Streams
 from foodsweep.webs.generators.niche import Niche
 from tests.solver import compiled_reference
 

@@ -3,14 +3,14 @@ import dataclasses
 import numpy as np
 import pytest
 
+from foodsweep.core.streams import Streams
+from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.models.allometric import Allometric
 from foodsweep.models.dynamic import DynamicModel, trophic_group
-from foodsweep.outcome import Outcome
 from foodsweep.pipeline import Pipeline
 from foodsweep.solver.coefficients import Nutrients
 from foodsweep.solver.settings import Solver
-from foodsweep.streams import Streams
 from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.source import GivenWebs
 from foodsweep.webs.web import Web

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from foodsweep.outcome import Outcome
+from foodsweep.core.variables import Outcome
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Solver
 from tests.solver import reference

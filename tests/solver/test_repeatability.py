@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from foodsweep.outcome import Outcome
+from foodsweep.core.variables import Outcome
 from foodsweep.solver import compiled
 from foodsweep.solver.kernels import advance
 from foodsweep.solver.settings import Solver

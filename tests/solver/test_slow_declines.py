@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import foodsweep
-from foodsweep.outcome import Outcome
+from foodsweep.core.variables import Outcome
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.own.equations import Equations
 from foodsweep.solver.settings import Solver

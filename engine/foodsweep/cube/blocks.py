@@ -6,13 +6,12 @@ from contextlib import suppress
 
 import numpy as np
 
+from foodsweep.core.variables import Outcome, Variable
 from foodsweep.cube import encoding
 from foodsweep.cube.rows import CHECKSUM, Packed, Rows, row_checksums
 from foodsweep.cube.schema import extra_shape
 from foodsweep.cube.store import CHECKSUMS, MESSAGES, Store
 from foodsweep.numerics.arrays import Floats, Ints
-from foodsweep.outcome import Outcome
-from foodsweep.variables import Variable
 
 
 class Block:

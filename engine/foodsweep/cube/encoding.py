@@ -11,8 +11,8 @@ import google_crc32c
 import numpy as np
 from numcodecs import VLenUTF8, blosc
 
+from foodsweep.core.variables import Variable
 from foodsweep.numerics.arrays import Floats
-from foodsweep.variables import Variable
 
 MISSING_COUNT = int(np.iinfo(np.int32).min)
 

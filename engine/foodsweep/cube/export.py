@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from foodsweep.core.variables import OUTCOME, SPECIES
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.rows import SPECIES_INDEX, Rows
 from foodsweep.cube.query.selection import SPECIES_COUNT, Selection
@@ -18,7 +19,6 @@ from foodsweep.cube.query.terms import Names, dims_of, flags_of, listed, term
 from foodsweep.errors import InputError, unknown
 from foodsweep.files import check_target, replacing
 from foodsweep.tables import write_csv
-from foodsweep.variables import OUTCOME, SPECIES
 
 FORMATS = {".csv": "csv", ".parquet": "parquet", ".nc": "netcdf", ".nc4": "netcdf"}
 

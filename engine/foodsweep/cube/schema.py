@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from foodsweep.core.variables import SPECIES, Dimension, Variable
 from foodsweep.numerics.arrays import Floats, Ints
-from foodsweep.variables import SPECIES, Dimension, Variable
 
 REPLICATE = "replicate"
 

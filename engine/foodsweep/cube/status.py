@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from foodsweep.core.variables import OUTCOME_NAMES, Outcome
 from foodsweep.cube.blocks import Block, read_messages, read_outcomes
 from foodsweep.cube.lock import is_being_written
 from foodsweep.cube.store import CHECKSUMS, Store
-from foodsweep.outcome import OUTCOME_NAMES, Outcome
 
 _MOST_MESSAGES = 20
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from foodsweep.core.variables import Variable
 from foodsweep.cube import encoding
 from foodsweep.cube.schema import REPLICATE, Axis, Schema, extra_shape
 from foodsweep.cube.storage import PARTIAL, Storage, storage_at
 from foodsweep.errors import InputError
-from foodsweep.variables import Variable
 from foodsweep.version import FORMAT_VERSION
 
 ROOT = "zarr.json"

@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from foodsweep.core.variables import Outcome
 from foodsweep.cube.blocks import Block, read_outcomes
 from foodsweep.cube.rows import Packed
 from foodsweep.cube.store import Store
 from foodsweep.numerics.arrays import Ints
-from foodsweep.outcome import Outcome
 
 _WRITING_THREADS = 8
 

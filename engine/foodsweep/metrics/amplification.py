@@ -8,10 +8,10 @@ import scipy.linalg
 import scipy.optimize
 
 from foodsweep.community import Community
+from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import Metric
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.eigenvalues import STABLE
-from foodsweep.variables import Variable
 
 # No peak between two samples is higher than the better of them by more than this share.
 SAMPLING_ERROR = 0.01

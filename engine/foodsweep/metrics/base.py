@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.components import Component
+from foodsweep.core.components import Component
+from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats, described, real_array
-from foodsweep.variables import SPECIES, Variable
 
 
 class Metric(Component):

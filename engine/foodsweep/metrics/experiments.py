@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.components import parameter
+from foodsweep.core.components import parameter
+from foodsweep.core.variables import Variable
 from foodsweep.metrics.perturbation import Experiment, Response, Trials, extinctions
-from foodsweep.variables import Variable
 
 # The search for a tolerance doubles the rise in mortality from the first of these up to the second.
 FIRST_RISE, LAST_RISE = 2.0**-4, 2.0**20

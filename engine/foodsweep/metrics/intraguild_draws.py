@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.components import parameters_of
+from foodsweep.core.components import parameters_of
+from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import Metric
 from foodsweep.models.intraguild import RANGES, Intraguild, IntraguildCommunity
-from foodsweep.variables import Variable
 
 
 class IntraguildDraws(Metric):

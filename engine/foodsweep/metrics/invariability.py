@@ -7,11 +7,11 @@ import numpy as np
 import scipy.linalg
 
 from foodsweep.community import Community
+from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import Metric
 from foodsweep.models.allometric import Allometric
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.eigenvalues import STABLE
-from foodsweep.variables import Variable
 
 MAX_ITERATIONS = 100
 RESIDUAL = 1e-9

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.components import Component, parameter
+from foodsweep.core.components import Component, parameter
 
 
 class MatrixView(Component):

@@ -8,10 +8,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from foodsweep.community import Community
+from foodsweep.core.variables import Outcome
 from foodsweep.metrics.base import Metric
 from foodsweep.models.allometric import Allometric
 from foodsweep.numerics.arrays import Floats
-from foodsweep.outcome import Outcome
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.run import Run
 

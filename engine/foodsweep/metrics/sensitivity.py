@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from foodsweep.community import Community
+from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import Metric
-from foodsweep.variables import Variable
 
 # Past this condition number the inverse keeps fewer than three digits.
 MAX_CONDITION = 1e13

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from foodsweep.community import Community
+from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.metrics.base import Metric
-from foodsweep.variables import SPECIES, Variable
 
 
 class Species(Metric):

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.components import parameter
-from foodsweep.metrics import citations
+from foodsweep.core import citations
+from foodsweep.core.components import parameter
+from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.metrics.base import Metric
 from foodsweep.numerics import eigenvalues
 from foodsweep.numerics.eigenvalues import STABLE, VERDICTS
 from foodsweep.numerics.neutral_modes import split_modes
-from foodsweep.variables import SPECIES, Variable
 
 if TYPE_CHECKING:
     from foodsweep.community_stack import MatrixStack

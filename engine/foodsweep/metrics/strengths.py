@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.metrics import citations
+from foodsweep.core import citations
+from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import Metric
 from foodsweep.metrics.summing import pairwise_and_complexity, pairwise_and_complexity_of_each
-from foodsweep.variables import Variable
 
 if TYPE_CHECKING:
     from foodsweep.community_stack import MatrixStack

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from foodsweep.community import Community
+from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import Metric
-from foodsweep.variables import Variable
 
 if TYPE_CHECKING:
     from foodsweep.community_stack import CommunityStack

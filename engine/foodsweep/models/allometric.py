@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.components import Idle, Parts, parameter
+from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.models.dynamic import SizedModel
 from foodsweep.numerics.arrays import outer
 from foodsweep.solver.coefficients import Coefficients

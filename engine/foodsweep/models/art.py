@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.components import Idle, Parts, parameter
+from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.models.base import StaticModel
 from foodsweep.models.own_web import check_size_source, connectance_of, idle_with_own_links

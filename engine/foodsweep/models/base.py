@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.components import Component, Idle, Parts
+from foodsweep.core.components import Component, Idle, Parts
+from foodsweep.core.variables import Outcome
 from foodsweep.numerics.arrays import Floats, real_array
-from foodsweep.outcome import Outcome
 from foodsweep.webs.source import WebSource
 from foodsweep.webs.web import Web
 

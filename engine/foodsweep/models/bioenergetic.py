@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from foodsweep.components import Idle, Parts, parameter
+from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.models.dynamic import SizedModel
 from foodsweep.numerics.arrays import Bools, Floats, outer

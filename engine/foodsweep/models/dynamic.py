@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.components import Idle, Parts, parameter
+from foodsweep.core.components import Idle, Parts, parameter
+from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.models.base import Model
 from foodsweep.numerics.arrays import Bools, Floats, real_array
-from foodsweep.outcome import Outcome
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Dynamics, Solver
 from foodsweep.webs.generators.base import WebGenerator

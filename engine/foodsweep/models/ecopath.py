@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from foodsweep.core.citations import JACQUET
 from foodsweep.errors import InputError
-from foodsweep.metrics.citations import JACQUET
 from foodsweep.models.flows import FlowModel
 from foodsweep.numerics.arrays import Floats
 from foodsweep.webs.web import Web

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.components import parameter
+from foodsweep.core.components import parameter
 from foodsweep.errors import InputError, listed
 from foodsweep.models.base import StaticModel
 from foodsweep.numerics.arrays import Bools, Floats

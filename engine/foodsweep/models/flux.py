@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from foodsweep.components import Idle, Parts, parameter
+from foodsweep.core.citations import LI
+from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.errors import InputError, listed
-from foodsweep.metrics.citations import LI
 from foodsweep.models.flows import FlowModel, require
 from foodsweep.numerics.arrays import Floats
 from foodsweep.webs.web import Web

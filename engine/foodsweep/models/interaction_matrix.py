@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from foodsweep.components import Idle, Parts, parameter
+from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.models.base import StaticModel
 from foodsweep.numerics.arrays import Floats

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.components import Idle, Parts, parameter
+from foodsweep.core.citations import LI
+from foodsweep.core.components import Idle, Parts, parameter
+from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
-from foodsweep.metrics.citations import LI
 from foodsweep.models.dynamic import DynamicModel, trophic_group
-from foodsweep.outcome import Outcome
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.source import GivenWebs, WebSource

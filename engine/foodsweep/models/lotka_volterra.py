@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from foodsweep.components import parameter
+from foodsweep.core.components import parameter
 from foodsweep.models.dynamic import DynamicModel
 from foodsweep.models.random_strengths import RandomStrengths
 from foodsweep.solver.coefficients import Coefficients

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from foodsweep.components import Idle, Parts, parameter
-from foodsweep.metrics.citations import MAY
+from foodsweep.core.citations import MAY
+from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.models.base import StaticModel
 from foodsweep.models.own_web import check_size_source, connectance_of, idle_with_own_links
 from foodsweep.numerics.arrays import Floats

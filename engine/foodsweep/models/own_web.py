@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from foodsweep.components import Idle, parameters_of
+from foodsweep.core.components import Idle, parameters_of
 from foodsweep.errors import InputError
 from foodsweep.webs.generators.base import WebGenerator
 from foodsweep.webs.source import GivenWebs, WebSource

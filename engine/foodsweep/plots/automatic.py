@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from foodsweep.core.variables import OUTCOME, SPECIES
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.inference import NULL_MODEL, has_original
 from foodsweep.cube.query.omissions import omissions
@@ -20,7 +21,6 @@ from foodsweep.errors import InputError, unknown
 from foodsweep.plots import captions, style
 from foodsweep.plots.distributions import box, histogram, scatter
 from foodsweep.plots.summaries import heatmap, line, open_axes, shares
-from foodsweep.variables import OUTCOME, SPECIES
 
 KINDS: dict[str, Callable[..., Axes]] = {
     draw.__name__: draw for draw in (line, heatmap, scatter, histogram, box, shares)

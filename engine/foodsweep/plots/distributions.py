@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from foodsweep.core.variables import ORIGINAL, Outcome
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.groups import Groups
 from foodsweep.cube.query.inference import has_original, regress, usable
@@ -17,10 +18,8 @@ from foodsweep.cube.query.terms import Names, quantity
 from foodsweep.cube.schema import REPLICATE
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats
-from foodsweep.outcome import Outcome
 from foodsweep.plots import captions, style
 from foodsweep.plots.summaries import open_axes, prepared_along, require_finite, require_only
-from foodsweep.variables import ORIGINAL
 
 MAX_POINTS = 20_000
 MAX_BINS = 1000

@@ -9,6 +9,7 @@ import jinja2
 import xarray as xr
 import yaml
 
+from foodsweep.core.variables import OUTCOME
 from foodsweep.cube.query.inference import NULL_MODEL, has_original
 from foodsweep.cube.query.omissions import remarks_on
 from foodsweep.cube.query.selection import Selection
@@ -20,7 +21,6 @@ from foodsweep.plots.automatic import informative_variables, plot
 from foodsweep.plots.methods import axis_values, methods
 from foodsweep.plots.summaries import open_axes
 from foodsweep.tables import format_cell
-from foodsweep.variables import OUTCOME
 
 MAIN_FIGURES = 3
 STATISTICS = ("mean", "sd", "min", "max")

@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from foodsweep.core.variables import ORIGINAL, OUTCOME
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.inference import NULL_MODEL, has_original
 from foodsweep.cube.query.selection import Selection
@@ -17,7 +18,6 @@ from foodsweep.cube.query.summary import summarize
 from foodsweep.cube.query.terms import Names, axes_of, flags_of, is_numeric, listed, term
 from foodsweep.errors import InputError, unknown
 from foodsweep.plots import captions, style
-from foodsweep.variables import ORIGINAL, OUTCOME
 
 # The statistics that each kind of interval needs, and what the figure calls it.
 INTERVALS = {

@@ -6,7 +6,7 @@ import sys
 import unicodedata
 from collections.abc import Iterable, Mapping
 
-from foodsweep.components import parameter, parameters_of
+from foodsweep.core.components import parameter, parameters_of
 from foodsweep.errors import InputError, listed
 from foodsweep.webs.source import GivenWebs
 from foodsweep.webs.web import MAX_RICHNESS

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from foodsweep.core.variables import Outcome
 from foodsweep.numerics.arrays import Floats
-from foodsweep.outcome import Outcome
 
 if TYPE_CHECKING:
     from foodsweep.numerics.eigenvalues import Eigen

@@ -5,7 +5,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from foodsweep.components import Component, parameter
+from foodsweep.core.components import Component, parameter
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats
 from foodsweep.solver.integration import Integration

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from foodsweep.core.variables import Outcome
 from foodsweep.numerics.arrays import Floats
-from foodsweep.outcome import Outcome
 from foodsweep.solver.integration import FIRST_WINDOW, Integration, Stop, Window
 from foodsweep.solver.rest import TOUCHING, Rest, distance
 from foodsweep.solver.run import Run

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
+from foodsweep.core.variables import Outcome
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.compiling import kernel, link, linked
-from foodsweep.outcome import Outcome
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.compiled import tabulate
 from foodsweep.solver.in_kernels import ROW, TABLE, StalledError, doubt_in, integration_in

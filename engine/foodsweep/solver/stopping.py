@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from foodsweep.core.variables import Outcome
 from foodsweep.numerics.compiling import also_in_kernels
 from foodsweep.numerics.eigenvalues import MARGINAL, UNDEFINED, Eigen
-from foodsweep.outcome import Outcome
 from foodsweep.solver.fading import remove_creeping, remove_faint
 from foodsweep.solver.integration import CREEPING, FIRST_WINDOW, NEAR, Integration, Stop, Window
 from foodsweep.solver.recurrence import CHANGING, DRIFTING, RECURRENT, Watch, judge, note_survivors, plan_leap

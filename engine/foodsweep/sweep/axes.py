@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.components import Parameter
+from foodsweep.core.components import Parameter
 from foodsweep.errors import InputError, unknown
 
 MAX_AXIS_LENGTH = 10_000

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from foodsweep.core.variables import Outcome
 from foodsweep.cube.rows import Packed, Rows
 from foodsweep.cube.schema import Schema, extra_shape
 from foodsweep.numerics.arrays import Floats, Ints
-from foodsweep.outcome import Outcome
 from foodsweep.stacking import run_stacked, stack_size
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.plan import Plan

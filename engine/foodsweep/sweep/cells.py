@@ -5,15 +5,15 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from foodsweep.core.streams import Streams
+from foodsweep.core.variables import OUTCOME, Variable
 from foodsweep.cube.schema import REPLICATE, with_species
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.metrics.stability import Stability
 from foodsweep.metrics.survival import Survival
 from foodsweep.numerics.arrays import real_array
 from foodsweep.pipeline import Pipeline, original_variables
-from foodsweep.streams import Streams
 from foodsweep.sweep.plan import Cell, Grid, Slot
-from foodsweep.variables import OUTCOME, Variable
 
 # A user's metric set may have taken one of these names before foodsweep did, and keeps it.
 _LATER_NAMES = ("consumer_persistence", "neutral_modes", "leading_real_nonneutral")

@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from foodsweep.core.variables import Outcome
 from foodsweep.cube.rows import Packed
 from foodsweep.cube.writer import Writer
 from foodsweep.errors import IncompleteRunError
 from foodsweep.numerics.arrays import Ints
-from foodsweep.outcome import Outcome
 from foodsweep.sweep.backlog import Backlog
 from foodsweep.sweep.batch import Batch, Result
 from foodsweep.sweep.cells import cells_along

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.outcome import OUTCOME_NAMES
+from foodsweep.core.variables import OUTCOME_NAMES
 
 _LINE_SECONDS = 5.0
 _RATE_WINDOW_SECONDS = 30.0

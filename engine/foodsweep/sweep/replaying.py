@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from foodsweep.community import Community
-from foodsweep.components import Parameter
+from foodsweep.core.components import Parameter
+from foodsweep.core.variables import ORIGINAL, OUTCOME, SPECIES
 from foodsweep.cube.schema import REPLICATE, Axis, Schema, extra_shape
 from foodsweep.cube.store import Store
 from foodsweep.errors import InputError, NoWebError, unknown
@@ -18,7 +19,6 @@ from foodsweep.sweep.axes import as_number
 from foodsweep.sweep.batch import RowPacker
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.launch import Location, stored_job
-from foodsweep.variables import ORIGINAL, OUTCOME, SPECIES
 
 
 def replay(location: Location, labels: Mapping[str, Any], allow_code: bool) -> tuple[Community, xr.Dataset]:

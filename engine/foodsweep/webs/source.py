@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from foodsweep.components import Component, Idle, Parts, parameter
+from foodsweep.core.components import Component, Idle, Parts, parameter
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.numerics.arrays import Bools
 from foodsweep.webs.structure.trophic import fed_species

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from foodsweep.core.variables import SPECIES
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.selection import Block, Selection
 from foodsweep.cube.query.terms import Names, flags_of, listed
 from foodsweep.errors import InputError, unknown
 from foodsweep.numerics.arrays import Floats, Ints
-from foodsweep.variables import SPECIES
 
 MAX_GROUPS = 1_000_000
 COUNTS = ("replicates", "pending", "excluded")

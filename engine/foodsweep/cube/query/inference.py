@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from foodsweep.core.variables import ORIGINAL
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.groups import Groups
 from foodsweep.cube.query.moments import Moments, ratio, t_interval, t_test, upper_tail
@@ -12,7 +13,6 @@ from foodsweep.cube.query.terms import Names, listed, quantity
 from foodsweep.cube.query.units import Errors, Units
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Bools, Floats, Ints
-from foodsweep.variables import ORIGINAL
 
 NULL_MODEL = "null_model"
 # A metric that a null model preserves still moves by rounding, which a t test would call significant.

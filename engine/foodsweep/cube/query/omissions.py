@@ -6,10 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from foodsweep.core.variables import ORIGINAL, OUTCOME, OUTCOME_NAMES
 from foodsweep.cube.query.selection import Selection
 from foodsweep.cube.query.terms import dims_of, flags_of
-from foodsweep.outcome import OUTCOME_NAMES
-from foodsweep.variables import ORIGINAL, OUTCOME
 
 NONNEUTRAL = "leading_real_nonneutral"
 

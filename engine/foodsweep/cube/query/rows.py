@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from foodsweep.core.variables import ORIGINAL, OUTCOME, SPECIES, Outcome
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.selection import Block, Selection
 from foodsweep.cube.query.species import RANKED, species_names
 from foodsweep.cube.query.terms import Names, dims_of, flags_of, listed, term
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Bools
-from foodsweep.outcome import Outcome
-from foodsweep.variables import ORIGINAL, OUTCOME, SPECIES
 
 SPECIES_INDEX = "species_index"
 

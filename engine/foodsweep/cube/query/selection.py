@@ -9,12 +9,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
+from foodsweep.core.variables import OUTCOME, SPECIES, Outcome
 from foodsweep.cube.query.filters import Filter, Where, parse_filters
 from foodsweep.cube.query.terms import dims_of, label_text, replicate_dims
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Bools, Ints
-from foodsweep.outcome import Outcome
-from foodsweep.variables import OUTCOME, SPECIES
 
 # Values of one variable in memory at once. This, not the cube's size, sets a query's memory.
 BLOCK_VALUES = 2**19

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import xarray as xr
 
+from foodsweep.core.variables import SPECIES
 from foodsweep.cube.query.terms import label_text, record
 from foodsweep.cube.storage import storage_at
-from foodsweep.variables import SPECIES
 
 # These lie along `species` in order of size, so they belong to no species.
 RANKED = ("eigenvalue_real", "eigenvalue_imag")

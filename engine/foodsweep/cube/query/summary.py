@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from foodsweep.core.variables import SPECIES
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.groups import Groups
 from foodsweep.cube.query.moments import (
@@ -23,7 +24,6 @@ from foodsweep.cube.query.terms import Names, flags_of, listed, quantity, term
 from foodsweep.cube.query.units import Units
 from foodsweep.errors import InputError, unknown
 from foodsweep.numerics.arrays import Bools, Floats, Ints
-from foodsweep.variables import SPECIES
 
 STATISTICS = ("mean", "sd", "se", "ci", "median", "min", "max", "count")
 DENOMINATORS = ("defined", "finished")

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from foodsweep.core.variables import OUTCOME
 from foodsweep.cube.schema import REPLICATE
 from foodsweep.errors import InputError, unknown
 from foodsweep.numerics.arrays import Bools
-from foodsweep.variables import OUTCOME
 
 # Typed numbers this close to an axis value mean that value: 0.3 finds 0.30000000000000004.
 LABEL_TOLERANCE = 1e-9

@@ -14,16 +14,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep import catalog
-from foodsweep.components import parameters_of
+from foodsweep.core import catalog
+from foodsweep.core.components import parameters_of
+from foodsweep.core.variables import ORIGINAL, SPECIES, Outcome
 from foodsweep.cube.query.groups import Groups
 from foodsweep.cube.query.moments import ratio
 from foodsweep.cube.query.selection import Block, Selection
 from foodsweep.cube.query.terms import axes_of, record
 from foodsweep.cube.schema import REPLICATE
 from foodsweep.numerics.arrays import Bools, Floats, Ints
-from foodsweep.outcome import Outcome
-from foodsweep.variables import ORIGINAL, SPECIES
 
 PATH = "path"  # the axis of several empirical webs
 _SIZE = {"richness", "connectance"}

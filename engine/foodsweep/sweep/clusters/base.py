@@ -5,7 +5,7 @@ import queue
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
-from foodsweep.components import Component, parameter
+from foodsweep.core.components import Component, parameter
 
 if TYPE_CHECKING:
     from foodsweep.sweep.batch import Batch, Result

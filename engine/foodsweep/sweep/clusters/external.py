@@ -4,7 +4,7 @@ import logging
 from contextlib import ExitStack
 from typing import Any, ClassVar
 
-from foodsweep.components import parameter
+from foodsweep.core.components import parameter
 from foodsweep.errors import InputError
 from foodsweep.sweep.clusters.base import Cluster, Executor, Say
 from foodsweep.sweep.plan import Plan

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.components import parameter
+from foodsweep.core.components import parameter
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.numerics.arrays import Bools, Floats, real_array
 from foodsweep.numerics.compiling import kernel

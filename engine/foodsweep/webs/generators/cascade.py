@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from foodsweep.components import Idle, Parts
+from foodsweep.core.components import Idle, Parts
 from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.numerics.compiling import kernel
 from foodsweep.webs.generators.base import WebGenerator, add_prey

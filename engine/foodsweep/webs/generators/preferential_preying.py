@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from foodsweep.components import Idle, Parts, parameter
+from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.numerics.compiling import kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from foodsweep.components import parameter
+from foodsweep.core.components import parameter
 from foodsweep.numerics.arrays import Bools
 from foodsweep.webs.generators.base import WebGenerator
 

@@ -4,7 +4,7 @@ import importlib.util
 import re
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from foodsweep.components import parameter
+from foodsweep.core.components import parameter
 from foodsweep.errors import InputError
 from foodsweep.sweep.clusters.base import MAX_WORKERS, Cluster, Executor, Say
 

@@ -7,7 +7,7 @@ import math
 import re
 from typing import Any, ClassVar
 
-from foodsweep.components import parameter
+from foodsweep.core.components import parameter
 from foodsweep.sweep.clusters.jobs.settings import BatchSystem, Lines, check_name
 
 

@@ -1,4 +1,4 @@
-"""The sources of the matrix metrics and null models."""
+"""The sources that several components cite."""
 
 FENG = (
     "Feng, J., Li, S., Li, X., Jiang, Y., Wang, R., Meng, X., Yang, W., Sun, T., de Ruiter, P. C., Shi, Y. "

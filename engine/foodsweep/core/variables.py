@@ -1,9 +1,24 @@
-"""Declarations of the variables that a cube stores."""
+"""How a replicate ended, and declarations of the variables that a cube stores."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any, Literal
 
-from foodsweep.outcome import OUTCOME_NAMES
+
+class Outcome(IntEnum):
+    """The values of a cube's `outcome` variable. They are stored, so they never change."""
+
+    PENDING = 0
+    STEADY = 1
+    OSCILLATING = 2
+    UNSETTLED = 3
+    COLLAPSED = 4
+    NO_WEB = 5
+    FAILED = 6
+    STATIC = 7
+
+
+OUTCOME_NAMES = tuple(outcome.name.lower() for outcome in Outcome)
 
 
 @dataclass(frozen=True)

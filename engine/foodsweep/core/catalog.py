@@ -9,7 +9,7 @@ import yaml
 
 from foodsweep.errors import unknown
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 # A wheel carries conf/ and sweeps/ inside the package; a checkout has them at its root.
 SHIPPED = _PACKAGE / "_shipped" if (_PACKAGE / "_shipped").is_dir() else _PACKAGE.parents[1]
 CONF = SHIPPED / "conf"
