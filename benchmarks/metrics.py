@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from foodsweep.community import Community
 from foodsweep.core import catalog
 from foodsweep.core.streams import Streams
+from foodsweep.models.community import Community
 from foodsweep.numerics.eigenvalues import largest_symmetric_eigenvalue, spectrum_of
 from foodsweep.pipeline import Pipeline
 

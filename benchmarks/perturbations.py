@@ -8,10 +8,10 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from foodsweep.community import Community
 from foodsweep.core import catalog
 from foodsweep.core.variables import Outcome
-from foodsweep.models.allometric import Allometric
+from foodsweep.models.community import Community
+from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche
 

@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.speed import STREAMS, Keeping, default_metrics, print_row, timed
-from foodsweep.models.allometric import Allometric
+from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.webs.generators.niche import Niche
 
 SIZES = (125, 250, 500, 1000)

@@ -27,7 +27,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.peers import equations, steppers
 from foodsweep.core import catalog
 from foodsweep.core.streams import Streams
-from foodsweep.models.allometric import Allometric
+from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.numerics import eigenvalues
 from foodsweep.pipeline import Pipeline
 from foodsweep.solver.settings import Solver

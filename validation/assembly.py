@@ -14,10 +14,10 @@ import sys
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core.variables import Outcome
 from foodsweep.metrics.invariability import stochastic_invariability
-from foodsweep.models.allometric import Allometric
+from foodsweep.models.community import Community
+from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.numerics.eigenvalues import STABLE
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche

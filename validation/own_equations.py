@@ -13,8 +13,8 @@ import numba
 import numpy as np
 
 from foodsweep.core.variables import Outcome
-from foodsweep.models.allometric import Allometric
-from foodsweep.models.bioenergetic import Bioenergetic
+from foodsweep.models.dynamic.allometric import Allometric
+from foodsweep.models.dynamic.bioenergetic import Bioenergetic
 from foodsweep.numerics.eigenvalues import spectrum_of
 from foodsweep.solver.own.equations import Equations
 from foodsweep.solver.settings import Solver

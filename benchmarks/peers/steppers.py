@@ -11,7 +11,7 @@ from scipy.integrate import LSODA, solve_ivp
 from scipy.optimize import brentq
 
 from benchmarks.peers import equations
-from foodsweep.models.allometric import Allometric
+from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.sampled import SampledIntegration
 from foodsweep.solver.settings import Solver

@@ -1,1 +1,1 @@
-_target_: foodsweep.models.allometric.Allometric
+_target_: foodsweep.models.dynamic.allometric.Allometric

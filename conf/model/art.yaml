@@ -1,1 +1,1 @@
-_target_: foodsweep.models.art.Art
+_target_: foodsweep.models.static.art.Art

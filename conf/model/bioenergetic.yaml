@@ -1,1 +1,1 @@
-_target_: foodsweep.models.bioenergetic.Bioenergetic
+_target_: foodsweep.models.dynamic.bioenergetic.Bioenergetic

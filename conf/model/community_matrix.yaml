@@ -1,1 +1,1 @@
-_target_: foodsweep.models.community_matrix.CommunityMatrix
+_target_: foodsweep.models.static.measured.CommunityMatrix

@@ -1,1 +1,1 @@
-_target_: foodsweep.models.ecopath.Ecopath
+_target_: foodsweep.models.static.measured.Ecopath

@@ -1,1 +1,1 @@
-_target_: foodsweep.models.flux.Flux
+_target_: foodsweep.models.static.measured.Flux

@@ -1,1 +1,1 @@
-_target_: foodsweep.models.interaction_matrix.InteractionMatrix
+_target_: foodsweep.models.static.interaction_matrix.InteractionMatrix

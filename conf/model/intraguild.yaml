@@ -1,1 +1,1 @@
-_target_: foodsweep.models.intraguild.Intraguild
+_target_: foodsweep.models.dynamic.lotka_volterra.Intraguild

@@ -1,1 +1,1 @@
-_target_: foodsweep.models.lotka_volterra.LotkaVolterra
+_target_: foodsweep.models.dynamic.lotka_volterra.LotkaVolterra

@@ -1,1 +1,1 @@
-_target_: foodsweep.models.may.May
+_target_: foodsweep.models.static.random_matrices.May

@@ -1,1 +1,1 @@
-_target_: foodsweep.models.random_strengths.RandomStrengths
+_target_: foodsweep.models.static.random_matrices.RandomStrengths

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from foodsweep.api import replay as replay
     from foodsweep.api import resume as resume
     from foodsweep.api import run as run
-    from foodsweep.community import Community as Community
     from foodsweep.core.components import parameter as parameter
     from foodsweep.core.variables import Dimension as Dimension
     from foodsweep.core.variables import Outcome as Outcome
@@ -67,20 +66,21 @@ if TYPE_CHECKING:
     from foodsweep.metrics.structure import Structure as Structure
     from foodsweep.metrics.survival import Survival as Survival
     from foodsweep.metrics.web_summary import WebSummary as WebSummary
-    from foodsweep.models.allometric import Allometric as Allometric
-    from foodsweep.models.art import Art as Art
     from foodsweep.models.base import StaticModel as StaticModel
-    from foodsweep.models.bioenergetic import Bioenergetic as Bioenergetic
-    from foodsweep.models.community_matrix import CommunityMatrix as CommunityMatrix
-    from foodsweep.models.dynamic import DynamicModel as DynamicModel
-    from foodsweep.models.ecopath import Ecopath as Ecopath
-    from foodsweep.models.equations import EquationModel as EquationModel
-    from foodsweep.models.flux import Flux as Flux
-    from foodsweep.models.interaction_matrix import InteractionMatrix as InteractionMatrix
-    from foodsweep.models.intraguild import Intraguild as Intraguild
-    from foodsweep.models.lotka_volterra import LotkaVolterra as LotkaVolterra
-    from foodsweep.models.may import May as May
-    from foodsweep.models.random_strengths import RandomStrengths as RandomStrengths
+    from foodsweep.models.community import Community as Community
+    from foodsweep.models.dynamic.allometric import Allometric as Allometric
+    from foodsweep.models.dynamic.base import DynamicModel as DynamicModel
+    from foodsweep.models.dynamic.base import EquationModel as EquationModel
+    from foodsweep.models.dynamic.bioenergetic import Bioenergetic as Bioenergetic
+    from foodsweep.models.dynamic.lotka_volterra import Intraguild as Intraguild
+    from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra as LotkaVolterra
+    from foodsweep.models.static.art import Art as Art
+    from foodsweep.models.static.interaction_matrix import InteractionMatrix as InteractionMatrix
+    from foodsweep.models.static.measured import CommunityMatrix as CommunityMatrix
+    from foodsweep.models.static.measured import Ecopath as Ecopath
+    from foodsweep.models.static.measured import Flux as Flux
+    from foodsweep.models.static.random_matrices import May as May
+    from foodsweep.models.static.random_matrices import RandomStrengths as RandomStrengths
     from foodsweep.readers.source import WebFile as WebFile
     from foodsweep.readers.source import read_web as read_web
     from foodsweep.readers.source import read_webs as read_webs

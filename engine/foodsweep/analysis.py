@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foodsweep.community import Community
 from foodsweep.core import catalog
 from foodsweep.core.components import parameters_of
 from foodsweep.core.streams import Streams
@@ -18,9 +17,9 @@ from foodsweep.core.variables import OUTCOME_NAMES, Outcome, Variable
 from foodsweep.errors import InputError, NoWebError, unknown
 from foodsweep.metrics.base import Metric
 from foodsweep.metrics.loops import Loop, heaviest_loops
-from foodsweep.metrics.matrix_view import MatrixView
 from foodsweep.metrics.omnivory_loops import omnivorous_loops
 from foodsweep.models.base import Model
+from foodsweep.models.community import Community, MatrixView
 from foodsweep.pipeline import Pipeline
 from foodsweep.readers.source import WebFile, read_webs
 from foodsweep.webs.web import Web

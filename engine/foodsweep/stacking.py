@@ -15,8 +15,8 @@ from foodsweep.community_stack import CommunityStack, MatrixStack, matrix_stacks
 from foodsweep.core.streams import MODEL, WEB, Streams
 from foodsweep.core.variables import Outcome
 from foodsweep.errors import NoWebError
-from foodsweep.metrics.matrix_view import MatrixView
-from foodsweep.models.dynamic import DynamicModel
+from foodsweep.models.community import MatrixView
+from foodsweep.models.dynamic.base import DynamicModel
 from foodsweep.numerics.arrays import Ints
 from foodsweep.pipeline import Pipeline
 from foodsweep.solver.settings import Solver

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
-from foodsweep.models.bioenergetic import Bioenergetic, temperature_factor
+from foodsweep.models.dynamic.bioenergetic import Bioenergetic, temperature_factor
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.source import GivenWebs

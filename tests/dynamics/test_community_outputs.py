@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 from foodsweep.core.variables import Outcome
 from foodsweep.metrics.community_outputs import CommunityOutputs
 from foodsweep.metrics.species import Species
-from foodsweep.models.bioenergetic import Bioenergetic
-from foodsweep.models.lotka_volterra import LotkaVolterra
+from foodsweep.models.dynamic.bioenergetic import Bioenergetic
+from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
 from tests.dynamics.runs import chain, measure, niche_web, settle
 from tests.metrics.communities import community_of
 

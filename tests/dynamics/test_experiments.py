@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from foodsweep.core.variables import Outcome
 from foodsweep.metrics.experiments import Press, Removal, Robustness, Tolerance
 from foodsweep.metrics.perturbation import Trials
-from foodsweep.models.bioenergetic import Bioenergetic
-from foodsweep.models.lotka_volterra import LotkaVolterra
+from foodsweep.models.dynamic.bioenergetic import Bioenergetic
+from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.web import Web
 from tests.dynamics.runs import chain, measure, settle

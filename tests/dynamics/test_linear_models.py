@@ -10,8 +10,7 @@ from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.metrics.intraguild_draws import IntraguildDraws
 from foodsweep.metrics.survival import Survival
-from foodsweep.models.intraguild import WEB, Intraguild
-from foodsweep.models.lotka_volterra import LotkaVolterra
+from foodsweep.models.dynamic.lotka_volterra import WEB, Intraguild, LotkaVolterra
 from foodsweep.papers.li import intraguild_loops
 from foodsweep.pipeline import Pipeline
 from foodsweep.webs.generators.niche import Niche

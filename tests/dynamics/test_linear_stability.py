@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from foodsweep.metrics.amplification import Amplification
 from foodsweep.metrics.invariability import Invariability
 from foodsweep.metrics.sensitivity import Sensitivity
-from foodsweep.models.bioenergetic import Bioenergetic
-from foodsweep.models.lotka_volterra import LotkaVolterra
+from foodsweep.models.dynamic.bioenergetic import Bioenergetic
+from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
 from foodsweep.solver.settings import Solver
 from tests.dynamics.runs import chain, niche_web, settle
 from tests.metrics.communities import measure

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.metrics.experiments import Press, Removal
-from foodsweep.models.equations import EquationModel
-from foodsweep.models.lotka_volterra import LotkaVolterra
+from foodsweep.models.dynamic.base import EquationModel
+from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
 from foodsweep.numerics.eigenvalues import MARGINAL, spectrum_of
 from foodsweep.solver.own import integration
 from foodsweep.solver.settings import Solver

@@ -7,8 +7,8 @@ import pytest
 
 import foodsweep
 from foodsweep.core.streams import Streams
-from foodsweep.models.lotka_volterra import LotkaVolterra
-from foodsweep.models.random_strengths import RandomStrengths
+from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
+from foodsweep.models.static.random_matrices import RandomStrengths
 from foodsweep.pipeline import Pipeline
 from foodsweep.webs.generators.niche import Niche
 

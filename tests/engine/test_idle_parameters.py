@@ -13,8 +13,8 @@ from foodsweep.core import catalog
 from foodsweep.core.components import parameters_of
 from foodsweep.core.streams import Streams
 from foodsweep.errors import InputError, NoWebError
-from foodsweep.metrics.matrix_view import MatrixView
-from foodsweep.models.allometric import Allometric
+from foodsweep.models.community import MatrixView
+from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.pipeline import Pipeline
 from foodsweep.readers.source import READING_OPTIONS, WebFile
 from foodsweep.solver.settings import Solver

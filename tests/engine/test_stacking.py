@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from foodsweep.core.variables import Outcome
-from foodsweep.models.allometric import Allometric
+from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.pipeline import Pipeline
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Solver

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import foodsweep
-from foodsweep.models.allometric import Allometric
+from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.sweep.composing import compose
 from foodsweep.sweep.planning import plan_job
 from foodsweep.sweep.starvation import starving_counts

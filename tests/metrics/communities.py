@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core.variables import Outcome
+from foodsweep.models.community import Community
 from foodsweep.webs.web import Web
 
 

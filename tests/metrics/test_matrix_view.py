@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from foodsweep.metrics.matrix_view import MatrixView
+from foodsweep.models.community import MatrixView
 from foodsweep.numerics.eigenvalues import spectrum_of
 from tests.metrics.communities import community_of
 

@@ -8,8 +8,8 @@ from scipy.linalg import block_diag
 
 import foodsweep
 from foodsweep.metrics.stability import Stability
-from foodsweep.models.bioenergetic import Bioenergetic
-from foodsweep.models.equations import EquationModel
+from foodsweep.models.dynamic.base import EquationModel
+from foodsweep.models.dynamic.bioenergetic import Bioenergetic
 from foodsweep.numerics.eigenvalues import VERDICTS
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche

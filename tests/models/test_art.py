@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from foodsweep.errors import InputError
-from foodsweep.models.art import Art
+from foodsweep.models.static.art import Art
 from foodsweep.webs.generators.niche import Niche
 from tests.webs.examples import given_web, web_of
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from foodsweep.errors import InputError
-from foodsweep.models.interaction_matrix import InteractionMatrix
+from foodsweep.models.static.interaction_matrix import InteractionMatrix
 from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.web import Web
 from tests.webs.examples import draw, given_web, web_of

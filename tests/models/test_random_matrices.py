@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 
 from foodsweep.errors import InputError
-from foodsweep.models.may import May
-from foodsweep.models.random_strengths import RandomStrengths
+from foodsweep.models.static.random_matrices import May, RandomStrengths
 from foodsweep.webs.generators.cascade import Cascade
 from foodsweep.webs.generators.niche import Niche
 from tests.webs.examples import draw, given_web, web_of

@@ -5,9 +5,9 @@ import xarray as xr
 from matplotlib.patches import StepPatch
 from scipy import stats
 
-from foodsweep.community import Community
 from foodsweep.core.variables import OUTCOME_NAMES, Outcome
 from foodsweep.errors import InputError
+from foodsweep.models.community import Community
 from foodsweep.plots import distributions
 from foodsweep.plots.automatic import plot
 from foodsweep.plots.distributions import box, histogram, scatter

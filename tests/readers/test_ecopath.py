@@ -5,8 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from foodsweep import InputError, read_web
-from foodsweep.models.ecopath import Ecopath
-from foodsweep.models.flux import Flux
+from foodsweep.models.static.measured import Ecopath, Flux
 from tests.readers.samples import ECOPATH_FILES, write
 
 PLAIN = ECOPATH_FILES["plain"]

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from foodsweep import InputError, Web, read_web
-from foodsweep.models.flux import Flux
+from foodsweep.models.static.measured import Flux
 from tests.readers.samples import EXAMPLES, FLUX_LIST, write
 
 

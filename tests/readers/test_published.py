@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from foodsweep import analyze, read_web, read_webs
-from foodsweep.models.art import Art
-from foodsweep.models.flux import Flux
+from foodsweep.models.static.art import Art
+from foodsweep.models.static.measured import Flux
 from foodsweep.papers.johnson import _READING
 
 

@@ -5,10 +5,9 @@ import dataclasses
 import numpy as np
 
 from foodsweep.core.streams import Streams
-from foodsweep.models.allometric import Allometric
-from foodsweep.models.bioenergetic import Bioenergetic
-from foodsweep.models.intraguild import Intraguild
-from foodsweep.models.lotka_volterra import LotkaVolterra
+from foodsweep.models.dynamic.allometric import Allometric
+from foodsweep.models.dynamic.bioenergetic import Bioenergetic
+from foodsweep.models.dynamic.lotka_volterra import Intraguild, LotkaVolterra
 from foodsweep.solver.coefficients import Coefficients, Nutrients
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche

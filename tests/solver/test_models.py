@@ -6,8 +6,8 @@ import pytest
 from foodsweep.core.streams import Streams
 from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
-from foodsweep.models.allometric import Allometric
-from foodsweep.models.dynamic import DynamicModel, trophic_group
+from foodsweep.models.dynamic.allometric import Allometric
+from foodsweep.models.dynamic.base import DynamicModel, trophic_group
 from foodsweep.pipeline import Pipeline
 from foodsweep.solver.coefficients import Nutrients
 from foodsweep.solver.settings import Solver

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 
 from foodsweep.metrics.structure import ChainLength, Modularity, Structure
-from foodsweep.models.interaction_matrix import InteractionMatrix
+from foodsweep.models.static.interaction_matrix import InteractionMatrix
 from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.structure.chain_length import mean_chain_length
 from foodsweep.webs.structure.modularity import directed_modularity, greedy_modularity

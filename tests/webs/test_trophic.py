@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 
 from foodsweep.metrics.web_summary import WebSummary
-from foodsweep.models.interaction_matrix import InteractionMatrix
+from foodsweep.models.static.interaction_matrix import InteractionMatrix
 from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.structure.trophic import fed_species, incoherence, is_connected, trophic_levels
 from tests.webs.examples import adjacencies, draw, given_web, web_of

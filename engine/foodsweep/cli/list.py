@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def components(group: str) -> Iterator[tuple[str, Any]]:
     """A group's components by name, each with its presets as its defaults."""
     from foodsweep.core import catalog
-    from foodsweep.metrics.matrix_view import MatrixView
+    from foodsweep.models.community import MatrixView
 
     if group == "matrix":
         yield "matrix", MatrixView

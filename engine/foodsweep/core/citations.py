@@ -28,3 +28,11 @@ NEUTEL_THORNE = (
     "Neutel, A.-M. & Thorne, M. A. S. (2014). Interaction strengths in balanced carbon cycles and the "
     "absence of a relation between ecosystem complexity and stability. Ecology Letters 17, 651–661."
 )
+NEUTEL_THORNE_2016 = (
+    "Neutel, A.-M. & Thorne, M. A. S. (2016). Beyond connectedness: why pairwise metrics cannot "
+    "capture community stability. Ecology and Evolution 6, 7199–7206."
+)
+DOMINGUEZ_GARCIA = (
+    "Domínguez-García, V., Dakos, V. & Kéfi, S. (2019). Unveiling dimensions of stability in complex "
+    "ecological networks. PNAS 116, 25714–25720."
+)

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from foodsweep.community import Community
 from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import Metric
+from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.eigenvalues import STABLE
 

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core.components import Component
 from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.errors import InputError
+from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats, described, real_array
 
 

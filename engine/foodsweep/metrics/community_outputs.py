@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core.variables import Dimension, Variable
 from foodsweep.metrics.base import Metric
+from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.solver.run import Run
 from foodsweep.webs.structure.trophic import fed_species, pieces, trophic_levels

@@ -4,10 +4,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core import citations
 from foodsweep.metrics.base import NullModel
 from foodsweep.metrics.null_models import link_places, permuted
+from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats, Ints
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core.components import parameters_of
 from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import Metric
-from foodsweep.models.intraguild import RANGES, Intraguild, IntraguildCommunity
+from foodsweep.models.community import Community
+from foodsweep.models.dynamic.lotka_volterra import RANGES, Intraguild, IntraguildCommunity
 
 
 class IntraguildDraws(Metric):

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from foodsweep.community import Community
+from foodsweep.core import citations
 from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import Metric
-from foodsweep.models.allometric import Allometric
+from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.eigenvalues import STABLE
 
@@ -24,7 +24,7 @@ class Invariability(Metric):
     −Re λmax, and is missing for a matrix that is not stable, which has no stationary variance.
     """
 
-    citation = Allometric.citation
+    citation = citations.DOMINGUEZ_GARCIA
     needs = ("matrix",)
     variables = (
         Variable("stochastic_invariability", "inverse of the worst response to white noise", units="1/time"),

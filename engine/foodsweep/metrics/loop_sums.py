@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core import citations
 from foodsweep.core.components import parameter
 from foodsweep.core.variables import Dimension, Variable
 from foodsweep.metrics.base import Metric
 from foodsweep.metrics.summing import loop_sums_and_ratios
+from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
 
 if TYPE_CHECKING:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core import citations
 from foodsweep.core.components import parameter
 from foodsweep.core.variables import Dimension, Variable
 from foodsweep.errors import InputError
 from foodsweep.metrics.base import Metric
 from foodsweep.metrics.cycle_search import heaviest_cycles, summed_cycles
+from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats, Ints
 
 LONGEST = 8

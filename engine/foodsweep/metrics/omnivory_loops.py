@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core import citations
 from foodsweep.core.variables import Variable
 from foodsweep.errors import InputError
 from foodsweep.metrics.base import Metric
+from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats, Ints
 
 MAX_MODULES = 1_000_000

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from foodsweep.community import Community
+from foodsweep.core import citations
 from foodsweep.core.variables import Outcome
 from foodsweep.metrics.base import Metric
-from foodsweep.models.allometric import Allometric
+from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.run import Run
@@ -92,7 +92,7 @@ class Experiment(Metric):
     stands when its budget ends, and adds to the set's last variable.
     """
 
-    citation: ClassVar[str] = Allometric.citation
+    citation: ClassVar[str] = citations.DOMINGUEZ_GARCIA
     needs = ("dynamics", "run")
 
     def perform(self, trials: Trials, rng: np.random.Generator) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import Metric
+from foodsweep.models.community import Community
 
 # Past this condition number the inverse keeps fewer than three digits.
 MAX_CONDITION = 1e13

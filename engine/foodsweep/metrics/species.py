@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.metrics.base import Metric
+from foodsweep.models.community import Community
 
 
 class Species(Metric):

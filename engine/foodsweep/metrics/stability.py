@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core import citations
 from foodsweep.core.components import parameter
 from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.metrics.base import Metric
+from foodsweep.models.community import Community
 from foodsweep.numerics import eigenvalues
 from foodsweep.numerics.eigenvalues import STABLE, VERDICTS
 from foodsweep.numerics.neutral_modes import split_modes

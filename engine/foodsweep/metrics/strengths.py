@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core import citations
 from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import Metric
 from foodsweep.metrics.summing import pairwise_and_complexity, pairwise_and_complexity_of_each
+from foodsweep.models.community import Community
 
 if TYPE_CHECKING:
     from foodsweep.community_stack import MatrixStack

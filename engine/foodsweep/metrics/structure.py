@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core.components import parameter
 from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import Metric
+from foodsweep.models.community import Community
 from foodsweep.webs.source import without_self_links
 from foodsweep.webs.structure.chain_length import mean_chain_length
 from foodsweep.webs.structure.modularity import directed_modularity, greedy_modularity

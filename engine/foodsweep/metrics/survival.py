@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import Metric
+from foodsweep.models.community import Community
 
 if TYPE_CHECKING:
     from foodsweep.community_stack import CommunityStack

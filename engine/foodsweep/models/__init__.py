@@ -1,1 +1,4 @@
-"""Models: from a web to rate coefficients, or to a community matrix directly."""
+"""From a web to a `community.Community`. Read `base` first.
+
+A `dynamic` model gives equations to the solver, and a `static` one gives the community matrix directly.
+"""

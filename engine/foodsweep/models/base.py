@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core.components import Component, Idle, Parts
 from foodsweep.core.variables import Outcome
+from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats, real_array
 from foodsweep.webs.source import WebSource
 from foodsweep.webs.web import Web

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from foodsweep.models.art import Art
+from foodsweep.models.static.art import Art
 
 
 def read_links(file: Path) -> pd.DataFrame:

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from foodsweep.community import Community
 from foodsweep.metrics.loops import Loop, heaviest_loop
+from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
 from foodsweep.plots import captions, style
 from foodsweep.solver.run import Run

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from foodsweep.community import Community
 from foodsweep.core.components import Parameter
 from foodsweep.core.variables import ORIGINAL, OUTCOME, SPECIES
 from foodsweep.cube.schema import REPLICATE, Axis, Schema, extra_shape
 from foodsweep.cube.store import Store
 from foodsweep.errors import InputError, NoWebError, unknown
+from foodsweep.models.community import Community
 from foodsweep.sweep import changes
 from foodsweep.sweep.axes import as_number
 from foodsweep.sweep.batch import RowPacker

@@ -6,7 +6,7 @@ from foodsweep.core import catalog
 from foodsweep.core.components import Parameter
 from foodsweep.cube.schema import REPLICATE, Axis
 from foodsweep.errors import InputError, unknown
-from foodsweep.metrics.matrix_view import MatrixView
+from foodsweep.models.community import MatrixView
 from foodsweep.sweep.axes import as_number, axis_labels, axis_values
 from foodsweep.sweep.choices import Choice, Finder
 from foodsweep.sweep.plan import PIPELINE_SLOTS, Grid, Slot

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from foodsweep.core import citations
 from foodsweep.core.components import Idle, Parts, parameter
-from foodsweep.models.dynamic import SizedModel
+from foodsweep.models.dynamic.base import SizedModel
 from foodsweep.numerics.arrays import outer
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.webs.web import Web
@@ -20,10 +21,7 @@ class Allometric(SizedModel):
     The constants are second-hand: they are those that reproduce the data of the 2019 paper.
     """
 
-    citation = (
-        "Domínguez-García, V., Dakos, V. & Kéfi, S. (2019). Unveiling dimensions of stability in complex "
-        "ecological networks. PNAS 116, 25714–25720."
-    )
+    citation = citations.DOMINGUEZ_GARCIA
 
     mass_ratio: float = parameter(1.5, "Z: body mass of a consumer over that of its resource", above=0)
     hill_exponent: float = parameter(1.3, "h: 1 is a type II response, 2 a type III", minimum=1, maximum=5)

@@ -6,7 +6,7 @@ import numpy as np
 
 from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
-from foodsweep.models.dynamic import SizedModel
+from foodsweep.models.dynamic.base import SizedModel
 from foodsweep.numerics.arrays import Bools, Floats, outer
 from foodsweep.solver.coefficients import Coefficients, Nutrients
 from foodsweep.webs.source import GivenWebs, WebSource

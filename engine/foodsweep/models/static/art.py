@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from foodsweep.community import Community
 from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.models.base import StaticModel
-from foodsweep.models.own_web import check_size_source, connectance_of, idle_with_own_links
+from foodsweep.models.community import Community
+from foodsweep.models.static.random_matrices import check_size_source, connectance_of, idle_with_own_links
 from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.webs.source import GivenWebs, WebSource, keeping_links, nearest_whole
 from foodsweep.webs.web import Web

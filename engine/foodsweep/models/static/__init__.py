@@ -1,0 +1,1 @@
+"""Models that give the community matrix directly. Their base is `models.base.StaticModel`."""

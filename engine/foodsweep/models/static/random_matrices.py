@@ -1,0 +1,115 @@
+"""Random matrices, and what models that draw their own links take from the web source."""
+
+import dataclasses
+
+import numpy as np
+
+from foodsweep.core import citations
+from foodsweep.core.citations import MAY
+from foodsweep.core.components import Idle, Parts, parameter, parameters_of
+from foodsweep.errors import InputError
+from foodsweep.models.base import StaticModel
+from foodsweep.numerics.arrays import Floats
+from foodsweep.webs.generators.base import WebGenerator
+from foodsweep.webs.source import GivenWebs, WebSource
+from foodsweep.webs.web import Web
+
+_HONORED = {"richness", "connectance", *parameters_of(WebSource)}
+
+
+def connectance_of(source: WebSource) -> float:
+    """The connectance asked of a generator, or that of a given web."""
+    if isinstance(source, GivenWebs):
+        return source.web.links / source.web.richness**2
+    assert isinstance(source, WebGenerator), "check_size_source comes first"
+    return source.connectance
+
+
+def check_size_source(model: str, source: WebSource) -> None:
+    """Refuse a source without a size, and generator options that the model would ignore in silence."""
+    if isinstance(source, GivenWebs):
+        return
+    if not isinstance(source, WebGenerator):
+        raise InputError(f"model={model} needs a richness and a connectance. Use a built-in web.")
+    for field in dataclasses.fields(source):
+        if field.name not in _HONORED and getattr(source, field.name) != field.default:
+            raise InputError(
+                f"model={model} draws its own links and takes only richness and connectance from the "
+                f"generator, so web.{field.name} would have no effect. Leave it out."
+            )
+
+
+def idle_with_own_links(model: str) -> Idle:
+    yield "web web.cannibalism", f"the model {model} draws its own links, and none from a species to itself"
+
+
+class May(StaticModel):
+    """May's random matrix: independent normal entries of either sign, and −d on the diagonal.
+
+    Each off-diagonal entry is non-zero with probability C. A large matrix is stable when σ√(SC) < d.
+    Only S and C come from the web source; the stored web has one link for each non-zero entry.
+    """
+
+    citation = MAY
+
+    sigma: float = parameter(0.5, "σ, the standard deviation of the non-zero entries", above=0)
+    self_regulation: float = parameter(1.0, "d, minus the diagonal entries", minimum=0)
+
+    def check_source(self, source: WebSource) -> None:
+        check_size_source("may", source)
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield from super().idle_parameters(cell)
+        yield from idle_with_own_links("may")
+        if self.self_regulation == 1:
+            yield "matrix.scale_rows", "self_regulation is 1"
+
+    def provides(self, source: WebSource) -> frozenset[str]:
+        return frozenset({"matrix"})
+
+    def draw_web(self, source: WebSource, rng: np.random.Generator) -> Web:
+        size = source.original_richness
+        adjacency = rng.random((size, size)) < connectance_of(source)
+        np.fill_diagonal(adjacency, False)
+        return source.altered(Web(adjacency), rng)
+
+    def matrix(self, web: Web, rng: np.random.Generator) -> Floats:
+        matrix = np.zeros(web.adjacency.shape)
+        matrix[web.adjacency] = rng.normal(0.0, self.sigma, web.links)
+        np.fill_diagonal(matrix, -self.self_regulation)
+        return matrix
+
+
+class RandomStrengths(StaticModel):
+    """Uniform random strengths with predator-prey signs, on the links of any web.
+
+    A consumer's effect on its resource is U(−10, 0) and the reverse U(0, 0.1); or, if `symmetric`,
+    U(−1, 0) and U(0, 1). Terms add where two species eat each other. Self-links are ignored.
+    """
+
+    citation = citations.NEUTEL_THORNE_2016
+
+    symmetric: bool = parameter(False, "draw both effects of a link from ranges of the same size")
+    consumer_effect: float | None = parameter(
+        None, "largest size of a consumer's effect on its resource (default: 10, or 1 if symmetric)", above=0
+    )
+    resource_effect: float | None = parameter(
+        None, "largest effect of a resource on its consumer (default: 0.1, or 1 if symmetric)", above=0
+    )
+    self_regulation: float = parameter(1.0, "d, minus the diagonal entries", minimum=0)
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield from super().idle_parameters(cell)
+        if self.consumer_effect and self.resource_effect:
+            yield "symmetric", "consumer_effect and resource_effect are set"
+        if self.self_regulation == 1:
+            yield "matrix.scale_rows", "self_regulation is 1"
+
+    def matrix(self, web: Web, rng: np.random.Generator) -> Floats:
+        loss, gain = (1.0, 1.0) if self.symmetric else (10.0, 0.1)
+        consumers, resources = np.nonzero(web.adjacency)
+        matrix = np.zeros(web.adjacency.shape)
+        matrix[consumers, resources] = (self.resource_effect or gain) * rng.random(web.links)
+        matrix[resources, consumers] -= (self.consumer_effect or loss) * rng.random(web.links)
+        np.fill_diagonal(matrix, -self.self_regulation)
+        return matrix
