@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.factorial_null_models.KeepAll
+_target_: foodsweep.nulls.factorial.KeepAll

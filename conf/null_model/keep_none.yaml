@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.factorial_null_models.KeepNone
+_target_: foodsweep.nulls.factorial.KeepNone

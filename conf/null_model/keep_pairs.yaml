@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.factorial_null_models.KeepPairs
+_target_: foodsweep.nulls.factorial.KeepPairs

@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.factorial_null_models.KeepTopologyPairs
+_target_: foodsweep.nulls.factorial.KeepTopologyPairs

@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.factorial_null_models.KeepTopologyStrengths
+_target_: foodsweep.nulls.factorial.KeepTopologyStrengths

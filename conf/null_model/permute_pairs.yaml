@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.null_models.PermutePairs
+_target_: foodsweep.nulls.permutations.PermutePairs

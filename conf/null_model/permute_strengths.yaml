@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.null_models.PermuteStrengths
+_target_: foodsweep.nulls.permutations.PermuteStrengths

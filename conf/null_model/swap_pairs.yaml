@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.null_models.SwapPairs
+_target_: foodsweep.nulls.permutations.SwapPairs

@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.null_models.SwapStrengths
+_target_: foodsweep.nulls.permutations.SwapStrengths

@@ -30,29 +30,16 @@ if TYPE_CHECKING:
     from foodsweep.errors import InputError as InputError
     from foodsweep.metrics.amplification import Amplification as Amplification
     from foodsweep.metrics.base import Metric as Metric
-    from foodsweep.metrics.base import NullModel as NullModel
     from foodsweep.metrics.community_outputs import CommunityOutputs as CommunityOutputs
     from foodsweep.metrics.experiments import Press as Press
     from foodsweep.metrics.experiments import Removal as Removal
     from foodsweep.metrics.experiments import Robustness as Robustness
     from foodsweep.metrics.experiments import Tolerance as Tolerance
-    from foodsweep.metrics.factorial_null_models import KeepAll as KeepAll
-    from foodsweep.metrics.factorial_null_models import KeepNone as KeepNone
-    from foodsweep.metrics.factorial_null_models import KeepPairs as KeepPairs
-    from foodsweep.metrics.factorial_null_models import KeepPairsStrengths as KeepPairsStrengths
-    from foodsweep.metrics.factorial_null_models import KeepStrengths as KeepStrengths
-    from foodsweep.metrics.factorial_null_models import KeepTopology as KeepTopology
-    from foodsweep.metrics.factorial_null_models import KeepTopologyPairs as KeepTopologyPairs
-    from foodsweep.metrics.factorial_null_models import KeepTopologyStrengths as KeepTopologyStrengths
     from foodsweep.metrics.intraguild_draws import IntraguildDraws as IntraguildDraws
     from foodsweep.metrics.invariability import Invariability as Invariability
     from foodsweep.metrics.loop_sums import LoopSums as LoopSums
     from foodsweep.metrics.loops import CycleSums as CycleSums
     from foodsweep.metrics.loops import LoopWeights as LoopWeights
-    from foodsweep.metrics.null_models import PermutePairs as PermutePairs
-    from foodsweep.metrics.null_models import PermuteStrengths as PermuteStrengths
-    from foodsweep.metrics.null_models import SwapPairs as SwapPairs
-    from foodsweep.metrics.null_models import SwapStrengths as SwapStrengths
     from foodsweep.metrics.omnivory_loops import OmnivorousLoops as OmnivorousLoops
     from foodsweep.metrics.sensitivity import Sensitivity as Sensitivity
     from foodsweep.metrics.species import Species as Species
@@ -81,6 +68,19 @@ if TYPE_CHECKING:
     from foodsweep.models.static.measured import Flux as Flux
     from foodsweep.models.static.random_matrices import May as May
     from foodsweep.models.static.random_matrices import RandomStrengths as RandomStrengths
+    from foodsweep.nulls.factorial import KeepAll as KeepAll
+    from foodsweep.nulls.factorial import KeepNone as KeepNone
+    from foodsweep.nulls.factorial import KeepPairs as KeepPairs
+    from foodsweep.nulls.factorial import KeepPairsStrengths as KeepPairsStrengths
+    from foodsweep.nulls.factorial import KeepStrengths as KeepStrengths
+    from foodsweep.nulls.factorial import KeepTopology as KeepTopology
+    from foodsweep.nulls.factorial import KeepTopologyPairs as KeepTopologyPairs
+    from foodsweep.nulls.factorial import KeepTopologyStrengths as KeepTopologyStrengths
+    from foodsweep.nulls.permutations import NullModel as NullModel
+    from foodsweep.nulls.permutations import PermutePairs as PermutePairs
+    from foodsweep.nulls.permutations import PermuteStrengths as PermuteStrengths
+    from foodsweep.nulls.permutations import SwapPairs as SwapPairs
+    from foodsweep.nulls.permutations import SwapStrengths as SwapStrengths
     from foodsweep.readers.source import WebFile as WebFile
     from foodsweep.readers.source import read_web as read_web
     from foodsweep.readers.source import read_webs as read_webs

@@ -9,9 +9,10 @@ from foodsweep.core.components import parameters_of
 from foodsweep.core.streams import Streams
 from foodsweep.core.variables import ORIGINAL, Outcome, Variable
 from foodsweep.errors import InputError, NoWebError
-from foodsweep.metrics.base import Metric, NullModel
+from foodsweep.metrics.base import Metric
 from foodsweep.models.base import Model
 from foodsweep.models.community import Community, MatrixView, checked_community
+from foodsweep.nulls.permutations import NullModel
 from foodsweep.numerics.arrays import described, real_array
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.source import WebSource

@@ -1,4 +1,4 @@
-"""What metric sets and null models offer to the pipeline."""
+"""What metric sets offer to the pipeline."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -10,7 +10,7 @@ from foodsweep.core.components import Component
 from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.errors import InputError
 from foodsweep.models.community import Community
-from foodsweep.numerics.arrays import Floats, described, real_array
+from foodsweep.numerics.arrays import described, real_array
 
 
 class Metric(Component):
@@ -68,18 +68,3 @@ def _is_plain(value: Any, variable: Variable) -> bool:
     if variable.flags or variable.dtype == "int32":
         return isinstance(value, int | np.integer) and 0 <= int(value) < (len(variable.flags) or 2**31)
     return isinstance(value, float | int)
-
-
-class NullModel(Component):
-    """Randomises the community matrix before it is measured."""
-
-    # An exhaustive null model lists its matrices along `replicate`, and draws nothing.
-    exhaustive: ClassVar[bool] = False
-
-    def randomized(self, community: Community, rng: np.random.Generator, replicate: int) -> Floats:
-        """A new matrix; the community's own stays as it is."""
-        raise TypeError(f"{type(self).__name__} must define randomized(self, community, rng, replicate).")
-
-    def count(self, community: Community) -> int:
-        """How many matrices an exhaustive null model lists."""
-        raise TypeError(f"{type(self).__name__} must define count(self, community).")

@@ -8,8 +8,9 @@ from typing import Any
 from foodsweep.core import catalog
 from foodsweep.core.components import Component, Parameter, parameters_of
 from foodsweep.errors import InputError
-from foodsweep.metrics.base import Metric, NullModel
+from foodsweep.metrics.base import Metric
 from foodsweep.models.base import Model
+from foodsweep.nulls.permutations import NullModel
 from foodsweep.sweep import user_code
 from foodsweep.sweep.objects import Objects
 from foodsweep.webs.source import WebSource

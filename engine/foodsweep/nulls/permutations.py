@@ -11,10 +11,25 @@ from typing import ClassVar
 import numpy as np
 
 from foodsweep.core import citations
+from foodsweep.core.components import Component
 from foodsweep.errors import InputError
-from foodsweep.metrics.base import NullModel
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats, Ints
+
+
+class NullModel(Component):
+    """Randomises the community matrix before it is measured."""
+
+    # An exhaustive null model lists its matrices along `replicate`, and draws nothing.
+    exhaustive: ClassVar[bool] = False
+
+    def randomized(self, community: Community, rng: np.random.Generator, replicate: int) -> Floats:
+        """A new matrix; the community's own stays as it is."""
+        raise TypeError(f"{type(self).__name__} must define randomized(self, community, rng, replicate).")
+
+    def count(self, community: Community) -> int:
+        """How many matrices an exhaustive null model lists."""
+        raise TypeError(f"{type(self).__name__} must define count(self, community).")
 
 
 def link_places(community: Community) -> Ints:

@@ -5,9 +5,8 @@ from typing import ClassVar
 import numpy as np
 
 from foodsweep.core import citations
-from foodsweep.metrics.base import NullModel
-from foodsweep.metrics.null_models import link_places, permuted
 from foodsweep.models.community import Community
+from foodsweep.nulls.permutations import NullModel, link_places, permuted
 from foodsweep.numerics.arrays import Floats, Ints
 
 

@@ -1,0 +1,1 @@
+"""Null models, which randomise a community matrix. `permutations` has their base, `NullModel`."""
