@@ -15,7 +15,7 @@ import sys
 import numpy as np
 
 from foodsweep.core.variables import Outcome
-from foodsweep.metrics.invariability import stochastic_invariability
+from foodsweep.metrics.linear_response import stochastic_invariability
 from foodsweep.models.community import Community
 from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.numerics.eigenvalues import STABLE

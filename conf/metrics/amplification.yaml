@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.amplification.Amplification
+_target_: foodsweep.metrics.linear_response.Amplification

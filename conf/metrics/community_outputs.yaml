@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.community_outputs.CommunityOutputs
+_target_: foodsweep.metrics.survivors.CommunityOutputs

@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.loops.CycleSums
+_target_: foodsweep.metrics.loops.weights.CycleSums

@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.intraguild_draws.IntraguildDraws
+_target_: foodsweep.metrics.survivors.IntraguildDraws

@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.invariability.Invariability
+_target_: foodsweep.metrics.linear_response.Invariability

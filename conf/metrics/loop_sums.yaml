@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.loop_sums.LoopSums
+_target_: foodsweep.metrics.loops.sums.LoopSums

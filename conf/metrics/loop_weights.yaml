@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.loops.LoopWeights
+_target_: foodsweep.metrics.loops.weights.LoopWeights

@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.omnivory_loops.OmnivorousLoops
+_target_: foodsweep.metrics.loops.omnivory.OmnivorousLoops

@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.sensitivity.Sensitivity
+_target_: foodsweep.metrics.linear_response.Sensitivity

@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.species.Species
+_target_: foodsweep.metrics.survivors.Species

@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.survival.Survival
+_target_: foodsweep.metrics.survivors.Survival

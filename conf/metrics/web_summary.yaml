@@ -1,1 +1,1 @@
-_target_: foodsweep.metrics.web_summary.WebSummary
+_target_: foodsweep.metrics.structure.WebSummary

@@ -28,21 +28,18 @@ if TYPE_CHECKING:
     from foodsweep.cube.opening import open_cube
     from foodsweep.errors import IncompleteRunError as IncompleteRunError
     from foodsweep.errors import InputError as InputError
-    from foodsweep.metrics.amplification import Amplification as Amplification
     from foodsweep.metrics.base import Metric as Metric
-    from foodsweep.metrics.community_outputs import CommunityOutputs as CommunityOutputs
     from foodsweep.metrics.experiments import Press as Press
     from foodsweep.metrics.experiments import Removal as Removal
     from foodsweep.metrics.experiments import Robustness as Robustness
     from foodsweep.metrics.experiments import Tolerance as Tolerance
-    from foodsweep.metrics.intraguild_draws import IntraguildDraws as IntraguildDraws
-    from foodsweep.metrics.invariability import Invariability as Invariability
-    from foodsweep.metrics.loop_sums import LoopSums as LoopSums
-    from foodsweep.metrics.loops import CycleSums as CycleSums
-    from foodsweep.metrics.loops import LoopWeights as LoopWeights
-    from foodsweep.metrics.omnivory_loops import OmnivorousLoops as OmnivorousLoops
-    from foodsweep.metrics.sensitivity import Sensitivity as Sensitivity
-    from foodsweep.metrics.species import Species as Species
+    from foodsweep.metrics.linear_response import Amplification as Amplification
+    from foodsweep.metrics.linear_response import Invariability as Invariability
+    from foodsweep.metrics.linear_response import Sensitivity as Sensitivity
+    from foodsweep.metrics.loops.omnivory import OmnivorousLoops as OmnivorousLoops
+    from foodsweep.metrics.loops.sums import LoopSums as LoopSums
+    from foodsweep.metrics.loops.weights import CycleSums as CycleSums
+    from foodsweep.metrics.loops.weights import LoopWeights as LoopWeights
     from foodsweep.metrics.stability import Reactivity as Reactivity
     from foodsweep.metrics.stability import Spectrum as Spectrum
     from foodsweep.metrics.stability import Stability as Stability
@@ -51,8 +48,11 @@ if TYPE_CHECKING:
     from foodsweep.metrics.structure import ChainLength as ChainLength
     from foodsweep.metrics.structure import Modularity as Modularity
     from foodsweep.metrics.structure import Structure as Structure
-    from foodsweep.metrics.survival import Survival as Survival
-    from foodsweep.metrics.web_summary import WebSummary as WebSummary
+    from foodsweep.metrics.structure import WebSummary as WebSummary
+    from foodsweep.metrics.survivors import CommunityOutputs as CommunityOutputs
+    from foodsweep.metrics.survivors import IntraguildDraws as IntraguildDraws
+    from foodsweep.metrics.survivors import Species as Species
+    from foodsweep.metrics.survivors import Survival as Survival
     from foodsweep.models.base import StaticModel as StaticModel
     from foodsweep.models.community import Community as Community
     from foodsweep.models.dynamic.allometric import Allometric as Allometric

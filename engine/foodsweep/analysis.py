@@ -16,8 +16,8 @@ from foodsweep.core.streams import Streams
 from foodsweep.core.variables import OUTCOME_NAMES, Outcome, Variable
 from foodsweep.errors import InputError, NoWebError, unknown
 from foodsweep.metrics.base import Metric
-from foodsweep.metrics.loops import Loop, heaviest_loops
-from foodsweep.metrics.omnivory_loops import omnivorous_loops
+from foodsweep.metrics.loops.omnivory import omnivorous_loops
+from foodsweep.metrics.loops.weights import Loop, heaviest_loops
 from foodsweep.models.base import Model
 from foodsweep.models.community import Community, MatrixView
 from foodsweep.pipeline import Pipeline

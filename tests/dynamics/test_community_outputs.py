@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 
 from foodsweep.core.variables import Outcome
-from foodsweep.metrics.community_outputs import CommunityOutputs
-from foodsweep.metrics.species import Species
+from foodsweep.metrics.survivors import CommunityOutputs, Species
 from foodsweep.models.dynamic.bioenergetic import Bioenergetic
 from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
 from tests.dynamics.runs import chain, measure, niche_web, settle

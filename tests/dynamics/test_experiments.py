@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from foodsweep.core.variables import Outcome
-from foodsweep.metrics.experiments import Press, Removal, Robustness, Tolerance
-from foodsweep.metrics.perturbation import Trials
+from foodsweep.metrics.experiments import Press, Removal, Robustness, Tolerance, Trials
 from foodsweep.models.dynamic.bioenergetic import Bioenergetic
 from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
 from foodsweep.solver.settings import Solver

@@ -8,8 +8,7 @@ import foodsweep
 from foodsweep.core.streams import Streams
 from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
-from foodsweep.metrics.intraguild_draws import IntraguildDraws
-from foodsweep.metrics.survival import Survival
+from foodsweep.metrics.survivors import IntraguildDraws, Survival
 from foodsweep.models.dynamic.lotka_volterra import WEB, Intraguild, LotkaVolterra
 from foodsweep.papers.li import intraguild_loops
 from foodsweep.pipeline import Pipeline

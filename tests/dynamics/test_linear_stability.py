@@ -4,9 +4,7 @@ import scipy.linalg
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from foodsweep.metrics.amplification import Amplification
-from foodsweep.metrics.invariability import Invariability
-from foodsweep.metrics.sensitivity import Sensitivity
+from foodsweep.metrics.linear_response import Amplification, Invariability, Sensitivity
 from foodsweep.models.dynamic.bioenergetic import Bioenergetic
 from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
 from foodsweep.solver.settings import Solver

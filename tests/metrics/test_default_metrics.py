@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from foodsweep.core import catalog
-from foodsweep.metrics.loop_sums import LoopSums
+from foodsweep.metrics.loops.sums import LoopSums
 from foodsweep.metrics.stability import Reactivity, Spectrum, Stability
 from foodsweep.metrics.strengths import StrengthStatistics, StrengthSummary
-from foodsweep.metrics.survival import Survival
+from foodsweep.metrics.survivors import Survival
 from foodsweep.numerics.eigenvalues import VERDICTS
 from foodsweep.webs.web import Web
 from tests.metrics.communities import community_of, measure, predator_prey, sparse_normal

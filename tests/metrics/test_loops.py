@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from foodsweep.metrics.loop_sums import LoopSums
-from foodsweep.metrics.loops import SEARCH_ENDS, CycleSums, LoopWeights, heaviest_loop, heaviest_loops
+from foodsweep.metrics.loops.sums import LoopSums
+from foodsweep.metrics.loops.weights import SEARCH_ENDS, CycleSums, LoopWeights, heaviest_loop, heaviest_loops
 from tests.metrics.communities import community_of, measure, predator_prey, sparse_normal
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from foodsweep.errors import InputError
-from foodsweep.metrics.omnivory_loops import OmnivorousLoops, omnivorous_loops
+from foodsweep.metrics.loops.omnivory import OmnivorousLoops, omnivorous_loops
 from foodsweep.nulls.factorial import KeepPairsStrengths
 from tests.metrics.communities import community_of, measure, predator_prey
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import foodsweep
-from foodsweep.metrics.omnivory_loops import omnivorous_loops
+from foodsweep.metrics.loops.omnivory import omnivorous_loops
 from foodsweep.numerics.eigenvalues import VERDICTS
 
 STABILITY = "leading_real_zero_diagonal"

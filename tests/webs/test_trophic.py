@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from foodsweep.metrics.web_summary import WebSummary
+from foodsweep.metrics.structure import WebSummary
 from foodsweep.models.static.interaction_matrix import InteractionMatrix
 from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.structure.trophic import fed_species, incoherence, is_connected, trophic_levels

@@ -1,1 +1,1 @@
-"""Metrics of a community, and the null models that randomise its matrix."""
+"""From a community to named values. Read `base` first; `stability` has the sets that most sweeps use."""

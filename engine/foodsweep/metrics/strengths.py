@@ -1,5 +1,6 @@
 """Statistics of the interaction strengths."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from foodsweep.core import citations
 from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import Metric
-from foodsweep.metrics.summing import pairwise_and_complexity, pairwise_and_complexity_of_each
 from foodsweep.models.community import Community
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.compiling import kernel
 
 if TYPE_CHECKING:
     from foodsweep.community_stack import MatrixStack
@@ -73,3 +75,35 @@ class StrengthStatistics(Metric):
                 "positive_strength_variance": positive.var(),
             }
         return values
+
+
+@kernel()
+def pairwise_and_complexity(matrix: Floats) -> tuple[float, float]:
+    """√(SV)(1 + ρ) − E over all off-diagonal entries, and σ√(SC) over the non-zero ones."""
+    size = len(matrix)
+    places, filled, summed = size * (size - 1), 0, 0.0
+    for i in range(size):
+        for j in range(i):
+            summed += matrix[i, j] + matrix[j, i]
+            filled += (matrix[i, j] != 0.0) + (matrix[j, i] != 0.0)
+    if filled == 0:
+        return (0.0, 0.0) if places else (np.nan, np.nan)
+    mean, filled_mean = summed / places, summed / filled
+    squares = paired = filled_squares = 0.0
+    for i in range(size):
+        for j in range(i):
+            one, other = matrix[i, j] - mean, matrix[j, i] - mean
+            squares += one * one + other * other
+            paired += (one + other) * (one + other)
+            one = (matrix[i, j] - filled_mean) * (matrix[i, j] != 0.0)
+            other = (matrix[j, i] - filled_mean) * (matrix[j, i] != 0.0)
+            filled_squares += one * one + other * other
+    # 1 + ρ is paired / squares, which does not cancel when ρ is near −1.
+    spread = math.sqrt(size * squares / places) * paired / squares if squares > 0.0 else 0.0
+    return spread - mean, math.sqrt(size * filled_squares / places)
+
+
+@kernel()
+def pairwise_and_complexity_of_each(matrices: Floats, pairwise: Floats, complexity: Floats) -> None:
+    for web in range(len(matrices)):
+        pairwise[web], complexity[web] = pairwise_and_complexity(matrices[web])

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from foodsweep.metrics.loops import Loop, heaviest_loop
+from foodsweep.metrics.loops.weights import Loop, heaviest_loop
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
 from foodsweep.plots import captions, style

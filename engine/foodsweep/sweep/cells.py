@@ -10,7 +10,7 @@ from foodsweep.core.variables import OUTCOME, Variable
 from foodsweep.cube.schema import REPLICATE, with_species
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.metrics.stability import Stability
-from foodsweep.metrics.survival import Survival
+from foodsweep.metrics.survivors import Survival
 from foodsweep.numerics.arrays import real_array
 from foodsweep.pipeline import Pipeline, original_variables
 from foodsweep.sweep.plan import Cell, Grid, Slot

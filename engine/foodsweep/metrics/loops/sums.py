@@ -8,9 +8,9 @@ from foodsweep.core import citations
 from foodsweep.core.components import parameter
 from foodsweep.core.variables import Dimension, Variable
 from foodsweep.metrics.base import Metric
-from foodsweep.metrics.summing import loop_sums_and_ratios
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.compiling import kernel
 
 if TYPE_CHECKING:
     from foodsweep.community_stack import MatrixStack
@@ -48,3 +48,29 @@ class LoopSums(Metric):
         powers = first, second, second @ first, second @ second
         loop_sums_and_ratios(*powers, self.ratio_power, self.power_per_link, out)
         return {"loop_sum": out[:, :6], "loop_ratio": out[:, 6:12], "feedback_metric": out[:, 12]}
+
+
+@kernel()
+def loop_sums_and_ratios(
+    first: Floats, second: Floats, third: Floats, fourth: Floats, power: float, per_link: bool, rows: Floats
+) -> None:
+    """Give each Γ of a stack a row: tr Γⁿ for n = 2…7, their six ratios, and the feedback metric.
+
+    The first four powers of Γ are enough, as tr AB = Σ A_ij B_ji.
+    """
+    for web in range(len(first)):
+        a2 = a3 = a4 = a5 = a6 = a7 = 0.0
+        for i in range(first.shape[1]):
+            for j in range(first.shape[1]):
+                a2 += first[web, i, j] * first[web, j, i]
+                a3 += second[web, i, j] * first[web, j, i]
+                a4 += second[web, i, j] * second[web, j, i]
+                a5 += third[web, i, j] * second[web, j, i]
+                a6 += third[web, i, j] * third[web, j, i]
+                a7 += fourth[web, i, j] * third[web, j, i]
+        out = rows[web]
+        out[0], out[1], out[2], out[3], out[4], out[5], out[6] = a2, a3, a4, a5, a6, a7, np.nan
+        for k in range(1, 6):
+            exponent = power / (k + 2) if per_link else power
+            out[6 + k] = abs(out[k] / out[k - 1]) ** exponent if out[k - 1] != 0.0 else np.nan
+        out[12] = abs((a3 / 3) / (a2 / 2)) ** (1 / 3) if a2 != 0.0 else np.nan
