@@ -14,7 +14,7 @@ from foodsweep.core import catalog
 from foodsweep.core.streams import Streams
 from foodsweep.models.community import Community
 from foodsweep.numerics.eigenvalues import largest_symmetric_eigenvalue, spectrum_of
-from foodsweep.pipeline import Pipeline
+from foodsweep.pipeline.replicates import Pipeline
 
 CASES = {
     "random_strengths": (10, 20, 50, 100, 200, 500),

@@ -29,7 +29,7 @@ from foodsweep.core import catalog
 from foodsweep.core.streams import Streams
 from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.numerics import eigenvalues
-from foodsweep.pipeline import Pipeline
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.solver.settings import Solver
 from foodsweep.stacking import run_stacked, stack_size
 from foodsweep.webs.generators.niche import Niche

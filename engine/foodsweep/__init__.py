@@ -16,8 +16,6 @@ from foodsweep.version import __version__ as __version__
 if TYPE_CHECKING:
     from foodsweep import papers as papers
     from foodsweep import plots as plots
-    from foodsweep.analysis import Analysis as Analysis
-    from foodsweep.analysis import analyze as analyze
     from foodsweep.api import replay as replay
     from foodsweep.api import resume as resume
     from foodsweep.api import run as run
@@ -81,6 +79,8 @@ if TYPE_CHECKING:
     from foodsweep.nulls.permutations import PermuteStrengths as PermuteStrengths
     from foodsweep.nulls.permutations import SwapPairs as SwapPairs
     from foodsweep.nulls.permutations import SwapStrengths as SwapStrengths
+    from foodsweep.pipeline.analysis import Analysis as Analysis
+    from foodsweep.pipeline.analysis import analyze as analyze
     from foodsweep.readers.source import WebFile as WebFile
     from foodsweep.readers.source import read_web as read_web
     from foodsweep.readers.source import read_webs as read_webs

@@ -18,7 +18,7 @@ from foodsweep.errors import NoWebError
 from foodsweep.models.community import MatrixView
 from foodsweep.models.dynamic.base import DynamicModel
 from foodsweep.numerics.arrays import Ints
-from foodsweep.pipeline import Pipeline
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.stack import WebStack
 

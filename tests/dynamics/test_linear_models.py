@@ -11,7 +11,7 @@ from foodsweep.errors import InputError
 from foodsweep.metrics.survivors import IntraguildDraws, Survival
 from foodsweep.models.dynamic.lotka_volterra import WEB, Intraguild, LotkaVolterra
 from foodsweep.papers.li import intraguild_loops
-from foodsweep.pipeline import Pipeline
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.source import GivenWebs
 from tests.dynamics.runs import chain, niche_web, settle

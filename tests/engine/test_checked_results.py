@@ -9,7 +9,7 @@ import foodsweep
 from foodsweep.core.streams import Streams
 from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
 from foodsweep.models.static.random_matrices import RandomStrengths
-from foodsweep.pipeline import Pipeline
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.webs.generators.niche import Niche
 
 SQUARE, ROW = np.tri(6, k=-1), np.ones(6)

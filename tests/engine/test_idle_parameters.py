@@ -15,7 +15,7 @@ from foodsweep.core.streams import Streams
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.models.community import MatrixView
 from foodsweep.models.dynamic.allometric import Allometric
-from foodsweep.pipeline import Pipeline
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.readers.source import READING_OPTIONS, WebFile
 from foodsweep.solver.settings import Solver
 from foodsweep.sweep.composing import compose

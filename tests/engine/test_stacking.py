@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from foodsweep.core.variables import Outcome
 from foodsweep.models.dynamic.allometric import Allometric
-from foodsweep.pipeline import Pipeline
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Solver
 from foodsweep.solver.stacked import run_stack

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from foodsweep import InputError, read_web, read_webs
-from foodsweep.analysis import analyze
+from foodsweep.pipeline.analysis import analyze
 from foodsweep.readers.base import MAX_FILE_BYTES
 from tests.readers.samples import GRAPHML, PAJEK, SCOR, write
 from tests.readers.test_as_saved import OTHERS, TABLES

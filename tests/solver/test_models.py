@@ -8,7 +8,7 @@ from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.models.dynamic.base import DynamicModel, trophic_group
-from foodsweep.pipeline import Pipeline
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.solver.coefficients import Nutrients
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from foodsweep import tables
-from foodsweep.analysis import Analysis
 from foodsweep.files import replacing
+from foodsweep.pipeline.analysis import Analysis
 
 _WEBS_ABREAST = 4
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from foodsweep.errors import InputError
 
 if TYPE_CHECKING:
-    from foodsweep.analysis import Analysis
+    from foodsweep.pipeline.analysis import Analysis
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -63,8 +63,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from foodsweep.analysis import Analyzer
     from foodsweep.cli.analysis_output import WRITERS, write_loops
+    from foodsweep.pipeline.analysis import Analyzer
     from foodsweep.readers.base import READING_OPTIONS
     from foodsweep.readers.source import each_web
 

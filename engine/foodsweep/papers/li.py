@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep.analysis import Analysis
+from foodsweep.pipeline.analysis import Analysis
 
 # Subscripts b, i and t are the loop's bottom, intermediate and top group.
 LABELS = {

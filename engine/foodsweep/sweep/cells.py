@@ -12,7 +12,7 @@ from foodsweep.errors import InputError, NoWebError
 from foodsweep.metrics.stability import Stability
 from foodsweep.metrics.survivors import Survival
 from foodsweep.numerics.arrays import real_array
-from foodsweep.pipeline import Pipeline, original_variables
+from foodsweep.pipeline.replicates import Pipeline, original_variables
 from foodsweep.sweep.plan import Cell, Grid, Slot
 
 # A user's metric set may have taken one of these names before foodsweep did, and keeps it.

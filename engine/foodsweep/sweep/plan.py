@@ -12,7 +12,7 @@ from foodsweep.core.components import Component, parameters_of
 from foodsweep.core.streams import Streams
 from foodsweep.cube.schema import Schema
 from foodsweep.errors import InputError
-from foodsweep.pipeline import Pipeline
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.sweep.choices import Choice
 from foodsweep.sweep.expressions import evaluate, names_in
 from foodsweep.webs.source import GivenWebs

@@ -20,7 +20,7 @@ from foodsweep.metrics.loops.omnivory import omnivorous_loops
 from foodsweep.metrics.loops.weights import Loop, heaviest_loops
 from foodsweep.models.base import Model
 from foodsweep.models.community import Community, MatrixView
-from foodsweep.pipeline import Pipeline
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.readers.source import WebFile, read_webs
 from foodsweep.webs.web import Web
 
