@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from foodsweep import catalog
 from foodsweep.community import Community
+from foodsweep.core import catalog
 from foodsweep.numerics.eigenvalues import largest_symmetric_eigenvalue, spectrum_of
 from foodsweep.pipeline import Pipeline
 from foodsweep.streams import Streams

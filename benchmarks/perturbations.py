@@ -8,8 +8,8 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from foodsweep import catalog
 from foodsweep.community import Community
+from foodsweep.core import catalog
 from foodsweep.models.allometric import Allometric
 from foodsweep.outcome import Outcome
 from foodsweep.solver.settings import Solver

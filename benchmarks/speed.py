@@ -25,7 +25,7 @@ import platformdirs
 from threadpoolctl import threadpool_limits
 
 from benchmarks.peers import equations, steppers
-from foodsweep import catalog
+from foodsweep.core import catalog
 from foodsweep.models.allometric import Allometric
 from foodsweep.numerics import eigenvalues
 from foodsweep.pipeline import Pipeline

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from threadpoolctl import threadpool_limits
 
-from foodsweep import catalog
+from foodsweep.core import catalog
 from foodsweep.streams import Streams
 
 WEBS, ROUNDS = 500, 3

@@ -1,7 +1,7 @@
 """Prints docs/reference.md from the components' own declarations. Run it with `make reference`."""
 
-from foodsweep import catalog
 from foodsweep.cli.list import GROUPS, components, parameter_rows
+from foodsweep.core import catalog
 
 TITLES = {
     "web": "Webs",

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import foodsweep
-from foodsweep import catalog
+from foodsweep.core import catalog
 from foodsweep.version import NUMERICS_VERSION
 
 ROOT = Path(__file__).parents[1]

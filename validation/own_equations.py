@@ -16,7 +16,7 @@ from foodsweep.models.allometric import Allometric
 from foodsweep.models.bioenergetic import Bioenergetic
 from foodsweep.numerics.eigenvalues import spectrum_of
 from foodsweep.outcome import Outcome
-from foodsweep.solver.own.equations import Equations
+from foodsweep.solver.custom.equations import Equations
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche
 

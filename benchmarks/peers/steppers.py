@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numba
 import numpy as np
+from foodsweep.solver.settle import settle
 from scipy.integrate import LSODA, solve_ivp
 from scipy.optimize import brentq
 
 from benchmarks.peers import equations
 from foodsweep.models.allometric import Allometric
 from foodsweep.solver.coefficients import Coefficients
-from foodsweep.solver.sampled import SampledIntegration
+from foodsweep.solver.custom.sampled import SampledIntegration
 from foodsweep.solver.settings import Solver
-from foodsweep.solver.settle import settle
 
 
 class Peer(SampledIntegration):
@@ -24,8 +24,8 @@ class Peer(SampledIntegration):
     system = staticmethod(equations.with_numba)
 
     def __init__(self, coefficients, solver, biomass, thresholds):
-        pace = np.maximum(coefficients.growth, coefficients.loss)
-        super().__init__(biomass, thresholds, coefficients.attack.any(axis=1), pace, record=False)
+        own_rates = np.maximum(coefficients.growth, coefficients.loss)
+        super().__init__(biomass, thresholds, coefficients.attack.any(axis=1), own_rates, record=False)
         self.coefficients, self.tolerance, self._survivors = coefficients, solver.step_tolerance, -1
 
     def refresh(self):

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foodsweep import catalog
 from foodsweep.community import Community
 from foodsweep.components import parameters_of
+from foodsweep.core import catalog
 from foodsweep.errors import InputError, NoWebError, unknown
 from foodsweep.metrics.base import Metric
 from foodsweep.metrics.loops import Loop, heaviest_loops

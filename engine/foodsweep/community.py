@@ -13,8 +13,7 @@ from foodsweep.outcome import Outcome
 from foodsweep.webs.web import Web
 
 if TYPE_CHECKING:
-    from foodsweep.solver.run import Run
-    from foodsweep.solver.settings import Solver
+    from foodsweep.solver.settings import Run, Solver
 
 Value = TypeVar("Value")
 

@@ -1,6 +1,7 @@
 import numba
 import numpy as np
 import pytest
+from foodsweep.solver.own import integration
 from numpy.testing import assert_allclose, assert_array_equal
 
 from foodsweep.errors import InputError
@@ -9,7 +10,6 @@ from foodsweep.models.equations import EquationModel
 from foodsweep.models.lotka_volterra import LotkaVolterra
 from foodsweep.numerics.eigenvalues import MARGINAL, spectrum_of
 from foodsweep.outcome import Outcome
-from foodsweep.solver.own import integration
 from foodsweep.solver.settings import Solver
 from tests.dynamics.runs import chain, measure, niche_web, settle
 

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import foodsweep
-from foodsweep import catalog
 from foodsweep.cli.list import GROUPS, components
 from foodsweep.components import parameters_of
+from foodsweep.core import catalog
 from foodsweep.sweep.axes import axis_values
 from foodsweep.sweep.composing import compose
 from foodsweep.sweep.expressions import evaluate

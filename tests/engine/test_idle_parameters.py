@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import foodsweep
-from foodsweep import catalog
 from foodsweep.components import parameters_of
+from foodsweep.core import catalog
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.metrics.matrix_view import MatrixView
 from foodsweep.models.allometric import Allometric

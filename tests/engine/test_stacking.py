@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 import pytest
+from foodsweep.solver.stacked import run_stack
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -16,7 +17,6 @@ from foodsweep.outcome import Outcome
 from foodsweep.pipeline import Pipeline
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Solver
-from foodsweep.solver.stacked import run_stack
 from foodsweep.stacking import run_stacked, stack_size
 from foodsweep.sweep import batch
 from foodsweep.sweep.batch import Batch, compute_rows

@@ -9,7 +9,7 @@ import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
-from foodsweep import catalog
+from foodsweep.core import catalog
 from foodsweep.metrics.loop_sums import LoopSums
 from foodsweep.metrics.stability import Reactivity, Spectrum, Stability
 from foodsweep.metrics.strengths import StrengthStatistics, StrengthSummary

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from foodsweep import catalog
+from foodsweep.core import catalog
 from foodsweep.errors import InputError
 from foodsweep.metrics.strengths import StrengthSummary
 from tests.metrics.communities import community_of, measure, predator_prey, sparse_normal

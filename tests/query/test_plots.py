@@ -14,7 +14,7 @@ from foodsweep.plots.distributions import box, histogram, scatter
 from foodsweep.plots.replicate import plot_community
 from foodsweep.plots.style import save
 from foodsweep.plots.summaries import heatmap, line, shares
-from foodsweep.solver.run import Run
+from foodsweep.solver.settings import Run
 from foodsweep.webs.web import Web
 from tests.query.cubes import VERDICTS, finished_rows, flagged, flat_cube
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from foodsweep.solver.kernels.workspace import SLOT
+from foodsweep.solver.general.workspace import SLOT
 from tests.solver import reference
 from tests.solver.cases import TERMS, random_equation, started
 

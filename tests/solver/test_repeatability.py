@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from foodsweep.solver.kernels import advance
 
 from foodsweep.outcome import Outcome
 from foodsweep.solver import compiled
-from foodsweep.solver.kernels import advance
 from foodsweep.solver.settings import Solver
 from tests.solver.cases import allometric, rosenzweig_macarthur, started
 

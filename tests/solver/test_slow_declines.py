@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import foodsweep
 from foodsweep.outcome import Outcome
 from foodsweep.solver.coefficients import Coefficients
-from foodsweep.solver.own.equations import Equations
+from foodsweep.solver.custom.equations import Equations
 from foodsweep.solver.settings import Solver
 from tests.solver import reference
 from tests.solver.cases import stays_put, varied

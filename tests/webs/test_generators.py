@@ -5,7 +5,7 @@ from hypothesis import given, reject
 from hypothesis import strategies as st
 from scipy import stats
 
-from foodsweep import catalog
+from foodsweep.core import catalog
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.webs.generators.base import WebGenerator
 from foodsweep.webs.generators.cascade import Cascade, GeneralizedCascade, NestedHierarchy

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import foodsweep
-from foodsweep import catalog
+from foodsweep.core import catalog
 from foodsweep.papers import johnson
 
 

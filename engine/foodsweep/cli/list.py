@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def components(group: str) -> Iterator[tuple[str, Any]]:
     """A group's components by name, each with its presets as its defaults."""
-    from foodsweep import catalog
+    from foodsweep.core import catalog
     from foodsweep.metrics.matrix_view import MatrixView
 
     if group == "matrix":
@@ -32,8 +32,8 @@ def components(group: str) -> Iterator[tuple[str, Any]]:
 
 def parameter_rows(group: str, name: str, kind: Any) -> list[tuple[str, str, str]]:
     """Each parameter's name, default and meaning."""
-    from foodsweep import catalog
     from foodsweep.components import parameters_of
+    from foodsweep.core import catalog
 
     presets = catalog.entry(group, name) if group != "matrix" else {}
     rows = []
@@ -52,8 +52,8 @@ def execute(args: argparse.Namespace) -> int:
     from rich.padding import Padding
     from rich.table import Table
 
-    from foodsweep import catalog
     from foodsweep.components import parameters_of
+    from foodsweep.core import catalog
 
     console = Console(markup=False, highlight=False, emoji=False)
     console.width = console.width if console.is_terminal else 160

@@ -8,7 +8,7 @@ import numpy as np
 from foodsweep.community import Community
 from foodsweep.metrics.base import Metric
 from foodsweep.numerics.arrays import Bools, Floats
-from foodsweep.solver.run import Run
+from foodsweep.solver.settings import Run
 from foodsweep.variables import Dimension, Variable
 from foodsweep.webs.structure.trophic import fed_species, pieces, trophic_levels
 from foodsweep.webs.web import Web

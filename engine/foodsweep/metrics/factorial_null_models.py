@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.metrics import citations
+from foodsweep.core import citations
 from foodsweep.metrics.base import NullModel
 from foodsweep.metrics.null_models import link_places, permuted
 from foodsweep.numerics.arrays import Floats, Ints

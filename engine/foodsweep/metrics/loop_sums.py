@@ -6,7 +6,7 @@ import numpy as np
 
 from foodsweep.community import Community
 from foodsweep.components import parameter
-from foodsweep.metrics import citations
+from foodsweep.core import citations
 from foodsweep.metrics.base import Metric
 from foodsweep.metrics.summing import loop_sums_and_ratios
 from foodsweep.numerics.arrays import Floats

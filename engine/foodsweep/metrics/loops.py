@@ -7,8 +7,8 @@ import numpy as np
 
 from foodsweep.community import Community
 from foodsweep.components import parameter
+from foodsweep.core import citations
 from foodsweep.errors import InputError
-from foodsweep.metrics import citations
 from foodsweep.metrics.base import Metric
 from foodsweep.metrics.cycle_search import heaviest_cycles, summed_cycles
 from foodsweep.numerics.arrays import Floats, Ints

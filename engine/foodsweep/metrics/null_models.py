@@ -11,8 +11,8 @@ from typing import ClassVar
 import numpy as np
 
 from foodsweep.community import Community
+from foodsweep.core import citations
 from foodsweep.errors import InputError
-from foodsweep.metrics import citations
 from foodsweep.metrics.base import NullModel
 from foodsweep.numerics.arrays import Floats, Ints
 

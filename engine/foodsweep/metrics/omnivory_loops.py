@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from foodsweep.community import Community
+from foodsweep.core import citations
 from foodsweep.errors import InputError
-from foodsweep.metrics import citations
 from foodsweep.metrics.base import Metric
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.variables import Variable

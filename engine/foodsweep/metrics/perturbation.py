@@ -13,7 +13,7 @@ from foodsweep.models.allometric import Allometric
 from foodsweep.numerics.arrays import Floats
 from foodsweep.outcome import Outcome
 from foodsweep.solver.coefficients import Coefficients
-from foodsweep.solver.run import Run
+from foodsweep.solver.settings import Run
 
 
 class Response(NamedTuple):
@@ -60,7 +60,7 @@ class Trials:
         dynamics = self._dynamics
         if isinstance(dynamics, Coefficients):
             return np.where(dynamics.loss > 0, dynamics.loss, dynamics.growth)
-        return dynamics.pace()[: len(self.equilibrium.final_biomass)]
+        return dynamics.own_rates()[: len(self.equilibrium.final_biomass)]
 
     def _run(self, dynamics: Any, biomass: Floats, nutrients: Floats) -> Run:
         if nutrients.size:

@@ -6,7 +6,7 @@ import numpy as np
 
 from foodsweep.community import Community
 from foodsweep.components import parameter
-from foodsweep.metrics import citations
+from foodsweep.core import citations
 from foodsweep.metrics.base import Metric
 from foodsweep.numerics import eigenvalues
 from foodsweep.numerics.eigenvalues import STABLE, VERDICTS

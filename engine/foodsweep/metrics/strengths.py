@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from foodsweep.community import Community
-from foodsweep.metrics import citations
+from foodsweep.core import citations
 from foodsweep.metrics.base import Metric
 from foodsweep.metrics.summing import pairwise_and_complexity, pairwise_and_complexity_of_each
 from foodsweep.variables import Variable

@@ -8,7 +8,7 @@ import numpy as np
 from foodsweep.errors import InputError
 from foodsweep.models.dynamic import DynamicModel
 from foodsweep.numerics.arrays import Floats, described, is_real
-from foodsweep.solver.own.equations import Equations
+from foodsweep.solver.custom.equations import Equations
 from foodsweep.webs.source import WebSource
 from foodsweep.webs.web import Web
 

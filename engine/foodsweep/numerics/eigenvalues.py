@@ -7,10 +7,11 @@ matrices far larger than most food webs, and because the verdict needs the Hesse
 
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
+from numba import objmode, types
+from numba.extending import overload
 
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.blocks import ENDS, ORDER, TABLE_ROWS, load_balanced, strong_blocks
@@ -162,6 +163,19 @@ def _solve_blocks(matrix: Floats, values: np.ndarray, most_sweeps: int) -> tuple
 # The same, for other kernels to call.
 _SOLUTION = types.Tuple((types.float64, types.int64, types.boolean))
 solve_blocks = linked(_solve_blocks, _SOLUTION(types.f8[:, ::1], types.c16[::1], types.int64))
+
+
+@overload(spectrum_of, jit_options={"error_model": "numpy", "no_cfunc_wrapper": True}, strict=False)
+def _in_kernels(matrix: Any) -> Any:
+    def compiled(matrix: Floats) -> Eigen:
+        values = np.empty(len(matrix), np.complex128)
+        leading, verdict, is_whole = solve_blocks(matrix, values, MAX_SWEEPS)
+        if not is_whole:
+            with objmode(values="complex128[::1]", leading="float64", verdict="int64"):  # to reach LAPACK
+                values, leading, verdict = spectrum_of(matrix)
+        return Eigen(values, leading, verdict)
+
+    return compiled
 
 
 @kernel()

@@ -15,7 +15,7 @@ from foodsweep.community import Community
 from foodsweep.metrics.loops import Loop, heaviest_loop
 from foodsweep.numerics.arrays import Floats
 from foodsweep.plots import captions, style
-from foodsweep.solver.run import Run
+from foodsweep.solver.settings import Run
 from foodsweep.webs.web import Web
 
 MAX_NUMBERED = 60

@@ -1,1 +1,5 @@
-"""Compiled kernels that run the general equation to its steady state."""
+"""Runs equations until their outcome is known. The entry is `settings.Solver.run`.
+
+Read `integration` for what the stopping rule asks of an integrator, and then `stopping`. The integrators are
+`general`, for `Coefficients`, and `custom`, for equations that a user wrote.
+"""

@@ -1,15 +1,27 @@
 """The coefficients of the general equation, which every built-in dynamic model fills in."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Self
+import math
+import sys
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
 from foodsweep.numerics.arrays import Floats
 
-if TYPE_CHECKING:
-    from foodsweep.solver.integration import Integration
-    from foodsweep.solver.settings import Solver
+# Where the equation reads a term: for all species or pairs, on links, or for species that grow logistically.
+EVERYWHERE, ON_LINKS, FOR_GROWERS = range(3)
+_LARGEST = sys.float_info.max
+
+
+class Term(NamedTuple):
+    """How a coefficient is laid out and checked. The kernels get every field that has one."""
+
+    axes: int  # 1 for a value a species, 2 for a value a pair
+    allowed: str = "finite"
+    least: float = -_LARGEST
+    most: float = _LARGEST
+    where: int = EVERYWHERE
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,22 +44,21 @@ class Coefficients:
     G_i     = 1 − Σ_j α_ij B_j / K_i, unless there are nutrients
     """
 
-    attack: Floats  # a; zero where there is no link
-    efficiency: Floats | float  # e
-    growth: Floats  # r
-    loss: Floats | float  # x
-    saturation: Floats | float = 0.0  # b; read only on links
+    attack: Annotated[Floats, Term(2, "finite and 0 or more", 0.0)]  # a; zero where there is no link
+    efficiency: Annotated[Floats | float, Term(2, where=ON_LINKS)]  # e
+    growth: Annotated[Floats, Term(1)]  # r
+    loss: Annotated[Floats | float, Term(1)]  # x
+    saturation: Annotated[  # b
+        Floats | float, Term(2, "finite and 0 or more on every link", 0.0, where=ON_LINKS)
+    ] = 0.0
     hill: float = 1.0  # h
-    interference: Floats | float = 0.0  # c
-    self_limitation: Floats | float = 0.0  # s
-    capacity: Floats | float = 1.0  # K
-    competition: Floats | None = None  # α; None is the identity
+    interference: Annotated[Floats | float, Term(1, "finite and 0 or more", 0.0)] = 0.0  # c
+    self_limitation: Annotated[Floats | float, Term(1)] = 0.0  # s
+    capacity: Annotated[  # K
+        Floats | float, Term(1, "above 0 for every species that grows", math.ulp(0), math.inf, FOR_GROWERS)
+    ] = 1.0
+    competition: Annotated[Floats | None, Term(2, where=FOR_GROWERS)] = None  # α; None is the identity
     nutrients: Nutrients | None = None
-
-    def start(self, solver: "Solver", biomass: Floats, thresholds: Floats, record: bool) -> "Integration":
-        from foodsweep.solver.compiled import CompiledIntegration  # numba is slow to import
-
-        return CompiledIntegration(self, solver, biomass, thresholds, record)
 
     def with_extra_mortality(self, rates: Floats) -> Self:
         return dataclasses.replace(self, loss=self.loss + rates)
@@ -67,3 +78,10 @@ class Coefficients:
         food = biomass**self.hill
         handling = np.where(np.not_equal(self.attack, 0), self.saturation, 0.0) @ food
         return self.attack * np.outer(biomass / (1 + self.interference * biomass + handling), food)
+
+
+TERMS: dict[str, Term] = {
+    name: term
+    for name, hint in Coefficients.__annotations__.items()
+    for term in getattr(hint, "__metadata__", ())
+}

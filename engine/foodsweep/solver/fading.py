@@ -25,12 +25,12 @@ MEASURABLE = 1e-10
 @also_in_kernels
 def remove_creeping(integration: Integration, before: Window, last: Window) -> int:
     """Remove and count those that two windows show fading while all others are at rest."""
-    pace, state = integration.pace, integration.state
+    own_rates, state = integration.own_rates, integration.state
     held, moves = np.zeros(len(state)), np.zeros(len(state))
     sunk, former = state.copy(), state.copy()
     for entry in range(len(state)):
         span = last.high[entry] - last.low[entry]
-        if span > CREEPING * last.length * pace[entry]:
+        if span > CREEPING * last.length * own_rates[entry]:
             return 0
         held[entry] = span > 0.02
         if held[entry] and last.high[entry] < before.high[entry]:
@@ -39,7 +39,7 @@ def remove_creeping(integration: Integration, before: Window, last: Window) -> i
     rates, removed = integration.held_rates(sunk, held), 0
     now, then = integration.held_rates(state.copy(), held), integration.held_rates(former, held)
     for species in range(min(len(rates), len(now), len(then), len(integration.thresholds))):
-        is_even = sunk[species] < state[species] and abs(rates[species]) <= ROUNDING * pace[species]
+        is_even = sunk[species] < state[species] and abs(rates[species]) <= ROUNDING * own_rates[species]
         if is_even and then[species] < now[species] < 0:
             power = math.log(then[species] / now[species]) / (last.high[species] - last.low[species])
             removed += _doom(integration, moves, species, state[species], -now[species], power)
@@ -54,8 +54,8 @@ def remove_faint(integration: Integration, state: Floats, jacobian: Floats, spee
 
     `state` is at rest and `speeds` empty, or they are the mean of a cycle and the drift under it.
     """
-    pace, size, is_cycling = integration.pace, len(state), len(speeds) > 0
-    footprints, moves, removed = _footprints(state, jacobian, pace, is_cycling), np.zeros(size), 0
+    own_rates, size, is_cycling = integration.own_rates, len(state), len(speeds) > 0
+    footprints, moves, removed = _footprints(state, jacobian, own_rates, is_cycling), np.zeros(size), 0
     for species in range(len(integration.thresholds)):
         if not 0 < footprints[species] < FAINT:
             continue
@@ -80,7 +80,7 @@ def remove_faint(integration: Integration, state: Floats, jacobian: Floats, spee
             higher = _excess(integration, state, held, species, twin, 1.25 * factor)
             if higher < excess:
                 power = math.log(higher / excess) / math.log(1.25)
-                speed = -excess * pace[species] * math.exp(-min(power * math.log(factor), 600.0))
+                speed = -excess * own_rates[species] * math.exp(-min(power * math.log(factor), 600.0))
                 removed += _doom(integration, moves, species, state[species], speed, power)
     if removed:
         integration.leap(0.0, moves)
@@ -106,10 +106,10 @@ def _excess(
     """A species' rate at another biomass, in its own time scale and less its twin's; NaN if unknown."""
     probe = state.copy()
     probe[species] *= factor
-    rates, pace = integration.held_rates(probe, held), integration.pace
+    rates, own_rates = integration.held_rates(probe, held), integration.own_rates
     if not len(rates):
         return math.nan
-    return float(rates[species] / pace[species] - (rates[twin] / pace[twin] if twin >= 0 else 0.0))
+    return float(rates[species] / own_rates[species] - (rates[twin] / own_rates[twin] if twin >= 0 else 0.0))
 
 
 @also_in_kernels
@@ -118,13 +118,13 @@ def _twin(integration: Integration, state: Floats, species: int, footprints: Flo
 
     The twin's rate averages 0 over a cycle, so the difference between the two is this one's drift.
     """
-    probe, pace = state.copy(), integration.pace
+    probe, own_rates = state.copy(), integration.own_rates
     for entry in range(len(state)):
         probe[entry] *= SUNK if entry == species else math.exp(0.3 * math.sin(1.0 + entry))  # off the cycle
     rates = integration.held_rates(probe, np.ones(len(state)))
     twin, least = -1, max(0.1 * FAINT, footprints[species])
     for other in range(min(len(rates), len(integration.thresholds))):
-        gap = abs(rates[other] / pace[other] - rates[species] / pace[species])
+        gap = abs(rates[other] / own_rates[other] - rates[species] / own_rates[species])
         if footprints[other] > least and gap <= ROUNDING:
             twin, least = other, footprints[other]
     return twin
@@ -136,22 +136,22 @@ def _is_shadow(integration: Integration, mean: Floats, species: int) -> bool:
 
     So it is with a specialist and a generalist on resources that swing in step.
     """
-    pace, everyone = integration.pace, np.ones(len(mean))
+    own_rates, everyone = integration.own_rates, np.ones(len(mean))
     now, amid = (
         integration.held_rates(integration.state.copy(), everyone),
         integration.held_rates(mean, everyone),
     )
     for other in range(min(len(now), len(amid), len(integration.thresholds))):
-        gap = abs(now[other] / pace[other] - now[species] / pace[species])
-        gap += abs(amid[other] / pace[other] - amid[species] / pace[species])
-        size = (abs(now[other]) + abs(amid[other])) / pace[other]
+        gap = abs(now[other] / own_rates[other] - now[species] / own_rates[species])
+        gap += abs(amid[other] / own_rates[other] - amid[species] / own_rates[species])
+        size = (abs(now[other]) + abs(amid[other])) / own_rates[other]
         if mean[other] > 1e3 * mean[species] and gap < min(1e-2 * size, 3e-4):
             return True
     return False
 
 
 @kernel()
-def _footprints(state: Floats, jacobian: Floats, pace: Floats, is_cycling: bool) -> Floats:
+def _footprints(state: Floats, jacobian: Floats, own_rates: Floats, is_cycling: bool) -> Floats:
     """0 for the extinct, and infinite for a species at rest that plainly regulates itself."""
     footprints, column = np.zeros(len(state)), 0
     for species in range(len(state)):
@@ -160,7 +160,7 @@ def _footprints(state: Floats, jacobian: Floats, pace: Floats, is_cycling: bool)
             for other in range(len(state)):
                 if state[other]:
                     effect = jacobian[row, column] * state[species] / state[other]
-                    row, largest = row + 1, max(largest, abs(effect) / pace[other])
-            is_regulated = not is_cycling and abs(jacobian[column, column]) > 1e-7 * pace[species]
+                    row, largest = row + 1, max(largest, abs(effect) / own_rates[other])
+            is_regulated = not is_cycling and abs(jacobian[column, column]) > 1e-7 * own_rates[species]
             footprints[species], column = math.inf if is_regulated else largest, column + 1
     return footprints

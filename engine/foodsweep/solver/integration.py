@@ -61,7 +61,12 @@ class Integration(ABC):
     thresholds: Floats  # one for each species
     extinction_times: Floats  # NaN for survivors
     consumers: Bools
-    pace: Floats  # for each entry of the state, the inverse of its own time scale
+    is_recording: bool
+    own_rates: Floats  # for each entry of the state, the inverse of its own time scale
+
+    @abstractmethod
+    def restart(self, tolerance: float) -> None:
+        """Go to time zero, to take steps of this accuracy."""
 
     @abstractmethod
     def advance(self, length: float, deadline: float, step_limit: int) -> Stop:
@@ -101,7 +106,3 @@ class Integration(ABC):
     def jacobian_at_rest(self, equilibrium: Floats) -> Floats:
         """The same at an equilibrium, where an integrator may know that some terms are exactly 0."""
         return self.jacobian(equilibrium)
-
-    @abstractmethod
-    def recording(self) -> tuple[Floats, Floats] | None:
-        """The times and states so far, if they were asked for."""

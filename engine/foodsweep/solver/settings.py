@@ -1,25 +1,75 @@
-"""The solver's settings, and the entry to a run."""
+"""The solver's settings, the entry to a run, and what a run gives."""
 
 import dataclasses
-from typing import Protocol, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from foodsweep.components import Component, parameter
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats
-from foodsweep.solver.integration import Integration
-from foodsweep.solver.run import Run
+from foodsweep.outcome import Outcome
+from foodsweep.solver.coefficients import Coefficients
+from foodsweep.solver.custom.equations import Equations
+
+if TYPE_CHECKING:
+    from foodsweep.solver.stopping import Ending
+
+Dynamics = Coefficients | Equations
 
 
-class Dynamics(Protocol):
-    """Equations that the solver can run: `Coefficients`, or a user's own."""
+@dataclasses.dataclass(kw_only=True, eq=False)
+class Run:
+    """Arrays have one entry for every species of the web, the extinct ones included."""
 
-    def start(self, solver: "Solver", biomass: Floats, thresholds: Floats, record: bool) -> Integration:
-        """An integration at time zero. Species below their threshold have a biomass of 0 already."""
+    outcome: Outcome
+    initial_biomass: Floats
+    final_biomass: Floats  # exactly 0 for the extinct
+    mean_biomass: Floats  # over the last stretch of the run; the equilibrium itself when steady
+    biomass_sd: Floats  # over the same stretch; 0 when steady
+    total_biomass_sd: float
+    extinction_times: Floats  # NaN for survivors
+    end_time: float
+    steps: int
+    final_nutrients: Floats = dataclasses.field(default_factory=lambda: np.empty(0))
+    # Survivors in the web's order, then nutrients. None unless steady or asked for at the mean biomass.
+    jacobian: Floats | None = None
+    spectrum: tuple[Any, ...] | None = None  # the fields of that Jacobian's `Eigen`, at a steady state
+    times: Floats | None = None  # these two only when recording
+    trajectory: Floats | None = None
+    message: str = ""  # why it failed
 
-    def with_extra_mortality(self, rates: Floats) -> Self:
-        """The same equations with −rates·B added to dB/dt."""
+    @classmethod
+    def of(cls, initial: Floats, ending: "Ending", recording: Floats | None = None) -> "Run":
+        """A recording has a row a step: the time, and then the state."""
+        outcome, final, mean, sd, total_sd, deaths, time, steps, jacobian = ending[:9]
+        species = len(initial)
+        run = cls(
+            outcome=Outcome(outcome),
+            initial_biomass=initial,
+            final_biomass=final[:species],
+            mean_biomass=mean[:species],
+            biomass_sd=sd[:species],
+            total_biomass_sd=total_sd,
+            extinction_times=deaths,
+            end_time=max(time, *deaths.tolist()),
+            steps=steps,
+            final_nutrients=final[species:],
+            jacobian=jacobian if len(jacobian) else None,
+            spectrum=ending[9:] if outcome == Outcome.STEADY else None,
+        )
+        if outcome == Outcome.FAILED:
+            run.message = (
+                f"the state or its rates stopped being finite at time {time:g}; "
+                "look for a species whose growth nothing limits"
+            )
+        if recording is not None:
+            # The clock does not follow a decline that was extrapolated, so the record goes to its end.
+            is_kept = ~((recording[:, 1 : species + 1] == 0) & (recording[:, :1] < deaths)).any(axis=1)
+            if not is_kept[-1]:
+                recording[-1, 0], is_kept[-1] = run.end_time, True
+            run.times, run.trajectory = recording[is_kept, 0], recording[is_kept, 1 : species + 1]
+        return run
 
 
 class Solver(Component):
@@ -45,23 +95,31 @@ class Solver(Component):
         self, dynamics: Dynamics, initial_biomass: Floats, masses: Floats | None = None, record: bool = False
     ) -> Run:
         """Integrate until the outcome is known. `record` keeps the trajectory and changes nothing else."""
-        from foodsweep.solver.settle import settle  # here, so that the settings load without numba
+        # Numba and SciPy's solvers are slow to import, and a cluster's driver needs neither.
+        integrate: Any
+        if isinstance(dynamics, Coefficients):
+            from foodsweep.solver.general.integration import integrate
+        else:
+            from foodsweep.solver.custom.integration import integrate
 
         initial = np.array(initial_biomass, dtype=np.float64)
         if initial.ndim != 1 or not initial.size or not 0 <= initial.min() <= initial.max() < np.inf:
             raise InputError("Initial biomasses must be one finite number, 0 or more, for each species.")
         thresholds = self.thresholds(initial, masses)
-        start = initial * (initial > thresholds)
+        return Run.of(
+            initial, *integrate(dynamics, initial * (initial > thresholds), thresholds, self.rules, record)
+        )
 
-        def started(tolerance: float) -> Integration:
-            solver = (
-                self
-                if tolerance == self.step_tolerance
-                else dataclasses.replace(self, step_tolerance=tolerance)
-            )
-            return dynamics.start(solver, start.copy(), thresholds, record)
-
-        return settle(started, self, initial)
+    @property
+    def rules(self) -> tuple[float, float, int, bool, bool]:
+        """What `settle` takes after the integration."""
+        return (
+            self.step_tolerance,
+            self.time_budget,
+            self.step_budget,
+            self.fast_forward,
+            self.jacobian_at_mean,
+        )
 
     def thresholds(self, biomass: Floats, masses: Floats | None) -> Floats:
         """The extinction threshold for each of these biomasses."""

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from foodsweep import catalog
 from foodsweep.components import Component, Parameter, parameters_of
+from foodsweep.core import catalog
 from foodsweep.errors import InputError
 from foodsweep.metrics.base import Metric, NullModel
 from foodsweep.models.base import Model

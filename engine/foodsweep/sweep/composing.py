@@ -17,7 +17,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from foodsweep import catalog
+from foodsweep.core import catalog
 from foodsweep.errors import InputError, unknown
 from foodsweep.sweep.objects import Objects
 from foodsweep.sweep.overrides import CHOSEN_GROUPS, apply_overrides

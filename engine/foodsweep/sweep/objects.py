@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep import catalog
 from foodsweep.components import Component
+from foodsweep.core import catalog
 from foodsweep.errors import InputError
 from foodsweep.webs.web import Web
 

@@ -9,7 +9,7 @@ import yaml
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
-from foodsweep import catalog
+from foodsweep.core import catalog
 from foodsweep.errors import InputError
 from foodsweep.sweep.yaml_files import read_yaml
 

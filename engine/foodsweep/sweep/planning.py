@@ -5,8 +5,8 @@ import json
 import math
 from typing import Any
 
-from foodsweep import catalog
 from foodsweep.components import Parameter
+from foodsweep.core import catalog
 from foodsweep.cube.schema import Schema
 from foodsweep.errors import InputError, unknown
 from foodsweep.models.base import Model

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from foodsweep import catalog
 from foodsweep.components import Parameter
+from foodsweep.core import catalog
 from foodsweep.cube.schema import REPLICATE, Axis
 from foodsweep.errors import InputError, unknown
 from foodsweep.metrics.matrix_view import MatrixView

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep import catalog
 from foodsweep.components import parameters_of
+from foodsweep.core import catalog
 from foodsweep.cube.query.groups import Groups
 from foodsweep.cube.query.moments import ratio
 from foodsweep.cube.query.selection import Block, Selection

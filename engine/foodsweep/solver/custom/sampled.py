@@ -26,13 +26,18 @@ class SampledIntegration(Integration):
     tolerance: float  # of one step
 
     def __init__(
-        self, state: Floats, thresholds: Floats, consumers: Bools, pace: Floats, record: bool
+        self, start: Floats, thresholds: Floats, consumers: Bools, own_rates: Floats, record: bool
     ) -> None:
-        self.state, self.thresholds, self.consumers, self.pace = state, thresholds, consumers, pace
-        self.extinction_times = np.where(state[: len(thresholds)] > 0, np.nan, 0.0)
-        self._lowest, self._last_death = state.copy(), 0
+        self._start, self.thresholds, self.consumers, self.own_rates = start, thresholds, consumers, own_rates
+        self.is_recording = record
+
+    def restart(self, tolerance: float) -> None:
+        self.state, self.time, self.steps, self.tolerance = self._start.copy(), 0.0, 0, tolerance
+        self.max_step, self.reach = np.inf, NEAR
+        self.extinction_times = np.where(self.state[: len(self.thresholds)] > 0, np.nan, 0.0)
+        self._lowest, self._last_death = self.state.copy(), 0
         self._recent = [self._present()]
-        self._recorded = [self._present()] if record else None
+        self._recorded = [self._present()] if self.is_recording else None
 
     @abstractmethod
     def derivative(self, state: Floats) -> Floats:
@@ -66,7 +71,7 @@ class SampledIntegration(Integration):
                 biomass[dying] = 0.0
                 self.extinction_times[dying], self._last_death = self.time, self.steps
                 self.max_step, self.reach = np.inf, NEAR
-                until = self._open_window(FIRST_WINDOW / self.pace.max())
+                until = self._open_window(FIRST_WINDOW / self.own_rates.max())
         return Stop.WINDOW
 
     def leap(self, duration: float, moves: Floats) -> None:
@@ -123,7 +128,7 @@ class SampledIntegration(Integration):
             rates = self.derivative(state)[free] / values
             slopes = self.jacobian(state)[np.ix_(among, among)] * values / values[:, None] - np.diag(rates)
             # The slopes stand for each species' gains and losses, which the rounding of its rate follows.
-            turnover = self.pace[free] + np.abs(slopes).sum(axis=1)
+            turnover = self.own_rates[free] + np.abs(slopes).sum(axis=1)
             if (np.abs(rates) <= RESIDUAL * turnover).all():
                 return state
             try:
@@ -138,8 +143,9 @@ class SampledIntegration(Integration):
                 return state
         return np.empty(0) if free.any() else state
 
-    def recording(self) -> tuple[Floats, Floats] | None:
-        return _joined(self._recorded) if self._recorded else None
+    def recording(self) -> Floats | None:
+        """A row a step, with the time and then the state; if that was asked for."""
+        return np.column_stack(_joined(self._recorded)) if self._recorded else None
 
     def _open_window(self, length: float) -> float:
         self._recent = [self._present()]

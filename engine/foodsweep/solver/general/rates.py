@@ -9,7 +9,10 @@ effort_i = share_i B_i                              predation_i = Σ_k a_ki effo
 from typing import Any
 
 from foodsweep.numerics.vectors import LANES, add, exp, load, shifted, spread, store
-from foodsweep.solver.kernels.workspace import Workspace, inner
+from foodsweep.solver.general.workspace import (
+    Workspace,
+    inner,
+)
 
 
 @inner

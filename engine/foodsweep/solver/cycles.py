@@ -14,10 +14,10 @@ RARE = 1e-2  # as a share of the largest biomass
 CHANGING, RECURRENT, DRIFTING = range(3)
 
 
-class Watch(NamedTuple):
+class Drift(NamedTuple):
     """What is known of each entry of the state from one window to the next."""
 
-    pace: Floats
+    own_rates: Floats
     floors: Floats  # the log of each living species' threshold; −∞ for the rest of the state
     speeds: Floats  # of the drift in log biomass, as `judge` leaves it; 0 where there is none
     bending: Floats  # the share by which that speed changed in the last window
@@ -28,7 +28,7 @@ class Watch(NamedTuple):
 
 @kernel()
 def note_survivors(floors: Floats, state: Floats, thresholds: Floats) -> int:
-    """Set the floors of a Watch, and count what is alive."""
+    """Set the floors of a Drift, and count what is alive."""
     survivors = 0
     for entry in range(len(state)):
         is_guarded = state[entry] > 0 and entry < len(thresholds)
@@ -38,13 +38,13 @@ def note_survivors(floors: Floats, state: Floats, thresholds: Floats) -> int:
 
 
 @kernel()
-def judge(watch: Watch, first: Window, second: Window, last: Window, windows: float) -> int:
+def judge(drift: Drift, first: Window, second: Window, last: Window, windows: float) -> int:
     """The motion, from the last three of so many windows without an extinction or a leap.
 
     It is DRIFTING if all that still changes under a cycle does so steadily.
     """
     cycle, widest = -math.inf, 0.0
-    for entry in range(len(watch.pace)):
+    for entry in range(len(drift.own_rates)):
         size = abs(last.center[entry] - second.center[entry])
         cycle = max(cycle, last.high[entry] - last.low[entry] - 10 * size)
         widest = max(widest, last.sd[entry] / max(last.mean[entry], 1e-300))
@@ -53,7 +53,7 @@ def judge(watch: Watch, first: Window, second: Window, last: Window, windows: fl
     # Irregular motion never repeats its averages, so the allowance grows with the wait.
     allowance = min(2.0 ** max(windows - 6.0, 0.0), 50.0)
     is_drifting = may_cross = False
-    for entry in range(len(watch.pace)):
+    for entry in range(len(drift.own_rates)):
         shift = last.center[entry] - second.center[entry]
         swing = last.sd[entry] / max(last.mean[entry], 1e-300)
         former = second.sd[entry] / max(second.mean[entry], 1e-300)
@@ -63,44 +63,44 @@ def judge(watch: Watch, first: Window, second: Window, last: Window, windows: fl
         earlier = (second.center[entry] - first.center[entry]) / (0.5 * (first.length + second.length))
         is_trend = abs(speed - earlier) < 0.4 * abs(speed + earlier)
         allowed = 1e-3 * (last.high[entry] - last.low[entry]) * (1.0 if is_trend else allowance)
-        allowed += 1e-5 * last.length * watch.pace[entry]
-        is_still = abs(shift) <= allowed and max(abs(speed), abs(earlier)) <= watch.halted_below[entry]
+        allowed += 1e-5 * last.length * drift.own_rates[entry]
+        is_still = abs(shift) <= allowed and max(abs(speed), abs(earlier)) <= drift.halted_below[entry]
         if not (is_still or is_trend):
             return CHANGING
-        watch.speeds[entry], watch.bending[entry] = 0.0 if is_still else speed, abs(speed / earlier - 1)
+        drift.speeds[entry], drift.bending[entry] = 0.0 if is_still else speed, abs(speed / earlier - 1)
         is_drifting |= not is_still
-        may_cross |= last.low[entry] - watch.floors[entry] < 3 * abs(last.low[entry] - second.low[entry])
+        may_cross |= last.low[entry] - drift.floors[entry] < 3 * abs(last.low[entry] - second.low[entry])
     return DRIFTING if is_drifting else CHANGING if may_cross else RECURRENT
 
 
 @kernel()
-def plan_leap(watch: Watch, last: Window, state: Floats, last_leap: float, time_left: float) -> float:
+def plan_leap(drift: Drift, last: Window, state: Floats, last_leap: float, time_left: float) -> float:
     """How much time a DRIFTING run may skip, or 0. What the drift does meanwhile is left in `moves`."""
     largest = 0.0
     for mean in last.mean:
         largest = max(largest, mean)
     duration, bending, overshot = time_left, 1e-9, False
     for entry in range(len(state)):
-        speed = watch.speeds[entry]
+        speed = drift.speeds[entry]
         if not speed:
             continue
-        margin, loss = last.low[entry] - watch.floors[entry], -speed / watch.pace[entry]
+        margin, loss = last.low[entry] - drift.floors[entry], -speed / drift.own_rates[entry]
         is_fading = speed < 0 and last.mean[entry] < RARE * largest
         move = min(max(0.5 * margin, SHORT_MOVE), LONG_MOVE) if is_fading else SHORT_MOVE
-        if watch.bending[entry] < 0.02 and (loss > 0.05 if is_fading else abs(loss - 1) < 0.1):
+        if drift.bending[entry] < 0.02 and (loss > 0.05 if is_fading else abs(loss - 1) < 0.1):
             move = math.inf  # it starves
         if speed < 0:  # the threshold itself is left for the steps to cross
-            room = math.log(max(state[entry], 1e-300)) - watch.floors[entry]
+            room = math.log(max(state[entry], 1e-300)) - drift.floors[entry]
             move = min(move, min(margin + 0.01, 0.999 * room))
-        duration, bending = min(duration, move / abs(speed)), max(bending, watch.bending[entry])
-        overshot |= speed * watch.moves[entry] < 0
+        duration, bending = min(duration, move / abs(speed)), max(bending, drift.bending[entry])
+        overshot |= speed * drift.moves[entry] < 0
     # A drift is trusted for as long as it takes to change, or for longer than the leap it outlasted.
     duration = min(duration, max(0.75 * last.length / bending, (0.3 if overshot else 4.0) * last_leap))
     if duration < 2 * last.length:
         return 0.0
     for entry in range(len(state)):
-        speed = watch.speeds[entry]
-        watch.moves[entry] = duration * speed
+        speed = drift.speeds[entry]
+        drift.moves[entry] = duration * speed
         if speed > 0 or speed * duration < -0.1:
-            watch.halted_below[entry] = -0.03 * speed if speed < 0 else math.inf
+            drift.halted_below[entry] = -0.03 * speed if speed < 0 else math.inf
     return duration

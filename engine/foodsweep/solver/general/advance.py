@@ -1,20 +1,96 @@
-"""The loop of steps: their size, the choice of stepper, and the search for an equilibrium on the way."""
+"""The loop of steps: their size, the choice of stepper, the statistics of a window, and the recording."""
 
 import math
-from typing import Any
 
 from foodsweep.numerics.arrays import Floats
-from foodsweep.numerics.vectors import LANES, larger, largest, load, shifted, size, smaller, spread, store
-from foodsweep.solver.integration import CREEPING, NEAR
-from foodsweep.solver.kernels.events import may_cross, remove_extinct
-from foodsweep.solver.kernels.newton import find_equilibrium, unrest
-from foodsweep.solver.kernels.packing import pack
-from foodsweep.solver.kernels.states import report
-from foodsweep.solver.kernels.steppers import explicit_step, implicit_step
-from foodsweep.solver.kernels.windows import observe, open_window
-from foodsweep.solver.kernels.workspace import Workspace, attach, entry, inner, pointer
+from foodsweep.numerics.records import heed_signals
+from foodsweep.numerics.vectors import (
+    LANES,
+    add,
+    exp,
+    larger,
+    largest,
+    load,
+    shifted,
+    size,
+    smaller,
+    spread,
+    store,
+    total,
+)
+from foodsweep.solver.general.newton import find_equilibrium, report, unrest
+from foodsweep.solver.general.packing import pack
+from foodsweep.solver.general.steps import explicit_step, implicit_step, may_cross, remove_extinct
+from foodsweep.solver.general.workspace import (
+    Workspace,
+    attach,
+    inner,
+    outer,
+)
+from foodsweep.solver.integration import CREEPING, NEAR, Stop
 
-WINDOW, BUDGET, EQUILIBRIUM, NOT_FINITE, PAUSE = range(5)
+GAUSS = 0.5 / math.sqrt(3.0)  # the two Gauss points lie this far from the middle of a step
+
+
+@inner
+def open_window(work: Workspace, length: float) -> None:
+    work.window_length = length
+    work.elapsed = work.window_steps = work.weight = work.total_sum = work.total_squares = 0.0
+    for at in range(0, work.width, LANES):
+        log = load(work.log, at)
+        store(work.low, at, log)
+        store(work.high, at, log)
+        # Sums are of differences from the first state, or a small variance would cancel.
+        store(work.shift, at, exp(log))
+        store(work.center, at, spread(0.0))
+        store(work.sum, at, spread(0.0))
+        store(work.squares, at, spread(0.0))
+
+
+@inner
+def observe(work: Workspace, step: float) -> None:
+    """Add the step from `log` to `trial`."""
+    for point in (0.5 - GAUSS, 0.5 + GAUSS):
+        phase = (work.elapsed + point * step) / work.window_length
+        fade = max(phase * (1.0 - phase), 1e-6)
+        weight = step * fade * fade * fade
+        together = spread(0.0)
+        for at in range(0, work.width, LANES):
+            start, end = load(work.log, at), load(work.trial, at)
+            curve = load(work.bend, at) + point * load(work.twist, at)
+            log = start + point * (end - start + (1.0 - point) * curve)
+            store(work.low, at, smaller(load(work.low, at), smaller(log, end)))
+            store(work.high, at, larger(load(work.high, at), larger(log, end)))
+            change = exp(log) - load(work.shift, at)
+            add(work.center, at, weight * log)
+            add(work.sum, at, weight * change)
+            add(work.squares, at, weight * change * change)
+            together += change * load(work.counted, at)
+        work.weight += weight
+        work.total_sum += weight * total(together)
+        work.total_squares += weight * total(together) * total(together)
+    work.elapsed += step
+    work.window_steps += 1.0
+
+
+@outer
+def summarize(block: Floats, rows: Floats) -> float:
+    """Write low, high, center, mean and sd to rows of zeros, and return the total biomass's sd."""
+    work = attach(block)
+    scale = 1.0 / work.weight if work.weight > 0.0 else 0.0
+    for packed in range(work.count):
+        if work.alive[packed] != 0.0:
+            origin, mean = work.origin[packed], work.sum[packed] * scale
+            rows[0, origin] = work.low[packed]
+            rows[1, origin] = work.high[packed]
+            rows[2, origin] = work.center[packed] * scale if scale else work.log[packed]
+            rows[3, origin] = max(work.shift[packed] + mean, math.exp(work.low[packed]))
+            rows[4, origin] = math.sqrt(max(work.squares[packed] * scale - mean * mean, 0.0))
+    mean = work.total_sum * scale
+    return math.sqrt(max(work.total_squares * scale - mean * mean, 0.0))
+
+
+WINDOW, BUDGET, EQUILIBRIUM, NOT_FINITE = map(int, Stop)
 LARGEST_LOG = math.log(1e100)
 FEWEST_WINDOW_STEPS = 60  # fewer cannot hold several cycles
 JITTER = 30.0  # a bend of fewer tolerances than this may be the stepper's own doing
@@ -71,13 +147,28 @@ def _try_explicit(work: Workspace, step: float) -> bool:
 
 
 @inner
-def _march(work: Workspace, deadline: float, limit: int, pause: int, row: Any, record: bool) -> int:
+def _record(work: Workspace) -> None:
+    """Write the state after the last row that is kept, and keep it if its turn has come."""
     columns = work.species + work.nutrients + 1
+    row = shifted(work.record, work.recorded * columns)
+    row[0] = work.time
+    report(work, work.log, shifted(row, 1))
+    work.recorded += work.steps % work.record_stride == 0
+    if work.recorded == work.record_room:
+        work.recorded, work.record_stride = (work.recorded + 1) // 2, 2 * work.record_stride
+        for kept in range(work.recorded):
+            for column in range(columns):
+                work.record[kept * columns + column] = work.record[2 * kept * columns + column]
+
+
+@inner
+def _march(work: Workspace, deadline: float, limit: int) -> int:
     while True:
         if work.steps >= limit or work.time >= deadline:
             return BUDGET
-        if work.steps >= pause:
-            return PAUSE
+        if work.steps >= work.next_pause:
+            work.next_pause += work.pause_steps
+            heed_signals()
         for attempt in range(1000):
             step = min(work.step, deadline - work.time)
             if not (work.implicit and work.may_overdamp):
@@ -100,10 +191,8 @@ def _march(work: Workspace, deadline: float, limit: int, pause: int, row: Any, r
             store(work.rate, at, load(work.trial_rate, at))
         work.time = deadline if step == deadline - work.time else work.time + step
         work.steps += 1.0
-        if record:
-            row[0] = work.time
-            report(work, work.log, shifted(row, 1))
-            row = shifted(row, columns)
+        if work.record_room:
+            _record(work)
         if largest(highest) > LARGEST_LOG:
             return NOT_FINITE
         if work.living != living:
@@ -126,16 +215,12 @@ def _march(work: Workspace, deadline: float, limit: int, pause: int, row: Any, r
             open_window(work, 2.0 * work.elapsed)
 
 
-@entry
-def advance(block: Floats, length: float, deadline: float, limit: int, pause: int, record: Floats) -> int:
-    """Step until a window of this length has passed without an extinction, or something else stops it.
-
-    A length of 0 goes on after a pause. A `record` that is not empty gets a row for each step.
-    """
+@outer
+def advance(block: Floats, length: float, deadline: float, limit: int) -> int:
+    """Step until a window of this length has passed without an extinction, or something else stops it."""
     work = attach(block)
-    if length:
-        open_window(work, length)
-    stop = _march(work, deadline, limit, pause, pointer(record), record.size > 0)
+    open_window(work, length)
+    stop = _march(work, deadline, limit)
     work.is_found = stop == EQUILIBRIUM
-    report(work, work.log, work.state)
+    report(work, work.log, work.web_state)
     return stop

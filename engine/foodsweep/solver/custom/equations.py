@@ -2,15 +2,11 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from foodsweep.numerics.arrays import Bools, Floats, real_array
-
-if TYPE_CHECKING:
-    from foodsweep.solver.integration import Integration
-    from foodsweep.solver.settings import Solver
 
 # So little biomass that species do not feel each other.
 RARE = 1e-8
@@ -30,11 +26,6 @@ class Equations:
     nutrients: Floats = dataclasses.field(default_factory=lambda: np.empty(0))  # at the start
     extra_mortality: Floats | float = 0.0
 
-    def start(self, solver: "Solver", biomass: Floats, thresholds: Floats, record: bool) -> "Integration":
-        from foodsweep.solver.own.integration import OwnIntegration  # SciPy's solvers are slow to import
-
-        return OwnIntegration(self, solver, biomass, thresholds, record)
-
     def with_extra_mortality(self, rates: Floats) -> Self:
         return dataclasses.replace(self, extra_mortality=self.extra_mortality + rates)
 
@@ -42,7 +33,7 @@ class Equations:
         """The extra mortality for every entry of the state."""
         return np.append(self.extra_mortality * np.ones(len(self.consumers)), np.zeros(len(self.nutrients)))
 
-    def pace(self) -> Floats:
+    def own_rates(self) -> Floats:
         """How fast each entry of the state grows or declines while all species are rare.
 
         In the general equation this is |r − x|. It is a difference, so that a constant inflow drops out.
@@ -55,10 +46,12 @@ class Equations:
         change = self.checked_derivative(more_species) - base
         if self.nutrients.size:
             change[species:] = (self.checked_derivative(more_nutrients) - base)[species:]
-        pace = np.abs(change / rare - self.mortality())
+        own_rates = np.abs(change / rare - self.mortality())
         # A rate that is only the trace of the other rare species is no time scale.
-        own = np.isfinite(pace) & (pace > 100 * RARE * np.max(pace, where=np.isfinite(pace), initial=0))
-        return np.where(own, pace, pace[own].min() if own.any() else 1.0)
+        own = np.isfinite(own_rates) & (
+            own_rates > 100 * RARE * np.max(own_rates, where=np.isfinite(own_rates), initial=0)
+        )
+        return np.where(own, own_rates, own_rates[own].min() if own.any() else 1.0)
 
     def checked_derivative(self, state: Floats) -> Floats:
         with np.errstate(all="ignore"):

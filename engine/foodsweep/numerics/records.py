@@ -1,0 +1,135 @@
+"""A record for kernels: named numbers and pointers at the start of a block of doubles.
+
+Unlike a numba class, it is one pointer to pass, counts no references and can be cached. Python allocates the
+block, so it can read every field by its slot.
+"""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import (
+    intrinsic,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    overload_attribute,
+    overload_method,
+    register_model,
+)
+
+from foodsweep.numerics.vectors import instruction
+
+NUMBER, COUNT, TRUTH, NOTHING = types.float64, types.int64, types.boolean, types.none
+NUMBERS, COUNTS = types.CPointer(NUMBER), types.CPointer(COUNT)
+ROW, TABLE = NUMBER[::1], NUMBER[:, ::1]
+array_at = numba.carray
+
+_DATA = 4  # where numba's structure of an array has its data pointer
+_OPTIONS: dict[str, Any] = {"jit_options": {"error_model": "numpy", "no_cfunc_wrapper": True}}
+
+
+class RecordType(types.Type):
+    """The numba type of one kind of record. A subclass at the top of a module can be cached."""
+
+
+class _RecordModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, ir.DoubleType().as_pointer())
+
+
+def declare(kind: type[RecordType], fields: Mapping[str, Any]) -> Any:
+    """Give a kind of record its fields, a slot each. Returns the function that views a block as one."""
+    register_model(kind)(_RecordModel)
+
+    def slot(context: Any, builder: Any, record: Any, name: str) -> Any:
+        place = builder.gep(record, [ir.IntType(64)(list(fields).index(name))])
+        return builder.bitcast(place, context.get_value_type(fields[name]).as_pointer())
+
+    @infer_getattr
+    class Fields(AttributeTemplate):
+        key = kind
+
+        def generic_resolve(self, record: Any, name: str) -> Any:  # type: ignore[override]
+            return fields.get(name)
+
+    @lower_getattr_generic(kind)
+    def read(context: Any, builder: Any, _: Any, record: Any, name: str) -> Any:
+        return builder.load(slot(context, builder, record, name))
+
+    @lower_setattr_generic(kind)
+    def write(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+        value = context.cast(builder, values[1], signature.args[1], fields[name])
+        builder.store(value, slot(context, builder, values[0], name))
+
+    @instruction(kind(kind.__name__), (types.Array,))
+    def attach(builder: Any, block: Any) -> Any:
+        return builder.extract_value(block, _DATA)
+
+    return attach
+
+
+def members_of(kind: type[RecordType]) -> Callable[[type], type]:
+    """Make the methods and properties of a class those of a record, in kernels."""
+
+    def compiled_as_it_stands(function: Any) -> Any:
+        return functools.wraps(function)(lambda *_, **__: function)
+
+    def register(members: type) -> type:
+        for name, member in vars(members).items():
+            if isinstance(member, property):
+                overload_attribute(kind, name, **_OPTIONS)(compiled_as_it_stands(member.fget))
+            elif callable(member):
+                overload_method(kind, name, **_OPTIONS)(compiled_as_it_stands(member))
+        return members
+
+    return register
+
+
+@instruction(NUMBERS, (RecordType,))
+def start_of(builder: Any, record: Any) -> Any:
+    return record
+
+
+@instruction(NUMBERS, (types.Array,))
+def pointer(builder: Any, array: Any) -> Any:
+    return builder.extract_value(array, _DATA)
+
+
+@instruction(COUNT, (types.CPointer,))
+def address(builder: Any, values: Any) -> Any:
+    return builder.ptrtoint(values, ir.IntType(64))
+
+
+@instruction(COUNTS, (types.CPointer,))
+def as_integers(builder: Any, values: Any) -> Any:
+    return builder.bitcast(values, ir.IntType(64).as_pointer())
+
+
+@instruction(NUMBERS, (types.Integer,))
+def at_address(builder: Any, number: Any) -> Any:
+    return builder.inttoptr(number, ir.DoubleType().as_pointer())
+
+
+@intrinsic
+def heed_signals(typing: Any) -> Any:
+    """Run Python's signal handlers from a kernel. If one raises, as Ctrl-C's does, so does the kernel."""
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        python, whole = context.get_python_api(builder), ir.IntType(32)
+        check = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(whole, []), "PyErr_CheckSignals"
+        )
+        held = python.gil_ensure()
+        status = builder.call(check, [])
+        python.gil_release(held)
+        with cgutils.if_unlikely(builder, builder.icmp_signed("!=", status, whole(0))):
+            context.call_conv.return_exc(builder)
+        return context.get_dummy_value()
+
+    return NOTHING(), emit

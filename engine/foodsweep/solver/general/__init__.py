@@ -1,0 +1,4 @@
+"""The compiled integrator of the general equation. It works in log biomass, on the living species alone.
+
+The entry is `integration.integrate`. Read `workspace` first, and then `rates`.
+"""

@@ -1,0 +1,239 @@
+"""Linear solves, Newton's method in log biomass, and what else the stopping rule asks about a state.
+
+The solves are of (shift·I − slopes) x = b, by an LU factorisation in blocks of eight, with the diagonal
+blocks kept as inverses. At the sizes of food webs it is several times as fast as LAPACK's. A line is a column
+of the matrix; pivoting swaps lines, so the result does not depend on how each species' row is scaled.
+"""
+
+import math
+from typing import Any
+
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.records import address, pointer
+from foodsweep.numerics.vectors import LANES, all_but, larger, largest, load, shifted, size, spread, store
+from foodsweep.solver.general.rates import rates, slopes
+from foodsweep.solver.general.workspace import (
+    Workspace,
+    attach,
+    inner,
+    outer,
+)
+from foodsweep.solver.integration import ERROR_GROWTH, NEAR, RESIDUAL
+
+# A pivot stays where it is unless it is smaller than this share of the largest candidate.
+PIVOT_SHARE = 0.1
+
+
+@inner
+def _eliminate_strip(work: Workspace, first: int) -> None:
+    """Gauss-Jordan elimination within the lanes `first` to `first + 7` of the lines from `first` on."""
+    width, matrix, tallest = work.width, work.matrix, work.column
+    strip = shifted(matrix, first)
+    heights = spread(0.0)
+    for line in range(first, width):
+        heights = larger(heights, size(load(strip, line * width)))
+    for lane in range(LANES):
+        step = best = first + lane
+        store(tallest, 0, heights)
+        if abs(strip[step * width + lane]) < PIVOT_SHARE * tallest[lane]:
+            for line in range(step + 1, width):
+                if abs(strip[line * width + lane]) > abs(strip[best * width + lane]):
+                    best = line
+            for at in range(0, width, LANES):
+                other = load(matrix, best * width + at)
+                store(matrix, best * width + at, load(matrix, step * width + at))
+                store(matrix, step * width + at, other)
+        work.pivots[step] = best
+        others, heights = all_but(lane), spread(0.0)
+        pivot = (load(strip, step * width) * others + (1.0 - others)) * (1.0 / strip[step * width + lane])
+        for line in range(first, step):
+            store(
+                strip, line * width, load(strip, line * width) * others - pivot * strip[line * width + lane]
+            )
+        store(strip, step * width, pivot)
+        for line in range(step + 1, width):
+            reduced = load(strip, line * width) * others - pivot * strip[line * width + lane]
+            store(strip, line * width, reduced)
+            heights = larger(heights, size(reduced))
+
+
+@inner
+def factor(work: Workspace, shift: float) -> None:
+    """Prepare `solve` from the slopes in `matrix`. If it is singular, solutions are huge or not finite."""
+    width, matrix = work.width, work.matrix
+    for entry in range(width):
+        matrix[entry * width + entry] -= shift if work.alive[entry] != 0.0 else 1.0
+    for first in range(0, width, LANES):
+        _eliminate_strip(work, first)
+        for line in range(first + LANES, width):
+            values = shifted(matrix, line * width)
+            by = shifted(values, first)
+            f0, f1, f2, f3, f4, f5, f6, f7 = by[0], by[1], by[2], by[3], by[4], by[5], by[6], by[7]
+            for at in range(first + LANES, width, LANES):
+                top = shifted(matrix, first * width + at)
+                even = load(values, at) + f0 * load(top, 0) + f2 * load(top, 2 * width)
+                odd = f1 * load(top, width) + f3 * load(top, 3 * width) + f5 * load(top, 5 * width)
+                even = even + f4 * load(top, 4 * width) + f6 * load(top, 6 * width)
+                store(values, at, even + (odd + f7 * load(top, 7 * width)))
+
+
+@inner
+def solve(work: Workspace, solution: Any) -> None:
+    """Solve for the vector in `right`. What was factored is the negative of the system's matrix."""
+    width, block = work.width, work.column
+    for at in range(0, width, LANES):
+        strip = shifted(work.matrix, at)
+        even, odd = load(work.right, at), spread(0.0)
+        for line in range(0, at, 2):
+            even += load(strip, line * width) * solution[line]
+            odd += load(strip, (line + 1) * width) * solution[line + 1]
+        store(block, 0, even + odd)
+        even = odd = spread(0.0)
+        for lane in range(0, LANES, 2):
+            even -= load(strip, (at + lane) * width) * block[lane]
+            odd -= load(strip, (at + lane + 1) * width) * block[lane + 1]
+        store(solution, at, even + odd)
+    for at in range(width - 2 * LANES, -1, -LANES):
+        strip = shifted(work.matrix, at)
+        even, odd = load(solution, at), spread(0.0)
+        for line in range(width - 2, at + LANES - 1, -2):
+            even += load(strip, line * width) * solution[line]
+            odd += load(strip, (line + 1) * width) * solution[line + 1]
+        store(solution, at, even + odd)
+    for step in range(width - 1, -1, -1):
+        best = work.pivots[step]
+        if best != step:
+            solution[step], solution[best] = solution[best], solution[step]
+
+
+# A shift this small, relative to a species' rates, keeps the matrix regular on a line of equilibria.
+SHIFT = 1e-8
+
+
+@inner
+def unrest(work: Workspace, rate: Any) -> float:
+    """The largest per-capita rate, each as a share of its own species' gains and losses."""
+    worst = spread(0.0)
+    for at in range(0, work.width, LANES):
+        turnover = load(work.own_rate, at) + size(load(work.intake, at)) + load(work.predation, at)
+        worst = larger(worst, size(load(rate, at) / (turnover + 1e-300)))
+    return largest(worst)
+
+
+@inner
+def _residuals(work: Workspace, free: Any) -> None:
+    rates(work, work.trial, work.trial_rate)
+    for at in range(0, work.width, LANES):
+        store(work.right, at, load(work.trial_rate, at) * load(free, at))
+
+
+@inner
+def find_equilibrium(work: Workspace, guess: Any, reach: float, free: Any) -> bool:
+    """Leave the equilibrium in `trial`, if there is one within reach of the guess.
+
+    Entries that are 0 in `free` keep their guess, and `trial_rate` has their rates.
+    """
+    width, trial, change = work.width, work.trial, work.stages
+    for at in range(0, width, LANES):
+        store(trial, at, load(guess, at))
+    _residuals(work, free)
+    last, is_stale = math.inf, True
+    for _ in range(40):
+        if is_stale:
+            slopes(work, work.right)
+            for entry in range(work.count):
+                turnover = work.own_rate[entry] + abs(work.intake[entry]) + work.predation[entry]
+                work.matrix[entry * width + entry] -= SHIFT * turnover if free[entry] else 1e100
+            factor(work, 0.0)
+        solve(work, change)
+        moves = distances = spread(0.0)
+        for at in range(0, width, LANES):
+            store(trial, at, load(trial, at) + load(change, at))
+            moves = larger(moves, size(load(change, at)))
+            distances = larger(distances, size(load(trial, at) - load(guess, at)))
+        move = largest(moves)
+        if largest(distances) > reach or (is_stale and move > 2.0 * last):
+            break
+        _residuals(work, free)
+        if move < 1e-11 or unrest(work, work.right) <= RESIDUAL:
+            return True
+        last, is_stale = move, move > 0.2 * last
+    return False
+
+
+@inner
+def report(work: Workspace, log: Any, state: Any) -> None:
+    """Write a packed log state as biomasses in the web's order."""
+    for origin in range(work.species):
+        state[origin] = 0.0
+    for packed in range(work.count):
+        state[work.origin[packed]] = math.exp(log[packed]) * work.alive[packed]
+
+
+@outer
+def move(block: Floats, moves: Floats) -> None:
+    """Add to the log state. A move of −∞ removes a species."""
+    work = attach(block)
+    work.has_leapt = 1.0
+    for packed in range(work.count):
+        work.log[packed] += moves[work.origin[packed]]
+        if work.log[packed] == -math.inf:
+            work.log[packed], work.alive[packed], work.floor[packed] = 0.0, 0.0, -math.inf
+            work.living, work.max_step, work.reach = work.living - 1, math.inf, NEAR
+    rates(work, work.log, work.rate)
+    report(work, work.log, work.web_state)
+
+
+@outer
+def doubt(block: Floats) -> float:
+    work = attach(block)
+    closest = work.closest_death
+    for packed in range(work.count):
+        closest = max(closest, work.steps / max(work.lowest[packed] - work.floor[packed], 1e-12))
+    return ERROR_GROWTH * work.tolerance * closest
+
+
+@inner
+def _take_logs(work: Workspace, state: Floats, log: Any) -> None:
+    for packed in range(work.width):
+        log[packed] = math.log(state[work.origin[packed]]) if work.alive[packed] != 0.0 else 0.0
+
+
+@outer
+def equilibrium(block: Floats, guess: Floats, reach: float, held: Floats) -> bool:
+    """Newton's method from any state of the survivors. What it finds is left in `rest` and `rest_rate`.
+
+    `held` is empty, or 1 for the entries that keep their guess.
+    """
+    work = attach(block)
+    is_found, work.is_found = work.is_found, 0.0
+    if is_found and address(pointer(guess)) == address(work.web_state):
+        return True  # by `advance`, which stopped for it
+    _take_logs(work, guess, work.bend)
+    free = work.twist
+    for packed in range(work.width):
+        free[packed] = work.alive[packed] != 0.0 and not (len(held) and held[work.origin[packed]])
+    found = find_equilibrium(work, work.bend, reach, free)
+    report(work, work.trial, work.rest)
+    for packed in range(work.count):
+        work.rest_rate[work.origin[packed]] = work.trial_rate[packed]
+    return found
+
+
+@outer
+def linearize(block: Floats, state: Floats, jacobian: Floats, rate: Floats) -> None:
+    """Write the survivors' per-capita rates g, and B_i ∂g_i/∂B_k."""
+    work = attach(block)
+    _take_logs(work, state, work.trial)
+    rates(work, work.trial, work.right)
+    slopes(work, work.right)
+    row, biomass, alive = 0, work.biomass, work.alive
+    for packed in range(work.count):
+        if alive[packed] != 0.0:
+            rate[row], column = work.right[packed], 0
+            for other in range(work.count):
+                if alive[other] != 0.0:
+                    slope = work.matrix[other * work.width + packed]
+                    jacobian[row, column] = slope * (biomass[packed] / biomass[other])
+                    column += 1
+            row += 1

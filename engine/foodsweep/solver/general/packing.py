@@ -1,0 +1,240 @@
+"""From the coefficients to a workspace: their check, the links in the form that the rates read, and the
+dropping of dead species.
+
+A tile holds one column of a matrix for eight neighbouring rows. Only tiles with a link are kept.
+Diet tiles have consumers in their lanes, and hunter tiles resources.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from foodsweep.numerics.arrays import Floats, Ints
+from foodsweep.numerics.records import address, as_integers, at_address, pointer
+from foodsweep.numerics.vectors import LANES, shifted, spread, store
+from foodsweep.solver.coefficients import FOR_GROWERS, ON_LINKS, TERMS
+from foodsweep.solver.general.rates import rates
+from foodsweep.solver.general.workspace import (
+    CARRIED_COUNT,
+    CARRIERS,
+    FIRST_TERM,
+    FRESH_COUNT,
+    LINKED_COUNT,
+    Workspace,
+    attach,
+    inner,
+    lay_out,
+    outer,
+)
+from foodsweep.solver.integration import FIRST_WINDOW, NEAR
+
+
+@inner
+def fill(values: Any, length: int, value: float) -> None:
+    for at in range(0, length, LANES):
+        store(values, at, spread(value))
+
+
+@inner
+def _find_tiles(work: Workspace, lanes: Any, columns: Any, first_tile: Any, tile_column: Any) -> int:
+    """Number the tiles in `tile_numbers`, block by block, and return how many there are."""
+    width, tile_numbers = work.width, work.tile_numbers
+    for place in range(width * (width >> 3)):
+        tile_numbers[place] = 0
+    for link in range(work.links):
+        tile_numbers[(lanes[link] >> 3) * width + columns[link]] = 1
+    tiles = 0
+    for block in range(width >> 3):
+        first_tile[block] = tiles
+        row = shifted(tile_numbers, block * width)
+        for column in range(width):
+            used = row[column]
+            row[column] = tiles
+            tile_column[tiles] = column
+            tiles += used
+        # Sums run over pairs of tiles, so an odd count gets an empty one.
+        tile_column[tiles] = 0
+        tiles += tiles & 1
+    first_tile[width >> 3] = tiles
+    return tiles
+
+
+@inner
+def _fill_tiles(work: Workspace, lanes: Any, columns: Any, values: Any, tiles: Any, count: int) -> None:
+    width, tile_numbers = work.width, work.tile_numbers
+    fill(tiles, count * LANES, 0.0)
+    for link in range(work.links):
+        lane = lanes[link]
+        tiles[tile_numbers[(lane >> 3) * width + columns[link]] * LANES + (lane & 7)] = values[link]
+
+
+@inner
+def pack(work: Workspace) -> None:
+    """Drop the dead from the state and the links, and build the tiles."""
+    renumbered, origin, alive = work.renumbered, work.origin, work.alive
+    stride = (work.species + work.nutrients + 7) & -LANES
+    count = 0
+    for entry in range(work.count):
+        renumbered[entry] = -1
+        if alive[entry] != 0.0:
+            renumbered[entry] = count
+            origin[count] = origin[entry]
+            for row in range(CARRIED_COUNT):
+                work.log[row * stride + count] = work.log[row * stride + entry]
+            count += 1
+    work.count = work.living = count
+    work.width = (count + 7) & -LANES
+    for entry in range(count, work.width):
+        for row in range(CARRIED_COUNT):
+            work.log[row * stride + entry] = 0.0
+        work.floor[entry] = -math.inf
+
+    consumer, resource, first_link = work.consumer, work.resource, work.first_link
+    values, room = work.attack, work.link_room  # the first of the LINKED arrays, which lie in a row
+    links = 0
+    for link in range(work.links):
+        eater, eaten = renumbered[consumer[link]], renumbered[resource[link]]
+        consumer[links], resource[links] = eater, eaten
+        for row in range(LINKED_COUNT):
+            values[row * room + links] = values[row * room + link]
+        links += (eater | eaten) >= 0
+    work.links = links
+    link = 0
+    for entry in range(count + 1):
+        while link < links and consumer[link] < entry:
+            link += 1
+        first_link[entry] = link
+
+    tiles = _find_tiles(work, consumer, resource, work.first_diet, work.diet_column)
+    _fill_tiles(work, consumer, resource, work.saturation, work.saturation_tiles, tiles)
+    _fill_tiles(work, consumer, resource, work.gain, work.gain_tiles, tiles)
+    if work.competing:
+        _fill_tiles(work, consumer, resource, work.rivalry, work.rivalry_tiles, tiles)
+    tiles = _find_tiles(work, resource, consumer, work.first_hunter, work.hunter_column)
+    _fill_tiles(work, resource, consumer, work.attack, work.attack_tiles, tiles)
+
+
+TERM_COUNT, ALL_FINE = len(TERMS), -1
+_AXES, _LEAST, _MOST, _WHERE = (
+    np.array([getattr(term, name) for term in TERMS.values()]) for name in ("axes", "least", "most", "where")
+)
+
+
+@outer
+def take_problem(
+    memory: Floats,
+    offsets: Ints,
+    places: Ints,
+    table: Floats,
+    start: Floats,
+    thresholds: Floats,
+    pool: Floats,
+    record: Floats,
+    numbers: tuple[float, float, int, int],
+) -> int:
+    """Make a workspace in `memory` that points to the other arrays. Returns where its block starts.
+
+    `places` says where each term starts in `table`, or is −1. `pool` has a column for each nutrient, and as
+    rows the supply, then each species' half-saturation, then each species' content.
+    """
+    skip = lay_out(memory, offsets)
+    block = memory[skip:]
+    work, slots = attach(block), as_integers(pointer(block))
+    for term in range(TERM_COUNT):
+        slots[FIRST_TERM + term] = address(pointer(table)) + 8 * places[term] if places[term] >= 0 else 0
+    work.hill, work.turnover, work.link_room, work.pause_steps = numbers
+    work.species, work.nutrients, work.record_room = len(thresholds), pool.shape[1], len(record)
+    work.given_start, work.given_thresholds = pointer(start), pointer(thresholds)
+    work.supply, work.record = pointer(pool), pointer(record)
+    work.half_saturation = shifted(work.supply, work.nutrients)
+    work.content = shifted(work.half_saturation, work.species * work.nutrients)
+    return skip
+
+
+@outer
+def first_out_of_range(block: Floats) -> int:
+    """The index in TERMS of a coefficient that breaks its bounds, or ALL_FINE."""
+    work, slots = attach(block), as_integers(pointer(block))
+    for term in range(TERM_COUNT):
+        if not slots[FIRST_TERM + term]:
+            continue
+        length, least, most = work.species if _AXES[term] == 2 else 1, _LEAST[term], _MOST[term]
+        is_wrong, is_read_off_links = False, _WHERE[term] != ON_LINKS
+        for one in range(work.species):
+            if _WHERE[term] != FOR_GROWERS or (work.given_growth[one] != 0.0 and not work.nutrients):
+                values = shifted(at_address(slots[FIRST_TERM + term]), one * length)
+                attack = shifted(work.given_attack, one * length)
+                for other in range(length):
+                    is_within = (least <= values[other]) & (values[other] <= most)
+                    is_wrong |= (not is_within) & (is_read_off_links | (attack[other] != 0.0))
+        if is_wrong:
+            return term
+    return ALL_FINE
+
+
+@inner
+def _list_links(work: Workspace, one: int, limitation: float) -> None:
+    """Add one species' prey and rivals to the links."""
+    work.eats[one] = 0.0
+    for other in range(work.species):
+        pair, link = one * work.species + other, work.links
+        attack = work.given_attack[pair]
+        rivalry = limitation * work.given_competition[pair] if work.competing and limitation else 0.0
+        if attack != 0.0 or rivalry != 0.0:
+            work.consumer[link], work.resource[link] = one, other
+            work.attack[link], work.rivalry[link] = attack, rivalry
+            work.saturation[link] = work.given_saturation[pair] if attack else 0.0
+            work.gain[link] = attack * work.given_efficiency[pair] if attack else 0.0
+            work.eats[one] += attack
+            work.links += 1
+
+
+@outer
+def restart(block: Floats, tolerance: float) -> None:
+    """From the given coefficients and start to the packed state at time zero."""
+    for slot in range(FRESH_COUNT):
+        block[slot] = 0.0
+    work, slots = attach(block), as_integers(pointer(block))
+    species, nutrients, start = work.species, work.nutrients, work.given_start
+    work.tolerance, work.reach, work.count = tolerance, NEAR, species + nutrients
+    work.competing = address(work.given_competition) != 0 and not nutrients
+    for term in range(TERM_COUNT):
+        if CARRIERS[term]:
+            given, packed = at_address(slots[FIRST_TERM + term]), at_address(slots[CARRIERS[term]])
+            for one in range(work.count):
+                packed[one] = given[one] if one < species else 0.0
+    slowest, fastest = math.inf, 0.0
+    for one in range(species):
+        growth, loss = work.growth[one], work.loss[one]
+        limitation = growth / work.capacity[one] if growth != 0.0 and not nutrients else 0.0
+        work.net[one] = -loss if nutrients else growth - loss
+        work.crowding[one] = work.self_limitation[one] + (0.0 if work.competing else limitation)
+        work.floor[one], work.counted[one] = math.log(work.given_thresholds[one]), 1.0
+        work.web_own_rate[one] = max(abs(growth), abs(loss))
+        _list_links(work, one, limitation)
+    for one in range(species, work.count):
+        work.net[one] = work.crowding[one] = 0.0
+        work.floor[one], work.counted[one], work.web_own_rate[one] = -math.inf, 0.0, work.turnover
+    for one in range(work.count):
+        if work.web_own_rate[one]:
+            slowest, fastest = min(slowest, work.web_own_rate[one]), max(fastest, work.web_own_rate[one])
+    if not fastest:
+        slowest = fastest = 1.0
+    for one in range(work.count):
+        work.web_own_rate[one] = work.web_own_rate[one] if work.web_own_rate[one] else slowest
+        work.own_rate[one] = work.web_own_rate[one]
+        work.origin[one], work.web_state[one] = one, start[one]
+        work.alive[one] = 1.0 if work.web_state[one] else 0.0
+        work.extinction_time[one] = math.nan if work.web_state[one] else 0.0
+        work.log[one] = work.lowest[one] = math.log(work.web_state[one])
+    work.first_length = FIRST_WINDOW / fastest
+    work.step, work.max_step, work.last_error = 0.1 / fastest, math.inf, 1.0
+    work.patience, work.probe_in = 3.0, 30.0
+    pack(work)
+    rates(work, work.log, work.rate)
+    work.next_pause, work.record_stride = work.pause_steps, 1
+    if work.record_room:
+        work.record[0], work.recorded = 0.0, 1
+        for one in range(species + nutrients):
+            work.record[1 + one] = start[one]

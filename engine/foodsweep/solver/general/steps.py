@@ -1,0 +1,220 @@
+"""One step from `log` to `trial`, explicit or linearly implicit, and the extinctions within it.
+
+Both steppers return their largest error estimate, and leave the cubic that joins the two states, for θ from 0
+to 1. Extinctions are found on it, so that a dip between two steps counts too.
+
+    log + θ (trial − log) + θ (1 − θ) (bend + θ twist)
+"""
+
+import math
+
+import numpy as np
+
+from foodsweep.numerics.vectors import LANES, larger, largest, load, shifted, size, smaller, spread, store
+from foodsweep.solver.general.newton import factor, solve
+from foodsweep.solver.general.rates import rates, slopes
+from foodsweep.solver.general.workspace import (
+    Workspace,
+    inner,
+)
+from foodsweep.solver.integration import CLOSE_CALL
+
+
+def _tableau(*rows: list[float]) -> np.ndarray:
+    return np.array([row + [0.0] * (8 - len(row)) for row in rows])
+
+
+# Dormand and Prince's pair of orders 5 and 4. The last row gives the error.
+EXPLICIT = _tableau(
+    [1 / 5],
+    [3 / 40, 9 / 40],
+    [44 / 45, -56 / 15, 32 / 9],
+    [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
+    [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+    [35 / 384, 0.0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+    [71 / 57600, 0.0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
+)
+
+# Hairer and Wanner's RODAS, of orders 4 and 3. Its last stage is the error.
+GAMMA = 0.25
+_LAST = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950]
+IMPLICIT_STATE = _tableau(
+    [1.544],
+    [0.9466785280815826, 0.2557011698983284],
+    [3.314825187068521, 2.896124015972201, 0.9986419139977817],
+    _LAST,
+    [*_LAST, 1.0],
+    [*_LAST, 1.0, 1.0],
+)
+IMPLICIT_CARRY = _tableau(
+    [-5.6688],
+    [-2.430093356833875, -0.2063599157091915],
+    [-0.1073529058151375, -9.594562251023355, -20.47028614809616],
+    [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160],
+    [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054],
+    [],
+)
+IMPLICIT_CUBIC = _tableau(
+    [10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662],
+    [-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872],
+)
+
+
+@inner
+def explicit_step(work: Workspace, step: float) -> float:
+    width, log, trial, stages = work.width, work.log, work.trial, work.stages
+    for at in range(0, width, LANES):
+        store(stages, at, load(work.rate, at))
+    for stage in range(6):
+        for at in range(0, width, LANES):
+            value = load(log, at)
+            for earlier in range(stage + 1):
+                value += load(stages, earlier * width + at) * (step * EXPLICIT[stage, earlier])
+            store(trial, at, value)
+        rates(work, trial, shifted(stages, (stage + 1) * width))
+    worst = spread(0.0)
+    for at in range(0, width, LANES):
+        error = spread(0.0)
+        for stage in range(7):
+            error += load(stages, stage * width + at) * EXPLICIT[6, stage]
+        worst = larger(worst, size(error))
+        rise, last = load(trial, at) - load(log, at), load(stages, 6 * width + at)
+        bend = step * load(stages, at) - rise
+        store(work.trial_rate, at, last)
+        store(work.bend, at, bend)
+        store(work.twist, at, rise - step * last - bend)
+    return step * largest(worst)
+
+
+@inner
+def implicit_step(work: Workspace, step: float) -> float:
+    width, log, trial, stages = work.width, work.log, work.trial, work.stages
+    rates(work, log, work.right)
+    slopes(work, work.right)
+    work.stiffness = 0.0
+    for entry in range(work.count):
+        work.stiffness = max(work.stiffness, abs(work.matrix[entry * width + entry]))
+    factor(work, 1.0 / (GAMMA * step))
+    for stage in range(6):
+        solve(work, shifted(stages, stage * width))
+        for at in range(0, width, LANES):
+            value, carried = load(log, at), spread(0.0)
+            for earlier in range(stage + 1):
+                change = load(stages, earlier * width + at)
+                value += change * IMPLICIT_STATE[stage, earlier]
+                carried += change * IMPLICIT_CARRY[stage, earlier]
+            store(trial, at, value)
+            store(work.right, at, carried * (1.0 / step))
+        rates(work, trial, work.trial_rate)
+        for at in range(0, width, LANES):
+            store(work.right, at, load(work.right, at) + load(work.trial_rate, at))
+    worst = spread(0.0)
+    for at in range(0, width, LANES):
+        bend = twist = spread(0.0)
+        for stage in range(5):
+            bend += load(stages, stage * width + at) * IMPLICIT_CUBIC[0, stage]
+            twist += load(stages, stage * width + at) * IMPLICIT_CUBIC[1, stage]
+        store(work.bend, at, bend)
+        store(work.twist, at, twist)
+        # The rates enter only to reject a step that ends where they are not finite.
+        worst = larger(worst, size(load(stages, 5 * width + at) + 0.0 * load(work.trial_rate, at)))
+    return largest(worst)
+
+
+NEVER = 2.0  # as a share of a step
+
+
+@inner
+def may_cross(work: Workspace) -> bool:
+    """A quick bound: false if the cubic keeps every species well above its threshold."""
+    deepest = spread(-1.0)
+    for at in range(0, work.width, LANES):
+        bend = load(work.bend, at)
+        sag = 0.35 * smaller(0.0, smaller(bend, bend + load(work.twist, at)))
+        lowest = smaller(load(work.log, at), load(work.trial, at)) + sag
+        deepest = larger(deepest, load(work.floor, at) - lowest)
+    return largest(deepest) >= 0.0
+
+
+@inner
+def _first_root(start: float, linear: float, square: float, cube: float) -> float:
+    """Where a cubic that starts above 0 first reaches it on [0, 1], or NEVER."""
+    below = 1.0
+    # The cubic's local minimum, in a form that also holds for a parabola.
+    bottom = -linear / (square + math.sqrt(square * square - 3.0 * cube * linear))
+    if 0.0 < bottom < 1.0 and start + bottom * (linear + bottom * (square + bottom * cube)) <= 0.0:
+        below = bottom
+    elif start + linear + square + cube > 0.0:
+        return NEVER
+    above, point = 0.0, below
+    for _ in range(60):
+        value = start + point * (linear + point * (square + point * cube))
+        if abs(value) < 1e-12:
+            break
+        if value > 0.0:
+            above = point
+        else:
+            below = point
+        point -= value / (linear + point * (2.0 * square + 3.0 * point * cube))
+        if not above < point < below:
+            point = 0.5 * (above + below)
+    return point
+
+
+@inner
+def _depth(work: Workspace, entry: int, step: float) -> float:
+    """How far below its threshold a species would have turned, by its rates at the ends of the step."""
+    last = work.right[entry]
+    slowing = (last - work.rate[entry]) / step
+    depth = 0.5 * last * last / slowing if slowing > 0.0 else math.inf
+    return max(1e-12, depth if work.has_leapt else min(depth, CLOSE_CALL))
+
+
+@inner
+def remove_extinct(work: Workspace, step: float) -> float:
+    """Remove the species that cross their threshold in this step, and return the step.
+
+    They have acted on the others until the step's end. If that matters more than the tolerance allows,
+    nothing is removed, and the result is a shorter step to take instead.
+    """
+    log, trial, floor, crossing, alive = work.log, work.trial, work.floor, work.crossing, work.alive
+    first, overstay = NEVER, 0.0
+    for entry in range(work.count):
+        crossing[entry] = NEVER
+        bend, twist = work.bend[entry], work.twist[entry]
+        if min(log[entry], trial[entry]) - 0.35 * (abs(bend) + abs(twist)) <= floor[entry]:
+            linear = trial[entry] - log[entry] + bend
+            # The cubic is less accurate than the step's end, so a sharp turn this low needs shorter steps.
+            if linear < 0.0 < linear - 2.0 * bend - twist and bend * bend > 4.0 * work.tolerance:
+                return 0.5 * step
+            crossing[entry] = _first_root(log[entry] - floor[entry], linear, twist - bend, -twist)
+            first = min(first, crossing[entry])
+            # A species that keeps falling fades away within one unit of log biomass.
+            overstay = max(overstay, step * (1.0 - crossing[entry]) / max(1.0, floor[entry] - trial[entry]))
+    if first == NEVER:
+        return step
+    for entry in range(work.count):
+        if crossing[entry] != NEVER:
+            trial[entry] = max(trial[entry], floor[entry])
+    rates(work, trial, work.right)
+    for entry in range(work.count):
+        if crossing[entry] != NEVER:
+            alive[entry] = 0.0
+    rates(work, trial, work.trial_rate)
+    jump = spread(0.0)
+    for at in range(0, work.width, LANES):
+        jump = larger(jump, size(load(work.right, at) * load(alive, at) - load(work.trial_rate, at)))
+    allowed = work.tolerance / largest(jump)
+    shorter = first * step + 0.5 * allowed
+    is_late = overstay > allowed and shorter < step
+    for entry in range(work.count):
+        if crossing[entry] == NEVER:
+            continue
+        if is_late:
+            alive[entry] = 1.0
+        else:
+            work.extinction_time[work.origin[entry]] = work.time + crossing[entry] * step
+            work.closest_death = max(work.closest_death, work.steps / _depth(work, entry, step))
+            work.living -= 1
+            trial[entry], floor[entry] = 0.0, -math.inf
+    return shorter if is_late else step

@@ -1,0 +1,119 @@
+"""One block of memory for a whole run, with named fields.
+
+The block begins with a slot for each field: a number, or a pointer to an array further on.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from foodsweep.numerics import records
+from foodsweep.numerics.arrays import Floats, Ints
+from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.records import RecordType, address, as_integers, pointer
+from foodsweep.numerics.vectors import LANES
+from foodsweep.solver.coefficients import TERMS
+
+# Kernels that take the block, and those that only such kernels call, with the workspace.
+outer = kernel(_nrt=False)
+inner = kernel(_nrt=False, no_cpython_wrapper=True, cache=False)
+
+# What the caller sets once. Each term has a pointer too, which is null if the term is left out.
+GIVEN_NUMBERS = ("hill", "turnover")
+GIVEN_COUNTS = ("species", "nutrients", "link_room", "pause_steps", "record_room")
+GIVEN = (*(f"given_{name}" for name in TERMS), "given_start", "given_thresholds", "supply", "record")
+# What each run starts afresh.
+NUMBERS = (
+    *("time", "steps", "next_pause"),
+    *("step", "max_step", "may_overdamp", "tolerance", "last_error"),  # the size of the next step
+    *("implicit", "probe_in", "patience", "stiffness"),  # the choice of stepper
+    *("newton_in", "reach", "is_found"),  # the search for an equilibrium
+    *("has_leapt", "closest_death"),  # the second is steps over margin
+    *("window_length", "first_length", "elapsed", "window_steps", "weight", "total_sum", "total_squares"),
+)
+COUNTS = (
+    *("links", "competing", "recorded", "record_stride"),
+    "count",  # entries of the packed state: species, some of them dead, and then nutrients
+    "width",  # the count, rounded up to whole vectors
+    "living",
+)
+# One value for each entry of the packed state. The first group moves when the dead are dropped.
+CARRIED = (
+    *("log", "rate", "lowest", "floor"),  # the floor is the log of the threshold
+    *("alive", "counted"),  # 1 or 0; nutrients do not count toward the total biomass
+    *("net", "crowding", "own_rate"),
+    *(name for name, term in TERMS.items() if term.axes == 1),
+)
+PACKED = (
+    *CARRIED,
+    *("biomass", "power", "food", "share", "intake", "effort", "predation"),  # left by `rates`
+    *("trial", "trial_rate", "bend", "twist", "crossing", "right", "column"),  # within a step
+    *("low", "high", "center", "shift", "sum", "squares"),  # of the window
+)
+# One value for each link. They too move when the dead are dropped.
+LINKED = ("attack", "saturation", "gain", "rivalry")
+# What the stopping rule reads, in the order of the web.
+REPORTED = ("web_state", "extinction_time", "web_own_rate", "eats", "rest", "rest_rate")
+STAGES = 7
+_WHOLE = (
+    *("origin", "renumbered", "pivots", "first_link", "first_diet", "first_hunter"),
+    *("consumer", "resource", "diet_column", "hunter_column", "tile_numbers"),
+)
+
+
+def _lengths(species: int, nutrients: int, links: int) -> dict[str, int]:
+    width = -(-(species + nutrients) // LANES) * LANES
+    tiles = min(links, width * width // LANES) + width // LANES + 1
+    return {
+        **dict.fromkeys((*REPORTED, *PACKED, "origin", "renumbered"), width),
+        **dict.fromkeys(("pivots", "first_link", "first_diet", "first_hunter"), width + LANES),
+        "stages": STAGES * width,
+        **dict.fromkeys(("half_saturation", "content"), 0),  # they point beside `supply`
+        **dict.fromkeys(("diet_column", "hunter_column"), tiles),
+        **dict.fromkeys((f"{name}_tiles" for name in LINKED), tiles * LANES),
+        "matrix": width * width,
+        "tile_numbers": width * width // LANES,
+        **dict.fromkeys(("consumer", "resource", *LINKED), links),
+    }
+
+
+_ARRAYS = tuple(_lengths(0, 0, 0))
+_FIELDS = {
+    **dict.fromkeys(NUMBERS, records.NUMBER),
+    **dict.fromkeys(COUNTS, records.COUNT),
+    **dict.fromkeys(GIVEN_NUMBERS, records.NUMBER),
+    **dict.fromkeys(GIVEN_COUNTS, records.COUNT),
+    **{name: records.COUNTS if name in _WHOLE else records.NUMBERS for name in (*GIVEN, *_ARRAYS)},
+}
+SLOT = {name: slot for slot, name in enumerate(_FIELDS)}
+FRESH_COUNT, FIRST_TERM, FIRST_ARRAY = len(NUMBERS + COUNTS), SLOT[GIVEN[0]], SLOT[_ARRAYS[0]]
+ARRAY_COUNT, CARRIED_COUNT, LINKED_COUNT = len(_ARRAYS), len(CARRIED), len(LINKED)
+# For each term, the slot of the packed array that carries it; 0 for the terms of pairs.
+CARRIERS = np.array([SLOT[name] if term.axes == 1 else 0 for name, term in TERMS.items()])
+
+
+class WorkspaceType(RecordType):
+    pass
+
+
+Workspace = Any  # in annotations
+attach = records.declare(WorkspaceType, _FIELDS)
+
+
+@functools.lru_cache(maxsize=1024)
+def offsets_for(species: int, nutrients: int, links: int) -> Ints:
+    """Where each array starts, and then the length of the block. `links` is a multiple of LANES."""
+    lengths = [len(SLOT), *_lengths(species, nutrients, links).values()]
+    return np.cumsum([-(-length // LANES) * LANES for length in lengths])
+
+
+@inner
+def lay_out(memory: Floats, offsets: Ints) -> int:
+    """Fill in the pointers of a block that starts at the memory's first cache line. Returns where that is."""
+    values = pointer(memory)
+    skip = -address(values) // 8 % LANES
+    slots = as_integers(values)
+    for array in range(ARRAY_COUNT):
+        slots[skip + FIRST_ARRAY + array] = address(values) + 8 * (skip + offsets[array])
+    return skip

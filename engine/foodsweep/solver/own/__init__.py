@@ -1,1 +1,0 @@
-"""Users' own equations, integrated under the same events and stopping rule as the general one."""
