@@ -16,7 +16,7 @@ from foodsweep.core.variables import Outcome
 from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.models.dynamic.bioenergetic import Bioenergetic
 from foodsweep.numerics.eigenvalues import spectrum_of
-from foodsweep.solver.own.equations import Equations
+from foodsweep.solver.custom.equations import Equations
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche
 

@@ -15,8 +15,7 @@ from foodsweep.numerics.eigenvalues import Eigen, spectrum_of
 from foodsweep.webs.web import Web
 
 if TYPE_CHECKING:
-    from foodsweep.solver.run import Run
-    from foodsweep.solver.settings import Solver
+    from foodsweep.solver.settings import Run, Solver
 
 Value = TypeVar("Value")
 

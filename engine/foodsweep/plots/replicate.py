@@ -15,7 +15,7 @@ from foodsweep.metrics.loops.weights import Loop, heaviest_loop
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
 from foodsweep.plots import captions, style
-from foodsweep.solver.run import Run
+from foodsweep.solver.settings import Run
 from foodsweep.webs.web import Web
 
 MAX_NUMBERED = 60

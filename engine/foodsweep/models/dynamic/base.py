@@ -14,7 +14,7 @@ from foodsweep.models.base import Model
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Bools, Floats, described, is_real, real_array
 from foodsweep.solver.coefficients import Coefficients
-from foodsweep.solver.own.equations import Equations
+from foodsweep.solver.custom.equations import Equations
 from foodsweep.solver.settings import Dynamics, Solver
 from foodsweep.webs.generators.base import WebGenerator
 from foodsweep.webs.source import GivenWebs, WebSource, without_self_links
