@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 WEB, MODEL, NULL_MODEL, METRICS = range(4)
-_spare = threading.local()
 
 
 class Streams:
@@ -41,34 +40,8 @@ class Streams:
         """Rewound for each metric set, so that one set's draws do not depend on which others run."""
         return self.start_of(METRICS, self._counter[3])
 
-    def start_of(
-        self, stream: int, replicate: int, generator: np.random.Generator | None = None
-    ) -> np.random.Generator:
-        """One stream's own generator, or the one given, moved to the start of a replicate."""
+    def start_of(self, stream: int, replicate: int) -> np.random.Generator:
+        """One stream's generator, moved to the start of a replicate."""
         self._counter[2], self._counter[3] = stream, replicate
-        generator = generator or self._generators[stream]
-        generator.bit_generator.state = self._state
-        return generator
-
-    def stacked(self, stream: int, replicates: Sequence[int]) -> "StackedStream":
-        """One stream of many replicates. It is good until this thread asks for another."""
-        # A generator takes twenty times as long to make as to move.
-        spare = vars(_spare).setdefault("generators", [])
-        spare += [np.random.Generator(np.random.Philox(0)) for _ in range(len(replicates) - len(spare))]
-        pairs = zip(replicates, spare, strict=False)
-        return StackedStream([self.start_of(stream, replicate, generator) for replicate, generator in pairs])
-
-
-class StackedStream:
-    """Draws as a Generator does, with a first axis along the replicates."""
-
-    def __init__(self, generators: list[np.random.Generator]) -> None:
-        self._generators = generators
-
-    def __getattr__(self, name: str) -> Callable[..., np.ndarray]:
-        draw = getattr(np.random.Generator, name)
-
-        def draw_each(*arguments: Any) -> np.ndarray:
-            return np.array([draw(generator, *arguments) for generator in self._generators])
-
-        return draw_each
+        self._generators[stream].bit_generator.state = self._state
+        return self._generators[stream]

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from foodsweep.numerics.arrays import Bools, Floats
 
 from foodsweep.core.components import Component
 from foodsweep.core.variables import SPECIES, Variable
@@ -61,6 +62,42 @@ class Metric(Component):
                 raise InputError(
                     f"{source} must give whole numbers from {least} to {most}, but gave {wrong[0]:g}."
                 )
+
+
+class Communities:
+    """Several communities, for the metrics that measure them at once."""
+
+    def __init__(self, members: list[Community]) -> None:
+        self.members = members
+
+    @cached_property
+    def matrices(self) -> Floats:
+        return np.array([community.matrix for community in self.members])
+
+    @cached_property
+    def off_diagonals(self) -> Floats:
+        hollow = self.matrices.copy()
+        hollow.reshape(len(hollow), -1)[:, :: hollow.shape[1] + 1] = 0.0
+        return hollow
+
+    @cached_property
+    def adjacencies(self) -> Bools:
+        return np.array([community.web.adjacency for community in self.members])
+
+
+class BatchMetric(Metric):
+    """A built-in set that is written for many communities, as it takes less time than its calls would.
+
+    They are alike in size: in their matrices if it needs the matrix, and else in their webs. It draws no
+    random numbers. A subclass that defines `measure` is measured by that, like any other set.
+    """
+
+    def measure_all(self, communities: Communities) -> Mapping[str, Any]:
+        """Values by variable name, with a first axis along the communities. NaN is a missing value."""
+        raise TypeError(f"{type(self).__name__} must define measure_all(self, communities).")
+
+    def measure(self, community: Community, rng: np.random.Generator) -> dict[str, Any]:
+        return {name: values[0] for name, values in self.measure_all(Communities([community])).items()}
 
 
 def _is_plain(value: Any, variable: Variable) -> bool:

@@ -13,11 +13,10 @@ from foodsweep.numerics import eigenvalues
 from foodsweep.numerics.eigenvalues import STABLE, VERDICTS
 from foodsweep.numerics.neutral_modes import split_modes
 
-if TYPE_CHECKING:
-    from foodsweep.community_stack import MatrixStack
+from foodsweep.metrics.base import BatchMetric, Communities
 
 
-class Stability(Metric):
+class Stability(BatchMetric):
     """Re(λmax) of the community matrix, with and without its diagonal, and the verdict on each.
 
     The verdict is `marginal` where the rounding error of the eigenvalue computation could decide the
@@ -37,35 +36,27 @@ class Stability(Metric):
         Variable("leading_real_nonneutral", "Re(λmax) without the neutral modes", units="1/time"),
     )
 
-    def measure(self, community: Community, rng: np.random.Generator) -> dict[str, Any]:
-        whole, hollow = community.eigen, community.eigen_zero_diagonal
-        modes = split_modes(community.matrix, whole, getattr(community.dynamics, "jacobian_precision", 0.0))
+    def measure_all(self, communities: Communities) -> dict[str, Any]:
+        wholes = [community.eigen for community in communities.members]
+        modes = [
+            split_modes(community.matrix, whole, getattr(community.dynamics, "jacobian_precision", 0.0))
+            for community, whole in zip(communities.members, wholes, strict=True)
+        ]
+        leading_reals, verdicts = [whole.leading_real for whole in wholes], [whole.verdict for whole in wholes]
+        hollow: Any = leading_reals, verdicts
+        if communities.matrices.diagonal(0, 1, 2).any():
+            hollow = eigenvalues.leading_reals_and_verdicts(communities.off_diagonals)
         return {
-            "leading_real": whole.leading_real,
-            "leading_real_zero_diagonal": hollow.leading_real,
-            "verdict": modes.verdict,
-            "verdict_zero_diagonal": hollow.verdict,
-            "neutral_modes": modes.neutral,
-            "leading_real_nonneutral": modes.leading_real_nonneutral,
-        }
-
-    def measure_stack(self, matrices: "MatrixStack") -> dict[str, Any]:
-        leading_reals, verdicts = eigenvalues.leading_reals_and_verdicts(matrices.off_diagonal)
-        neutral, nonneutral = np.zeros(len(verdicts)), matrices.leading_real.copy()
-        for row in (matrices.verdict != STABLE).nonzero()[0]:
-            matrix = matrices.matrix[row]
-            neutral[row], nonneutral[row], _ = split_modes(matrix, eigenvalues.spectrum_of(matrix))
-        return {
-            "leading_real": matrices.leading_real,
-            "leading_real_zero_diagonal": leading_reals,
-            "verdict": matrices.verdict,
-            "verdict_zero_diagonal": verdicts,
-            "neutral_modes": neutral,
-            "leading_real_nonneutral": nonneutral,
+            "leading_real": leading_reals,
+            "leading_real_zero_diagonal": hollow[0],
+            "verdict": [mode.verdict for mode in modes],
+            "verdict_zero_diagonal": hollow[1],
+            "neutral_modes": [mode.neutral for mode in modes],
+            "leading_real_nonneutral": [mode.leading_real_nonneutral for mode in modes],
         }
 
 
-class Reactivity(Metric):
+class Reactivity(BatchMetric):
     """The fastest rate at which a small perturbation can grow at first.
 
     The largest eigenvalue of (J + Jᵀ)/2.
@@ -74,11 +65,8 @@ class Reactivity(Metric):
     needs = ("matrix",)
     variables = (Variable("reactivity", "largest initial growth rate of a perturbation", units="1/time"),)
 
-    def measure(self, community: Community, rng: np.random.Generator) -> dict[str, Any]:
-        return {"reactivity": eigenvalues.largest_symmetric_eigenvalue(community.matrix)}
-
-    def measure_stack(self, matrices: "MatrixStack") -> dict[str, Any]:
-        return {"reactivity": eigenvalues.largest_symmetric_eigenvalues(matrices.matrix)}
+    def measure_all(self, communities: Communities) -> dict[str, Any]:
+        return {"reactivity": eigenvalues.largest_symmetric_eigenvalues(communities.matrices)}
 
 
 class Spectrum(Metric):

@@ -12,11 +12,10 @@ from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import kernel
 
-if TYPE_CHECKING:
-    from foodsweep.community_stack import MatrixStack
+from foodsweep.metrics.base import BatchMetric, Communities
 
 
-class StrengthSummary(Metric):
+class StrengthSummary(BatchMetric):
     """Tang's pairwise metric and May's complexity.
 
     The pairwise metric is √(SV)(1 + ρ) − E, with the mean E, variance V and correlation ρ of J_ij with
@@ -31,13 +30,9 @@ class StrengthSummary(Metric):
         Variable("complexity", "May's complexity σ√(SC)", units="1/time"),
     )
 
-    def measure(self, community: Community, rng: np.random.Generator) -> dict[str, Any]:
-        pairwise, complexity = pairwise_and_complexity(community.off_diagonal)
-        return {"pairwise_metric": pairwise, "complexity": complexity}
-
-    def measure_stack(self, matrices: "MatrixStack") -> dict[str, Any]:
-        pairwise, complexity = np.empty((2, len(matrices.matrix)))
-        pairwise_and_complexity_of_each(matrices.off_diagonal, pairwise, complexity)
+    def measure_all(self, communities: Communities) -> dict[str, Any]:
+        pairwise, complexity = np.empty((2, len(communities.members)))
+        pairwise_and_complexity_of_each(communities.off_diagonals, pairwise, complexity)
         return {"pairwise_metric": pairwise, "complexity": complexity}
 
 

@@ -13,11 +13,10 @@ from foodsweep.webs.structure.chain_length import mean_chain_length
 from foodsweep.webs.structure.modularity import directed_modularity, greedy_modularity
 from foodsweep.webs.structure.trophic import JOHNSON_2014, incoherence, incoherence_of_each
 
-if TYPE_CHECKING:
-    from foodsweep.community_stack import CommunityStack
+from foodsweep.metrics.base import BatchMetric, Communities
 
 
-class WebSummary(Metric):
+class WebSummary(BatchMetric):
     """Size, links and trophic incoherence of the web as it was generated or read."""
 
     citation = JOHNSON_2014
@@ -29,26 +28,18 @@ class WebSummary(Metric):
         Variable("realized_connectance", "links over species squared"),
     )
 
-    def measure(self, community: Community, rng: np.random.Generator) -> dict[str, float]:
-        web = community.web
+    def measure_all(self, communities: Communities) -> dict[str, Any]:
+        adjacencies = communities.adjacencies
+        count, richness, _ = adjacencies.shape
+        levels = np.array([community.web.trophic_levels for community in communities.members])
+        links, incoherences = adjacencies.sum(axis=(1, 2)), np.empty(count)
+        incoherence_of_each(adjacencies, levels, incoherences)
         return {
-            "species_count": web.richness,
-            "links": web.links,
-            "basal_count": int(np.count_nonzero(web.producers)),
-            "incoherence": incoherence(web.adjacency, web.trophic_levels),
-            "realized_connectance": web.links / web.richness**2,
-        }
-
-    def measure_stack(self, communities: "CommunityStack") -> dict[str, Any]:
-        webs = communities.web
-        links, incoherences = webs.adjacency.sum(axis=(1, 2)), np.empty(len(webs.adjacency))
-        incoherence_of_each(webs.adjacency, webs.trophic_levels, incoherences)
-        return {
-            "species_count": webs.richness,
+            "species_count": [richness] * count,
             "links": links,
-            "basal_count": webs.producers.sum(axis=1),
+            "basal_count": richness - adjacencies.any(axis=2).sum(axis=1),
             "incoherence": incoherences,
-            "realized_connectance": links / webs.richness**2,
+            "realized_connectance": links / richness**2,
         }
 
 

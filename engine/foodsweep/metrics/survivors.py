@@ -15,11 +15,10 @@ from foodsweep.solver.run import Run
 from foodsweep.webs.structure.trophic import fed_species, pieces, trophic_levels
 from foodsweep.webs.web import Web
 
-if TYPE_CHECKING:
-    from foodsweep.community_stack import CommunityStack
+from foodsweep.metrics.base import BatchMetric, Communities
 
 
-class Survival(Metric):
+class Survival(BatchMetric):
     """Survivors and their total biomass.
 
     A static model loses no species, and has a total biomass only where every biomass is given.
@@ -33,34 +32,18 @@ class Survival(Metric):
         Variable("draws", "communities drawn until one was accepted", dtype="int32"),
     )
 
-    def measure(self, community: Community, rng: np.random.Generator) -> dict[str, Any]:
-        alive = community.alive
-        survivors = np.count_nonzero(alive)
-        values: dict[str, Any] = {"survivors": survivors, "draws": community.draws}
-        if len(alive):
-            values["persistence"] = survivors / len(alive)
-        consumers = ~community.web.producers
-        if count := np.count_nonzero(consumers):
-            values["consumer_persistence"] = np.count_nonzero(alive & consumers) / count
-        if community.biomasses is not None:
-            values["total_biomass"] = np.add.reduce(community.biomasses[alive])
-        return values
-
-    def measure_stack(self, communities: "CommunityStack") -> dict[str, Any]:
-        alive = communities.alive
-        survivors, totals = alive.sum(axis=1), np.zeros(len(alive))
-        # The zeros of the extinct would change the order of NumPy's additions.
-        for count in set(survivors.tolist()) - {0}:
-            rows = survivors == count
-            totals[rows] = communities.biomasses[alive & rows[:, None]].reshape(-1, count).sum(axis=1)
-        consumers = ~communities.web.producers
-        counts = np.where(consumers.any(axis=1), consumers.sum(axis=1), np.nan)
+    def measure_all(self, communities: Communities) -> dict[str, Any]:
+        members = communities.members
+        alive, consumers = np.array([community.alive for community in members]), communities.adjacencies.any(axis=2)
+        survivors, counts = alive.sum(axis=1), np.where(consumers.any(axis=1), consumers.sum(axis=1), np.nan)
         return {
             "survivors": survivors,
-            "draws": 1,
-            "persistence": survivors / alive.shape[1],
+            "draws": [community.draws for community in members],
+            "persistence": survivors / (alive.shape[1] or np.nan),
             "consumer_persistence": (alive & consumers).sum(axis=1) / counts,
-            "total_biomass": totals,
+            "total_biomass": [
+                np.nan if each.biomasses is None else np.add.reduce(each.biomasses[each.alive]) for each in members
+            ],
         }
 
 

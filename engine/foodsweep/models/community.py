@@ -14,8 +14,7 @@ from foodsweep.numerics.arrays import Bools, Floats, Ints, described, is_real, r
 from foodsweep.numerics.eigenvalues import Eigen, spectrum_of
 from foodsweep.webs.web import Web
 
-if TYPE_CHECKING:
-    from foodsweep.solver.settings import Run, Solver
+from foodsweep.solver.settings import Run, Solver
 
 Value = TypeVar("Value")
 
@@ -51,11 +50,11 @@ class Community:
     efficiencies: Floats | None = None  # axes (consumer, resource)
     compute_fluxes: Callable[[], Floats] | None = None  # deferred, as few metrics read them
     self_regulation: Floats | None = None  # what row scaling divides by, where that is not |J_ii|
-    run: "Run | None" = None
+    run: Run | None = None
     dynamics: Any = None  # what `solver.run` takes, for experiments that perturb it
-    solver: "Solver | None" = None
+    solver: Solver | None = None
     draws: int = 1
-    known_eigen: Eigen | None = None  # of `jacobian`, where the solver has analysed it already
+    known_spectrum: tuple[Any, ...] | None = None  # the fields of `eigen`, where the solver has found them
 
     @property
     def matrix(self) -> Floats:
@@ -95,7 +94,7 @@ class Community:
     @_Once
     def eigen(self) -> Eigen:
         """The Jacobian's spectrum and verdict, computed once for all metrics."""
-        return self.known_eigen or spectrum_of(self.matrix)
+        return Eigen(*self.known_spectrum) if self.known_spectrum else spectrum_of(self.matrix)
 
     @_Once
     def eigen_zero_diagonal(self) -> Eigen:
@@ -116,7 +115,7 @@ class Community:
     def with_matrix(self, jacobian: Floats, members: Ints | None = None) -> "Community":
         """The same community with another matrix, and nothing left over from the old one."""
         kept = self.members if members is None else members
-        return dataclasses.replace(self, jacobian=jacobian, members=kept, known_eigen=None)
+        return dataclasses.replace(self, jacobian=jacobian, members=kept, known_spectrum=None)
 
 
 def checked_community(given: Any, source: str) -> Community:
@@ -177,4 +176,4 @@ def _scaled(community: Community) -> Community:
         "Give every species a loss rate or self-limitation, or set matrix.scale_rows=false.",
         stacklevel=1,
     )
-    return dataclasses.replace(community, jacobian=None, known_eigen=None)
+    return dataclasses.replace(community, jacobian=None, known_spectrum=None)

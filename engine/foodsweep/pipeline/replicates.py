@@ -1,7 +1,16 @@
-"""The path of one replicate: web, model, steady state, null model, metrics."""
+"""The one path of a replicate: web, model, steady state, null model, metrics.
+
+`compute` takes a batch along it. Each replicate goes as far as it can alone, so that an error is its own and
+the caller can stop after any of them. The metrics that are written for many communities then measure them
+together.
+"""
 
 import dataclasses
 import fnmatch
+import numpy as np
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+from foodsweep.metrics.base import BatchMetric, Communities
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +26,10 @@ from foodsweep.numerics.arrays import described, real_array
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.source import WebSource
 from foodsweep.webs.web import Web
+
+
+# Communities wait for their batch metrics until they hold this many pairs of species, some 20 MB.
+_MOST_PAIRS = 2**18
 
 
 def original_variables(metric: Metric) -> tuple[Variable, ...]:
@@ -70,9 +83,14 @@ class Pipeline:
         return {key: reason for pattern, reason in reversed(claims) for key in fnmatch.filter(keys, pattern)}
 
     @cached_property
-    def _built_in_metrics_first(self) -> list[Metric]:
-        """Where a user's variable has the name of a built-in one, the user's value is kept."""
-        return sorted(self.metrics, key=lambda metric: not type(metric).__module__.startswith("foodsweep."))
+    def batch_metrics(self) -> tuple[BatchMetric, ...]:
+        return tuple(m for m in self.metrics if isinstance(m, BatchMetric) and type(m).measure is BatchMetric.measure)
+
+    @cached_property
+    def single_metrics(self) -> list[Metric]:
+        """Users' sets come last: where a variable has the name of a built-in one, the user's value is kept."""
+        others = (metric for metric in self.metrics if not any(metric is each for each in self.batch_metrics))
+        return sorted(others, key=lambda metric: not _is_built_in(type(metric)))
 
     def community(self, streams: Streams, replicate: int, record: bool = False) -> Community:
         """The replicate's community before any null model. Raises NoWebError if no draw is accepted."""
@@ -81,7 +99,8 @@ class Pipeline:
             web = self.model.draw_web(self.web, streams.web)
             self._check_web(web)
             community = self.model.community(web, streams.model, self.solver, record)
-            community = checked_community(community, f"{type(self.model).__name__}.community")
+            if not _is_built_in(type(self.model).community):
+                community = checked_community(community, f"{type(self.model).__name__}.community")
             if community.outcome == Outcome.FAILED or self._accepts(community):
                 community.draws = draw
                 return self.matrix.apply(community)
@@ -96,7 +115,7 @@ class Pipeline:
 
     def _accepts(self, community: Community) -> bool:
         answer = self.model.accepts(community)
-        return bool(real_array(answer, (), f"{type(self.model).__name__}.accepts"))
+        return answer is True or bool(real_array(answer, (), f"{type(self.model).__name__}.accepts"))
 
     def randomized(self, community: Community, streams: Streams, replicate: int) -> Community:
         if self.null_model is None or not community.has("matrix"):
@@ -105,49 +124,149 @@ class Pipeline:
         source = f"{type(self.null_model).__name__}.randomized"
         return community.with_matrix(real_array(matrix, community.matrix.shape, source))
 
-    def measure(self, community: Community, streams: Streams, only: str | None = None) -> dict[str, Any]:
-        """The values of every metric set whose needs the community meets (and include `only`, if given)."""
-        values: dict[str, Any] = {}
-        for metric in self._built_in_metrics_first:
-            if (only is None or only in metric.needs) and all(map(community.has, metric.needs)):
-                values.update(metric.checked(metric.measure(community, streams.for_metric()), community))
-        return values
+    def measure(self, community: Community, streams: Streams, prefix: str = "") -> dict[str, Any]:
+        """The values of every metric set whose needs the community meets; with a prefix, of its matrix alone."""
+        results = Results()
+        results.add(0, self, community, streams, prefix)
+        return results.only_values()
 
     def run(self, streams: Streams, replicate: int) -> tuple[Outcome, dict[str, Any]]:
         """One replicate's outcome and values. A run that fails raises, with the solver's message."""
-        try:
-            community, original = self._original(streams, replicate)
-        except NoWebError:
-            return Outcome.NO_WEB, {}
-        values = self.measure(self.randomized(community, streams, replicate), streams)
-        values.update(original)
-        return community.outcome, values
+        results = compute([Replicate(self, streams, replicate)])
+        values = results.only_values()
+        return results.outcomes[0], values
 
     @cached_property
     def _remembered(self) -> list[tuple[Community, dict[str, Any]]]:
         return []
 
-    def _original(self, streams: Streams, replicate: int) -> tuple[Community, dict[str, Any]]:
-        if self._remembered:
-            streams.seek(replicate)
-            return self._remembered[0]
-        # A fixed matrix is measured as replicate 0, whichever replicate a worker happens to meet first.
-        community = self.community(streams, 0 if self.has_fixed_matrix else replicate)
-        if community.outcome == Outcome.FAILED:
-            raise FloatingPointError(community.run.message if community.run else "the model failed")
-        values = self.measure(community, streams, only="matrix") if self.null_model else {}
-        result = community, {ORIGINAL + name: value for name, value in values.items()}
-        if self.has_fixed_matrix:
-            self._remembered.append(result)
-            streams.seek(replicate)
-        return result
+    def original(self, streams: Streams, replicate: int) -> tuple[Community, dict[str, Any] | None]:
+        """The community before any null model, and its values where they are the same for all replicates."""
+        if not self._remembered:
+            # A fixed matrix is measured as replicate 0, whichever replicate a worker happens to meet first.
+            community = self.community(streams, 0 if self.has_fixed_matrix else replicate)
+            if community.outcome == Outcome.FAILED:
+                raise FloatingPointError(community.run.message if community.run else "the model failed")
+            if not self.has_fixed_matrix:
+                return community, None
+            self._remembered.append((community, self.measure(community, streams, ORIGINAL) if self.null_model else {}))
+        streams.seek(replicate)
+        return self._remembered[0]
+
+
+class Replicate(NamedTuple):
+    pipeline: Pipeline
+    streams: Streams
+    number: int
+
+
+class Results:
+    """What a batch gave, by position in it. The values of a position with an error count for nothing."""
+
+    def __init__(self) -> None:
+        self.outcomes: list[Outcome] = []
+        self.errors: dict[int, BaseException] = {}
+        self.columns: list[tuple[list[int], Mapping[str, Any]]] = []  # with a first axis along the positions
+        self.singles: list[tuple[int, Mapping[str, Any]]] = []  # these take precedence
+        self._waiting: dict[tuple[Any, ...], tuple[list[BatchMetric], list[int], list[Community]]] = {}
+        self._pairs = 0
+
+    def add(self, position: int, pipeline: Pipeline, community: Community, streams: Streams, prefix: str = "") -> None:
+        """Measure a community now, or with others of its size when `finish` is called."""
+        for metric in pipeline.single_metrics:
+            if (not prefix or "matrix" in metric.needs) and all(map(community.has, metric.needs)):
+                values = metric.checked(metric.measure(community, streams.for_metric()), community)
+                self.singles.append((position, _prefixed(values, prefix)))
+        sizes = {} if prefix else {False: community.web.richness}
+        if community.has("matrix"):
+            sizes[True] = len(community.matrix)
+        for of_matrix, size in sizes.items():
+            key = prefix, of_matrix, size, *map(id, pipeline.batch_metrics)
+            if key not in self._waiting:
+                self._waiting[key] = [m for m in pipeline.batch_metrics if bool(m.needs) == of_matrix], [], []
+            _, positions, communities = self._waiting[key]
+            positions.append(position)
+            communities.append(community)
+        self._pairs += (community.web.richness + 16) ** 2
+        if self._pairs > _MOST_PAIRS:
+            self.finish()
+
+    def finish(self) -> None:
+        waiting, self._waiting, self._pairs = self._waiting, {}, 0
+        for (prefix, *_), (metrics, positions, communities) in waiting.items():
+            self._measure(metrics, positions, communities, prefix)
+
+    def _measure(self, metrics: list[BatchMetric], positions: list[int], members: list[Community], prefix: str) -> None:
+        communities = Communities(members)
+        try:
+            self.columns += [(positions, _prefixed(m.measure_all(communities), prefix)) for m in metrics]
+        except Exception as error:
+            if len(positions) == 1:
+                return self.fail(positions[0], error)
+            for position, community in zip(positions, members, strict=True):  # to see whose error it is
+                self._measure(metrics, [position], [community], prefix)
+
+    def fail(self, position: int, error: BaseException) -> None:
+        if isinstance(error, MemoryError | OSError):
+            raise error  # a fault of the machine is not a replicate's
+        self.errors[position] = error.with_traceback(None)  # its frames would keep their arrays
+
+    def only_values(self) -> dict[str, Any]:
+        """The values of a batch of one, or its error."""
+        self.finish()
+        for error in self.errors.values():
+            raise error
+        values = {name: column[0] for _, columns in self.columns for name, column in columns.items()}
+        return values | {name: value for _, single in self.singles for name, value in single.items()}
+
+
+def compute(replicates: Iterable[Replicate | BaseException]) -> Results:
+    """Take each replicate along the path. An error in the place of one is that replicate's failure."""
+    results = Results()
+    for position, replicate in enumerate(replicates):
+        outcome = Outcome.FAILED
+        try:
+            if isinstance(replicate, BaseException):
+                raise replicate
+            pipeline, streams, number = replicate
+            community, remembered = pipeline.original(streams, number)
+            if remembered:
+                results.singles.append((position, remembered))
+            elif pipeline.null_model:
+                results.add(position, pipeline, community, streams, ORIGINAL)
+            results.add(position, pipeline, pipeline.randomized(community, streams, number), streams)
+            outcome = community.outcome
+        except NoWebError:
+            outcome = Outcome.NO_WEB
+        except (Exception, SystemExit) as error:
+            results.fail(position, error)
+        results.outcomes.append(outcome)
+    results.finish()
+    return results
+
+
+def compile_metrics(pipeline: Pipeline) -> None:
+    """Fill the cache with the kernels that a batch needs last, a quarter of all."""
+    web = Web(np.eye(2, k=-1))
+    community = Community(web=web, outcome=Outcome.STATIC, alive=np.ones(2, bool), members=np.arange(2), jacobian=np.ones((2, 2)))
+    for metric in pipeline.batch_metrics:
+        if metric.needs:
+            metric.measure_all(Communities([community]))
+
+
+def _prefixed(values: Mapping[str, Any], prefix: str) -> Mapping[str, Any]:
+    return {prefix + name: value for name, value in values.items()} if prefix else values
+
+
+def _is_built_in(code: Any) -> bool:
+    return bool(code.__module__.startswith("foodsweep."))
 
 
 def _read_unforeseen(kind: type) -> set[str]:
     """The names that a user's subclass reads, of which the `idle_parameters` that it inherits cannot know."""
     names = set()
     for base in kind.__mro__:
-        if "idle_parameters" in vars(base) or base.__module__.startswith("foodsweep."):
+        if "idle_parameters" in vars(base) or _is_built_in(base):
             break
         for name, member in vars(base).items():
             if not name.startswith("__") and hasattr(member, "__code__"):

@@ -12,13 +12,12 @@ from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import kernel
 
-if TYPE_CHECKING:
-    from foodsweep.community_stack import MatrixStack
+from foodsweep.metrics.base import BatchMetric, Communities
 
 LOOP_LENGTH = Dimension("loop_length", (2, 3, 4, 5, 6, 7), "links in the loop")
 
 
-class LoopSums(Metric):
+class LoopSums(BatchMetric):
     """Loop sums a_n = tr Γⁿ, their ratios, and the feedback metric.
 
     Γ is the community matrix with a zero diagonal. The ratio is |a_n/a_(n−1)|^α, and the feedback metric
@@ -36,14 +35,8 @@ class LoopSums(Metric):
     ratio_power: float = parameter(1.0, "the power α of the loop ratios", above=0)
     power_per_link: bool = parameter(False, "divide that power by the loop's length: α = ratio_power / n")
 
-    def measure(self, community: Community, rng: np.random.Generator) -> dict[str, Any]:
-        values = self._measure_each(community.off_diagonal[None])
-        return {name: column[0] for name, column in values.items()}
-
-    def measure_stack(self, matrices: "MatrixStack") -> dict[str, Any]:
-        return self._measure_each(matrices.off_diagonal)
-
-    def _measure_each(self, first: Floats) -> dict[str, Floats]:
+    def measure_all(self, communities: Communities) -> dict[str, Any]:
+        first = communities.off_diagonals
         second, out = first @ first, np.empty((len(first), 13))
         powers = first, second, second @ first, second @ second
         loop_sums_and_ratios(*powers, self.ratio_power, self.power_per_link, out)

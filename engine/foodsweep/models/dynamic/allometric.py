@@ -46,8 +46,6 @@ class Allometric(SizedModel):
         0.1, "standard deviation of p, u, v and y, as a share of each mean's size", minimum=0, maximum=1
     )
 
-    is_stackable = SizedModel.is_stackable  # said here, since it is not inherited
-
     def idle_parameters(self, cell: Parts) -> Idle:
         yield from super().idle_parameters(cell)
         if not self.handling_time:
@@ -62,13 +60,11 @@ class Allometric(SizedModel):
             self.handling_consumer_exponent,
             self.handling_resource_exponent,
         )
-        draws: Any = rng.standard_normal(4).T[..., None]
-        if not self.exponent_spread:
-            draws = [0.0] * 4  # in an array, a power of exactly 0.5 is rounded by the array's layout
+        draws = rng.standard_normal(4).tolist()
         p, u, v, y = (
             mean + self.exponent_spread * abs(mean) * draw for mean, draw in zip(means, draws, strict=True)
         )
-        hunting = mass**p / np.maximum(web.adjacency.sum(axis=-1), 1)
+        hunting = mass**p / np.maximum(web.adjacency.sum(axis=1), 1)
         exposure = np.where(producers, self.herbivore_attack, self.carnivore_attack * mass**u)
         unit_loss = np.where(producers, self.producer_loss, self.metabolic_rate + self.death_rate)
         return Coefficients(

@@ -67,17 +67,6 @@ class DynamicModel(Model):
     def allowed_draws(self) -> int:
         return self.max_draws if self.min_persistence else 1
 
-    @property
-    def is_stackable(self) -> bool:
-        """Whether its recipe takes a `WebStack` and a `StackedStream`. Only a class's own answer counts."""
-        return not (self.min_persistence or self.harvest_rate)
-
-    def idle_parameters(self, cell: Parts) -> Idle:
-        if not self.harvest_rate:
-            yield "harvested", "harvest_rate is 0"
-        if not self.min_persistence:
-            yield "max_draws", "min_persistence is 0, so the first draw is accepted"
-
     def accepts(self, community: Community) -> bool:
         # The small addend keeps 0.29 × 100 from rounding down to 28.
         return len(community.members) >= math.floor(self.min_persistence * community.web.richness + 1e-9)
@@ -89,10 +78,10 @@ class DynamicModel(Model):
         masses, sized = self.body_masses(web, rng), web
         if masses is not web.masses:
             masses = self._one_for_each(web, masses, "body_masses")
-            sized = copy.copy(web)  # unlike dataclasses.replace, this keeps the trophic levels
-            object.__setattr__(sized, "masses", masses)
+            sized = object.__new__(type(web))  # unlike dataclasses.replace, this keeps the trophic levels
+            vars(sized).update(vars(web), masses=masses)
         dynamics = self.coefficients(sized, rng)
-        if not hasattr(dynamics, "start"):
+        if not isinstance(dynamics, Dynamics):
             name, kind = type(self).__name__, type(dynamics).__name__
             raise InputError(f"{name}.coefficients must return Coefficients, not {kind}.")
         if self.harvest_rate:
@@ -116,7 +105,7 @@ class DynamicModel(Model):
             run=run,
             dynamics=dynamics,
             solver=solver,
-            known_eigen=run.eigen,
+            known_spectrum=run.spectrum,
         )
         if isinstance(dynamics, Coefficients) and run.outcome != Outcome.FAILED:
             community.efficiencies = np.where(web.adjacency, dynamics.efficiency, 0.0)
@@ -153,10 +142,10 @@ class SizedModel(DynamicModel):
     )
 
     def assimilation(self, web: Web) -> Floats:
-        """The efficiency on each resource, as one row."""
+        """The efficiency on each resource."""
         on_producers = self.herbivore_efficiency or self.efficiency or 0.45
         on_animals = self.carnivore_efficiency or self.efficiency or 0.85
-        return np.where(web.producers, on_producers, on_animals)[..., None, :]
+        return np.where(web.producers, on_producers, on_animals)
 
     def idle_parameters(self, cell: Parts) -> Idle:
         yield from super().idle_parameters(cell)

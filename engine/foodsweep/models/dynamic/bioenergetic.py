@@ -117,10 +117,6 @@ class Bioenergetic(SizedModel):
         if isinstance(source, GivenWebs):
             _named_vertebrates(source.web)
 
-    @property
-    def is_stackable(self) -> bool:
-        return super().is_stackable and not self.nutrients and self.metabolic_class != "from_web"
-
     def coefficients(self, web: Web, rng: np.random.Generator) -> Coefficients:
         assert web.masses is not None
         mass, producers = web.masses, web.producers
@@ -129,15 +125,15 @@ class Bioenergetic(SizedModel):
         pace = mass**-0.25
         metabolism = (self.metabolic_rate or np.where(vertebrates, 0.88, 0.314)) * pace
         efficiency = self.assimilation(web)
-        preference = web.adjacency / np.maximum(web.adjacency.sum(axis=-1), 1)[..., None]
+        preference = web.adjacency / np.maximum(web.adjacency.sum(axis=1), 1)[:, None]
         if self.response == "classic":
             encounters = preference * 50 * outer(mass**0.45, mass**0.15)
-            attack = encounters / mass[..., None]
+            attack = encounters / mass[:, None]
             saturation = encounters * 0.3 * outer(mass**-0.48, mass**-0.66)
         else:
             saturation = preference / self.half_saturation**self.hill_exponent
             max_gain = metabolism * (self.max_consumption or np.where(vertebrates, 4, 8))
-            attack = max_gain[..., None] * saturation / efficiency
+            attack = max_gain[:, None] * saturation / efficiency
         return Coefficients(
             attack=attack * warmth["attack"],
             saturation=saturation * (warmth["attack"] * warmth["handling"]),
@@ -162,7 +158,7 @@ class Bioenergetic(SizedModel):
         if not self.producer_competition:
             return None
         between = np.where(outer(producers, producers), self.producer_competition, 0.0)
-        return np.where(np.eye(producers.shape[-1], dtype=np.bool_), 1.0, between)
+        return np.where(np.eye(len(producers), dtype=np.bool_), 1.0, between)
 
     def _nutrients(self, richness: int, rng: np.random.Generator) -> Nutrients | None:
         if not self.nutrients:

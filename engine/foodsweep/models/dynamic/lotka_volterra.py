@@ -39,13 +39,11 @@ class LotkaVolterra(DynamicModel):
         0.1, "s: density-dependent loss of consumers", units="1/(biomass time)", minimum=0
     )
 
-    is_stackable = DynamicModel.is_stackable  # said here, since it is not inherited
-
     def coefficients(self, web: Web, rng: np.random.Generator) -> Coefficients:
         producers = web.producers.astype(np.float64)
         consumers = 1 - producers
         return Coefficients(
-            attack=web.adjacency * (self.attack_rate / np.maximum(web.adjacency.sum(axis=-1), 1))[..., None],
+            attack=web.adjacency * (self.attack_rate / np.maximum(web.adjacency.sum(axis=1), 1))[:, None],
             efficiency=self.efficiency,
             growth=self.growth_rate * producers,
             loss=self.death_rate * consumers,
