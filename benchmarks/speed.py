@@ -10,7 +10,6 @@ import argparse
 import hashlib
 import importlib.util
 import inspect
-import math
 import pickle
 import shutil
 import subprocess
@@ -29,9 +28,8 @@ from foodsweep.core import catalog
 from foodsweep.core.streams import Streams
 from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.numerics import eigenvalues
-from foodsweep.pipeline.replicates import Pipeline
+from foodsweep.pipeline.replicates import Pipeline, Replicate, compute
 from foodsweep.solver.settings import Solver
-from foodsweep.stacking import run_stacked, stack_size
 from foodsweep.webs.generators.niche import Niche
 from tests.solver import reference
 
@@ -91,13 +89,10 @@ def timed(pipeline, replicate):
     return time.process_time() + steppers.DeSolve.seconds - start, Keeping.last
 
 
-def in_stacks(pipeline, replicates):
+def in_a_batch(pipeline, replicates):
     """Our seconds for these replicates as a sweep runs them, and their outcomes."""
-    start, outcomes = time.process_time(), []
-    while len(outcomes) < len(replicates):
-        stack = replicates[len(outcomes) :][: stack_size(pipeline)]
-        outcomes += run_stacked(pipeline, STREAMS, stack, math.inf).outcomes.tolist()
-    assert all(outcomes), "a replicate was left over, and so not timed"
+    start = time.process_time()
+    outcomes = compute(Replicate(pipeline, STREAMS, replicate) for replicate in replicates).outcomes
     return time.process_time() - start, outcomes
 
 
@@ -105,7 +100,7 @@ def beside_ours(pipeline, ours, webs):
     """A cell's seconds and communities, and our seconds, taken in turns against the machine's drift."""
     results, our_seconds = [], 0.0
     for part in np.array_split(range(webs), min(webs, 4)):
-        our_seconds += in_stacks(ours, list(range(webs)))[0] / min(webs, 4)
+        our_seconds += in_a_batch(ours, list(range(webs)))[0] / min(webs, 4)
         results += [timed(pipeline, web) for web in part.tolist()]
     return np.array(results, dtype=object), our_seconds
 
@@ -181,7 +176,7 @@ def main():
     print_row("integrator", *(f"{richness}, {ratio}" for richness, ratio in CELLS), "sum", *checks)
     print_row(*["---"] * (len(CELLS) + 2 + len(checks)))
     our_cells = pipelines()
-    outcomes = np.array([in_stacks(cell, list(range(options.webs)))[1] for cell in our_cells])  # compiles
+    outcomes = np.array([in_a_batch(cell, list(range(options.webs)))[1] for cell in our_cells])  # compiles
     our_rounds = []
     for name, cells in contestants().items():
         webs = min(options.webs, options.r_webs) if name.startswith("R ") else options.webs

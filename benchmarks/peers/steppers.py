@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numba
 import numpy as np
-from foodsweep.solver.settle import settle
 from scipy.integrate import LSODA, solve_ivp
 from scipy.optimize import brentq
 
@@ -15,7 +14,8 @@ from benchmarks.peers import equations
 from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.custom.sampled import SampledIntegration
-from foodsweep.solver.settings import Solver
+from foodsweep.solver.settings import Run, Solver
+from foodsweep.solver.stopping import FINE_TOLERANCE, settle
 
 
 class Peer(SampledIntegration):
@@ -23,10 +23,13 @@ class Peer(SampledIntegration):
 
     system = staticmethod(equations.with_numba)
 
-    def __init__(self, coefficients, solver, biomass, thresholds):
+    def __init__(self, coefficients, tolerance, biomass, thresholds):
         own_rates = np.maximum(coefficients.growth, coefficients.loss)
         super().__init__(biomass, thresholds, coefficients.attack.any(axis=1), own_rates, record=False)
-        self.coefficients, self.tolerance, self._survivors = coefficients, solver.step_tolerance, -1
+        self.coefficients, self._tolerance, self._survivors = coefficients, tolerance, -1
+
+    def restart(self, tolerance):
+        super().restart(self._tolerance)
 
     def refresh(self):
         if self._survivors != (survivors := np.count_nonzero(self.state)):
@@ -132,17 +135,14 @@ def _r_process():
 class _PeerEquations(Coefficients):
     peer: type
 
-    def start(self, solver, biomass, thresholds, record):
-        return self.peer(self, solver, biomass, thresholds)
-
 
 class PeerSolver(Solver):
     """Spares the peers the finer runs that foodsweep gives marginal steady states and close calls."""
 
     def run(self, dynamics, initial_biomass, masses=None, record=False):
         thresholds = np.full(len(initial_biomass), self.extinction_threshold)
-        integration = dynamics.start(self, initial_biomass.copy(), thresholds, record)
-        return settle(lambda _: integration, dataclasses.replace(self, step_tolerance=1e-7), initial_biomass)
+        peer = dynamics.peer(dynamics, self.step_tolerance, initial_biomass, thresholds)
+        return Run.of(initial_biomass, settle(peer, FINE_TOLERANCE, *self.rules[1:]))
 
 
 class PeerModel(Allometric):

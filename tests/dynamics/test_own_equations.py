@@ -1,7 +1,6 @@
 import numba
 import numpy as np
 import pytest
-from foodsweep.solver.custom import integration
 from numpy.testing import assert_allclose, assert_array_equal
 
 from foodsweep.core.variables import Outcome
@@ -10,6 +9,7 @@ from foodsweep.metrics.experiments import Press, Removal
 from foodsweep.models.dynamic.base import EquationModel
 from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
 from foodsweep.numerics.eigenvalues import MARGINAL, spectrum_of
+from foodsweep.solver.custom import integration
 from foodsweep.solver.settings import Solver
 from tests.dynamics.runs import chain, measure, niche_web, settle
 

@@ -9,6 +9,7 @@ import time
 import numpy as np
 import pytest
 from foodsweep.solver.stacked import run_stack
+from foodsweep.stacking import run_stacked, stack_size
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -17,7 +18,6 @@ from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Solver
-from foodsweep.stacking import run_stacked, stack_size
 from foodsweep.sweep import batch
 from foodsweep.sweep.batch import Batch, compute_rows
 from foodsweep.sweep.composing import compose

@@ -9,6 +9,10 @@ from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.models.dynamic.bioenergetic import Bioenergetic
 from foodsweep.models.dynamic.lotka_volterra import Intraguild, LotkaVolterra
 from foodsweep.solver.coefficients import Coefficients, Nutrients
+from foodsweep.solver.general.integration import workspace_for
+from foodsweep.solver.general.newton import linearize
+from foodsweep.solver.general.packing import restart
+from foodsweep.solver.general.workspace import SLOT
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche
 from tests.solver import compiled_reference
@@ -51,8 +55,23 @@ def random_equation(rng, species, terms=TERMS, hill=1.3):
     return coefficients, np.append(draw(species), drawn["nutrients"].initial if "nutrients" in terms else [])
 
 
-def started(coefficients, biomass, **settings):
-    return coefficients.start(Solver(**settings), biomass, np.full(len(biomass), 1e-6), False)
+class Started:
+    """A workspace at time zero, for a look at single kernels."""
+
+    def __init__(self, coefficients, biomass):
+        self.block, self._given = workspace_for(coefficients, biomass, np.full(len(biomass), 1e-6))
+        restart(self.block, Solver().step_tolerance)
+
+    def linearized(self, state):
+        """The living entries' per-capita rates, and their Jacobian."""
+        living = np.count_nonzero(state)
+        jacobian, rates = np.empty((living, living)), np.empty(living)
+        linearize(self.block, state, jacobian, rates)
+        return rates, jacobian + np.diag(rates)
+
+    def state(self, size):
+        start = (self.block.view(np.int64)[SLOT["web_state"]] - self.block.ctypes.data) // 8
+        return self.block[start : start + size].copy()
 
 
 def chain(species, attack=1.0, **changes):

@@ -4,19 +4,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
+from foodsweep.solver.general.advance import advance
 from foodsweep.solver.general.workspace import SLOT
 from tests.solver import reference
-from tests.solver.cases import TERMS, random_equation, started
+from tests.solver.cases import TERMS, Started, random_equation
 
 
 def assert_matches_reference(coefficients, state):
-    integration = started(coefficients, state[: len(coefficients.attack)])
+    rates, jacobian = Started(coefficients, state[: len(coefficients.attack)]).linearized(state)
     alive = state > 0
     expected = reference.derivative(coefficients, state)[alive] / state[alive]
-    np.testing.assert_allclose(integration.per_capita_rates(state), expected, rtol=1e-11, atol=1e-12)
-    np.testing.assert_allclose(
-        integration.jacobian(state), reference.jacobian(coefficients, state), rtol=1e-10, atol=1e-12
-    )
+    np.testing.assert_allclose(rates, expected, rtol=1e-11, atol=1e-12)
+    np.testing.assert_allclose(jacobian, reference.jacobian(coefficients, state), rtol=1e-10, atol=1e-12)
 
 
 @pytest.mark.parametrize("hill", [1.0, 1.3, 2.0])
@@ -34,12 +33,12 @@ def test_any_web_with_dead_and_rare_species_matches_complex_steps(seed, species,
 
 
 def one_step(coefficients, state, step, implicit):
-    integration = started(coefficients, state[: len(coefficients.attack)])
+    integration = Started(coefficients, state[: len(coefficients.attack)])
     for name, value in {"step": step, "implicit": implicit, "tolerance": 1e9, "reach": 0.0}.items():
-        integration._block[SLOT[name]] = value
-    integration.advance(1.0, np.inf, 1)
-    assert integration.time == step
-    return integration.state
+        integration.block[SLOT[name]] = value
+    advance(integration.block, 1.0, np.inf, 1)
+    assert integration.block[SLOT["time"]] == step
+    return integration.state(len(state))
 
 
 @pytest.mark.parametrize(("implicit", "species", "order"), [(0, 12, 5), (1, 12, 4), (1, 30, 4)])

@@ -1,4 +1,5 @@
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -6,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from foodsweep.solver.kernels import advance
 
 from foodsweep.core.variables import Outcome
-from foodsweep.solver import compiled
+from foodsweep.solver.general import integration
+from foodsweep.solver.general.advance import advance
+from foodsweep.solver.general.workspace import SLOT
 from foodsweep.solver.settings import Solver
-from tests.solver.cases import allometric, rosenzweig_macarthur, started
+from tests.solver.cases import Started, allometric, rosenzweig_macarthur
+from tests.solver.test_outcomes import cycle_and_bystander
 
 CASES = [(richness, number, ratio) for richness in (7, 45) for number in range(6) for ratio in (1.5, 100)]
 
@@ -33,7 +36,7 @@ def expected():
 
 def test_recording_and_pauses_change_nothing(expected, monkeypatch):
     assert fingerprints(record=True) == expected
-    monkeypatch.setattr(compiled, "WORK_BETWEEN_PAUSES", 5e4)
+    monkeypatch.setattr(integration, "WORK_BETWEEN_PAUSES", 5e4)
     assert fingerprints() == expected
 
 
@@ -71,20 +74,33 @@ def test_a_recording_runs_from_the_start_to_the_equilibrium():
 def test_a_long_recording_is_thinned_evenly(monkeypatch):
     solver, cycle, start = Solver(), rosenzweig_macarthur(2.0), np.full(2, 0.5)
     whole = solver.run(cycle, start, record=True)
-    monkeypatch.setattr(compiled, "MOST_RECORDED", len(whole.times))
+    monkeypatch.setattr(integration, "MOST_RECORDED", len(whole.times))
     thinned = solver.run(cycle, start, record=True)
     np.testing.assert_equal(thinned.times, np.union1d(whole.times[::4], whole.times[-1]))
 
 
 def steps_seen_during_a_kernel(limit):
-    integration = started(rosenzweig_macarthur(2.0), np.full(2, 0.5))
-    arguments = (integration._block, 1e300, np.inf, limit, limit, np.empty((0, 0)))
-    kernel, seen = threading.Thread(target=advance.advance, args=arguments), set()
+    started = Started(rosenzweig_macarthur(2.0), np.full(2, 0.5))
+    started.block[SLOT["next_pause"]] = np.inf
+    kernel, seen = threading.Thread(target=advance, args=(started.block, 1e300, np.inf, limit)), set()
     kernel.start()
     while kernel.is_alive():
-        seen.add(integration.steps)
-    assert integration.steps == limit
+        seen.add(started.block.item(SLOT["steps"]))
+    assert started.block[SLOT["steps"]] == limit
     return seen - {0, limit}
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer that sends a signal")
+def test_a_signal_ends_a_run_that_would_take_hours():
+    endless = cycle_and_bystander(1e-8)
+    Solver(step_budget=10).run(endless, np.full(3, 0.5))  # compiles
+    usual = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0.05)
+            Solver(fast_forward=False, step_budget=10**10).run(endless, np.full(3, 0.5))
+    finally:
+        signal.signal(signal.SIGVTALRM, usual)
 
 
 def test_python_runs_while_the_kernel_does():

@@ -1,9 +1,6 @@
 """Random streams that depend on a key and the replicate number, and on nothing else."""
 
 import hashlib
-import threading
-from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 

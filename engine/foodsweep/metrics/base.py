@@ -5,13 +5,12 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from foodsweep.numerics.arrays import Bools, Floats
 
 from foodsweep.core.components import Component
 from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.errors import InputError
 from foodsweep.models.community import Community
-from foodsweep.numerics.arrays import described, real_array
+from foodsweep.numerics.arrays import Bools, Floats, described, real_array
 
 
 class Metric(Component):
@@ -91,6 +90,10 @@ class BatchMetric(Metric):
     They are alike in size: in their matrices if it needs the matrix, and else in their webs. It draws no
     random numbers. A subclass that defines `measure` is measured by that, like any other set.
     """
+
+    @property
+    def is_for_batches(self) -> bool:
+        return type(self).measure is BatchMetric.measure and self.needs in ((), ("matrix",))
 
     def measure_all(self, communities: Communities) -> Mapping[str, Any]:
         """Values by variable name, with a first axis along the communities. NaN is a missing value."""

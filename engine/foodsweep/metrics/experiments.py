@@ -14,7 +14,7 @@ from foodsweep.metrics.base import Metric
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
 from foodsweep.solver.coefficients import Coefficients
-from foodsweep.solver.run import Run
+from foodsweep.solver.settings import Run
 
 
 class Response(NamedTuple):

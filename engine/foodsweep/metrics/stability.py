@@ -1,19 +1,17 @@
 """Local stability and reactivity."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from foodsweep.core import citations
 from foodsweep.core.components import parameter
 from foodsweep.core.variables import SPECIES, Variable
-from foodsweep.metrics.base import Metric
+from foodsweep.metrics.base import BatchMetric, Communities, Metric
 from foodsweep.models.community import Community
 from foodsweep.numerics import eigenvalues
-from foodsweep.numerics.eigenvalues import STABLE, VERDICTS
+from foodsweep.numerics.eigenvalues import VERDICTS
 from foodsweep.numerics.neutral_modes import split_modes
-
-from foodsweep.metrics.base import BatchMetric, Communities
 
 
 class Stability(BatchMetric):
@@ -42,7 +40,10 @@ class Stability(BatchMetric):
             split_modes(community.matrix, whole, getattr(community.dynamics, "jacobian_precision", 0.0))
             for community, whole in zip(communities.members, wholes, strict=True)
         ]
-        leading_reals, verdicts = [whole.leading_real for whole in wholes], [whole.verdict for whole in wholes]
+        leading_reals, verdicts = (
+            [whole.leading_real for whole in wholes],
+            [whole.verdict for whole in wholes],
+        )
         hollow: Any = leading_reals, verdicts
         if communities.matrices.diagonal(0, 1, 2).any():
             hollow = eigenvalues.leading_reals_and_verdicts(communities.off_diagonals)

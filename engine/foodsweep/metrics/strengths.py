@@ -1,18 +1,16 @@
 """Statistics of the interaction strengths."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from foodsweep.core import citations
 from foodsweep.core.variables import Variable
-from foodsweep.metrics.base import Metric
+from foodsweep.metrics.base import BatchMetric, Communities, Metric
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import kernel
-
-from foodsweep.metrics.base import BatchMetric, Communities
 
 
 class StrengthSummary(BatchMetric):

@@ -1,19 +1,17 @@
 """Measures of who eats whom, taken on the web as it was generated or read."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from foodsweep.core.components import parameter
 from foodsweep.core.variables import Variable
-from foodsweep.metrics.base import Metric
+from foodsweep.metrics.base import BatchMetric, Communities, Metric
 from foodsweep.models.community import Community
 from foodsweep.webs.source import without_self_links
 from foodsweep.webs.structure.chain_length import mean_chain_length
 from foodsweep.webs.structure.modularity import directed_modularity, greedy_modularity
 from foodsweep.webs.structure.trophic import JOHNSON_2014, incoherence, incoherence_of_each
-
-from foodsweep.metrics.base import BatchMetric, Communities
 
 
 class WebSummary(BatchMetric):

@@ -1,21 +1,19 @@
 """What a community is like at the end of its run: who is left, and how much of them."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from foodsweep.core.components import parameters_of
 from foodsweep.core.variables import SPECIES, Dimension, Variable
-from foodsweep.metrics.base import Metric
+from foodsweep.metrics.base import BatchMetric, Communities, Metric
 from foodsweep.models.community import Community
 from foodsweep.models.dynamic.lotka_volterra import RANGES, Intraguild, IntraguildCommunity
 from foodsweep.numerics.arrays import Bools, Floats
-from foodsweep.solver.run import Run
+from foodsweep.solver.settings import Run
 from foodsweep.webs.structure.trophic import fed_species, pieces, trophic_levels
 from foodsweep.webs.web import Web
-
-from foodsweep.metrics.base import BatchMetric, Communities
 
 
 class Survival(BatchMetric):
@@ -34,7 +32,8 @@ class Survival(BatchMetric):
 
     def measure_all(self, communities: Communities) -> dict[str, Any]:
         members = communities.members
-        alive, consumers = np.array([community.alive for community in members]), communities.adjacencies.any(axis=2)
+        alive = np.array([community.alive for community in members])
+        consumers = np.asarray(communities.adjacencies.any(axis=2))
         survivors, counts = alive.sum(axis=1), np.where(consumers.any(axis=1), consumers.sum(axis=1), np.nan)
         return {
             "survivors": survivors,
@@ -42,7 +41,8 @@ class Survival(BatchMetric):
             "persistence": survivors / (alive.shape[1] or np.nan),
             "consumer_persistence": (alive & consumers).sum(axis=1) / counts,
             "total_biomass": [
-                np.nan if each.biomasses is None else np.add.reduce(each.biomasses[each.alive]) for each in members
+                np.nan if each.biomasses is None else np.add.reduce(each.biomasses[each.alive])
+                for each in members
             ],
         }
 

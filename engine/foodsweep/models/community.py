@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -12,9 +12,8 @@ from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Bools, Floats, Ints, described, is_real, real_array
 from foodsweep.numerics.eigenvalues import Eigen, spectrum_of
-from foodsweep.webs.web import Web
-
 from foodsweep.solver.settings import Run, Solver
+from foodsweep.webs.web import Web
 
 Value = TypeVar("Value")
 

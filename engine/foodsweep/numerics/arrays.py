@@ -33,6 +33,8 @@ def real_array(value: Any, shape: tuple[int, ...], source: str, finite: bool = T
 
 def is_real(value: Any) -> bool:
     """Whether it is a real number or an array of them. NumPy would also convert text, None and complex."""
+    if type(value) is float or (type(value) is np.ndarray and value.dtype.kind == "f"):
+        return True
     try:
         array = np.asarray(value)
     except (ValueError, TypeError):

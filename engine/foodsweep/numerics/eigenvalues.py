@@ -165,7 +165,7 @@ _SOLUTION = types.Tuple((types.float64, types.int64, types.boolean))
 solve_blocks = linked(_solve_blocks, _SOLUTION(types.f8[:, ::1], types.c16[::1], types.int64))
 
 
-@overload(spectrum_of, jit_options={"error_model": "numpy", "no_cfunc_wrapper": True}, strict=False)
+@overload(spectrum_of, jit_options={"error_model": "numpy"}, strict=False)
 def _in_kernels(matrix: Any) -> Any:
     def compiled(matrix: Floats) -> Eigen:
         values = np.empty(len(matrix), np.complex128)

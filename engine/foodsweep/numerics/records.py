@@ -116,8 +116,7 @@ def at_address(builder: Any, number: Any) -> Any:
     return builder.inttoptr(number, ir.DoubleType().as_pointer())
 
 
-@intrinsic
-def heed_signals(typing: Any) -> Any:
+def _check_signals(typing: Any) -> Any:
     """Run Python's signal handlers from a kernel. If one raises, as Ctrl-C's does, so does the kernel."""
 
     def emit(context: Any, builder: Any, *_: Any) -> Any:
@@ -133,3 +132,6 @@ def heed_signals(typing: Any) -> Any:
         return context.get_dummy_value()
 
     return NOTHING(), emit
+
+
+heed_signals: Any = intrinsic(_check_signals)

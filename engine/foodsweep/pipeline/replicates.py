@@ -7,18 +7,17 @@ together.
 
 import dataclasses
 import fnmatch
-import numpy as np
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
-from foodsweep.metrics.base import BatchMetric, Communities
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from foodsweep.core.components import parameters_of
 from foodsweep.core.streams import Streams
 from foodsweep.core.variables import ORIGINAL, Outcome, Variable
 from foodsweep.errors import InputError, NoWebError
-from foodsweep.metrics.base import Metric
+from foodsweep.metrics.base import BatchMetric, Communities, Metric
 from foodsweep.models.base import Model
 from foodsweep.models.community import Community, MatrixView, checked_community
 from foodsweep.nulls.permutations import NullModel
@@ -26,7 +25,6 @@ from foodsweep.numerics.arrays import described, real_array
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.source import WebSource
 from foodsweep.webs.web import Web
-
 
 # Communities wait for their batch metrics until they hold this many pairs of species, some 20 MB.
 _MOST_PAIRS = 2**18
@@ -84,11 +82,16 @@ class Pipeline:
 
     @cached_property
     def batch_metrics(self) -> tuple[BatchMetric, ...]:
-        return tuple(m for m in self.metrics if isinstance(m, BatchMetric) and type(m).measure is BatchMetric.measure)
+        return tuple(m for m in self.metrics if isinstance(m, BatchMetric) and m.is_for_batches)
+
+    @cached_property
+    def batch_key(self) -> tuple[int, ...]:
+        """Replicates are measured together only by the very same objects."""
+        return tuple(map(id, self.batch_metrics))
 
     @cached_property
     def single_metrics(self) -> list[Metric]:
-        """Users' sets come last: where a variable has the name of a built-in one, the user's value is kept."""
+        """Users' sets come last: where a variable has a built-in one's name, the user's value is kept."""
         others = (metric for metric in self.metrics if not any(metric is each for each in self.batch_metrics))
         return sorted(others, key=lambda metric: not _is_built_in(type(metric)))
 
@@ -125,7 +128,7 @@ class Pipeline:
         return community.with_matrix(real_array(matrix, community.matrix.shape, source))
 
     def measure(self, community: Community, streams: Streams, prefix: str = "") -> dict[str, Any]:
-        """The values of every metric set whose needs the community meets; with a prefix, of its matrix alone."""
+        """The values of every metric set whose needs it meets; with a prefix, those of its matrix alone."""
         results = Results()
         results.add(0, self, community, streams, prefix)
         return results.only_values()
@@ -149,7 +152,9 @@ class Pipeline:
                 raise FloatingPointError(community.run.message if community.run else "the model failed")
             if not self.has_fixed_matrix:
                 return community, None
-            self._remembered.append((community, self.measure(community, streams, ORIGINAL) if self.null_model else {}))
+            self._remembered.append(
+                (community, self.measure(community, streams, ORIGINAL) if self.null_model else {})
+            )
         streams.seek(replicate)
         return self._remembered[0]
 
@@ -171,7 +176,9 @@ class Results:
         self._waiting: dict[tuple[Any, ...], tuple[list[BatchMetric], list[int], list[Community]]] = {}
         self._pairs = 0
 
-    def add(self, position: int, pipeline: Pipeline, community: Community, streams: Streams, prefix: str = "") -> None:
+    def add(
+        self, position: int, pipeline: Pipeline, community: Community, streams: Streams, prefix: str = ""
+    ) -> None:
         """Measure a community now, or with others of its size when `finish` is called."""
         for metric in pipeline.single_metrics:
             if (not prefix or "matrix" in metric.needs) and all(map(community.has, metric.needs)):
@@ -181,7 +188,7 @@ class Results:
         if community.has("matrix"):
             sizes[True] = len(community.matrix)
         for of_matrix, size in sizes.items():
-            key = prefix, of_matrix, size, *map(id, pipeline.batch_metrics)
+            key = prefix, of_matrix, size, pipeline.batch_key
             if key not in self._waiting:
                 self._waiting[key] = [m for m in pipeline.batch_metrics if bool(m.needs) == of_matrix], [], []
             _, positions, communities = self._waiting[key]
@@ -196,7 +203,9 @@ class Results:
         for (prefix, *_), (metrics, positions, communities) in waiting.items():
             self._measure(metrics, positions, communities, prefix)
 
-    def _measure(self, metrics: list[BatchMetric], positions: list[int], members: list[Community], prefix: str) -> None:
+    def _measure(
+        self, metrics: list[BatchMetric], positions: list[int], members: list[Community], prefix: str
+    ) -> None:
         communities = Communities(members)
         try:
             self.columns += [(positions, _prefixed(m.measure_all(communities), prefix)) for m in metrics]
@@ -247,8 +256,14 @@ def compute(replicates: Iterable[Replicate | BaseException]) -> Results:
 
 def compile_metrics(pipeline: Pipeline) -> None:
     """Fill the cache with the kernels that a batch needs last, a quarter of all."""
-    web = Web(np.eye(2, k=-1))
-    community = Community(web=web, outcome=Outcome.STATIC, alive=np.ones(2, bool), members=np.arange(2), jacobian=np.ones((2, 2)))
+    web = Web(np.eye(2, k=-1, dtype=np.bool_))
+    community = Community(
+        web=web,
+        outcome=Outcome.STATIC,
+        alive=np.ones(2, bool),
+        members=np.arange(2),
+        jacobian=np.ones((2, 2)),
+    )
     for metric in pipeline.batch_metrics:
         if metric.needs:
             metric.measure_all(Communities([community]))

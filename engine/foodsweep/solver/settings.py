@@ -1,6 +1,7 @@
 """The solver's settings, the entry to a run, and what a run gives."""
 
 import dataclasses
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -103,7 +104,7 @@ class Solver(Component):
             from foodsweep.solver.custom.integration import integrate
 
         initial = np.array(initial_biomass, dtype=np.float64)
-        if initial.ndim != 1 or not initial.size or not 0 <= initial.min() <= initial.max() < np.inf:
+        if initial.ndim != 1 or not 0 < initial.size == sum(0 <= b < math.inf for b in initial.tolist()):
             raise InputError("Initial biomasses must be one finite number, 0 or more, for each species.")
         thresholds = self.thresholds(initial, masses)
         return Run.of(
@@ -123,7 +124,8 @@ class Solver(Component):
 
     def thresholds(self, biomass: Floats, masses: Floats | None) -> Floats:
         """The extinction threshold for each of these biomasses."""
-        thresholds = np.full(biomass.shape, self.extinction_threshold)
+        thresholds = np.empty(biomass.shape)
+        thresholds.fill(self.extinction_threshold)
         if self.threshold_per_individual:
             if masses is None or not (masses > 0).all():
                 raise InputError("threshold_per_individual needs a body mass for every species.")

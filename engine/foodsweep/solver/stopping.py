@@ -117,7 +117,8 @@ def settle(
     jacobian_at_mean: bool,
 ) -> Ending:
     """Run at the tolerance `first`, and again at finer ones until the result can be trusted."""
-    tolerance, former, before = first, Outcome.PENDING, np.zeros(0)
+    before: Floats = np.zeros(0)
+    tolerance, former = first, Outcome.PENDING
     while True:
         integration.restart(tolerance)
         budget = int(step_budget * (first / tolerance) ** 0.2)  # takes a finer run equally far
@@ -134,7 +135,8 @@ def settle(
     for species in range(len(integration.thresholds)):
         has_consumer |= final[species] > 0 and integration.consumers[species] > 0
     deaths, time, steps = integration.extinction_times.copy(), integration.time, int(integration.steps)
-    mean, sd, total_sd, jacobian = window.mean, window.sd, window.total_sd, np.zeros((0, 0))
+    jacobian: Floats = np.zeros((0, 0))
+    mean, sd, total_sd = window.mean, window.sd, window.total_sd
     if outcome == Outcome.STEADY:
         mean, sd, total_sd = final, np.zeros(len(final)), 0.0
         jacobian = rest.jacobian if has_consumer else jacobian

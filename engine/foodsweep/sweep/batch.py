@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from foodsweep.core.variables import Outcome
 from foodsweep.cube.rows import Packed, Rows
 from foodsweep.cube.schema import Schema, extra_shape
 from foodsweep.numerics.arrays import Floats, Ints
-from foodsweep.stacking import run_stacked, stack_size
+from foodsweep.pipeline import replicates as one_path
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.plan import Plan
 
@@ -52,73 +52,41 @@ def compute(plan: Plan, batch: Batch) -> Result:
 def compute_rows(plan: Plan, batch: Batch) -> tuple[Rows, float]:
     with one_blas_thread():
         start = time.perf_counter()
-        rows = _Filler(plan, batch.numbers, start + batch.seconds).filled()
+        rows = _filled(plan, batch.numbers, start + batch.seconds)
     return rows, time.perf_counter() - start
 
 
-class _Filler:
-    """Fills a batch's rows in order until its time is up: by stacks where it can, else one by one."""
+def _filled(plan: Plan, numbers: Ints, until: float) -> Rows:
+    """The rows of the first replicates: at least one, and all unless `time.perf_counter` passes `until`."""
+    results, packer = one_path.compute(_prepared(plan, numbers, until)), RowPacker(plan.schema)
+    values = np.tile(plan.schema.blank_row, (len(results.outcomes), 1))
+    values[:, 0] = results.outcomes
+    for positions, columns in results.columns:
+        packer.pack_columns(columns, values, np.array(positions))
+    for position, measured in results.singles:
+        packer.pack(measured, values[position])
+    values[list(results.errors)] = failed_row(plan.schema)
+    packer.round_counts(values)
+    messages = {
+        numbers.item(position): f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
+        for position, error in sorted(results.errors.items())
+    }
+    return Rows(numbers[: len(values)], values, messages)
 
-    def __init__(self, plan: Plan, numbers: Ints, until: float) -> None:
-        self._plan, self._numbers, self._until = plan, numbers, until
-        self._cells, self._replicates = np.divmod(numbers, plan.schema.replicates)
-        self._values = np.tile(plan.schema.blank_row, (len(numbers), 1))
-        self._packer = RowPacker(plan.schema)
-        self._messages: dict[int, str] = {}
-        self._cell = -1
 
-    def filled(self) -> Rows:
-        count = 0
-        while count < len(self._numbers) and (not count or time.perf_counter() < self._until):
-            count = self._fill_from(count)
-        values = self._values[:count]
-        self._packer.round_counts(values)
-        return Rows(self._numbers[:count], values, self._messages)
-
-    def _fill_from(self, start: int) -> int:
-        """Fill at least one row. Returns the end of those that are done."""
-        if (cell := self._cells.item(start)) != self._cell:
-            try:
-                self._pipeline, self._streams = self._plan.prepare(self._plan.cell(cell))
-                self._cell, self._stack_size = cell, stack_size(self._pipeline)
-            except (Exception, SystemExit) as error:
-                self._fail(start, error)
-                return start + 1
-        if self._stack_size:
-            return self._fill_stack(start)
-        self._fill_one(start)
-        return start + 1
-
-    def _fill_stack(self, start: int) -> int:
-        is_in_cell = np.logical_and.accumulate(self._cells[start : start + self._stack_size] == self._cell)
-        replicates = self._replicates[start : start + is_in_cell.sum()].tolist()
+def _prepared(plan: Plan, numbers: Ints, until: float) -> Iterator[one_path.Replicate | BaseException]:
+    ready = -1
+    for number in numbers.tolist():
+        cell, replicate = divmod(number, plan.schema.replicates)
         try:
-            stacked = run_stacked(self._pipeline, self._streams, replicates, self._until)
-        except Exception:  # one by one, it shows which replicates are to blame
-            self._stack_size = 0
-            return self._fill_from(start)
-        for places, measured in stacked.values:
-            self._packer.pack_stack(measured, self._values, start + places)
-        end = start + len(stacked.outcomes)
-        self._values[start:end, 0] = stacked.outcomes
-        for index in (start + np.flatnonzero(stacked.outcomes == Outcome.PENDING)).tolist():
-            self._values[index] = self._plan.schema.blank_row
-            self._fill_one(index)
-            if time.perf_counter() > self._until:
-                return int(index) + 1
-        return end
-
-    def _fill_one(self, index: int) -> None:
-        row = self._values[index]
-        try:
-            row[0], measured = self._pipeline.run(self._streams, self._replicates.item(index))
-            self._packer.pack(measured, row)
+            if cell != ready:
+                (pipeline, streams), ready = plan.prepare(plan.cell(cell)), cell
         except (Exception, SystemExit) as error:
-            self._fail(index, error)
-
-    def _fail(self, index: int, error: BaseException) -> None:
-        self._values[index] = failed_row(self._plan.schema)
-        self._messages[self._numbers.item(index)] = f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
+            yield error
+        else:
+            yield one_path.Replicate(pipeline, streams, replicate)
+        if time.perf_counter() >= until:
+            return
 
 
 def failed_row(schema: Schema) -> Floats:
@@ -144,7 +112,7 @@ class RowPacker:
                 columns, shape = self._schema.columns[name], np.shape(value)
                 row[columns].reshape(self._shapes[name])[tuple(map(slice, shape))] = value
 
-    def pack_stack(self, measured: Mapping[str, Any], values: Floats, rows: Ints) -> None:
+    def pack_columns(self, measured: Mapping[str, Any], values: Floats, rows: Ints) -> None:
         for name, value in measured.items():
             if name in self._schema.columns:
                 values[rows, self._scalars.get(name) or self._schema.columns[name]] = value

@@ -1,18 +1,15 @@
 """Feedback summed over all closed walks of a length."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from foodsweep.core import citations
 from foodsweep.core.components import parameter
 from foodsweep.core.variables import Dimension, Variable
-from foodsweep.metrics.base import Metric
-from foodsweep.models.community import Community
+from foodsweep.metrics.base import BatchMetric, Communities
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import kernel
-
-from foodsweep.metrics.base import BatchMetric, Communities
 
 LOOP_LENGTH = Dimension("loop_length", (2, 3, 4, 5, 6, 7), "links in the loop")
 

@@ -1,7 +1,5 @@
 """The allometric model."""
 
-from typing import Any
-
 import numpy as np
 
 from foodsweep.core import citations

@@ -1,6 +1,5 @@
 """What all dynamic models share: the run, harvesting, the acceptance rule and body masses."""
 
-import copy
 import math
 from collections.abc import Callable
 from typing import Any, ClassVar

@@ -96,9 +96,7 @@ def _filled(layers: Floats, source: Any, names: tuple[str, ...]) -> Floats:
     for layer, name in enumerate(names):
         value = getattr(source, name)
         # A row of attack rates would broadcast, and let every species eat.
-        if (type(value) is float or is_real(value)) and (
-            name != "attack" or np.shape(value) == layers.shape[1:]
-        ):
+        if is_real(value) and (name != "attack" or np.shape(value) == layers.shape[1:]):
             try:
                 layers[layer] = value
                 continue

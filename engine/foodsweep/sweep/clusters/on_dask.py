@@ -14,7 +14,7 @@ from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker
 from foodsweep import version
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.numerics.compiling import warm_up
-from foodsweep.stacking import compile_metrics
+from foodsweep.pipeline.replicates import compile_metrics
 from foodsweep.sweep import user_code
 from foodsweep.sweep.batch import Batch, Result, compute
 from foodsweep.sweep.clusters.base import Executor, Say

@@ -22,27 +22,21 @@ def trophic_levels(adjacency: Bools) -> Floats:
     consumers' means.
     """
     if len(adjacency) <= _LARGEST_FOR_KERNEL:
-        return stacked_trophic_levels(adjacency[None])[0]  # type: ignore[no-any-return]
+        levels = np.empty(len(adjacency))
+        _solve_levels(adjacency, levels)
+        return levels
     fed = fed_species(adjacency)
     links = adjacency & fed
     prey = np.maximum(links.sum(axis=1), 1.0)
     return np.where(fed, np.linalg.solve(np.diag(prey) - links, prey), np.nan)
 
 
-def stacked_trophic_levels(adjacencies: Bools) -> Floats:
-    """The levels in each web of a stack, up to the size that `trophic_levels` gives to LAPACK."""
-    count, size, _ = adjacencies.shape
-    levels = np.empty((count, size))
-    scratch = np.empty(size, np.bool_), np.empty((size, size)), np.empty(size, np.int64)
-    _eliminate_each(adjacencies, levels, *scratch)
-    return levels
-
-
 @kernel()
-def _eliminate_each(adjacencies: Bools, levels: Floats, fed: Bools, rows: Floats, ends: Ints) -> None:
-    for web in range(len(adjacencies)):
-        mark_fed(adjacencies[web], fed, ends)
-        _eliminate(adjacencies[web], fed, levels[web], rows, ends)
+def _solve_levels(adjacency: Bools, levels: Floats) -> None:
+    size = len(adjacency)
+    fed, ends = np.empty(size, np.bool_), np.empty(size, np.int64)
+    mark_fed(adjacency, fed, ends)
+    _eliminate(adjacency, fed, levels, np.empty((size, size)), ends)
 
 
 @kernel()
