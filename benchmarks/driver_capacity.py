@@ -15,10 +15,10 @@ import numpy as np
 from watching import print_table
 
 from foodsweep.arrays import Floats
-from foodsweep.cube.rows import Rows
-from foodsweep.cube.storage import storage_at
-from foodsweep.cube.store import Store
-from foodsweep.cube.writer import Writer
+from foodsweep.cube.store.blocks import Replicates
+from foodsweep.cube.store.root import Store
+from foodsweep.cube.store.storage import storage_at
+from foodsweep.cube.store.writing import Writer
 from foodsweep.sweep.batch import Batch, Result, compute_rows
 from foodsweep.sweep.clusters import on_dask
 from foodsweep.sweep.clusters.own_scheduler import start_scheduler
@@ -50,7 +50,7 @@ def stand_in(pool: Floats, cost: float) -> None:
         seconds = count * cost * np.random.default_rng().uniform(0.85, 1.15)
         time.sleep(seconds)
         first = int(batch.numbers[0]) % (POOL // 2)
-        return Result(Rows(batch.numbers, pool[first : first + count]).packed(plan.schema), seconds)
+        return Result(Replicates(batch.numbers, pool[first : first + count]).packed(plan.schema), seconds)
 
     on_dask.compute = sleep_instead
 
@@ -60,7 +60,9 @@ def writer_rate(plan: Plan, pool: Floats, folder: Path) -> float:
     store.commit()
     writer = Writer(store, lambda: None)
     batches = [part for block in range(60) for part in np.array_split(plan.schema.block_range(block), 16)]
-    packed = [Rows(part, pool[part[0] % (POOL // 2) :][: len(part)]).packed(plan.schema) for part in batches]
+    packed = [
+        Replicates(part, pool[part[0] % (POOL // 2) :][: len(part)]).packed(plan.schema) for part in batches
+    ]
     start = time.perf_counter()
     for numbers, rows in zip(batches, packed, strict=True):
         writer.add(numbers, rows)

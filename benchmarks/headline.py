@@ -5,8 +5,8 @@ from pathlib import Path
 
 from watching import COMMAND, print_table, timed, watch
 
-from foodsweep.cube.status import read_status
-from foodsweep.cube.store import Store
+from foodsweep.cube.store.root import Store
+from foodsweep.cube.store.status import read_status
 from foodsweep.sweep.progress import outcome_summary
 
 

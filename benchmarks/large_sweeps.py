@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from watching import COMMAND, print_table, timed, watch
 
-from foodsweep.cube import encoding
-from foodsweep.cube.store import Store
+from foodsweep.cube.store import encoding
+from foodsweep.cube.store.root import Store
 
 HUGE = [
     "base",

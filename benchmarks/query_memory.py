@@ -16,10 +16,10 @@ from pathlib import Path
 
 import numpy as np
 
-from foodsweep.cube import encoding
-from foodsweep.cube.schema import Axis, Schema
-from foodsweep.cube.storage import storage_at
-from foodsweep.cube.store import Store
+from foodsweep.cube.store import encoding
+from foodsweep.cube.store.root import Store
+from foodsweep.cube.store.schema import Axis, Schema
+from foodsweep.cube.store.storage import storage_at
 from foodsweep.outcome import Outcome
 from foodsweep.variables import OUTCOME, Variable
 

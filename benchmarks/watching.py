@@ -10,8 +10,8 @@ from pathlib import Path
 
 import psutil
 
-from foodsweep.cube.status import read_status
-from foodsweep.cube.store import Store
+from foodsweep.cube.store.root import Store
+from foodsweep.cube.store.status import read_status
 from foodsweep.errors import InputError
 
 COMMAND = [sys.executable, "-m", "foodsweep"]

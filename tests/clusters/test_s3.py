@@ -12,7 +12,7 @@ import xarray as xr
 from moto.server import ThreadedMotoServer
 
 from foodsweep import InputError
-from foodsweep.cube.storage import storage_at
+from foodsweep.cube.store.storage import storage_at
 from tests.clusters.helpers import Sweep
 from tests.engine.support import (
     COMMAND,

@@ -13,8 +13,8 @@ from pathlib import Path
 import xarray as xr
 
 import foodsweep
-from foodsweep.cube.status import read_status
-from foodsweep.cube.store import Store
+from foodsweep.cube.store.root import Store
+from foodsweep.cube.store.status import read_status
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "foodsweep"]

@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import foodsweep
-from foodsweep.cube import lock
+from foodsweep.cube.store import lock
 from tests.engine.support import (
     ENVIRONMENT,
     PROBE,

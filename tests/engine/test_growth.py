@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import foodsweep
-from foodsweep.cube import schema
-from foodsweep.cube.storage import LocalStorage
+from foodsweep.cube.store import schema
+from foodsweep.cube.store.storage import LocalStorage
 from foodsweep.sweep.composing import compose
 from foodsweep.sweep.launch import launch
 from foodsweep.sweep.planning import plan_job
@@ -66,7 +66,7 @@ def test_a_kill_before_any_file_operation_loses_nothing(tmp_path, monkeypatch):
             delete(storage, [key])
 
     with monkeypatch.context() as patch:
-        patch.setattr("foodsweep.cube.writer._WRITING_THREADS", 1)  # a copy is not atomic
+        patch.setattr("foodsweep.cube.store.writing._WRITING_THREADS", 1)  # a copy is not atomic
         patch.setattr(LocalStorage, "_replace", staticmethod(replace_after_copy))
         patch.setattr(LocalStorage, "delete", delete_after_copy)
         serial(tmp_path / "store", *larger)
@@ -89,7 +89,7 @@ def test_an_abandoned_growth_does_not_leak_into_a_different_one(tmp_path, store,
         raise Killed
 
     with monkeypatch.context() as patch, pytest.raises(Killed):
-        patch.setattr("foodsweep.cube.store.Store.commit", die)
+        patch.setattr("foodsweep.cube.store.root.Store.commit", die)
         serial(store, *PROBE, "grid.scale=[0.5,1,3]", "replicates=8")
     other = [*PROBE, "grid.scale=[1,2,3]", "replicates=8"]
     assert_same_cube(serial(store, *other), serial(tmp_path / "fresh", *other))

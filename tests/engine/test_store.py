@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import foodsweep
-from foodsweep.cube.schema import Axis, Schema
+from foodsweep.cube.store.schema import Axis, Schema
 from foodsweep.variables import OUTCOME
 from tests.engine.support import PROBE, assert_same_cube, done, edit_record, files_of, serial
 

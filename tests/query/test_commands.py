@@ -97,7 +97,7 @@ def test_export_and_plot_need_no_options(store, command, tmp_path, monkeypatch):
 
 def test_reading_a_cube_imports_neither_hydra_nor_numba(store):
     script = (
-        "import sys, foodsweep.plots.report, foodsweep.cube.export, foodsweep.cube.status;"
+        "import sys, foodsweep.plots.report, foodsweep.cube.export, foodsweep.cube.store.status;"
         "from foodsweep.cli.main import main;"
         f"assert main(['query', {str(store)!r}, 'links']) == 0;"
         "sys.exit(sorted({'hydra', 'omegaconf', 'numba'} & set(sys.modules)) or 0)"

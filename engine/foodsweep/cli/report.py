@@ -15,8 +15,8 @@ def execute(args: argparse.Namespace) -> int:
 
     mpl.use("agg")
     from foodsweep.cube.opening import open_cube
-    from foodsweep.cube.status import read_status
-    from foodsweep.cube.store import Store
+    from foodsweep.cube.store.root import Store
+    from foodsweep.cube.store.status import read_status
     from foodsweep.files import check_target, replacing
     from foodsweep.plots.report import report
 

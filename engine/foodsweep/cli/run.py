@@ -17,8 +17,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from foodsweep.cube.status import read_status
-    from foodsweep.cube.storage import storage_at
+    from foodsweep.cube.store.status import read_status
+    from foodsweep.cube.store.storage import storage_at
     from foodsweep.sweep.composing import compose
     from foodsweep.sweep.launch import check_destination, default_location, launch
     from foodsweep.sweep.planning import plan_job

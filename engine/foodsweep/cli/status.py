@@ -13,8 +13,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from foodsweep.cube.status import read_status
-    from foodsweep.cube.store import Store
+    from foodsweep.cube.store.root import Store
+    from foodsweep.cube.store.status import read_status
 
     store = Store.open(args.store)
     status = read_status(store, args.verify)

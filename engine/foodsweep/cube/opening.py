@@ -5,8 +5,8 @@ import os
 import xarray as xr
 
 import foodsweep.cube.accessor  # noqa: F401  (registers `ds.foodsweep`)
-from foodsweep.cube.storage import LocalStorage
-from foodsweep.cube.store import Store
+from foodsweep.cube.store.root import Store
+from foodsweep.cube.store.storage import LocalStorage
 from foodsweep.errors import InputError
 
 

@@ -14,7 +14,7 @@ from foodsweep.cube.query.inference import NULL_MODEL, has_original
 from foodsweep.cube.query.selection import Selection
 from foodsweep.cube.query.summary import summarize
 from foodsweep.cube.query.terms import flags_of, label_text, term
-from foodsweep.cube.schema import REPLICATE
+from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.errors import InputError, unknown
 from foodsweep.plots import captions, style
 from foodsweep.plots.distributions import box, histogram, scatter

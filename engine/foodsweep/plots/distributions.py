@@ -15,7 +15,7 @@ from foodsweep.cube.query.groups import Groups
 from foodsweep.cube.query.inference import has_original, regress, usable
 from foodsweep.cube.query.summary import summarize
 from foodsweep.cube.query.terms import Names, quantity
-from foodsweep.cube.schema import REPLICATE
+from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.errors import InputError
 from foodsweep.outcome import Outcome
 from foodsweep.plots import captions, style

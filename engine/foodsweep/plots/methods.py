@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from foodsweep.cube.query.terms import axes_of, label_text
-from foodsweep.cube.schema import REPLICATE
+from foodsweep.cube.store.schema import REPLICATE
 
 DYNAMIC_OUTCOMES = ("steady", "oscillating", "unsettled", "collapsed")
 # The parameters that a reader expects in the text. The config has them all.

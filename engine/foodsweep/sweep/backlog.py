@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from foodsweep.cube.writer import Writer
+from foodsweep.cube.store.writing import Writer
 from foodsweep.sweep.batch import Batch
 
 

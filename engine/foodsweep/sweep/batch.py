@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from foodsweep.arrays import Floats, Ints
-from foodsweep.cube.rows import Packed, Rows
-from foodsweep.cube.schema import Schema, extra_shape
+from foodsweep.cube.store.blocks import PackedReplicates, Replicates
+from foodsweep.cube.store.schema import Schema, extra_shape
 from foodsweep.outcome import Outcome
 from foodsweep.stacking import run_stacked, stack_size
 from foodsweep.sweep.blas import one_blas_thread
@@ -40,7 +40,7 @@ def _unpickled_batch(numbers: range | Ints, *rest: Any) -> Batch:
 class Result:
     """The first replicates of a batch: at least one, and usually all."""
 
-    packed: Packed
+    packed: PackedReplicates
     seconds: float
 
 
@@ -49,7 +49,7 @@ def compute(plan: Plan, batch: Batch) -> Result:
     return Result(rows.packed(plan.schema), seconds)
 
 
-def compute_rows(plan: Plan, batch: Batch) -> tuple[Rows, float]:
+def compute_rows(plan: Plan, batch: Batch) -> tuple[Replicates, float]:
     with one_blas_thread():
         start = time.perf_counter()
         rows = _Filler(plan, batch.numbers, start + batch.seconds).filled()
@@ -67,13 +67,13 @@ class _Filler:
         self._messages: dict[int, str] = {}
         self._cell = -1
 
-    def filled(self) -> Rows:
+    def filled(self) -> Replicates:
         count = 0
         while count < len(self._numbers) and (not count or time.perf_counter() < self._until):
             count = self._fill_from(count)
         values = self._values[:count]
         self._packer.round_counts(values)
-        return Rows(self._numbers[:count], values, self._messages)
+        return Replicates(self._numbers[:count], values, self._messages)
 
     def _fill_from(self, start: int) -> int:
         """Fill at least one row. Returns the end of those that are done."""

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from foodsweep.cube.schema import REPLICATE, with_species
+from foodsweep.cube.store.schema import REPLICATE, with_species
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.pipeline import Pipeline, original_variables
 from foodsweep.streams import Streams

@@ -6,8 +6,8 @@ import platform
 from typing import Any
 
 from foodsweep import version
-from foodsweep.cube.schema import Schema
-from foodsweep.cube.store import Store
+from foodsweep.cube.store.root import Store
+from foodsweep.cube.store.schema import Schema
 from foodsweep.errors import InputError
 from foodsweep.sweep.planning import Job
 

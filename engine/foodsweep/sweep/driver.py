@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from foodsweep.arrays import Ints
-from foodsweep.cube.rows import Packed
-from foodsweep.cube.writer import Writer
+from foodsweep.cube.store.blocks import PackedReplicates
+from foodsweep.cube.store.writing import Writer
 from foodsweep.errors import IncompleteRunError
 from foodsweep.outcome import Outcome
 from foodsweep.sweep.backlog import Backlog
@@ -163,7 +163,7 @@ class Driver:
             for half in np.array_split(batch.numbers, 2):
                 self._backlog.put_back(dataclasses.replace(again, numbers=half))
 
-    def _record(self, batch: Batch, packed: Packed) -> None:
+    def _record(self, batch: Batch, packed: PackedReplicates) -> None:
         self._any_success |= len(packed.messages) < packed.count
         if batch.is_scout:
             if self._scouts_out:

@@ -6,8 +6,8 @@ import time
 import numpy as np
 
 from foodsweep.arrays import Ints
-from foodsweep.cube import encoding
-from foodsweep.cube.rows import CHECKSUM, Rows
+from foodsweep.cube.store import encoding
+from foodsweep.cube.store.blocks import CHECKSUM, Replicates
 from foodsweep.sweep.batch import Batch, compute_rows
 from foodsweep.sweep.driver import spread_over
 from foodsweep.sweep.plan import Plan
@@ -27,7 +27,7 @@ class Estimate:
 def estimate(plan: Plan) -> Estimate:
     """Runs replicates from all over the grid in this process. Nothing is stored."""
     schema = plan.schema
-    parts: list[Rows] = []
+    parts: list[Replicates] = []
     times: list[float] = []
     deadline = None
     for number in np.random.default_rng(0).permutation(spread_over(plan, _PILOT_BATCHES)):

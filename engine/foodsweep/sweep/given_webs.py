@@ -6,9 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from foodsweep.cube.schema import Axis
-from foodsweep.cube.store import Store
-from foodsweep.cube.stored_webs import digest_of, load_web
+from foodsweep.cube.store.root import Store, digest_of, load_web
+from foodsweep.cube.store.schema import Axis
 from foodsweep.errors import InputError
 from foodsweep.sweep.axes import axis_labels
 from foodsweep.sweep.cells import cells_along

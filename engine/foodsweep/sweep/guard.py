@@ -13,7 +13,7 @@ import time
 import numpy as np
 
 from foodsweep.arrays import Ints
-from foodsweep.cube.rows import Rows
+from foodsweep.cube.store.blocks import Replicates
 from foodsweep.sweep.batch import Batch, Result, compute_rows, failed_row
 from foodsweep.sweep.plan import Plan
 
@@ -27,7 +27,7 @@ def compute_guarded(plan: Plan, payload: bytes, batch: Batch) -> Result:
         cause = f"signal {-exit_code}" if exit_code < 0 else f"exit status {exit_code}"
         results += alone or [(lethal(plan, suspect, cause), 0.0)]
     parts, seconds = zip(*results, strict=True)
-    rows = Rows(
+    rows = Replicates(
         np.concatenate([part.numbers for part in parts]),
         np.concatenate([part.values for part in parts]),
         {number: text for part in parts for number, text in part.messages.items()},
@@ -35,12 +35,12 @@ def compute_guarded(plan: Plan, payload: bytes, batch: Batch) -> Result:
     return Result(rows.packed(plan.schema), sum(seconds))
 
 
-def lethal(plan: Plan, numbers: Ints, cause: str) -> Rows:
+def lethal(plan: Plan, numbers: Ints, cause: str) -> Replicates:
     message = f"The replicate kills its worker process ({cause}): it crashes or runs out of memory."
-    return Rows(numbers, failed_row(plan.schema)[None, :], {int(numbers[0]): message})
+    return Replicates(numbers, failed_row(plan.schema)[None, :], {int(numbers[0]): message})
 
 
-def _in_child(payload: bytes, numbers: Ints, seconds: float) -> tuple[list[tuple[Rows, float]], int]:
+def _in_child(payload: bytes, numbers: Ints, seconds: float) -> tuple[list[tuple[Replicates, float]], int]:
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     command = [sys.executable, "-m", __name__]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment) as child:

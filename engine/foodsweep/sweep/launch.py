@@ -11,13 +11,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from foodsweep.cube.growth import grow
-from foodsweep.cube.lock import Lock
-from foodsweep.cube.status import Status, read_status
-from foodsweep.cube.storage import Storage, storage_at
-from foodsweep.cube.store import Store
-from foodsweep.cube.stored_webs import save_webs
-from foodsweep.cube.writer import Writer
+from foodsweep.cube.store.lock import Lock
+from foodsweep.cube.store.root import Store, save_webs
+from foodsweep.cube.store.status import Status, read_status
+from foodsweep.cube.store.storage import Storage, storage_at
+from foodsweep.cube.store.writing import Writer, grow
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.sweep import changes
 from foodsweep.sweep.clusters.base import Executor

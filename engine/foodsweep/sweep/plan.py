@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from foodsweep.components import Component, parameters_of
-from foodsweep.cube.schema import Schema
+from foodsweep.cube.store.schema import Schema
 from foodsweep.errors import InputError
 from foodsweep.pipeline import Pipeline
 from foodsweep.streams import Streams

@@ -7,7 +7,7 @@ from typing import Any
 
 from foodsweep import catalog
 from foodsweep.components import Parameter
-from foodsweep.cube.schema import Schema
+from foodsweep.cube.store.schema import Schema
 from foodsweep.errors import InputError, unknown
 from foodsweep.models.base import Model
 from foodsweep.sweep import user_code

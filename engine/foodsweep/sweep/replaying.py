@@ -10,8 +10,8 @@ import xarray as xr
 
 from foodsweep.community import Community
 from foodsweep.components import Parameter
-from foodsweep.cube.schema import REPLICATE, Axis, Schema, extra_shape
-from foodsweep.cube.store import Store
+from foodsweep.cube.store.root import Store
+from foodsweep.cube.store.schema import REPLICATE, Axis, Schema, extra_shape
 from foodsweep.errors import InputError, NoWebError, unknown
 from foodsweep.sweep import changes
 from foodsweep.sweep.axes import as_number

@@ -4,7 +4,7 @@ from typing import Any
 
 from foodsweep import catalog
 from foodsweep.components import Parameter
-from foodsweep.cube.schema import REPLICATE, Axis
+from foodsweep.cube.store.schema import REPLICATE, Axis
 from foodsweep.errors import InputError, unknown
 from foodsweep.metrics.matrix_view import MatrixView
 from foodsweep.sweep.axes import as_number, axis_labels, axis_values

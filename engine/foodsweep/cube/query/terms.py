@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from foodsweep.arrays import Bools
-from foodsweep.cube.schema import REPLICATE
+from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.errors import InputError, unknown
 from foodsweep.variables import OUTCOME
 

@@ -1,18 +1,71 @@
 """Blocks: the replicates that share a chunk of every variable, read with checks and written in order."""
 
+import dataclasses
 import json
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
 from foodsweep.arrays import Floats, Ints
-from foodsweep.cube import encoding
-from foodsweep.cube.rows import CHECKSUM, Packed, Rows, row_checksums
-from foodsweep.cube.schema import extra_shape
-from foodsweep.cube.store import CHECKSUMS, MESSAGES, Store
+from foodsweep.cube.store import encoding
+from foodsweep.cube.store.root import CHECKSUMS, MESSAGES, Store
+from foodsweep.cube.store.schema import Schema, extra_shape
 from foodsweep.outcome import Outcome
 from foodsweep.variables import Variable
+
+CHECKSUM = np.dtype("uint32")
+
+
+@dataclasses.dataclass
+class Replicates:
+    """Replicates' numbers, one row of values each, and messages by number."""
+
+    numbers: Ints
+    values: Floats
+    messages: dict[int, str] = dataclasses.field(default_factory=dict)
+
+    def packed(self, schema: Schema) -> "PackedReplicates":
+        arrays = [encoding.to_stored(self.values[:, schema.columns[v.name]], v) for v in schema.variables]
+        content = b"".join(array.tobytes() for array in (*arrays, row_checksums(self.values)))
+        return PackedReplicates(len(self.numbers), content, self.messages)
+
+
+@dataclasses.dataclass
+class PackedReplicates:
+    """Each variable's values as they are stored, then the checksums.
+
+    Workers pack their rows themselves, which leaves the one writer nothing to do but copy.
+    """
+
+    count: int
+    content: bytes
+    messages: dict[int, str]
+
+    @property
+    def outcomes(self) -> np.ndarray:
+        return np.frombuffer(self.content, np.int8, self.count)
+
+    def split_like(self, arrays: list[np.ndarray]) -> Iterator[np.ndarray]:
+        """The content in parts, with the type and the row shape of each of a block's arrays."""
+        offset = 0
+        for array in arrays:
+            part = np.ndarray((self.count, *array.shape[1:]), array.dtype, self.content, offset)
+            offset += part.nbytes
+            yield part
+
+
+def row_checksums(values: Floats) -> np.ndarray:
+    """A 32-bit hash of each row, never 0. It is part of the format.
+
+    A chunk's own CRC cannot tell a lost or outdated chunk from a good one; this ties a replicate's
+    variables to each other.
+    """
+    bits = np.where(np.isnan(values), np.nan, values + 0.0).view(np.uint64)
+    bits ^= bits >> np.uint64(31)
+    odd = (2 * np.arange(values.shape[1], dtype=np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    return np.maximum(np.einsum("ij,j->i", bits, odd) >> np.uint64(32), 1).astype(CHECKSUM)
 
 
 class Block:
@@ -58,11 +111,11 @@ class Block:
     def pending(self) -> Ints:
         return np.flatnonzero(self.outcomes == Outcome.PENDING) + self.numbers.start
 
-    def finished(self) -> Rows:
+    def finished(self) -> Replicates:
         offsets = np.flatnonzero(self.outcomes)
-        return Rows(offsets + self.numbers.start, self._values()[offsets], self.messages)
+        return Replicates(offsets + self.numbers.start, self._values()[offsets], self.messages)
 
-    def put(self, numbers: Ints, packed: Packed) -> None:
+    def put(self, numbers: Ints, packed: PackedReplicates) -> None:
         """`numbers` must ascend."""
         offsets = numbers - self.numbers.start
         is_run = offsets[-1] - offsets[0] == len(offsets) - 1

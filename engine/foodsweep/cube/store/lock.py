@@ -17,8 +17,8 @@ from typing import Any, Self
 
 import psutil
 
-from foodsweep.cube.storage import PARTIAL, LocalStorage, Storage
-from foodsweep.cube.store import PRIVATE
+from foodsweep.cube.store.root import PRIVATE
+from foodsweep.cube.store.storage import PARTIAL, LocalStorage, Storage
 from foodsweep.errors import IncompleteRunError, InputError
 
 LEASE = f"{PRIVATE}/lock.json"

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.cube.blocks import Block, read_messages, read_outcomes
-from foodsweep.cube.lock import is_being_written
-from foodsweep.cube.store import CHECKSUMS, Store
+from foodsweep.cube.store.blocks import Block, read_messages, read_outcomes
+from foodsweep.cube.store.lock import is_being_written
+from foodsweep.cube.store.root import CHECKSUMS, Store
 from foodsweep.outcome import OUTCOME_NAMES, Outcome
 
 _MOST_MESSAGES = 20
