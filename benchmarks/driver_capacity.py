@@ -23,10 +23,10 @@ from foodsweep.sweep.batch import Batch, Result, compute_rows
 from foodsweep.sweep.clusters import on_dask
 from foodsweep.sweep.clusters.own_scheduler import start_scheduler
 from foodsweep.sweep.composing import compose
-from foodsweep.sweep.driver import spread_over
-from foodsweep.sweep.launch import launch
 from foodsweep.sweep.plan import Plan
 from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.run.driver import spread_over
+from foodsweep.sweep.run.launch import launch
 
 POOL = 2**17
 

@@ -7,7 +7,7 @@ from watching import COMMAND, print_table, timed, watch
 
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.status import read_status
-from foodsweep.sweep.progress import outcome_summary
+from foodsweep.sweep.run.progress import outcome_summary
 
 
 def main(store: Path) -> None:

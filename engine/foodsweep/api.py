@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from foodsweep.sweep.composing import compose
-from foodsweep.sweep.launch import default_location, job_to_resume, launch
 from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.run.launch import default_location, job_to_resume, launch
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,7 +50,7 @@ def replay(
     store: str | os.PathLike[str], replicate: int = 0, *, allow_code: bool = False, **axes: Any
 ) -> "xr.Dataset":
     """Compute one replicate again, chosen by its axis values, with its web, trajectory and Jacobian."""
-    from foodsweep.sweep import replaying
+    from foodsweep.sweep.run import replaying
 
     return replaying.replay(store, {**axes, "replicate": replicate}, allow_code)[1]
 

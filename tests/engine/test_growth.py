@@ -10,8 +10,8 @@ import foodsweep
 from foodsweep.cube.store import schema
 from foodsweep.cube.store.storage import LocalStorage
 from foodsweep.sweep.composing import compose
-from foodsweep.sweep.launch import launch
 from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.run.launch import launch
 from tests.engine.support import PROBE, assert_same_cube, done, files_of, serial
 
 ROOT = Path("zarr.json")  # it holds the time of each run

@@ -11,7 +11,7 @@ import pandas as pd
 
 from foodsweep import tables
 from foodsweep.analysis import Analysis
-from foodsweep.files import replacing
+from foodsweep.core.files import replacing
 
 _WEBS_ABREAST = 4
 

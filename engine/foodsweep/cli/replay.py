@@ -2,7 +2,7 @@
 
 import argparse
 
-from foodsweep.cli.shared import add_allow_code
+from foodsweep.cli.resume import add_allow_code
 from foodsweep.errors import InputError
 
 
@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from foodsweep.sweep.replaying import replay
+    from foodsweep.sweep.run.replaying import replay
 
     labels = {"replicate": args.replicate}
     for text in [*args.labels, *args.where]:

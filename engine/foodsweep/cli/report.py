@@ -14,10 +14,10 @@ def execute(args: argparse.Namespace) -> int:
     import matplotlib as mpl
 
     mpl.use("agg")
+    from foodsweep.core.files import check_target, replacing
     from foodsweep.cube.opening import open_cube
     from foodsweep.cube.store.root import Store
     from foodsweep.cube.store.status import read_status
-    from foodsweep.files import check_target, replacing
     from foodsweep.plots.report import report
 
     cube = open_cube(args.store)

@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from foodsweep.cli.shared import add_run_arguments, print_summary
+from foodsweep.cli.resume import add_run_arguments, print_summary
 
 if TYPE_CHECKING:
     from foodsweep.sweep.planning import Job
@@ -20,8 +20,8 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.cube.store.status import read_status
     from foodsweep.cube.store.storage import storage_at
     from foodsweep.sweep.composing import compose
-    from foodsweep.sweep.launch import check_destination, default_location, launch
     from foodsweep.sweep.planning import plan_job
+    from foodsweep.sweep.run.launch import check_destination, default_location, launch
 
     job = plan_job(compose(args.sweep, args.overrides))
     out = default_location(job, args.out)
@@ -34,8 +34,8 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _describe(job: "Job", done: int) -> None:
-    from foodsweep.sweep.estimate import estimate
-    from foodsweep.sweep.progress import duration
+    from foodsweep.core.text import duration
+    from foodsweep.sweep.run.estimate import estimate
 
     schema = job.plan.schema
     for slot in ("web", "model", "null_model"):

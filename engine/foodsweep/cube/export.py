@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from foodsweep.core.files import check_target, replacing
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.rows import Rows
 from foodsweep.cube.query.selection import Selection
 from foodsweep.cube.query.terms import Names, dims_of, flags_of, listed, term
 from foodsweep.errors import InputError, unknown
-from foodsweep.files import check_target, replacing
 from foodsweep.tables import write_csv
 from foodsweep.variables import OUTCOME
 

@@ -16,8 +16,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from foodsweep.core.files import check_target, replacing
 from foodsweep.errors import InputError
-from foodsweep.files import check_target, replacing
 
 # Okabe and Ito's palette, which readers with any common color-vision deficiency can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLORS = (

@@ -13,6 +13,7 @@ from typing import Any
 from distributed import Client, Security
 from distributed.utils import get_ip_interface
 
+from foodsweep.core.text import duration
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.sweep.batch import Batch, Result
 from foodsweep.sweep.clusters.base import Say
@@ -22,7 +23,6 @@ from foodsweep.sweep.clusters.jobs.settings import BatchSystem
 from foodsweep.sweep.clusters.on_dask import DaskExecutor
 from foodsweep.sweep.clusters.own_scheduler import start_scheduler
 from foodsweep.sweep.plan import Plan
-from foodsweep.sweep.progress import duration
 from foodsweep.version import release
 
 _WORK_FOR_A_WORKER = 60.0  # CPU-seconds that make one more worker worth its start

@@ -5,11 +5,11 @@ import math
 import time
 from collections.abc import Collection
 
+from foodsweep.core.text import duration
 from foodsweep.errors import IncompleteRunError
 from foodsweep.sweep.clusters.base import Say
 from foodsweep.sweep.clusters.jobs.queueing import CommandError, JobQueue, Submitted
 from foodsweep.sweep.clusters.jobs.worker import RETIRED
-from foodsweep.sweep.progress import duration
 
 _ATTEMPTS = 3
 _REJECTIONS = 8  # with the pauses between them, about four minutes

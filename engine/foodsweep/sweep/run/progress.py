@@ -8,17 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from foodsweep.core.text import duration
 from foodsweep.outcome import OUTCOME_NAMES
 
 _LINE_SECONDS = 5.0
 _RATE_WINDOW_SECONDS = 30.0
-
-
-def duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.1f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
 
 
 def outcome_summary(counts: Any) -> str:

@@ -17,15 +17,15 @@ from foodsweep.cube.store.status import Status, read_status
 from foodsweep.cube.store.storage import Storage, storage_at
 from foodsweep.cube.store.writing import Writer, grow
 from foodsweep.errors import IncompleteRunError, InputError
-from foodsweep.sweep import changes
 from foodsweep.sweep.clusters.base import Executor
 from foodsweep.sweep.clusters.external import executor_on
 from foodsweep.sweep.composing import Request
-from foodsweep.sweep.driver import Driver, all_failed
 from foodsweep.sweep.given_webs import from_store
 from foodsweep.sweep.overrides import apply_overrides, key_of
 from foodsweep.sweep.planning import Job, plan_job
-from foodsweep.sweep.progress import Progress
+from foodsweep.sweep.run import changes
+from foodsweep.sweep.run.driver import Driver, all_failed
+from foodsweep.sweep.run.progress import Progress
 
 Location = str | os.PathLike[str]
 

@@ -9,8 +9,8 @@ from foodsweep.arrays import Ints
 from foodsweep.cube.store import encoding
 from foodsweep.cube.store.blocks import CHECKSUM, Replicates
 from foodsweep.sweep.batch import Batch, compute_rows
-from foodsweep.sweep.driver import spread_over
 from foodsweep.sweep.plan import Plan
+from foodsweep.sweep.run.driver import spread_over
 
 _PILOT_BATCHES, _PILOT_SECONDS = 400, 3.0
 _BATCH_SECONDS = 0.02

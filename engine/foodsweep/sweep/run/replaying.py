@@ -13,11 +13,11 @@ from foodsweep.components import Parameter
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import REPLICATE, Axis, Schema, extra_shape
 from foodsweep.errors import InputError, NoWebError, unknown
-from foodsweep.sweep import changes
 from foodsweep.sweep.axes import as_number
 from foodsweep.sweep.batch import RowPacker
 from foodsweep.sweep.blas import one_blas_thread
-from foodsweep.sweep.launch import Location, stored_job
+from foodsweep.sweep.run import changes
+from foodsweep.sweep.run.launch import Location, stored_job
 from foodsweep.variables import ORIGINAL, OUTCOME, SPECIES
 
 

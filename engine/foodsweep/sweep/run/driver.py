@@ -1,8 +1,12 @@
 """The driver's loop: hand out batches, store what comes back."""
 
+import collections
 import dataclasses
+import signal
+import threading
 import time
 from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,14 +15,12 @@ from foodsweep.cube.store.blocks import PackedReplicates
 from foodsweep.cube.store.writing import Writer
 from foodsweep.errors import IncompleteRunError
 from foodsweep.outcome import Outcome
-from foodsweep.sweep.backlog import Backlog
 from foodsweep.sweep.batch import Batch, Result
 from foodsweep.sweep.cells import cells_along
 from foodsweep.sweep.clusters.base import Executor
 from foodsweep.sweep.guard import lethal
-from foodsweep.sweep.interrupts import Interrupts
 from foodsweep.sweep.plan import Plan
-from foodsweep.sweep.progress import Progress
+from foodsweep.sweep.run.progress import Progress
 
 # A result waits for its batch to end and then for its block's other batches: together under five seconds.
 _FLUSH_SECONDS = 1.5
@@ -193,3 +195,69 @@ def all_failed(message: str) -> IncompleteRunError:
         f"Stopped, since every replicate that was tried failed: {message}\n"
         "Mend the cause, then run into a new store, or resume with --retry-failed."
     )
+
+
+class Backlog:
+    """Stored blocks are checked on the way, so that damaged or lost results are computed again."""
+
+    def __init__(self, writer: Writer, retry_failed: bool, say: Callable[[str], None]) -> None:
+        self._writer, self._retry_failed, self._say = writer, retry_failed, say
+        self._next_block = 0
+        self._ready: collections.deque[Batch] = collections.deque()
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._ready and self._next_block == self._writer.store.schema.block_count
+
+    def put_back(self, batch: Batch) -> None:
+        if len(batch.numbers):
+            self._ready.appendleft(batch)
+
+    def take(self, size: int) -> Batch | None:
+        """Up to `size` replicates. None means that the block just checked had none, not that all are out."""
+        if not self._ready and not self.is_empty:
+            self._open_next_block()
+        if not self._ready:
+            return None
+        batch = self._ready.popleft()
+        self.put_back(dataclasses.replace(batch, numbers=batch.numbers[size:]))
+        return dataclasses.replace(batch, numbers=batch.numbers[:size].copy())
+
+    def _open_next_block(self) -> None:
+        index, writer = self._next_block, self._writer
+        self._next_block += 1
+        if writer.is_started(index):
+            pending, damage = writer.check(index, self._retry_failed)
+            for finding in damage[:3]:
+                self._say(f"Damage in the store, to be computed again: {finding}")
+        else:
+            numbers = writer.store.schema.block_range(index)
+            pending = np.arange(numbers.start, numbers.stop)
+        self.put_back(Batch(pending))
+
+
+class Interrupts:
+    """The first signal sets `received`. A second one interrupts at once, which a store survives too."""
+
+    def __init__(self) -> None:
+        self.received = False
+        self._handlers: dict[int, Any] = {}
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            numbers = [signal.SIGINT, signal.SIGTERM]
+            if (
+                hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL
+            ):  # not under nohup
+                numbers.append(signal.SIGHUP)
+            self._handlers = {number: signal.signal(number, self._receive) for number in numbers}
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def _receive(self, *_: object) -> None:
+        if self.received:
+            raise KeyboardInterrupt
+        self.received = True
