@@ -21,12 +21,14 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.cube.store.storage import storage_at
     from foodsweep.sweep.composing import compose
     from foodsweep.sweep.planning import plan_job
+    from foodsweep.sweep.run.changes import with_stored_variables
     from foodsweep.sweep.run.launch import check_destination, default_location, launch
 
     job = plan_job(compose(args.sweep, args.overrides))
     out = default_location(job, args.out)
     if args.dry_run:
         store = check_destination(job, storage_at(out), args.accept_new_numerics)
+        job = with_stored_variables(job, store) if store else job
         _describe(job, read_status(store).done if store else 0)
     else:
         print_summary(launch(job, out, accept_new_numerics=args.accept_new_numerics))
