@@ -3,8 +3,8 @@
 import argparse
 import sys
 
-from foodsweep.cli.resume import no_effect, remark
 from foodsweep.cli.selecting import add_store, add_where
+from foodsweep.cli.shared import no_effect, remark
 from foodsweep.errors import InputError
 
 

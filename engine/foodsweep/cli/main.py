@@ -10,7 +10,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from foodsweep.cli.resume import SingleValue
+from foodsweep.cli.shared import SingleValue
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.version import __version__
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from foodsweep.cli.resume import add_allow_code
+from foodsweep.cli.shared import add_allow_code
 from foodsweep.errors import InputError
 
 

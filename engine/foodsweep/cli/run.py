@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from foodsweep.cli.resume import add_run_arguments, print_summary
+from foodsweep.cli.shared import add_run_arguments, print_summary
 
 if TYPE_CHECKING:
     from foodsweep.sweep.planning import Job

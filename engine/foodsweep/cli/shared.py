@@ -1,35 +1,11 @@
-"""Arguments and output that several commands have in common."""
+"""Arguments and output that several of the commands that run sweeps have in common."""
 
 import argparse
 import shlex
-import sys
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from foodsweep.sweep.run.launch import Finished
-
-
-def remark(text: str) -> None:
-    print(text, file=sys.stderr)
-
-
-def no_effect(flag: str, reason: str) -> None:
-    remark(f"{flag} has no effect: {reason}.")
-
-
-class SingleValue(argparse.Action):
-    """The action of every flag that takes one value. The last value wins, and that is said."""
-
-    _earlier: tuple[Any, ...] = ()
-
-    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
-        if option_string:
-            for value in self._earlier:
-                no_effect(
-                    f"{option_string} {value}", f"the flag takes one value, and is given again as {values}"
-                )
-            self._earlier = (values,)
-        setattr(namespace, self.dest, values)
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +30,8 @@ def add_allow_code(parser: argparse.ArgumentParser) -> None:
 
 
 def print_summary(finished: "Finished") -> None:
-    from foodsweep.sweep.run.progress import duration, outcome_summary
+    from foodsweep.core.text import duration
+    from foodsweep.sweep.run.progress import outcome_summary
 
     status, schema = finished.status, finished.store.schema
     location = shlex.quote(finished.store.storage.location)
