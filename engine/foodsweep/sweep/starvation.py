@@ -16,7 +16,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from foodsweep.cube.schema import Axis
+from foodsweep.cube.store.schema import Axis
 from foodsweep.models.dynamic import DynamicModel
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.sweep.plan import Plan
