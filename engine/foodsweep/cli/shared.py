@@ -1,11 +1,35 @@
-"""Arguments and output that several of the commands that run sweeps have in common."""
+"""Arguments and output that several commands have in common."""
 
 import argparse
 import shlex
-from typing import TYPE_CHECKING
+import sys
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from foodsweep.sweep.run.launch import Finished
+
+
+def remark(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def no_effect(flag: str, reason: str) -> None:
+    remark(f"{flag} has no effect: {reason}.")
+
+
+class SingleValue(argparse.Action):
+    """The action of every flag that takes one value. The last value wins, and that is said."""
+
+    _earlier: tuple[Any, ...] = ()
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        if option_string:
+            for value in self._earlier:
+                no_effect(
+                    f"{option_string} {value}", f"the flag takes one value, and is given again as {values}"
+                )
+            self._earlier = (values,)
+        setattr(namespace, self.dest, values)
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
