@@ -6,8 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from foodsweep.cube.store.root import Store, digest_of, load_web
+from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Axis
+from foodsweep.cube.store.stored_webs import digest_of, load_web
 from foodsweep.errors import InputError
 from foodsweep.sweep.axes import axis_labels
 from foodsweep.sweep.cells import cells_along

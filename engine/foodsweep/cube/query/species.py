@@ -21,7 +21,7 @@ def species_names(cube: xr.Dataset) -> xr.DataArray | None:
     kept, source = record(cube, "webs", []), cube.encoding.get("source")
     if not kept or not source or SPECIES.name not in cube.dims:
         return None
-    from foodsweep.cube.store.root import load_web  # brings numba, which other queries do without
+    from foodsweep.cube.store.stored_webs import load_web  # brings numba, which other queries do without
 
     readings = [json.loads(entry["reading"]) for entry in kept]
     options = [name for name in cube.coords if any(name in reading for reading in readings)]

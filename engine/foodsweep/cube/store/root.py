@@ -1,12 +1,8 @@
-"""A store's root document, which is the one point of commit, and the metadata and webs that it names."""
+"""A store's root document, which is the one point of commit, and the metadata that follows from it."""
 
 import dataclasses
-import hashlib
-import io
 import json
 import os
-import zipfile
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,7 +13,6 @@ from foodsweep.cube.store.storage import PARTIAL, Storage, storage_at
 from foodsweep.errors import InputError
 from foodsweep.variables import Variable
 from foodsweep.version import FORMAT_VERSION
-from foodsweep.webs.web import Web
 
 ROOT = "zarr.json"
 PRIVATE = "_foodsweep"
@@ -189,52 +184,3 @@ def _label_array(axis: Axis) -> np.ndarray:
 def _attributes(variable: Variable) -> dict[str, Any]:
     is_count = encoding.stored_dtype(variable) == np.int32
     return variable.attributes() | ({"_FillValue": encoding.MISSING_COUNT} if is_count else {})
-
-
-def digest_of(web: Web) -> str:
-    """A name for the web's content, whatever its label."""
-    digest = hashlib.sha256()
-    for name, value in sorted(web.known().items()):
-        if name != "label":
-            array = np.asarray(value)
-            if array.dtype.kind == "f":
-                array = np.where(np.isnan(array), np.nan, array + 0.0)
-            digest.update(f"{name} {array.dtype.str} {array.shape}".encode() + array.tobytes())
-    return digest.hexdigest()[:32]
-
-
-def save_webs(storage: Storage, webs: Iterable[Web]) -> None:
-    for web in webs:
-        digest = digest_of(web)
-        if _read(storage, digest, web.label) is None:
-            content = io.BytesIO()
-            np.savez_compressed(content, **{k: v for k, v in web.known().items() if k != "label"})
-            storage.write({_key(digest): content.getvalue()}, durable=True)
-
-
-def load_web(storage: Storage, digest: str, label: str) -> Web:
-    web = _read(storage, digest, label)
-    if web is None:
-        raise InputError(
-            f"The copy of the web '{label}' in {storage.location} is missing or damaged. "
-            "Repeat the original 'foodsweep run', which restores it from its file."
-        )
-    return web
-
-
-def _key(digest: str) -> str:
-    return f"{PRIVATE}/webs/{digest}.npz"
-
-
-def _read(storage: Storage, digest: str, label: str) -> Web | None:
-    fields: dict[str, Any] = {}
-    try:
-        with np.load(io.BytesIO(storage.read(_key(digest)) or b""), allow_pickle=False) as arrays:
-            for name, array in arrays.items():
-                is_text = array.dtype.kind == "U"
-                fields[name] = (
-                    array.item() if array.ndim == 0 else tuple(array.tolist()) if is_text else array
-                )
-    except (ValueError, EOFError, OSError, zipfile.BadZipFile):
-        return None
-    return Web(label=label, **fields)

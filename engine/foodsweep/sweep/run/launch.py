@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from foodsweep.cube.store.lock import Lock
-from foodsweep.cube.store.root import Store, save_webs
+from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.status import Status, read_status
 from foodsweep.cube.store.storage import Storage, storage_at
+from foodsweep.cube.store.stored_webs import save_webs
 from foodsweep.cube.store.writing import Writer, grow
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.sweep.clusters.base import Executor

@@ -1,0 +1,63 @@
+"""Empirical webs kept inside a store, so that it needs the original files only once."""
+
+import hashlib
+import io
+import zipfile
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from foodsweep.cube.store.root import PRIVATE
+from foodsweep.cube.store.storage import Storage
+from foodsweep.errors import InputError
+from foodsweep.webs.web import Web
+
+
+def digest_of(web: Web) -> str:
+    """A name for the web's content, whatever its label."""
+    digest = hashlib.sha256()
+    for name, value in sorted(web.known().items()):
+        if name != "label":
+            array = np.asarray(value)
+            if array.dtype.kind == "f":
+                array = np.where(np.isnan(array), np.nan, array + 0.0)
+            digest.update(f"{name} {array.dtype.str} {array.shape}".encode() + array.tobytes())
+    return digest.hexdigest()[:32]
+
+
+def save_webs(storage: Storage, webs: Iterable[Web]) -> None:
+    for web in webs:
+        digest = digest_of(web)
+        if _read(storage, digest, web.label) is None:
+            content = io.BytesIO()
+            np.savez_compressed(content, **{k: v for k, v in web.known().items() if k != "label"})
+            storage.write({_key(digest): content.getvalue()}, durable=True)
+
+
+def load_web(storage: Storage, digest: str, label: str) -> Web:
+    web = _read(storage, digest, label)
+    if web is None:
+        raise InputError(
+            f"The copy of the web '{label}' in {storage.location} is missing or damaged. "
+            "Repeat the original 'foodsweep run', which restores it from its file."
+        )
+    return web
+
+
+def _key(digest: str) -> str:
+    return f"{PRIVATE}/webs/{digest}.npz"
+
+
+def _read(storage: Storage, digest: str, label: str) -> Web | None:
+    fields: dict[str, Any] = {}
+    try:
+        with np.load(io.BytesIO(storage.read(_key(digest)) or b""), allow_pickle=False) as arrays:
+            for name, array in arrays.items():
+                is_text = array.dtype.kind == "U"
+                fields[name] = (
+                    array.item() if array.ndim == 0 else tuple(array.tolist()) if is_text else array
+                )
+    except (ValueError, EOFError, OSError, zipfile.BadZipFile):
+        return None
+    return Web(label=label, **fields)
