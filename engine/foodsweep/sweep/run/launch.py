@@ -43,6 +43,9 @@ class Finished:
 def stored_job(store: Store, overrides: Sequence[str] = (), allow_code: bool = False) -> Job:
     """The job that a store's own config describes. Its interpolations were resolved when it was stored."""
     config = copy.deepcopy(store.records["config"])
+    for group, _, name in (override.partition("=") for override in overrides):
+        if group in ("web", "model", "null_model") and config[group].get("name", name) != name:
+            config[group] = {}  # its spelt-out parameters are those of another component
     apply_overrides(config, overrides)
     request = Request(store.sweep_name, config, Path(store.records["code_folder"] or "."), is_stored=True)
     rereads = any(key_of(override) in ("web.path", "grid.path") for override in overrides)
