@@ -12,13 +12,13 @@ import time
 import numba
 import numpy as np
 
-from foodsweep.metrics.eigen import analyze
-from foodsweep.models.allometric import Allometric
-from foodsweep.models.bioenergetic import Bioenergetic
-from foodsweep.outcome import Outcome
+from foodsweep.core.variables import Outcome
+from foodsweep.models.dynamic.allometric import Allometric
+from foodsweep.models.dynamic.bioenergetic import Bioenergetic
+from foodsweep.numerics.eigenvalues import spectrum_of
 from foodsweep.solver.own.equations import Equations
 from foodsweep.solver.settings import Solver
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 
 MODELS = {
     "allometric": Allometric(),
@@ -52,7 +52,7 @@ def compare(communities, function):
     outcomes = sum(community.outcome == run.outcome for community, run in pairs)
     steady = [(each, run) for each, run in pairs if each.outcome == run.outcome == Outcome.STEADY]
     survivors = sum(np.array_equal(each.alive, run.final_biomass > 0) for each, run in steady)
-    verdicts = sum(each.eigen.verdict == analyze(run.jacobian).verdict for each, run in steady)
+    verdicts = sum(each.eigen.verdict == spectrum_of(run.jacobian).verdict for each, run in steady)
     return outcomes, survivors, verdicts, milliseconds
 
 

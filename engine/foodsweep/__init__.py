@@ -1,44 +1,128 @@
-"""Distributed simulation sweeps for food-web stability."""
+"""Distributed simulation sweeps for food-web stability.
 
+`run` computes a sweep and `open` reads its cube; `read_web` and `analyze` take a web of your own. The
+classes are the built-in components and the bases for yours. `foodsweep.plots` draws. All else is internal.
+"""
+
+import functools
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from foodsweep.version import __version__
+from foodsweep.core import former_paths
+from foodsweep.version import __version__ as __version__
 
-# The public names. Each is imported on first use, which keeps `import foodsweep` and `--help` quick.
-_HOMES = {
-    "run": "api",
-    "resume": "api",
-    "replay": "api",
-    "open": "cube.opening:open_cube",
-    "analyze": "analysis",
-    "read_web": "readers.source",
-    "read_webs": "readers.source",
-    "InputError": "errors",
-    "IncompleteRunError": "errors",
-    "Outcome": "outcome",
-    "Web": "webs.web",
-    "Community": "community",
-    "parameter": "components",
-    "WebGenerator": "webs.generator",
-    "StaticModel": "models.base",
-    "DynamicModel": "models.dynamic",
-    "EquationModel": "models.equations",
-    "Coefficients": "solver.coefficients",
-    "Metric": "metrics.base",
-    "NullModel": "metrics.base",
-    "Variable": "variables",
-    "Dimension": "variables",
-}
-__all__ = ["__version__", *(name for name in _HOMES if name != "open")]
+# The one list of public names. Type checkers follow these imports. Python reads them as a table, and makes
+# each on first use, which keeps `import foodsweep` and `--help` quick.
+if TYPE_CHECKING:
+    from foodsweep import papers as papers
+    from foodsweep import plots as plots
+    from foodsweep.api import replay as replay
+    from foodsweep.api import resume as resume
+    from foodsweep.api import run as run
+    from foodsweep.core.components import parameter as parameter
+    from foodsweep.core.variables import Dimension as Dimension
+    from foodsweep.core.variables import Outcome as Outcome
+    from foodsweep.core.variables import Variable as Variable
+    from foodsweep.cube.opening import open_cube
+    from foodsweep.errors import IncompleteRunError as IncompleteRunError
+    from foodsweep.errors import InputError as InputError
+    from foodsweep.metrics.base import Metric as Metric
+    from foodsweep.metrics.experiments import Press as Press
+    from foodsweep.metrics.experiments import Removal as Removal
+    from foodsweep.metrics.experiments import Robustness as Robustness
+    from foodsweep.metrics.experiments import Tolerance as Tolerance
+    from foodsweep.metrics.linear_response import Amplification as Amplification
+    from foodsweep.metrics.linear_response import Invariability as Invariability
+    from foodsweep.metrics.linear_response import Sensitivity as Sensitivity
+    from foodsweep.metrics.loops.omnivory import OmnivorousLoops as OmnivorousLoops
+    from foodsweep.metrics.loops.sums import LoopSums as LoopSums
+    from foodsweep.metrics.loops.weights import CycleSums as CycleSums
+    from foodsweep.metrics.loops.weights import LoopWeights as LoopWeights
+    from foodsweep.metrics.stability import Reactivity as Reactivity
+    from foodsweep.metrics.stability import Spectrum as Spectrum
+    from foodsweep.metrics.stability import Stability as Stability
+    from foodsweep.metrics.strengths import StrengthStatistics as StrengthStatistics
+    from foodsweep.metrics.strengths import StrengthSummary as StrengthSummary
+    from foodsweep.metrics.structure import ChainLength as ChainLength
+    from foodsweep.metrics.structure import Modularity as Modularity
+    from foodsweep.metrics.structure import Structure as Structure
+    from foodsweep.metrics.structure import WebSummary as WebSummary
+    from foodsweep.metrics.survivors import CommunityOutputs as CommunityOutputs
+    from foodsweep.metrics.survivors import IntraguildDraws as IntraguildDraws
+    from foodsweep.metrics.survivors import Species as Species
+    from foodsweep.metrics.survivors import Survival as Survival
+    from foodsweep.models.base import StaticModel as StaticModel
+    from foodsweep.models.community import Community as Community
+    from foodsweep.models.dynamic.allometric import Allometric as Allometric
+    from foodsweep.models.dynamic.base import DynamicModel as DynamicModel
+    from foodsweep.models.dynamic.base import EquationModel as EquationModel
+    from foodsweep.models.dynamic.bioenergetic import Bioenergetic as Bioenergetic
+    from foodsweep.models.dynamic.lotka_volterra import Intraguild as Intraguild
+    from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra as LotkaVolterra
+    from foodsweep.models.static.art import Art as Art
+    from foodsweep.models.static.interaction_matrix import InteractionMatrix as InteractionMatrix
+    from foodsweep.models.static.measured import CommunityMatrix as CommunityMatrix
+    from foodsweep.models.static.measured import Ecopath as Ecopath
+    from foodsweep.models.static.measured import Flux as Flux
+    from foodsweep.models.static.random_matrices import May as May
+    from foodsweep.models.static.random_matrices import RandomStrengths as RandomStrengths
+    from foodsweep.nulls.factorial import KeepAll as KeepAll
+    from foodsweep.nulls.factorial import KeepNone as KeepNone
+    from foodsweep.nulls.factorial import KeepPairs as KeepPairs
+    from foodsweep.nulls.factorial import KeepPairsStrengths as KeepPairsStrengths
+    from foodsweep.nulls.factorial import KeepStrengths as KeepStrengths
+    from foodsweep.nulls.factorial import KeepTopology as KeepTopology
+    from foodsweep.nulls.factorial import KeepTopologyPairs as KeepTopologyPairs
+    from foodsweep.nulls.factorial import KeepTopologyStrengths as KeepTopologyStrengths
+    from foodsweep.nulls.permutations import NullModel as NullModel
+    from foodsweep.nulls.permutations import PermutePairs as PermutePairs
+    from foodsweep.nulls.permutations import PermuteStrengths as PermuteStrengths
+    from foodsweep.nulls.permutations import SwapPairs as SwapPairs
+    from foodsweep.nulls.permutations import SwapStrengths as SwapStrengths
+    from foodsweep.pipeline.analysis import Analysis as Analysis
+    from foodsweep.pipeline.analysis import analyze as analyze
+    from foodsweep.readers.source import WebFile as WebFile
+    from foodsweep.readers.source import read_web as read_web
+    from foodsweep.readers.source import read_webs as read_webs
+    from foodsweep.solver.coefficients import Coefficients as Coefficients
+    from foodsweep.solver.coefficients import Nutrients as Nutrients
+    from foodsweep.solver.settings import Solver as Solver
+    from foodsweep.webs.generators.base import WebGenerator as WebGenerator
+    from foodsweep.webs.generators.cascade import Cascade as Cascade
+    from foodsweep.webs.generators.cascade import GeneralizedCascade as GeneralizedCascade
+    from foodsweep.webs.generators.cascade import NestedHierarchy as NestedHierarchy
+    from foodsweep.webs.generators.niche import GeneralizedNiche as GeneralizedNiche
+    from foodsweep.webs.generators.niche import MinimumPotentialNiche as MinimumPotentialNiche
+    from foodsweep.webs.generators.niche import Niche as Niche
+    from foodsweep.webs.generators.preferential_preying import PreferentialPreying as PreferentialPreying
+    from foodsweep.webs.generators.random_graph import RandomGraph as RandomGraph
+    from foodsweep.webs.web import Web as Web
 
-if not TYPE_CHECKING:
+    open = open_cube
+else:
+
+    @functools.cache
+    def _homes() -> dict[str, tuple[str, str]]:
+        """The module of each public name, and its name there."""
+        import ast
+
+        source = ast.parse(__spec__.loader.get_source(__name__))
+        block = next(node for node in source.body if isinstance(node, ast.If))
+        imports = (node for node in block.body if isinstance(node, ast.ImportFrom))
+        return {name.asname or "open": (node.module, name.name) for node in imports for name in node.names}
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        if name == "__all__":  # without `open`, which would hide Python's own
+            return ["__version__", *(n for n in _homes() if n not in ("open", "papers", "plots"))]
+        if name not in _homes():
             raise AttributeError(f"module 'foodsweep' has no attribute '{name}'")
-        module, _, attribute = _HOMES[name].partition(":")
-        return getattr(importlib.import_module(f"foodsweep.{module}"), attribute or name)
+        module, attribute = _homes()[name]
+        if module == __name__:
+            return importlib.import_module(f"{module}.{attribute}")
+        return getattr(importlib.import_module(module), attribute)
 
     def __dir__() -> list[str]:
-        return ["__version__", *_HOMES]
+        return ["__version__", *_homes()]
+
+
+former_paths.install()

@@ -4,14 +4,13 @@ import dataclasses
 
 import numpy as np
 
-from foodsweep.models.allometric import Allometric
-from foodsweep.models.bioenergetic import Bioenergetic
-from foodsweep.models.intraguild import Intraguild
-from foodsweep.models.lotka_volterra import LotkaVolterra
+from foodsweep.core.streams import Streams
+from foodsweep.models.dynamic.allometric import Allometric
+from foodsweep.models.dynamic.bioenergetic import Bioenergetic
+from foodsweep.models.dynamic.lotka_volterra import Intraguild, LotkaVolterra
 from foodsweep.solver.coefficients import Coefficients, Nutrients
 from foodsweep.solver.settings import Solver
-from foodsweep.streams import Streams
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 from tests.solver import compiled_reference
 
 TERMS = ("saturation", "interference", "self_limitation", "efficiency", "competition", "nutrients")

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from foodsweep.accelerate import also_in_kernels, kernel
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.compiling import also_in_kernels, kernel
 from foodsweep.solver.integration import CREEPING, Integration, Window
 
 FAINT = 1e-2  # a footprint

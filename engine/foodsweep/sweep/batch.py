@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Floats, Ints
+from foodsweep.core.variables import Outcome
 from foodsweep.cube.store.blocks import PackedReplicates, Replicates
 from foodsweep.cube.store.schema import Schema, extra_shape
-from foodsweep.outcome import Outcome
+from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.stacking import run_stacked, stack_size
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.plan import Plan

@@ -8,11 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from foodsweep.arrays import Ints
+from foodsweep.core.variables import Outcome
 from foodsweep.cube.store.blocks import Block, PackedReplicates, Replicates, read_outcomes
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Schema, extra_shape
-from foodsweep.outcome import Outcome
+from foodsweep.numerics.arrays import Ints
 
 _WRITING_THREADS = 8
 

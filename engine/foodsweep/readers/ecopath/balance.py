@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
 from foodsweep.errors import counted, listed
+from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.readers.base import Reading, check_richness, distinct, plain
 from foodsweep.readers.tables.table import parse_number
 from foodsweep.webs.web import Web
