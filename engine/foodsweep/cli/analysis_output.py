@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from foodsweep import tables
-from foodsweep.files import replacing
+from foodsweep.core.files import replacing
 from foodsweep.pipeline.analysis import Analysis
 
 _WEBS_ABREAST = 4

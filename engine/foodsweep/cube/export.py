@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from foodsweep.core.files import check_target, replacing
 from foodsweep.core.variables import OUTCOME, SPECIES
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.rows import SPECIES_INDEX, Rows
@@ -17,7 +18,6 @@ from foodsweep.cube.query.selection import SPECIES_COUNT, Selection
 from foodsweep.cube.query.species import species_names
 from foodsweep.cube.query.terms import Names, dims_of, flags_of, listed, term
 from foodsweep.errors import InputError, unknown
-from foodsweep.files import check_target, replacing
 from foodsweep.tables import write_csv
 
 FORMATS = {".csv": "csv", ".parquet": "parquet", ".nc": "netcdf", ".nc4": "netcdf"}

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from foodsweep.core.variables import Outcome
-from foodsweep.cube.rows import Packed, Rows
-from foodsweep.cube.schema import Schema, extra_shape
+from foodsweep.cube.store.blocks import PackedReplicates, Replicates
+from foodsweep.cube.store.schema import Schema, extra_shape
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.pipeline import replicates as one_path
 from foodsweep.sweep.blas import one_blas_thread
@@ -40,7 +40,7 @@ def _unpickled_batch(numbers: range | Ints, *rest: Any) -> Batch:
 class Result:
     """The first replicates of a batch: at least one, and usually all."""
 
-    packed: Packed
+    packed: PackedReplicates
     seconds: float
 
 
@@ -49,14 +49,14 @@ def compute(plan: Plan, batch: Batch) -> Result:
     return Result(rows.packed(plan.schema), seconds)
 
 
-def compute_rows(plan: Plan, batch: Batch) -> tuple[Rows, float]:
+def compute_rows(plan: Plan, batch: Batch) -> tuple[Replicates, float]:
     with one_blas_thread():
         start = time.perf_counter()
         rows = _filled(plan, batch.numbers, start + batch.seconds)
     return rows, time.perf_counter() - start
 
 
-def _filled(plan: Plan, numbers: Ints, until: float) -> Rows:
+def _filled(plan: Plan, numbers: Ints, until: float) -> Replicates:
     """The rows of the first replicates: at least one, and all unless `time.perf_counter` passes `until`."""
     results, packer = one_path.compute(_prepared(plan, numbers, until)), RowPacker(plan.schema)
     values = np.tile(plan.schema.blank_row, (len(results.outcomes), 1))
@@ -71,7 +71,7 @@ def _filled(plan: Plan, numbers: Ints, until: float) -> Rows:
         numbers.item(position): f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
         for position, error in sorted(results.errors.items())
     }
-    return Rows(numbers[: len(values)], values, messages)
+    return Replicates(numbers[: len(values)], values, messages)
 
 
 def _prepared(plan: Plan, numbers: Ints, until: float) -> Iterator[one_path.Replicate | BaseException]:

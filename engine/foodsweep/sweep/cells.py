@@ -7,7 +7,7 @@ from typing import Any
 
 from foodsweep.core.streams import Streams
 from foodsweep.core.variables import OUTCOME, Variable
-from foodsweep.cube.schema import REPLICATE, with_species
+from foodsweep.cube.store.schema import REPLICATE, with_species
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.metrics.stability import Stability
 from foodsweep.metrics.survivors import Survival

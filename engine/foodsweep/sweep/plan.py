@@ -10,7 +10,7 @@ import numpy as np
 
 from foodsweep.core.components import Component, parameters_of
 from foodsweep.core.streams import Streams
-from foodsweep.cube.schema import Schema
+from foodsweep.cube.store.schema import Schema
 from foodsweep.errors import InputError
 from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.sweep.choices import Choice

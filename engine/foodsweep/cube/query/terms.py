@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from foodsweep.core.variables import OUTCOME
-from foodsweep.cube.schema import REPLICATE
+from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.errors import InputError, unknown
 from foodsweep.numerics.arrays import Bools
 

@@ -11,24 +11,23 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from foodsweep.cube.growth import grow
-from foodsweep.cube.lock import Lock
-from foodsweep.cube.status import Status, read_status
-from foodsweep.cube.storage import Storage, storage_at
-from foodsweep.cube.store import Store
-from foodsweep.cube.stored_webs import save_webs
-from foodsweep.cube.writer import Writer
+from foodsweep.cube.store.lock import Lock
+from foodsweep.cube.store.root import Store
+from foodsweep.cube.store.status import Status, read_status
+from foodsweep.cube.store.storage import Storage, storage_at
+from foodsweep.cube.store.stored_webs import save_webs
+from foodsweep.cube.store.writing import Writer, grow
 from foodsweep.errors import IncompleteRunError, InputError
-from foodsweep.sweep import changes
 from foodsweep.sweep.clusters.base import Executor
 from foodsweep.sweep.clusters.external import executor_on
 from foodsweep.sweep.clusters.serial import Serial
 from foodsweep.sweep.composing import Request
-from foodsweep.sweep.driver import Driver, all_failed
 from foodsweep.sweep.given_webs import from_store
 from foodsweep.sweep.overrides import apply_overrides, key_of
 from foodsweep.sweep.planning import Job, plan_job
-from foodsweep.sweep.progress import Progress
+from foodsweep.sweep.run import changes
+from foodsweep.sweep.run.driver import Driver, all_failed
+from foodsweep.sweep.run.progress import Progress
 
 Location = str | os.PathLike[str]
 
@@ -44,6 +43,9 @@ class Finished:
 def stored_job(store: Store, overrides: Sequence[str] = (), allow_code: bool = False) -> Job:
     """The job that a store's own config describes. Its interpolations were resolved when it was stored."""
     config = copy.deepcopy(store.records["config"])
+    for group, _, name in (override.partition("=") for override in overrides):
+        if group in ("web", "model", "null_model") and config[group].get("name", name) != name:
+            config[group] = {}  # its spelt-out parameters are those of another component
     apply_overrides(config, overrides)
     request = Request(store.sweep_name, config, Path(store.records["code_folder"] or "."), is_stored=True)
     rereads = any(key_of(override) in ("web.path", "grid.path") for override in overrides)

@@ -1,4 +1,4 @@
-"""A store: its root document, which is the one point of commit, and the metadata that follows from it."""
+"""A store's root document, which is the one point of commit, and the metadata that follows from it."""
 
 import dataclasses
 import json
@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from foodsweep.core.variables import Variable
-from foodsweep.cube import encoding
-from foodsweep.cube.schema import REPLICATE, Axis, Schema, extra_shape
-from foodsweep.cube.storage import PARTIAL, Storage, storage_at
+from foodsweep.cube.store import encoding
+from foodsweep.cube.store.schema import REPLICATE, Axis, Schema, extra_shape
+from foodsweep.cube.store.storage import PARTIAL, Storage, storage_at
 from foodsweep.errors import InputError
 from foodsweep.version import FORMAT_VERSION
 

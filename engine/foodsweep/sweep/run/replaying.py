@@ -10,15 +10,15 @@ import xarray as xr
 
 from foodsweep.core.components import Parameter
 from foodsweep.core.variables import ORIGINAL, OUTCOME, SPECIES
-from foodsweep.cube.schema import REPLICATE, Axis, Schema, extra_shape
-from foodsweep.cube.store import Store
+from foodsweep.cube.store.root import Store
+from foodsweep.cube.store.schema import REPLICATE, Axis, Schema, extra_shape
 from foodsweep.errors import InputError, NoWebError, unknown
 from foodsweep.models.community import Community
-from foodsweep.sweep import changes
 from foodsweep.sweep.axes import as_number
 from foodsweep.sweep.batch import RowPacker
 from foodsweep.sweep.blas import one_blas_thread
-from foodsweep.sweep.launch import Location, stored_job
+from foodsweep.sweep.run import changes
+from foodsweep.sweep.run.launch import Location, stored_job
 
 
 def replay(location: Location, labels: Mapping[str, Any], allow_code: bool) -> tuple[Community, xr.Dataset]:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.cube.storage import Storage
-from foodsweep.cube.store import PRIVATE
+from foodsweep.cube.store.root import PRIVATE
+from foodsweep.cube.store.storage import Storage
 from foodsweep.errors import InputError
 from foodsweep.webs.web import Web
 
