@@ -33,7 +33,7 @@ def test_survival_counts_the_living():
         "draws": 7,
     }
     community.web = Web(np.zeros((4, 4)))
-    assert "consumer_persistence" not in measure(Survival(), community)
+    assert np.isnan(measure(Survival(), community)["consumer_persistence"])
     assert "total_biomass" not in measure(Survival(), np.eye(4))
 
 
