@@ -22,11 +22,11 @@ from foodsweep.cube.writer import Writer
 from foodsweep.sweep.batch import Batch, Result, compute_rows
 from foodsweep.sweep.clusters import on_dask
 from foodsweep.sweep.clusters.own_scheduler import start_scheduler
-from foodsweep.sweep.composing import compose
+from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.driver import spread_over
 from foodsweep.sweep.launch import launch
 from foodsweep.sweep.plan import Plan
-from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.plan.planning import plan_sweep
 
 POOL = 2**17
 
@@ -70,8 +70,8 @@ def writer_rate(plan: Plan, pool: Floats, folder: Path) -> float:
 
 def main(folder: Path, cores: int, seconds: float) -> None:
     gc.set_threshold(50_000)  # as the command line does
-    pool, cost = real_rows(plan_job(compose("headline")).plan)
-    job = plan_job(compose("headline", [f"replicates={round(cores * seconds / cost / 180)}"]))
+    pool, cost = real_rows(plan_sweep(compose("headline")).plan)
+    job = plan_sweep(compose("headline", [f"replicates={round(cores * seconds / cost / 180)}"]))
     alone = writer_rate(job.plan, pool, folder / "writer.zarr")
     with ExitStack() as owned:
         client = start_scheduler(

@@ -27,13 +27,13 @@ from watching import COMMAND, print_table, timed
 
 from foodsweep.sweep.batch import Batch, compute
 from foodsweep.sweep.clusters.own_scheduler import DASK_SETTINGS
-from foodsweep.sweep.composing import compose
-from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.config.request import compose
+from foodsweep.sweep.plan.planning import plan_sweep
 
 
 def kernels_share(sweep: str, *overrides: str) -> float:
     """Of the time that a worker computes. The profiler slows only Python, so this is a lower bound."""
-    plan = plan_job(compose(sweep, list(overrides))).plan
+    plan = plan_sweep(compose(sweep, list(overrides))).plan
     compute(plan, Batch(np.arange(10)))  # loads the kernels
     kernels = {found.py_func.__code__ for found in gc.get_objects() if is_jitted(found)}
     names = {(code.co_filename, code.co_name) for code in kernels}

@@ -4,9 +4,9 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from foodsweep.sweep.composing import compose
+from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.launch import default_location, job_to_resume, launch
-from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.plan.planning import plan_sweep
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,7 +25,7 @@ def run(
     `sweep` is a shipped name, a YAML path, or a mapping with a file's keys, in which components and webs
     may be objects. `out` is NAME.zarr by default. `client` is a Dask client to use instead of `cluster`.
     """
-    job = plan_job(compose(sweep, _listed(overrides)))
+    job = plan_sweep(compose(sweep, _listed(overrides)))
     location = default_location(job, out)
     launch(job, location, client, accept_new_numerics=accept_new_numerics)
     return _opened(location)

@@ -13,7 +13,7 @@ import foodsweep
 from foodsweep import InputError
 from foodsweep.sweep.clusters.jobs.script import job_script
 from foodsweep.sweep.clusters.jobs.systems import Lsf, Pbs, Sge, Slurm
-from foodsweep.sweep.yaml_files import read_yaml
+from foodsweep.sweep.config.yaml_files import read_yaml
 from tests.engine.support import PROBE, ROOT, edit_record, serial
 
 LOG = Path("/shared/run/job-1.log")

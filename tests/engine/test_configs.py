@@ -13,15 +13,14 @@ import foodsweep
 from foodsweep import catalog
 from foodsweep.cli.list import GROUPS, components
 from foodsweep.components import parameters_of
-from foodsweep.sweep.axes import axis_values
-from foodsweep.sweep.composing import compose
-from foodsweep.sweep.expressions import evaluate
-from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.config.request import compose
+from foodsweep.sweep.config.values import axis_values, evaluate
+from foodsweep.sweep.plan.planning import plan_sweep
 from tests.engine.support import PROBE, assert_same_cube, serial
 
 
 def planned(sweep="base", *overrides):
-    return plan_job(compose(sweep, overrides))
+    return plan_sweep(compose(sweep, overrides))
 
 
 def axes_of(job):

@@ -9,9 +9,9 @@ import pytest
 import foodsweep
 from foodsweep.cube import schema
 from foodsweep.cube.storage import LocalStorage
-from foodsweep.sweep.composing import compose
+from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.launch import launch
-from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.plan.planning import plan_sweep
 from tests.engine.support import PROBE, assert_same_cube, done, files_of, serial
 
 ROOT = Path("zarr.json")  # it holds the time of each run
@@ -73,7 +73,7 @@ def test_a_kill_before_any_file_operation_loses_nothing(tmp_path, monkeypatch):
     expected = {**files_of(tmp_path / "store"), ROOT: None}
 
     assert len(copies) > 50
-    job = plan_job(compose("base", [*larger, "cluster=serial"]))
+    job = plan_sweep(compose("base", [*larger, "cluster=serial"]))
     for index, killed in enumerate(copies):
         assert done(killed) >= 6
         if index % 5 == 0:

@@ -18,8 +18,8 @@ from foodsweep.pipeline import Pipeline
 from foodsweep.readers.source import READING_OPTIONS, WebFile
 from foodsweep.solver.settings import Solver
 from foodsweep.streams import Streams
-from foodsweep.sweep.composing import compose
-from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.config.request import compose
+from foodsweep.sweep.plan.planning import plan_sweep
 from foodsweep.webs.web import Web
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -227,7 +227,7 @@ def test_the_matrix_view_is_idle_if_no_metric_looks_at_the_matrix():
 
 
 def notes(config, *overrides):
-    return "\n".join(plan_job(compose(config, overrides)).notes)
+    return "\n".join(plan_sweep(compose(config, overrides)).notes)
 
 
 WITH_MASSES, WITHOUT = given_web("masses").web, dataclasses.replace(given_web().web, label="bare")

@@ -7,8 +7,8 @@ import pytest
 
 import foodsweep
 from foodsweep.sweep.batch import Batch, compute_rows
-from foodsweep.sweep.composing import compose
-from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.config.request import compose
+from foodsweep.sweep.plan.planning import plan_sweep
 from tests.engine.support import PROBE, assert_same_cube, serial
 
 DYNAMIC = ["grid.richness=[8,30]", "grid.mass_ratio=[1.5,100]", "replicates=15"]
@@ -26,7 +26,7 @@ def test_workers_give_the_serial_cube(dynamic_store, store):
 
 
 def test_batching_and_order_change_no_bit():
-    plan = plan_job(compose("base", DYNAMIC)).plan
+    plan = plan_sweep(compose("base", DYNAMIC)).plan
     numbers = np.arange(plan.schema.total)
     whole = compute_rows(plan, Batch(numbers))[0].values
     copy = pickle.loads(pickle.dumps(plan))

@@ -20,13 +20,13 @@ from foodsweep.solver.stacked import run_stack
 from foodsweep.stacking import run_stacked, stack_size
 from foodsweep.sweep import batch
 from foodsweep.sweep.batch import Batch, compute_rows
-from foodsweep.sweep.composing import compose
-from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.config.request import compose
+from foodsweep.sweep.plan.planning import plan_sweep
 from foodsweep.webs.niche import Niche
 
 
 def plan_of(*overrides):
-    return plan_job(compose("base", list(overrides))).plan
+    return plan_sweep(compose("base", list(overrides))).plan
 
 
 def rows_of(plan, numbers=None, stacked=True, seconds=math.inf):
@@ -187,10 +187,10 @@ def test_a_spectrum_that_needs_lapack_is_left_over():
 SPARE_WORKER = """
 from foodsweep import stacking
 from foodsweep.metrics import eigen, spectra, summing
-from foodsweep.sweep.composing import compose
-from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.config.request import compose
+from foodsweep.sweep.plan.planning import plan_sweep
 
-pipeline, streams = plan_job(compose("base")).plan.prepare(())
+pipeline, streams = plan_sweep(compose("base")).plan.prepare(())
 kernels = spectra.solve_blocks, spectra.largest_of_symmetric_parts, eigen._solve_each
 kernels += summing.loop_sums_and_ratios, summing.pairwise_and_complexity_of_each
 stacking.compile_metrics(pipeline)

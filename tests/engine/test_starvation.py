@@ -7,16 +7,16 @@ import pytest
 
 import foodsweep
 from foodsweep.models.allometric import Allometric
-from foodsweep.sweep.composing import compose
-from foodsweep.sweep.planning import plan_job
-from foodsweep.sweep.starvation import starving_counts
+from foodsweep.sweep.config.request import compose
+from foodsweep.sweep.plan.planning import plan_sweep
+from foodsweep.sweep.plan.starvation import starving_counts
 from foodsweep.webs.web import Web
 
 CHAIN = Web(np.eye(6, k=-1))
 
 
 def job(sweep, *overrides):
-    return plan_job(compose(sweep, overrides))
+    return plan_sweep(compose(sweep, overrides))
 
 
 def test_the_share_on_a_chain_is_that_of_the_closed_form():

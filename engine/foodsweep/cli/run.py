@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from foodsweep.cli.shared import add_run_arguments, print_summary
 
 if TYPE_CHECKING:
-    from foodsweep.sweep.planning import Job
+    from foodsweep.sweep.plan.planning import PlannedSweep
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,11 +21,11 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.cube.status import read_status
     from foodsweep.cube.storage import storage_at
     from foodsweep.sweep.changes import with_stored_variables
-    from foodsweep.sweep.composing import compose
+    from foodsweep.sweep.config.request import compose
     from foodsweep.sweep.launch import check_destination, default_location, launch
-    from foodsweep.sweep.planning import plan_job
+    from foodsweep.sweep.plan.planning import plan_sweep
 
-    job = plan_job(compose(args.sweep, args.overrides))
+    job = plan_sweep(compose(args.sweep, args.overrides))
     out = default_location(job, args.out)
     if args.dry_run:
         store = check_destination(job, storage_at(out), args.accept_new_numerics)
@@ -36,13 +36,13 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _describe(job: "Job", done: int) -> None:
+def _describe(job: "PlannedSweep", done: int) -> None:
     from foodsweep.sweep.estimate import estimate
     from foodsweep.sweep.progress import duration
 
     schema = job.plan.schema
-    for slot in ("web", "model", "null_model"):
-        print(f"{slot}: {', '.join(choice.label for choice in job.plan.grid.slots[slot].choices)}")
+    for stage in ("web", "model", "null_model"):
+        print(f"{stage}: {', '.join(choice.label for choice in job.plan.grid.stages[stage].choices)}")
     for axis in schema.axes:
         labels = [str(label) for label in axis.labels]
         shown = labels if len(labels) <= 30 else [*labels[:10], "…", *labels[-3:]]

@@ -10,7 +10,7 @@ from foodsweep import version
 from foodsweep.cube.schema import Schema
 from foodsweep.cube.store import Store
 from foodsweep.errors import InputError
-from foodsweep.sweep.planning import Job
+from foodsweep.sweep.plan.planning import PlannedSweep
 
 _PACKAGES = (
     "numpy",
@@ -38,7 +38,7 @@ def provenance(done_before: int) -> dict[str, Any]:
     }
 
 
-def refuse_other_experiment(store: Store, job: Job) -> None:
+def refuse_other_experiment(store: Store, job: PlannedSweep) -> None:
     """More replicates and more axis values are the only changes that keep one experiment."""
     differences = _keys_that_differ(store.records["experiment"], job)
     differences += _losses(store.schema, job.plan.schema)
@@ -50,7 +50,7 @@ def refuse_other_experiment(store: Store, job: Job) -> None:
         )
 
 
-def with_stored_variables(job: Job, store: Store) -> Job:
+def with_stored_variables(job: PlannedSweep, store: Store) -> PlannedSweep:
     """The job, less the variables that its metric sets gained after the store was made."""
     schema = job.plan.schema
     declared = {variable.name: variable for variable in schema.variables}
@@ -70,7 +70,7 @@ def numerics_notice(store: Store) -> str:
     )
 
 
-def _keys_that_differ(stored: dict[str, Any], job: Job) -> list[str]:
+def _keys_that_differ(stored: dict[str, Any], job: PlannedSweep) -> list[str]:
     wanted, lines = job.records["experiment"], []
     for key in stored.keys() & wanted.keys():
         if stored[key] == wanted[key]:

@@ -13,11 +13,11 @@ from foodsweep.errors import IncompleteRunError
 from foodsweep.outcome import Outcome
 from foodsweep.sweep.backlog import Backlog
 from foodsweep.sweep.batch import Batch, Result
-from foodsweep.sweep.cells import cells_along
 from foodsweep.sweep.clusters.base import Executor
 from foodsweep.sweep.guard import lethal
 from foodsweep.sweep.interrupts import Interrupts
 from foodsweep.sweep.plan import Plan
+from foodsweep.sweep.plan.grid import cells_along
 from foodsweep.sweep.progress import Progress
 
 # A result waits for its batch to end and then for its block's other batches: together under five seconds.
@@ -110,7 +110,7 @@ class Driver:
     def _opening(self, first: Batch) -> Batch:
         """Where an axis chooses among components, each may have kernels of its own to compile."""
         grid, shape = self._plan.grid, self._plan.schema.shape
-        chosen = [slot.choice_axis for slot in grid.slots.values() if slot.choice_axis]
+        chosen = [stage.choice_axis for stage in grid.stages.values() if stage.choice_axis]
         cells = {cell for axis in chosen for cell in cells_along(grid, {axis})}
         if len(cells) < 2 or self._executor().slots == 1:
             return first

@@ -23,11 +23,11 @@ from foodsweep.sweep import changes
 from foodsweep.sweep.clusters.base import Executor
 from foodsweep.sweep.clusters.external import executor_on
 from foodsweep.sweep.clusters.serial import Serial
-from foodsweep.sweep.composing import Request
+from foodsweep.sweep.config.overrides import apply_overrides, key_of
+from foodsweep.sweep.config.request import Request
 from foodsweep.sweep.driver import Driver, all_failed
-from foodsweep.sweep.given_webs import from_store
-from foodsweep.sweep.overrides import apply_overrides, key_of
-from foodsweep.sweep.planning import Job, plan_job
+from foodsweep.sweep.plan.building import stored_webs_loader
+from foodsweep.sweep.plan.planning import PlannedSweep, plan_sweep
 from foodsweep.sweep.progress import Progress
 
 Location = str | os.PathLike[str]
@@ -41,16 +41,18 @@ class Finished:
     seconds: float
 
 
-def stored_job(store: Store, overrides: Sequence[str] = (), allow_code: bool = False) -> Job:
+def stored_job(store: Store, overrides: Sequence[str] = (), allow_code: bool = False) -> PlannedSweep:
     """The job that a store's own config describes. Its interpolations were resolved when it was stored."""
     config = copy.deepcopy(store.records["config"])
     apply_overrides(config, overrides)
     request = Request(store.sweep_name, config, Path(store.records["code_folder"] or "."), is_stored=True)
     rereads = any(key_of(override) in ("web.path", "grid.path") for override in overrides)
-    return plan_job(request, allow_code, load=None if rereads else from_store(store))
+    return plan_sweep(request, allow_code, load=None if rereads else stored_webs_loader(store))
 
 
-def job_to_resume(location: Location, overrides: Sequence[str], allow_code: bool, has_client: bool) -> Job:
+def job_to_resume(
+    location: Location, overrides: Sequence[str], allow_code: bool, has_client: bool
+) -> PlannedSweep:
     job = stored_job(Store.open(location), overrides, allow_code)
     keys = set(map(key_of, overrides))
     is_profile = any(key_of(text) == "cluster" and text.endswith((".yaml", ".yml")) for text in overrides)
@@ -64,11 +66,11 @@ def job_to_resume(location: Location, overrides: Sequence[str], allow_code: bool
     return job
 
 
-def default_location(job: Job, out: Location | None) -> Location:
+def default_location(job: PlannedSweep, out: Location | None) -> Location:
     return f"{job.name}.zarr" if out is None else out
 
 
-def check_destination(job: Job, storage: Storage, accept_new_numerics: bool) -> Store | None:
+def check_destination(job: PlannedSweep, storage: Storage, accept_new_numerics: bool) -> Store | None:
     """The store that the job would go on with, if there is one. Raises InputError if it may not."""
     store = Store.find(storage)
     if store is not None:
@@ -82,7 +84,11 @@ def check_destination(job: Job, storage: Storage, accept_new_numerics: bool) -> 
 
 
 def launch(
-    job: Job, out: Location, client: Any = None, retry_failed: bool = False, accept_new_numerics: bool = False
+    job: PlannedSweep,
+    out: Location,
+    client: Any = None,
+    retry_failed: bool = False,
+    accept_new_numerics: bool = False,
 ) -> Finished:
     started, storage, progress = time.monotonic(), storage_at(out), Progress()
     how_to_resume = f"Finished work is stored. To go on: foodsweep resume {shlex.quote(storage.location)}"
@@ -145,7 +151,7 @@ def _cause(error: OSError) -> str:
 
 
 def _brought_up_to_date(
-    job: Job, storage: Storage, old: Store | None, lock: Lock, progress: Progress
+    job: PlannedSweep, storage: Storage, old: Store | None, lock: Lock, progress: Progress
 ) -> Store:
     """The store, committed with the job's grid and records."""
     schema = job.plan.schema

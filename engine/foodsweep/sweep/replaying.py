@@ -14,9 +14,9 @@ from foodsweep.cube.schema import REPLICATE, Axis, Schema, extra_shape
 from foodsweep.cube.store import Store
 from foodsweep.errors import InputError, NoWebError, unknown
 from foodsweep.sweep import changes
-from foodsweep.sweep.axes import as_number
 from foodsweep.sweep.batch import RowPacker
 from foodsweep.sweep.blas import one_blas_thread
+from foodsweep.sweep.config.values import as_number
 from foodsweep.sweep.launch import Location, stored_job
 from foodsweep.variables import ORIGINAL, OUTCOME, SPECIES
 

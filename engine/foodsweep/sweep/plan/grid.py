@@ -1,30 +1,58 @@
 """The plan: all that a worker needs to turn a replicate's number into its components and streams."""
 
 import dataclasses
+import itertools
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from foodsweep.components import Component, parameters_of
+from foodsweep.components import Component, Parameter, parameters_of
 from foodsweep.cube.schema import Schema
 from foodsweep.errors import InputError
 from foodsweep.pipeline import Pipeline
 from foodsweep.streams import Streams
-from foodsweep.sweep.choices import Choice
-from foodsweep.sweep.expressions import evaluate, names_in
+from foodsweep.sweep.config.values import evaluate, names_in
 from foodsweep.webs.source import GivenWebs
 from foodsweep.webs.web import Web
 
-PIPELINE_SLOTS = ("web", "model", "solver", "matrix", "null_model")
+PIPELINE_STAGES = ("web", "model", "solver", "matrix", "null_model")
 Cell = Sequence[int]
 
 
 @dataclasses.dataclass
-class Slot:
-    """One place in the pipeline: a name in PIPELINE_SLOTS, or a metric set's."""
+class Choice:
+    """A component as a config names it: its class and the values given for it."""
+
+    label: str
+    kind: type[Component] | None  # None is the null model `none`
+    settings: dict[str, Any] = dataclasses.field(default_factory=dict)
+    target: str | None = None  # set for users' own components only
+    fields: dict[str, Any] = dataclasses.field(default_factory=dict)  # Python objects among its fields
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        return parameters_of(self.kind) if self.kind else {}
+
+    def values(self) -> dict[str, Any]:
+        """Every plain parameter, at its given or its default value."""
+        defaults = {name: declared.default for name, declared in self.parameters.items()}
+        values = {**defaults, **self.settings}
+        return {n: v for n, v in values.items() if n not in self.fields and v is not dataclasses.MISSING}
+
+    def expressions(self) -> dict[str, str]:
+        values = self.values().items()
+        return {n: text for n, text in values if isinstance(text, str) and self.parameters[n].is_numeric}
+
+    def identity(self) -> dict[str, str]:
+        return {"_target_": self.target} if self.target else {"name": self.label}
+
+
+@dataclasses.dataclass
+class Stage:
+    """One place in the pipeline: a name in PIPELINE_STAGES, or a metric set's."""
 
     name: str
     choices: list[Choice]
@@ -47,35 +75,35 @@ class Grid:
     """The components of every cell. A cell is one index for each axis."""
 
     axes: dict[str, list[Any]]
-    slots: dict[str, Slot]
+    stages: dict[str, Stage]
     webs: dict[tuple[str, str], KeptWeb] = dataclasses.field(default_factory=dict)  # by reading and label
 
-    def metric_slots(self) -> list[Slot]:
-        return [slot for name, slot in self.slots.items() if name not in PIPELINE_SLOTS]
+    def metric_stages(self) -> list[Stage]:
+        return [stage for name, stage in self.stages.items() if name not in PIPELINE_STAGES]
 
-    def axes_of(self, *slots: Slot) -> set[str]:
-        """The axes along which these slots' components can differ."""
+    def axes_of(self, *stages: Stage) -> set[str]:
+        """The axes along which these stages' components can differ."""
         axes: set[Any] = set()
-        for slot in slots:
-            named = slot.expression_names()
-            axes |= {slot.choice_axis, *slot.parameter_axes.values(), *named}
-            if named and slot.name != "web":
-                axes |= self.axes_of(self.slots["web"])
+        for stage in stages:
+            named = stage.expression_names()
+            axes |= {stage.choice_axis, *stage.parameter_axes.values(), *named}
+            if named and stage.name != "web":
+                axes |= self.axes_of(self.stages["web"])
         return axes & self.axes.keys()
 
-    def choice(self, slot: Slot, cell: Cell) -> Choice:
-        return slot.choices[cell[list(self.axes).index(slot.choice_axis)] if slot.choice_axis else 0]
+    def choice(self, stage: Stage, cell: Cell) -> Choice:
+        return stage.choices[cell[list(self.axes).index(stage.choice_axis)] if stage.choice_axis else 0]
 
-    def values(self, slot: Slot, cell: Cell) -> dict[str, Any]:
-        """The parameters of a slot's component in one cell, with expressions computed."""
-        choice = self.choice(slot, cell)
+    def values(self, stage: Stage, cell: Cell) -> dict[str, Any]:
+        """The parameters of a stage's component in one cell, with expressions computed."""
+        choice = self.choice(stage, cell)
         here = {name: values[index] for (name, values), index in zip(self.axes.items(), cell, strict=True)}
         on_axes = {
-            name: here[axis] for name, axis in slot.parameter_axes.items() if name in choice.parameters
+            name: here[axis] for name, axis in stage.parameter_axes.items() if name in choice.parameters
         }
         values = {**choice.values(), **on_axes}
         if expressions := choice.expressions():
-            of_web = self.values(self.slots["web"], cell) if slot.name != "web" else {}
+            of_web = self.values(self.stages["web"], cell) if stage.name != "web" else {}
             known = {n: v for n, v in {**here, **of_web, **values}.items() if isinstance(v, int | float)}
             for name, text in expressions.items():
                 try:
@@ -86,17 +114,17 @@ class Grid:
                 values[name] = math.floor(number + 0.5) if is_whole else number
         return values
 
-    def component(self, slot: Slot, cell: Cell) -> Any:
-        choice = self.choice(slot, cell)
+    def component(self, stage: Stage, cell: Cell) -> Any:
+        choice = self.choice(stage, cell)
         if choice.kind is None:
             return None
-        component = choice.kind(**{**choice.fields, **self.values(slot, cell)})
+        component = choice.kind(**{**choice.fields, **self.values(stage, cell)})
         if isinstance(component, GivenWebs):
             return component.bound_to(self.kept_web(component).web)
         return component
 
     def kept_web(self, source: GivenWebs) -> KeptWeb:
-        label = str(source.settings()["path"]) if "path" in self.slots["web"].parameter_axes else ""
+        label = str(source.settings()["path"]) if "path" in self.stages["web"].parameter_axes else ""
         return self.webs[reading_of(source), label]
 
 
@@ -112,23 +140,28 @@ class Plan:
 
     def pipeline(self, cell: Cell) -> Pipeline:
         grid = self.grid
-        parts = {name: grid.component(grid.slots[name], cell) for name in PIPELINE_SLOTS}
-        return Pipeline(**parts, metrics=tuple(grid.component(slot, cell) for slot in grid.metric_slots()))
+        parts = {name: grid.component(grid.stages[name], cell) for name in PIPELINE_STAGES}
+        return Pipeline(**parts, metrics=tuple(grid.component(stage, cell) for stage in grid.metric_stages()))
 
     def prepare(self, cell: Cell) -> tuple[Pipeline, Streams]:
         grid, pipeline = self.grid, self.pipeline(cell)
         key: list[Any] = [self.seed]
-        for name in ("web",) if self.paired else PIPELINE_SLOTS:
+        for name in ("web",) if self.paired else PIPELINE_STAGES:
             part = getattr(pipeline, name)
             if isinstance(part, GivenWebs):
                 key += [grid.kept_web(part).digest, _departures(part, parameters_of(GivenWebs))]
             elif part is not None:
-                choice = grid.choice(grid.slots[name], cell)
+                choice = grid.choice(grid.stages[name], cell)
                 key += [choice.label, _departures(part, choice.parameters.keys() - choice.fields.keys())]
         return pipeline, Streams(json.dumps(key, sort_keys=True))
 
     def users_classes(self) -> list[type]:
-        return [c.kind for slot in self.grid.slots.values() for c in slot.choices if c.target and c.kind]
+        return [c.kind for stage in self.grid.stages.values() for c in stage.choices if c.target and c.kind]
+
+
+def cells_along(grid: Grid, axes: set[str]) -> Iterator[tuple[int, ...]]:
+    """Every combination of the given axes, with all others at their first value."""
+    return itertools.product(*(range(len(v) if name in axes else 1) for name, v in grid.axes.items()))
 
 
 def reading_of(source: GivenWebs) -> str:

@@ -11,7 +11,7 @@ from hydra.errors import HydraException
 
 from foodsweep import catalog
 from foodsweep.errors import InputError
-from foodsweep.sweep.yaml_files import read_yaml
+from foodsweep.sweep.config.yaml_files import read_yaml
 
 CHOSEN_GROUPS = ("web", "model", "null_model", "cluster")
 _FREE_TEXT = {"path", "rename", "web_name", "address"}

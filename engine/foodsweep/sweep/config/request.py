@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import hydra
+import numpy as np
 import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
@@ -18,15 +19,76 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from foodsweep import catalog
+from foodsweep.components import Component
 from foodsweep.errors import InputError, unknown
-from foodsweep.sweep.objects import Objects
-from foodsweep.sweep.overrides import CHOSEN_GROUPS, apply_overrides
-from foodsweep.sweep.yaml_files import read_yaml
+from foodsweep.sweep.config.overrides import CHOSEN_GROUPS, apply_overrides
+from foodsweep.sweep.config.yaml_files import read_yaml
+from foodsweep.webs.web import Web
 
 Sweep = str | os.PathLike[str] | Mapping[str, Any]
 
 _PRIMARY = "_foodsweep_sweep"
 _HYDRA_IN_USE = threading.Lock()
+
+
+@dataclasses.dataclass
+class PythonObjects:
+    """Components and webs, which YAML cannot hold. The config names them by a `_target_` or a label."""
+
+    classes: dict[str, type[Component]] = dataclasses.field(default_factory=dict)
+    fields: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)  # values that are not plain
+    webs: list[Web] = dataclasses.field(default_factory=list)
+
+    def extract(self, config: Mapping[str, Any]) -> dict[str, Any]:
+        """The config in plain types."""
+        web = config.get("web")
+        webs: list[Any] = list(web) if isinstance(web, list | tuple) else [web]
+        if webs and all(isinstance(item, Web) for item in webs):
+            self.webs = [dataclasses.replace(w, label=w.label or f"web{n}") for n, w in enumerate(webs)]
+            labels = [item.label for item in self.webs]
+            config = {
+                **config,
+                "web": {"name": "file", "path": labels[0] if isinstance(web, Web) else labels},
+            }
+        return dict(self._plain(config))
+
+    def _plain(self, value: Any) -> Any:
+        if isinstance(value, Component) or (isinstance(value, type) and issubclass(value, Component)):
+            return self._node(value)
+        if isinstance(value, Mapping):
+            return {key: self._plain(item) for key, item in value.items()}
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        if isinstance(value, list | tuple | range):
+            return [self._plain(item) for item in value]
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        if not _is_plain(value):
+            raise InputError(
+                f"A sweep cannot hold {value!r:.80}. "
+                "Give plain values, components, or webs from foodsweep.read_web."
+            )
+        return value
+
+    def _node(self, component: Component | type[Component]) -> dict[str, Any]:
+        kind = component if isinstance(component, type) else type(component)
+        target = f"{kind.__module__}.{kind.__qualname__}"
+        values = {}
+        if isinstance(component, Component):
+            values = {field.name: getattr(component, field.name) for field in dataclasses.fields(kind)}
+        plain = {
+            name: value for name, value in values.items() if _is_plain(value) and not name.startswith("_")
+        }
+        if catalog.name_of(target) is None:
+            self.classes[target] = kind
+            self.fields[target] = {name: value for name, value in values.items() if name not in plain}
+        return {"_target_": target, **self._plain(plain)}
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_plain, value))
+    return value is None or isinstance(value, bool | int | float | str)
 
 
 @dataclasses.dataclass
@@ -36,12 +98,12 @@ class Request:
     name: str
     config: dict[str, Any]
     folder: Path  # where the user's own modules and webs are looked for, after the working folder
-    objects: Objects = dataclasses.field(default_factory=Objects)
+    objects: PythonObjects = dataclasses.field(default_factory=PythonObjects)
     is_stored: bool = False  # a store's own config, which spells out every default
 
 
 def compose(sweep: Sweep, overrides: Sequence[str] = ()) -> Request:
-    objects = Objects()
+    objects = PythonObjects()
     if isinstance(sweep, Mapping):
         name, folder, written = "sweep", Path.cwd(), objects.extract(sweep)
     else:

@@ -1,21 +1,14 @@
 """Checks of every cell of a grid before launch, and the variables that its metrics declare."""
 
-import itertools
 import re
-from collections.abc import Iterator
 from typing import Any
 
 from foodsweep.cube.schema import REPLICATE, with_species
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.pipeline import Pipeline, original_variables
 from foodsweep.streams import Streams
-from foodsweep.sweep.plan import Cell, Grid, Slot
+from foodsweep.sweep.plan.grid import Cell, Grid, Stage, cells_along
 from foodsweep.variables import OUTCOME, Variable
-
-
-def cells_along(grid: Grid, axes: set[str]) -> Iterator[tuple[int, ...]]:
-    """Every combination of the given axes, with all others at their first value."""
-    return itertools.product(*(range(len(v) if name in axes else 1) for name, v in grid.axes.items()))
 
 
 class CellChecks:
@@ -24,8 +17,8 @@ class CellChecks:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self._varying = {
-            name: [index for index, axis in enumerate(grid.axes) if axis in grid.axes_of(slot)]
-            for name, slot in grid.slots.items()
+            name: [index for index, axis in enumerate(grid.axes) if axis in grid.axes_of(stage)]
+            for name, stage in grid.stages.items()
         }
         self._built: dict[tuple[Any, ...], Any] = {}
 
@@ -33,39 +26,41 @@ class CellChecks:
         """The cube's variables. Raises InputError for the first cell that cannot be run."""
         grid = self._grid
         for name in ("solver", "matrix"):
-            self._all(grid.slots[name])
-        has_null_model = any(self._all(grid.slots["null_model"]))
+            self._all(grid.stages[name])
+        has_null_model = any(self._all(grid.stages["null_model"]))
         richness, offers = self._check_models()
         variables = [OUTCOME]
-        for slot in grid.metric_slots():
-            metric, *others = self._all(slot)
+        for stage in grid.metric_stages():
+            metric, *others = self._all(stage)
             if any(other.declared() != metric.declared() for other in others):
                 raise InputError(
-                    f"An axis changes the shape of the variables of {slot.name}. Give it one value."
+                    f"An axis changes the shape of the variables of {stage.name}. Give it one value."
                 )
             for (model, web), provided in offers.items():
                 if missing := [need for need in metric.needs if need not in provided]:
                     raise InputError(
-                        f"The metric set {slot.name} needs {' and '.join(missing)}, which the model {model} "
+                        f"The metric set {stage.name} needs {' and '.join(missing)}, which the model {model} "
                         f"does not give on the web {web}. Remove it from metrics, or choose another model."
                     )
             if not metric.declared() or not all(isinstance(v, Variable) for v in metric.declared()):
-                raise InputError(f"{slot.name} must declare 'variables', a tuple of foodsweep.Variable.")
+                raise InputError(f"{stage.name} must declare 'variables', a tuple of foodsweep.Variable.")
             variables += [*metric.declared(), *(original_variables(metric) if has_null_model else ())]
         _check_names(variables, list(grid.axes))
         return tuple(with_species(variable, richness) for variable in variables)
 
     def exhaustive_count(self) -> int | None:
         """The number of matrices that an exhaustive null model lists, if the sweep has one."""
-        grid, slot = self._grid, self._grid.slots["null_model"]
-        if not any(null_model and null_model.exhaustive for null_model in self._all(slot)):
+        grid, stage = self._grid, self._grid.stages["null_model"]
+        if not any(null_model and null_model.exhaustive for null_model in self._all(stage)):
             return None
         counts = set()
         for cell in cells_along(grid, set(grid.axes)):
-            null_model, label = self._one(slot, cell), grid.choice(slot, cell).label
+            null_model, label = self._one(stage, cell), grid.choice(stage, cell).label
             if null_model is None or not null_model.exhaustive:
                 continue
-            parts = {name: self._one(grid.slots[name], cell) for name in ("web", "model", "solver", "matrix")}
+            parts = {
+                name: self._one(grid.stages[name], cell) for name in ("web", "model", "solver", "matrix")
+            }
             pipeline = Pipeline(**parts)
             if not pipeline.has_fixed_matrix:
                 raise InputError(
@@ -86,7 +81,7 @@ class CellChecks:
 
     def _check_models(self) -> tuple[int, dict[tuple[str, str], frozenset[str]]]:
         grid, richness = self._grid, 0
-        webs, models = grid.slots["web"], grid.slots["model"]
+        webs, models = grid.stages["web"], grid.stages["model"]
         offers: dict[tuple[str, str], frozenset[str]] = {}
         for cell in cells_along(grid, grid.axes_of(webs, models)):
             source, model = self._one(webs, cell), self._one(models, cell)
@@ -102,22 +97,22 @@ class CellChecks:
             offers[pair] = offers.get(pair, provided) & provided
         return richness, offers
 
-    def _all(self, slot: Slot) -> list[Any]:
-        return [self._one(slot, cell) for cell in cells_along(self._grid, self._grid.axes_of(slot))]
+    def _all(self, stage: Stage) -> list[Any]:
+        return [self._one(stage, cell) for cell in cells_along(self._grid, self._grid.axes_of(stage))]
 
-    def _one(self, slot: Slot, cell: Cell) -> Any:
-        key = (slot.name, *(cell[index] for index in self._varying[slot.name]))
+    def _one(self, stage: Stage, cell: Cell) -> Any:
+        key = (stage.name, *(cell[index] for index in self._varying[stage.name]))
         if key not in self._built:
             try:
-                self._built[key] = self._grid.component(slot, cell)
+                self._built[key] = self._grid.component(stage, cell)
             except (ValueError, TypeError) as error:
-                label = self._grid.choice(slot, cell).label
-                raise InputError(f"{slot.name} '{label}': {error}{self._place(cell, slot.name)}") from None
+                label = self._grid.choice(stage, cell).label
+                raise InputError(f"{stage.name} '{label}': {error}{self._place(cell, stage.name)}") from None
         return self._built[key]
 
-    def _place(self, cell: Cell, *slots: str) -> str:
+    def _place(self, cell: Cell, *stages: str) -> str:
         axes = list(self._grid.axes.items())
-        indices = sorted({index for name in slots for index in self._varying[name]})
+        indices = sorted({index for name in stages for index in self._varying[name]})
         labels = ", ".join(f"{axes[index][0]}={axes[index][1][cell[index]]}" for index in indices)
         return f" (in the cell {labels})" if labels else ""
 

@@ -19,7 +19,7 @@ import numpy as np
 from foodsweep.cube.schema import Axis
 from foodsweep.models.dynamic import DynamicModel
 from foodsweep.solver.coefficients import Coefficients
-from foodsweep.sweep.plan import Plan
+from foodsweep.sweep.plan.grid import Plan
 from foodsweep.webs.generator import WebGenerator
 
 # Below this share lie the odd species that a feeding cycle gives a very high trophic level.
@@ -46,7 +46,7 @@ def starvation_warnings(plan: Plan, pickled_plan: bytes | None = None) -> list[s
 
 
 def has_consumers_to_check(plan: Plan) -> bool:
-    return any(c.kind and issubclass(c.kind, DynamicModel) for c in plan.grid.slots["model"].choices)
+    return any(c.kind and issubclass(c.kind, DynamicModel) for c in plan.grid.stages["model"].choices)
 
 
 def starving_counts(plan: Plan) -> Counts:
@@ -93,7 +93,7 @@ def _drawn(plan: Plan, cell: tuple[int, ...]) -> Iterator[tuple[np.ndarray, int]
 def _lengths(plan: Plan) -> list[int]:
     """The axes' lengths, with 1 for those that change neither web nor model."""
     grid = plan.grid
-    varied = grid.axes_of(grid.slots["web"], grid.slots["model"])
+    varied = grid.axes_of(grid.stages["web"], grid.stages["model"])
     return [len(values) if name in varied else 1 for name, values in grid.axes.items()]
 
 
@@ -112,7 +112,7 @@ def _described(plan: Plan, counts: Counts) -> list[str]:
     shown = [index for index, length in enumerate(lengths) if length > 1]
     if len(counts) > _MOST_LINES:
         # Starvation is mostly the model's doing, and pooling over the generator's axes steadies the shares.
-        of_model = grid.axes_of(grid.slots["model"]) | {"path"}
+        of_model = grid.axes_of(grid.stages["model"]) | {"path"}
         shown = [index for index in shown if list(grid.axes)[index] in of_model] or shown
     groups: dict[tuple[int, ...], list[float]] = {}
     for cell in sorted(counts):

@@ -11,16 +11,13 @@ from foodsweep.cube.schema import Schema
 from foodsweep.errors import InputError, unknown
 from foodsweep.models.base import Model
 from foodsweep.sweep import user_code
-from foodsweep.sweep.axes import as_number
-from foodsweep.sweep.cells import CellChecks
-from foodsweep.sweep.choices import Choice, Finder
-from foodsweep.sweep.clusters.base import Cluster
-from foodsweep.sweep.composing import Request
-from foodsweep.sweep.given_webs import Loader, bind_webs, web_records
-from foodsweep.sweep.idle import idle_notes
-from foodsweep.sweep.plan import PIPELINE_SLOTS, Grid, Plan, Slot
-from foodsweep.sweep.slots import build_grid, section
-from foodsweep.sweep.starvation import has_consumers_to_check, starvation_warnings
+from foodsweep.sweep.config.request import Request
+from foodsweep.sweep.config.values import as_number
+from foodsweep.sweep.plan.building import ComponentFinder, Loader, bind_webs, build_grid, section, web_records
+from foodsweep.sweep.plan.checks import CellChecks
+from foodsweep.sweep.plan.grid import PIPELINE_STAGES, Choice, Grid, Plan, Stage
+from foodsweep.sweep.plan.idle import idle_notes
+from foodsweep.sweep.plan.starvation import has_consumers_to_check, starvation_warnings
 
 MAX_CELLS = 1_000_000
 MAX_REPLICATES = 10**10  # over all cells
@@ -30,16 +27,16 @@ SETTINGS = {
     "seed": Parameter("seed", (int,), 0, "root of every random stream", minimum=0),
     "paired": Parameter("paired", (bool,), True, "cells with equal web parameters see the same webs"),
 }
-_KEYS = (*PIPELINE_SLOTS, "metrics", "metric_options", "grid", "cluster", *SETTINGS)
+_KEYS = (*PIPELINE_STAGES, "metrics", "metric_options", "grid", "cluster", *SETTINGS)
 
 
 @dataclasses.dataclass
-class Job:
+class PlannedSweep:
     """A sweep that is ready to run."""
 
     name: str
     plan: Plan
-    cluster: Cluster
+    cluster: Any  # a Cluster, whose package builds on this one
     records: dict[str, Any]
     at_default: set[str]  # the keys of the record `experiment` that have their default value
     notes: list[str]  # on what has no effect
@@ -53,10 +50,10 @@ class Job:
         return found
 
 
-def plan_job(request: Request, allow_code: bool = True, load: Loader | None = None) -> Job:
+def plan_sweep(request: Request, allow_code: bool = True, load: Loader | None = None) -> PlannedSweep:
     """Check everything that can be checked before launch. Nothing is written."""
     config = request.config
-    finder = Finder(request.folder, request.objects, allow_code)
+    finder = ComponentFinder(request.folder, request.objects, allow_code)
     grid, axes = build_grid(config, finder)
     _check_keys(config, grid)
     settings = {name: p.checked(as_number(config.get(name, p.default))) for name, p in SETTINGS.items()}
@@ -92,15 +89,17 @@ def plan_job(request: Request, allow_code: bool = True, load: Loader | None = No
     except TypeError as error:
         raise InputError(f"A parameter's default must be a number, text or truth value: {error}.") from None
     plan = Plan(grid, schema, settings["seed"], settings["paired"])
-    return Job(request.name, plan, cluster, records, at_default, notes + idle_notes(plan, request.is_stored))
+    return PlannedSweep(
+        request.name, plan, cluster, records, at_default, notes + idle_notes(plan, request.is_stored)
+    )
 
 
 def _check_keys(config: dict[str, Any], grid: Grid) -> None:
     for key in config.keys() - set(_KEYS):
-        for slot in grid.slots.values():
-            if any(key in choice.parameters for choice in slot.choices):
+        for stage in grid.stages.values():
+            if any(key in choice.parameters for choice in stage.choices):
                 raise InputError(
-                    f"'{key}' cannot stand alone. Write {_prefix(slot)}.{key}, or grid.{key} for an axis."
+                    f"'{key}' cannot stand alone. Write {_prefix(stage)}.{key}, or grid.{key} for an axis."
                 )
         raise unknown("config key", key, _KEYS)
 
@@ -114,55 +113,55 @@ def _check_size(grid: Grid, replicates: int) -> None:
         )
 
 
-def _cluster(config: dict[str, Any], finder: Finder) -> Cluster:
+def _cluster(config: dict[str, Any], finder: ComponentFinder) -> Any:
     choice = finder.choice("cluster", {"name": "local", **section(config, "cluster")})
     for name in choice.settings.keys() - choice.parameters.keys():
         raise unknown(f"parameter of cluster '{choice.label}':", name, choice.parameters)
-    assert choice.kind is not None and issubclass(choice.kind, Cluster)
+    assert choice.kind is not None
     try:
         return choice.kind(**choice.settings)
     except InputError as error:
         raise InputError(f"cluster '{choice.label}': {error}") from None
 
 
-def _prefix(slot: Slot) -> str:
-    return slot.name if slot.name in PIPELINE_SLOTS else f"metric_options.{slot.name}"
+def _prefix(stage: Stage) -> str:
+    return stage.name if stage.name in PIPELINE_STAGES else f"metric_options.{stage.name}"
 
 
-def _fixed_values(slot: Slot, choice: Choice) -> dict[str, Any]:
-    fixed = {name: value for name, value in choice.values().items() if name not in slot.parameter_axes}
+def _fixed_values(stage: Stage, choice: Choice) -> dict[str, Any]:
+    fixed = {name: value for name, value in choice.values().items() if name not in stage.parameter_axes}
     return fixed | ({"path": choice.settings["path"]} if "path" in choice.settings else {})
 
 
 def _resolved(grid: Grid, written_grid: dict[str, list[Any]], written: dict[str, Any]) -> dict[str, Any]:
     """A config that gives the same sweep, with every default spelt out."""
     config: dict[str, Any] = {"metrics": [], "metric_options": {}, "grid": written_grid}
-    for slot in grid.slots.values():
-        choice = slot.choices[0]
-        values = _fixed_values(slot, choice)
-        if slot.choice_axis:
+    for stage in grid.stages.values():
+        choice = stage.choices[0]
+        values = _fixed_values(stage, choice)
+        if stage.choice_axis:
             # As written, since the members' defaults may differ, and more members may join.
-            written_grid[slot.choice_axis] = written["grid"][slot.choice_axis]
-            config[slot.name] = section(written, slot.name)
-        elif slot.name in ("solver", "matrix"):
-            config[slot.name] = values
-        elif slot.name in PIPELINE_SLOTS:
-            config[slot.name] = {**choice.identity(), **values}
+            written_grid[stage.choice_axis] = written["grid"][stage.choice_axis]
+            config[stage.name] = section(written, stage.name)
+        elif stage.name in ("solver", "matrix"):
+            config[stage.name] = values
+        elif stage.name in PIPELINE_STAGES:
+            config[stage.name] = {**choice.identity(), **values}
         else:
             config["metrics"].append(choice.identity() if choice.target else choice.label)
-            config["metric_options"] |= {slot.name: values} if values else {}
+            config["metric_options"] |= {stage.name: values} if values else {}
     return config
 
 
 def _experiment(grid: Grid) -> tuple[dict[str, Any], set[str]]:
     """All that decides the numbers, other than the axes' values and the replicates, as flat keys."""
-    experiment: dict[str, Any] = {"metrics": sorted(slot.name for slot in grid.metric_slots())}
+    experiment: dict[str, Any] = {"metrics": sorted(stage.name for stage in grid.metric_stages())}
     at_default = set()
-    for slot in grid.slots.values():
-        for choice in slot.choices:
-            prefix = f"{slot.name}[{choice.label}]" if slot.choice_axis else _prefix(slot)
+    for stage in grid.stages.values():
+        for choice in stage.choices:
+            prefix = f"{stage.name}[{choice.label}]" if stage.choice_axis else _prefix(stage)
             experiment[prefix] = choice.label
-            for name, value in _fixed_values(slot, choice).items():
+            for name, value in _fixed_values(stage, choice).items():
                 if not (name == "path" and grid.webs):  # a web is known by its content, wherever it lies
                     experiment[f"{prefix}.{name}"] = value
                 if value == choice.parameters[name].default:
@@ -176,27 +175,27 @@ def _experiment(grid: Grid) -> tuple[dict[str, Any], set[str]]:
 
 def _components(grid: Grid) -> list[dict[str, str]]:
     """What a methods section would cite. A generator is left out where every model brings its own web."""
-    models: list[Any] = [choice.kind for choice in grid.slots["model"].choices]
+    models: list[Any] = [choice.kind for choice in grid.stages["model"].choices]
     uses_web = bool(grid.webs) or any(model.draw_web is Model.draw_web for model in models)
     return [
         {
-            "group": slot.name if slot.name in PIPELINE_SLOTS else "metrics",
+            "group": stage.name if stage.name in PIPELINE_STAGES else "metrics",
             "name": choice.label,
             "summary": catalog.summary(choice.kind),
-            "citation": _citation(grid, slot, choice),
+            "citation": _citation(grid, stage, choice),
         }
-        for slot in grid.slots.values()
-        for choice in slot.choices
-        if choice.kind and (uses_web or slot.name != "web")
+        for stage in grid.stages.values()
+        for choice in stage.choices
+        if choice.kind and (uses_web or stage.name != "web")
     ]
 
 
-def _citation(grid: Grid, slot: Slot, choice: Choice) -> str:
+def _citation(grid: Grid, stage: Stage, choice: Choice) -> str:
     """The component's source, then those of the choices that the sweep uses, one a line."""
     assert choice.kind is not None
     lines = choice.kind.citation.splitlines()
     for name, declared in choice.parameters.items():
-        axis = slot.parameter_axes.get(name)
+        axis = stage.parameter_axes.get(name)
         used = grid.axes[axis] if axis else [choice.values().get(name)]
         lines += [citation for value, citation in declared.citations.items() if value in used]
     return "\n".join(dict.fromkeys(lines))

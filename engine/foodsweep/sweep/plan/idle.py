@@ -5,9 +5,8 @@ import math
 import random
 from collections.abc import Iterable, Iterator
 
-from foodsweep.sweep.choices import Choice
-from foodsweep.sweep.expressions import names_in
-from foodsweep.sweep.plan import PIPELINE_SLOTS, Cell, Grid, Plan, Slot
+from foodsweep.sweep.config.values import names_in
+from foodsweep.sweep.plan.grid import PIPELINE_STAGES, Cell, Choice, Grid, Plan, Stage
 
 _MOST_CELLS = 2000
 
@@ -16,16 +15,16 @@ def idle_notes(plan: Plan, is_stored: bool) -> list[str]:
     """One line for each reason. A stored config spells out every default, so those do not count as set."""
     grid = plan.grid
     settings = {
-        f"{_place(slot)}.{name}"
-        for slot in grid.slots.values()
-        for choice in slot.choices
+        f"{_place(stage)}.{name}"
+        for stage in grid.stages.values()
+        for choice in stage.choices
         for name, value in choice.settings.items()
-        if value != choice.parameters[name].default or not (is_stored or _is_spelt_out(slot, choice))
+        if value != choice.parameters[name].default or not (is_stored or _is_spelt_out(stage, choice))
     }
     settings |= {
         name
         for name, usual in (("web", "niche"), ("null_model", "none"))
-        if name not in grid.axes and grid.slots[name].choices[0].label != usual
+        if name not in grid.axes and grid.stages[name].choices[0].label != usual
     }
     asked = {*settings, *(f"grid.{axis}" for axis in grid.axes)}
     idle = _idle_throughout(plan, asked, _telling_cells(grid))
@@ -75,12 +74,12 @@ def _effects(plan: Plan, cell: Cell) -> tuple[set[str], dict[str, str]]:
     working: set[str] = set()
     idle: dict[str, str] = {}
     # An expression passes its own effect on to the names in it. The web's go last, as the others use them.
-    for slot in sorted(grid.slots.values(), key=lambda slot: slot.name == "web"):
-        choice, place = grid.choice(slot, cell), _place(slot)
+    for stage in sorted(grid.stages.values(), key=lambda stage: stage.name == "web"):
+        choice, place = grid.choice(stage, cell), _place(stage)
         expressions = choice.expressions()
         for name in ("", *sorted(choice.parameters, key=lambda name: name not in expressions)):
-            key = f"{place}.{name}" if name else slot.name
-            axis = slot.parameter_axes.get(name) if name else slot.choice_axis
+            key = f"{place}.{name}" if name else stage.name
+            axis = stage.parameter_axes.get(name) if name else stage.choice_axis
             keys = [key, f"grid.{axis}"]
             for used in names_in(expressions[name]) if name in expressions else ():
                 keys += [f"grid.{used}", f"{place if used in choice.parameters else 'web'}.{used}"]
@@ -106,13 +105,13 @@ def _telling_cells(grid: Grid, **fixed: int) -> Iterator[Cell]:
     return ([rng.choice(kept) for kept in indices] for _ in range(_MOST_CELLS))
 
 
-def _is_spelt_out(slot: Slot, choice: Choice) -> bool:
+def _is_spelt_out(stage: Stage, choice: Choice) -> bool:
     """A component given as an object has a setting for every parameter."""
-    return choice.parameters.keys() <= {*choice.settings, *choice.fields, *slot.parameter_axes}
+    return choice.parameters.keys() <= {*choice.settings, *choice.fields, *stage.parameter_axes}
 
 
-def _place(slot: Slot) -> str:
-    return slot.name if slot.name in PIPELINE_SLOTS else "metrics"
+def _place(stage: Stage) -> str:
+    return stage.name if stage.name in PIPELINE_STAGES else "metrics"
 
 
 def _by_reason(idle: dict[str, str]) -> dict[str, list[str]]:

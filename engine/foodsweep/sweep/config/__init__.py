@@ -1,0 +1,5 @@
+"""From what a user wrote to a `Request`: one plain config, not yet checked.
+
+Start at `request.compose`. It reads files through `yaml_files` and applies `overrides`. `values` holds the
+syntax of axes and expressions.
+"""

@@ -1,0 +1,9 @@
+"""From a `Request` to a checked `Plan`, which turns a replicate's number into its components and streams.
+
+Start at `planning.plan_sweep`. It makes the `grid` by `building`, refuses what `checks` finds, and warns of
+`idle` settings and of `starvation`. Workers need `grid` alone.
+"""
+
+from foodsweep.sweep.plan.grid import Plan
+
+__all__ = ["Plan"]
