@@ -18,12 +18,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from foodsweep.cube.status import read_status
-    from foodsweep.cube.storage import storage_at
-    from foodsweep.sweep.changes import with_stored_variables
+    from foodsweep.cube.store.status import read_status
+    from foodsweep.cube.store.storage import storage_at
     from foodsweep.sweep.config.request import compose
-    from foodsweep.sweep.launch import check_destination, default_location, launch
     from foodsweep.sweep.plan.planning import plan_sweep
+    from foodsweep.sweep.run.changes import with_stored_variables
+    from foodsweep.sweep.run.launch import check_destination, default_location, launch
 
     job = plan_sweep(compose(args.sweep, args.overrides))
     out = default_location(job, args.out)
@@ -37,8 +37,8 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _describe(job: "PlannedSweep", done: int) -> None:
-    from foodsweep.sweep.estimate import estimate
-    from foodsweep.sweep.progress import duration
+    from foodsweep.core.text import duration
+    from foodsweep.sweep.run.estimate import estimate
 
     schema = job.plan.schema
     for stage in ("web", "model", "null_model"):

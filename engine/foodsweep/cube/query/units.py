@@ -21,7 +21,7 @@ from foodsweep.cube.query.groups import Groups
 from foodsweep.cube.query.moments import ratio
 from foodsweep.cube.query.selection import Block, Selection
 from foodsweep.cube.query.terms import axes_of, record
-from foodsweep.cube.schema import REPLICATE
+from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.outcome import Outcome
 from foodsweep.variables import ORIGINAL, SPECIES
 

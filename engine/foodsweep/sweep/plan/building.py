@@ -9,9 +9,8 @@ from typing import Any
 
 from foodsweep import catalog
 from foodsweep.components import Component, Parameter, parameters_of
-from foodsweep.cube.schema import REPLICATE, Axis
-from foodsweep.cube.store import Store
-from foodsweep.cube.stored_webs import digest_of, load_web
+from foodsweep.cube.store.root import Store, digest_of, load_web
+from foodsweep.cube.store.schema import REPLICATE, Axis
 from foodsweep.errors import InputError, unknown
 from foodsweep.metrics.base import Metric, NullModel
 from foodsweep.metrics.matrix_view import MatrixView

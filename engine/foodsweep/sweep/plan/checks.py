@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from foodsweep.arrays import real_array
-from foodsweep.cube.schema import REPLICATE, with_species
+from foodsweep.cube.store.schema import REPLICATE, with_species
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.metrics.stability import Stability
 from foodsweep.metrics.survival import Survival

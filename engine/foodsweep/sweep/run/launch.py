@@ -11,24 +11,22 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from foodsweep.cube.growth import grow
-from foodsweep.cube.lock import Lock
-from foodsweep.cube.status import Status, read_status
-from foodsweep.cube.storage import Storage, storage_at
-from foodsweep.cube.store import Store
-from foodsweep.cube.stored_webs import save_webs
-from foodsweep.cube.writer import Writer
+from foodsweep.cube.store.lock import Lock
+from foodsweep.cube.store.root import Store, save_webs
+from foodsweep.cube.store.status import Status, read_status
+from foodsweep.cube.store.storage import Storage, storage_at
+from foodsweep.cube.store.writing import Writer, grow
 from foodsweep.errors import IncompleteRunError, InputError
-from foodsweep.sweep import changes
 from foodsweep.sweep.clusters.base import Executor
 from foodsweep.sweep.clusters.external import executor_on
 from foodsweep.sweep.clusters.serial import Serial
 from foodsweep.sweep.config.overrides import apply_overrides, key_of
 from foodsweep.sweep.config.request import Request
-from foodsweep.sweep.driver import Driver, all_failed
 from foodsweep.sweep.plan.building import stored_webs_loader
 from foodsweep.sweep.plan.planning import PlannedSweep, plan_sweep
-from foodsweep.sweep.progress import Progress
+from foodsweep.sweep.run import changes
+from foodsweep.sweep.run.driver import Driver, all_failed
+from foodsweep.sweep.run.progress import Progress
 
 Location = str | os.PathLike[str]
 

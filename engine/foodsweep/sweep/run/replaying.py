@@ -10,14 +10,14 @@ import xarray as xr
 
 from foodsweep.community import Community
 from foodsweep.components import Parameter
-from foodsweep.cube.schema import REPLICATE, Axis, Schema, extra_shape
-from foodsweep.cube.store import Store
+from foodsweep.cube.store.root import Store
+from foodsweep.cube.store.schema import REPLICATE, Axis, Schema, extra_shape
 from foodsweep.errors import InputError, NoWebError, unknown
-from foodsweep.sweep import changes
 from foodsweep.sweep.batch import RowPacker
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.config.values import as_number
-from foodsweep.sweep.launch import Location, stored_job
+from foodsweep.sweep.run import changes
+from foodsweep.sweep.run.launch import Location, stored_job
 from foodsweep.variables import ORIGINAL, OUTCOME, SPECIES
 
 
