@@ -8,12 +8,12 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from foodsweep import catalog
-from foodsweep.community import Community
-from foodsweep.models.allometric import Allometric
-from foodsweep.outcome import Outcome
+from foodsweep.core import catalog
+from foodsweep.core.variables import Outcome
+from foodsweep.models.community import Community
+from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.solver.settings import Solver
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 
 SETS = ("invariability", "amplification", "sensitivity", "removal", "press", "robustness", "tolerance")
 SURVIVORS = (20, 50, 100)

@@ -14,13 +14,13 @@ import sys
 
 import numpy as np
 
-from foodsweep.community import Community
-from foodsweep.metrics.invariability import stochastic_invariability
-from foodsweep.metrics.spectra import STABLE
-from foodsweep.models.allometric import Allometric
-from foodsweep.outcome import Outcome
+from foodsweep.core.variables import Outcome
+from foodsweep.metrics.linear_response import stochastic_invariability
+from foodsweep.models.community import Community
+from foodsweep.models.dynamic.allometric import Allometric
+from foodsweep.numerics.eigenvalues import STABLE
 from foodsweep.solver.settings import Solver
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 
 MEASURES = ("producers", "total biomass", "−Re λmax", "reactivity", "stochastic invariability", "Σ abs(J⁻¹)")
 # For each class of final richness and each measure: the lower quartile, median and upper quartile.

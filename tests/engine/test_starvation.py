@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import foodsweep
-from foodsweep.models.allometric import Allometric
+from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.plan.planning import plan_sweep
 from foodsweep.sweep.plan.starvation import starving_counts

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
 from foodsweep.errors import counted, listed
+from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.readers.base import CONSUMER_FIRST, RESOURCE_FIRST, Reading, check_richness, how_to_set
-from foodsweep.webs.alterations import keeping_links
-from foodsweep.webs.reach import fed_species
+from foodsweep.webs.source import keeping_links
+from foodsweep.webs.structure.trophic import fed_species
 from foodsweep.webs.web import Web
 
 

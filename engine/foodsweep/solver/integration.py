@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
+from foodsweep.numerics.arrays import Bools, Floats
 
 # Newton's method ends at this per-capita rate, as a share of each species' own gains and losses.
 RESIDUAL = 1e-13

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import xarray as xr
 
+from foodsweep.core.variables import SPECIES
 from foodsweep.cube.query.terms import label_text, record
 from foodsweep.cube.store.storage import storage_at
-from foodsweep.variables import SPECIES
 
 # These lie along `species` in order of size, so they belong to no species.
 RANKED = ("eigenvalue_real", "eigenvalue_imag")
@@ -21,7 +21,7 @@ def species_names(cube: xr.Dataset) -> xr.DataArray | None:
     kept, source = record(cube, "webs", []), cube.encoding.get("source")
     if not kept or not source or SPECIES.name not in cube.dims:
         return None
-    from foodsweep.cube.store.root import load_web  # brings numba, which other queries do without
+    from foodsweep.cube.store.stored_webs import load_web  # brings numba, which other queries do without
 
     readings = [json.loads(entry["reading"]) for entry in kept]
     options = [name for name in cube.coords if any(name in reading for reading in readings)]

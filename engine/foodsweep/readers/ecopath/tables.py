@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
 from foodsweep.readers.base import CONSUMER_FIRST, RESOURCE_FIRST, Reading, check_richness, distinct
 from foodsweep.readers.builder import settle_orientation
 from foodsweep.readers.ecopath.balance import DETRITUS, FLEET, Groups, ecopath_web, other_flows

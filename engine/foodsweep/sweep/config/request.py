@@ -18,8 +18,8 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from foodsweep import catalog
-from foodsweep.components import Component
+from foodsweep.core import catalog
+from foodsweep.core.components import Component
 from foodsweep.errors import InputError, unknown
 from foodsweep.sweep.config.overrides import CHOSEN_GROUPS, apply_overrides
 from foodsweep.sweep.config.yaml_files import read_yaml

@@ -7,14 +7,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from foodsweep import catalog
-from foodsweep.components import Component, Parameter, parameters_of
-from foodsweep.cube.store.root import Store, digest_of, load_web
+from foodsweep.core import catalog
+from foodsweep.core.components import Component, Parameter, parameters_of
+from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import REPLICATE, Axis
+from foodsweep.cube.store.stored_webs import digest_of, load_web
 from foodsweep.errors import InputError, unknown
 from foodsweep.metrics.base import Metric, NullModel
-from foodsweep.metrics.matrix_view import MatrixView
 from foodsweep.models.base import Model
+from foodsweep.models.community import MatrixView
 from foodsweep.sweep import user_code
 from foodsweep.sweep.config.request import PythonObjects
 from foodsweep.sweep.config.values import as_number, axis_labels, axis_values

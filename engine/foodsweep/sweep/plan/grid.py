@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.components import Component, Parameter, parameters_of
+from foodsweep.core.components import Component, Parameter, parameters_of
+from foodsweep.core.streams import Streams
 from foodsweep.cube.store.schema import Schema
 from foodsweep.errors import InputError
-from foodsweep.pipeline import Pipeline
-from foodsweep.streams import Streams
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.sweep.config.values import evaluate, names_in
 from foodsweep.webs.source import GivenWebs
 from foodsweep.webs.web import Web

@@ -10,11 +10,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from foodsweep.arrays import Ints
+from foodsweep.core.variables import Outcome
 from foodsweep.cube.store.blocks import PackedReplicates
 from foodsweep.cube.store.writing import Writer
 from foodsweep.errors import IncompleteRunError
-from foodsweep.outcome import Outcome
+from foodsweep.numerics.arrays import Ints
 from foodsweep.sweep.batch import Batch, Result
 from foodsweep.sweep.clusters.base import Executor
 from foodsweep.sweep.guard import lethal

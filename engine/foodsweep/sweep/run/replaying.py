@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from foodsweep.community import Community
-from foodsweep.components import Parameter
+from foodsweep.core.components import Parameter
+from foodsweep.core.variables import ORIGINAL, OUTCOME, SPECIES
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import REPLICATE, Axis, Schema, extra_shape
 from foodsweep.errors import InputError, NoWebError, unknown
+from foodsweep.models.community import Community
 from foodsweep.sweep.batch import RowPacker
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.config.values import as_number
 from foodsweep.sweep.run import changes
 from foodsweep.sweep.run.launch import Location, stored_job
-from foodsweep.variables import ORIGINAL, OUTCOME, SPECIES
 
 
 def replay(location: Location, labels: Mapping[str, Any], allow_code: bool) -> tuple[Community, xr.Dataset]:
