@@ -13,9 +13,10 @@ from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import REPLICATE, Axis
 from foodsweep.cube.store.stored_webs import digest_of, load_web
 from foodsweep.errors import InputError, unknown
-from foodsweep.metrics.base import Metric, NullModel
+from foodsweep.metrics.base import Metric
 from foodsweep.models.base import Model
 from foodsweep.models.community import MatrixView
+from foodsweep.nulls.permutations import NullModel
 from foodsweep.sweep import user_code
 from foodsweep.sweep.config.request import PythonObjects
 from foodsweep.sweep.config.values import as_number, axis_labels, axis_values
