@@ -20,8 +20,8 @@ from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.storage import storage_at
 from foodsweep.cube.store.writing import Writer
 from foodsweep.sweep.batch import Batch, Result, compute_rows
-from foodsweep.sweep.clusters import on_dask
-from foodsweep.sweep.clusters.own_scheduler import start_scheduler
+from foodsweep.sweep.clusters import dask_executor
+from foodsweep.sweep.clusters.dask_executor import start_scheduler
 from foodsweep.sweep.composing import compose
 from foodsweep.sweep.plan import Plan
 from foodsweep.sweep.planning import plan_job
@@ -52,7 +52,7 @@ def stand_in(pool: Floats, cost: float) -> None:
         first = int(batch.numbers[0]) % (POOL // 2)
         return Result(Replicates(batch.numbers, pool[first : first + count]).packed(plan.schema), seconds)
 
-    on_dask.compute = sleep_instead
+    dask_executor.compute = sleep_instead
 
 
 def writer_rate(plan: Plan, pool: Floats, folder: Path) -> float:

@@ -26,7 +26,7 @@ from numba.extending import is_jitted
 from watching import COMMAND, print_table, timed
 
 from foodsweep.sweep.batch import Batch, compute
-from foodsweep.sweep.clusters.own_scheduler import DASK_SETTINGS
+from foodsweep.sweep.clusters.dask_executor import DASK_SETTINGS
 from foodsweep.sweep.composing import compose
 from foodsweep.sweep.planning import plan_job
 

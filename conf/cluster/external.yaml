@@ -1,1 +1,1 @@
-_target_: foodsweep.sweep.clusters.external.External
+_target_: foodsweep.sweep.clusters.dask_clusters.External

@@ -1,1 +1,1 @@
-_target_: foodsweep.sweep.clusters.local.Local
+_target_: foodsweep.sweep.clusters.dask_clusters.Local

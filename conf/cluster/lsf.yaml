@@ -1,1 +1,1 @@
-_target_: foodsweep.sweep.clusters.jobs.systems.Lsf
+_target_: foodsweep.sweep.clusters.batch_systems.Lsf

@@ -1,1 +1,1 @@
-_target_: foodsweep.sweep.clusters.serial.Serial
+_target_: foodsweep.sweep.clusters.base.Serial

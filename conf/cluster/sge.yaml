@@ -1,1 +1,1 @@
-_target_: foodsweep.sweep.clusters.jobs.systems.Sge
+_target_: foodsweep.sweep.clusters.batch_systems.Sge

@@ -1,1 +1,1 @@
-_target_: foodsweep.sweep.clusters.jobs.systems.Slurm
+_target_: foodsweep.sweep.clusters.batch_systems.Slurm

@@ -6,9 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from foodsweep import IncompleteRunError
-from foodsweep.sweep.clusters.jobs import fleet
-from foodsweep.sweep.clusters.jobs.queueing import CommandError, Submitted
-from foodsweep.sweep.clusters.jobs.worker import RETIRED
+from foodsweep.sweep.clusters import fleet
+from foodsweep.sweep.clusters.job_queue import RETIRED, CommandError, Submitted
 
 
 class Site:

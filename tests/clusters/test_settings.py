@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import foodsweep
 from foodsweep import InputError
-from foodsweep.sweep.clusters.jobs.script import job_script
-from foodsweep.sweep.clusters.jobs.systems import Lsf, Pbs, Sge, Slurm
+from foodsweep.sweep.clusters.batch_systems import Lsf, Pbs, Sge, Slurm
+from foodsweep.sweep.clusters.job_queue import job_script
 from foodsweep.sweep.yaml_files import read_yaml
 from tests.engine.support import PROBE, ROOT, edit_record, serial
 

@@ -10,7 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import foodsweep
-from foodsweep.sweep.clusters.serial import SerialExecutor
+from foodsweep.sweep.clusters.base import SerialExecutor
 from tests.engine.support import (
     ENVIRONMENT,
     PROBE,

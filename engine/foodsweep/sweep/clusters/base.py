@@ -1,15 +1,14 @@
-"""What the driver asks of a cluster."""
+"""What the driver asks of a cluster, and the simplest one, which computes in the driver's own process."""
 
 import os
 import queue
+import threading
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from foodsweep.components import Component, parameter
-
-if TYPE_CHECKING:
-    from foodsweep.sweep.batch import Batch, Result
-    from foodsweep.sweep.plan import Plan
+from foodsweep.sweep.batch import Batch, Result, compute
+from foodsweep.sweep.plan import Plan
 
 Say = Callable[[str], None]
 MAX_WORKERS = 100_000
@@ -28,10 +27,10 @@ class Executor:
         """How many batches can run at once just now."""
         return 1
 
-    def submit(self, batches: Sequence["Batch"]) -> None:
+    def submit(self, batches: Sequence[Batch]) -> None:
         raise TypeError(f"{type(self).__name__} must define submit(self, batches).")
 
-    def collect(self, timeout: float) -> list[tuple["Batch", "Result | None"]]:
+    def collect(self, timeout: float) -> list[tuple[Batch, Result | None]]:
         """What has come back, after waiting up to `timeout` for the first. Raises if the run cannot go on."""
         returned: list[tuple[Batch, Result | None]] = []
         try:
@@ -56,7 +55,7 @@ class Cluster(Component):
 
     workers: int | None = parameter(None, "number of worker processes", minimum=1, maximum=MAX_WORKERS)
 
-    def start(self, plan: "Plan", say: Say) -> Executor:
+    def start(self, plan: Plan, say: Say) -> Executor:
         raise TypeError(f"{type(self).__name__} must define start(self, plan, say).")
 
     def expected_workers(self) -> int:
@@ -66,3 +65,41 @@ class Cluster(Component):
     def trusted_settings(self) -> list[str]:
         """The settings in use that run commands or contact a host, which a store may not do unasked."""
         return []
+
+
+class Serial(Cluster):
+    """One replicate after another in this process, without Dask; `workers` has no effect."""
+
+    def start(self, plan: Plan, say: Say) -> Executor:
+        return SerialExecutor(plan)
+
+    def expected_workers(self) -> int:
+        return 1
+
+
+class SerialExecutor(Executor):
+    """A thread does the work, so that the driver still saves and answers Ctrl-C during a long replicate."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__()
+        self._plan = plan
+        self._waiting: queue.SimpleQueue[Batch | None] = queue.SimpleQueue()
+        self._closed = False
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    def submit(self, batches: Sequence[Batch]) -> None:
+        for batch in batches:
+            self._waiting.put(batch)
+
+    def close(self) -> None:
+        self._closed = True
+        self._waiting.put(None)
+        self._thread.join(timeout=2)
+
+    def _work(self) -> None:
+        while (batch := self._waiting.get()) is not None and not self._closed:
+            try:
+                self._returned.put((batch, compute(self._plan, batch)))
+            except BaseException as error:
+                self._returned.put(RuntimeError(f"A batch ended with {error!r}"))

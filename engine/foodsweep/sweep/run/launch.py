@@ -17,9 +17,8 @@ from foodsweep.cube.store.status import Status, read_status
 from foodsweep.cube.store.storage import Storage, storage_at
 from foodsweep.cube.store.writing import Writer, grow
 from foodsweep.errors import IncompleteRunError, InputError
-from foodsweep.sweep.clusters.base import Executor
-from foodsweep.sweep.clusters.external import executor_on
-from foodsweep.sweep.clusters.serial import Serial
+from foodsweep.sweep.clusters.base import Executor, Serial
+from foodsweep.sweep.clusters.dask_clusters import executor_on
 from foodsweep.sweep.composing import Request
 from foodsweep.sweep.given_webs import from_store
 from foodsweep.sweep.overrides import apply_overrides, key_of

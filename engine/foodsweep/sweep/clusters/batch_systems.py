@@ -3,12 +3,31 @@
 A job's script writes its own log, since PBS and LSF deliver theirs only after the job's end.
 """
 
+import importlib.util
 import math
 import re
 from typing import Any, ClassVar
 
 from foodsweep.components import parameter
-from foodsweep.sweep.clusters.jobs.settings import BatchSystem, Lines, check_name
+from foodsweep.errors import InputError
+from foodsweep.sweep.clusters.base import Executor, Say
+from foodsweep.sweep.clusters.job_queue import JobSettings, Lines, check_name
+from foodsweep.sweep.plan import Plan
+
+
+class BatchSystem(JobSettings):
+    """A subclass says how one system spells a job's header and lists its queue."""
+
+    def start(self, plan: Plan, say: Say) -> Executor:
+        for package in ("dask_jobqueue", "cryptography") if self.tls else ("dask_jobqueue",):
+            if importlib.util.find_spec(package) is None:
+                raise InputError(
+                    f"A batch system needs the package {package}. Install foodsweep with its extra "
+                    "'cluster', as in pip install '.[cluster]'."
+                )
+        from foodsweep.sweep.clusters.fleet import start_jobs
+
+        return start_jobs(self, plan, say)
 
 
 class Slurm(BatchSystem):

@@ -17,11 +17,10 @@ from distributed import Security, Status, Worker
 from distributed.comm import get_address_host
 from distributed.utils import get_ip
 
-from foodsweep.sweep.clusters.own_scheduler import DASK_SETTINGS
+from foodsweep.sweep.clusters.dask_executor import DASK_SETTINGS
+from foodsweep.sweep.clusters.job_queue import CONNECTION, RETIRED
 from foodsweep.version import release
 
-CONNECTION = "connection.json"
-RETIRED = "Retired before the walltime."
 _CONNECT_SECONDS = 60
 
 
