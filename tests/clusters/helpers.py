@@ -2,17 +2,20 @@
 
 import os
 import socket
-import time
 from contextlib import contextmanager, suppress
 
-import psutil
 import pytest
 
-import foodsweep
-from tests.engine.probes import Probe
-from tests.engine.support import ENVIRONMENT, assert_same_cube, background, done, serial, wait_for
-
-SWEEP = ["metrics=[reactivity]", "web.richness=6", "model._target_=tests.clusters.helpers.Gated"]
+from tests.engine.support import (
+    COMMAND,
+    ENVIRONMENT,
+    PROBE,
+    assert_same_cube,
+    background,
+    done,
+    serial,
+    wait_for,
+)
 
 
 def _own_address():
@@ -27,26 +30,17 @@ needs_loopback_name = pytest.mark.skipif(
 )
 
 
-class Gated(Probe):
-    """Slow while a file exists."""
-
-    gate: str = foodsweep.parameter("", "the file")
-
-    def matrix(self, web, rng):
-        if os.path.exists(self.gate):
-            time.sleep(0.5)
-        return super().matrix(web, rng)
-
-
 class Sweep:
     """A gated sweep in a folder. With the gate shut it takes far longer than any test."""
 
     def __init__(self, folder, replicates=2000):
         self.folder, self.store, self.gate = folder, folder / "cube.zarr", folder / "gate"
-        self.science = [*SWEEP, f"replicates={replicates}"]
-        self.overrides = [*self.science, f"model.gate={self.gate}", f"model.log={folder / 'computed'}"]
+        self.log = folder / "computed"
+        self.science = [*PROBE, f"replicates={replicates}"]
+        self.overrides = [*self.science, f"model.gate={self.gate}", f"model.log={self.log}"]
         self.arguments = ["base", *self.overrides, "--out", self.store]
         self.gate.touch()
+        self.log.touch()
 
     @contextmanager
     def running(self, *command, env=ENVIRONMENT):
@@ -55,6 +49,9 @@ class Sweep:
             background(*command, cwd=self.folder, stderr=stderr, env=env) as process,
         ):
             yield process
+
+    def driving(self, *overrides, env=ENVIRONMENT):
+        return self.running(*COMMAND, "run", *self.arguments, *overrides, env=env)
 
     @property
     def said(self):
@@ -74,22 +71,11 @@ class Sweep:
 
     def computed(self):
         """The process and the first draw of each replicate that was begun."""
-        lines = (self.folder / "computed").read_text().splitlines()
+        lines = self.log.read_text().split("\n")[:-1]  # the last may be half written
         return [(int(line.split()[0]), line.split()[1]) for line in lines]
 
     def workers(self):
-        return {pid for pid, _ in self.computed()} if (self.folder / "computed").exists() else set()
+        return {pid for pid, _ in self.computed()}
 
     def job_folders(self):
         return list(self.folder.glob("foodsweep-*/"))
-
-
-def listening(pid):
-    return [each.laddr for each in psutil.Process(pid).net_connections() if each.status == "LISTEN"]
-
-
-def is_gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True

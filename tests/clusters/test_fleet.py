@@ -121,3 +121,14 @@ def test_lasting_rejections_end_a_run_that_has_no_job(site):
     with pytest.raises(IncompleteRunError, match="cannot contact the controller"):
         site.run(600, wanted=1)
     assert 200 < site.now < 300
+
+
+def test_a_worker_is_wanted_for_each_minute_of_work_that_lasts(site):
+    demand = fleet.Demand(limit=10)
+    assert demand.workers(backlog_seconds=59) == 1
+    site.now = 1
+    assert demand.workers(backlog_seconds=500) == 1  # as after a batch that compiled
+    site.now = 7
+    assert demand.workers(backlog_seconds=170) == 3
+    site.now = 14
+    assert demand.workers(backlog_seconds=1e6) == 10

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.clusters.helpers import Sweep, is_gone, needs_loopback_name
-from tests.engine.support import COMMAND, ENVIRONMENT, ROOT, free_port, wait_for
+from tests.clusters.helpers import Sweep, needs_loopback_name
+from tests.engine.support import COMMAND, ENVIRONMENT, ROOT, free_port, is_gone, wait_for
 
-pytestmark = needs_loopback_name
+pytestmark = [pytest.mark.slow, needs_loopback_name]
 
 
 def with_commands(folder, bodies):
@@ -55,9 +55,8 @@ def test_pbs_replaces_a_job_and_keeps_odd_paths_as_text(tmp_path):
 def test_sge_goes_on_with_the_jobs_that_a_limit_allows(tmp_path):
     sweep, env = Sweep(tmp_path), stand_in("sge", tmp_path / "bin")
     (tmp_path / "bin" / "limit").write_text("only 1 job is allowed per user")
-    with sweep.running(
-        *COMMAND, "run", *sweep.arguments, "cluster=sge", "cluster.workers=5", env=env
-    ) as driver:
+    with sweep.driving("cluster=sge", "cluster.workers=5", env=env) as driver:
+        wait_for(lambda: "rejected a job" in sweep.said)
         sweep.finish(driver)
     assert sweep.said.count("only 1 job is allowed per user") == 1
     assert [is_gone(pid) for pid in jobs_in(tmp_path / "bin")] == [True]
@@ -66,7 +65,7 @@ def test_sge_goes_on_with_the_jobs_that_a_limit_allows(tmp_path):
 def test_lsf_without_tls(tmp_path):
     sweep, env = Sweep(tmp_path, replicates=50), stand_in("lsf", tmp_path / "bin")
     settings = ["cluster=lsf", "cluster.tls=false", f"cluster.port={free_port()}"]
-    with sweep.running(*COMMAND, "run", *sweep.arguments, *settings, env=env) as driver:
+    with sweep.driving(*settings, env=env) as driver:
         sweep.finish(driver)
     assert [is_gone(pid) for pid in jobs_in(tmp_path / "bin")] == [True]
 

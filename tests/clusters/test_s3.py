@@ -67,6 +67,7 @@ def s3():
         s3fs.S3FileSystem.clear_instance_cache()
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_keeps_out_a_second_writer(s3, tmp_path):
     sweep = Sweep(tmp_path)
     sweep.store = "s3://cubes/killed.zarr"

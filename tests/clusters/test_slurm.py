@@ -14,10 +14,20 @@ import psutil
 import pytest
 from distributed import Client, Security
 
-from tests.clusters.helpers import Sweep, is_gone, listening, needs_loopback_name
-from tests.engine.support import COMMAND, ENVIRONMENT, ROOT, background, cli, done, wait_for
+from tests.clusters.helpers import Sweep, needs_loopback_name
+from tests.engine.support import (
+    ENVIRONMENT,
+    ROOT,
+    background,
+    cli,
+    done,
+    is_gone,
+    listening,
+    wait_for,
+)
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.skipif(
         not shutil.which("slurmctld") or os.geteuid() != 0, reason="needs root and Debian's slurm-wlm"
     ),
@@ -43,7 +53,7 @@ class Slurm:
         return [job for job, folder in jobs if Path(folder).is_relative_to(sweep.folder)]
 
     def driving(self, sweep, *overrides):
-        return sweep.running(*COMMAND, "run", *sweep.arguments, "cluster=slurm", *overrides, env=self.env)
+        return sweep.driving("cluster=slurm", *overrides, env=self.env)
 
     def assert_nothing_left(self, sweep):
         assert self.jobs(sweep) == []
@@ -66,7 +76,7 @@ def aging(slurm, tmp_path_factory):
 
     One worker is frozen and cannot retire, so that SLURM itself ends its job.
     """
-    sweep = Sweep(tmp_path_factory.mktemp("aging"))
+    sweep = Sweep(tmp_path_factory.mktemp("aging"), replicates=6000)
     with slurm.driving(sweep, "cluster.workers=2", "cluster.walltime=1min") as driver:
         wait_for(lambda: len(sweep.workers()) >= 2)
         os.kill(sweep.computed()[-1][0], signal.SIGSTOP)
@@ -76,7 +86,8 @@ def aging(slurm, tmp_path_factory):
 def test_no_other_setting_is_needed_and_only_holders_of_the_key_get_in(slurm, tmp_path):
     sweep = Sweep(tmp_path, replicates=110)
     with slurm.driving(sweep) as driver:
-        sweep.wait_for_progress()
+        worker = min(wait_for(sweep.workers))
+        os.kill(worker, signal.SIGSTOP)  # so that the sweep cannot end while it is looked at
         (folder,) = sweep.job_folders()
         assert folder.stat().st_mode & 0o777 == 0o700
         assert (folder / "connection.json").stat().st_mode & 0o777 == 0o600
@@ -91,7 +102,8 @@ def test_no_other_setting_is_needed_and_only_holders_of_the_key_get_in(slurm, tm
             Client(address, security=stranger, timeout=1)
         stranger.tls_client_key, stranger.tls_client_cert = keys["tls_worker_key"], keys["tls_worker_cert"]
         with Client(address, security=stranger, timeout=60) as client:
-            assert len(client.nthreads()) == 1  # under a minute's work needs no second worker
+            assert client.nthreads()
+        os.kill(worker, signal.SIGCONT)
         sweep.finish(driver)
     slurm.assert_nothing_left(sweep)
 

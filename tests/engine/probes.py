@@ -14,6 +14,7 @@ class Probe(foodsweep.StaticModel):
 
     scale: float = foodsweep.parameter(1.0, "size of the strengths", above=0)
     delay: float = foodsweep.parameter(0.0, "time that a replicate takes", units="s")
+    gate: str = foodsweep.parameter("", "while this file exists, a replicate takes half a second more")
     log: str = foodsweep.parameter("", "file that gets a line for each replicate")
     raising_share: float = foodsweep.parameter(0.0, "share of the replicates that raise")
     mended_by: str = foodsweep.parameter("", "once this file exists, none raises")
@@ -24,7 +25,7 @@ class Probe(foodsweep.StaticModel):
         if self.log:
             with open(self.log, "a") as file:
                 file.write(f"{os.getpid()} {draw!r} {self.scale}\n")
-        time.sleep(self.delay)
+        time.sleep(self.delay + 0.5 * os.path.exists(self.gate))
         if draw < self.lethal_share:
             os.kill(os.getpid(), signal.SIGKILL)
         if draw < self.raising_share and not os.path.exists(self.mended_by):

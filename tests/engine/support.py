@@ -10,6 +10,7 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import xarray as xr
 
 import foodsweep
@@ -18,7 +19,7 @@ from foodsweep.cube.store.status import read_status
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "foodsweep"]
-ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
+ENVIRONMENT = {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, [ROOT, ROOT / "engine"]))}
 
 # A sweep on a cheap static model with few variables, for tests of the engine alone.
 PROBE = ["model._target_=tests.engine.probes.Probe", "metrics=[reactivity]", "web.richness=6"]
@@ -58,6 +59,19 @@ def done(store):
         return read_status(Store.open(store)).done
     except foodsweep.InputError:
         return 0
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def listening(pid):
+    with suppress(psutil.NoSuchProcess):
+        return [each.laddr for each in psutil.Process(pid).net_connections() if each.status == "LISTEN"]
+    return []
 
 
 def free_port():

@@ -15,6 +15,7 @@ import pytest
 
 import foodsweep
 from foodsweep.cube.store import lock
+from tests.clusters.helpers import Sweep
 from tests.engine.support import (
     ENVIRONMENT,
     PROBE,
@@ -23,14 +24,16 @@ from tests.engine.support import (
     background,
     cli,
     done,
-    free_port,
+    is_gone,
     serial,
     started,
     wait_for,
 )
 
-TOTAL = 600
-SWEEP = [*PROBE, "grid.scale=[1,2]", f"replicates={TOTAL // 2}"]
+pytestmark = pytest.mark.slow
+
+TOTAL = 2000
+SWEEP = [*PROBE, f"replicates={TOTAL}"]
 RESUME = ["cluster=serial", "--allow-code"]
 
 
@@ -40,31 +43,8 @@ def undisturbed(tmp_path_factory):
 
 
 @pytest.fixture
-def log(tmp_path):
-    (tmp_path / "log").touch()
-    return tmp_path / "log"
-
-
-@pytest.fixture
-def slow_run(store, log):
-    """Starts the sweep so that it takes about six seconds, or `delay` a replicate."""
-
-    def start(*overrides, delay=0.01):
-        slow = [f"model.delay={delay}", f"model.log={log}"]
-        return started("run", "base", *SWEEP, *slow, *overrides, "--out", store)
-
-    return start
-
-
-def worker_pids(log):
-    return {int(line.split()[0]) for line in log.read_text().splitlines()}
-
-
-def has_ended(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
+def sweep(tmp_path):
+    return Sweep(tmp_path, TOTAL)
 
 
 @pytest.mark.parametrize(
@@ -73,34 +53,32 @@ def has_ended(pid):
     ids=["ctrl-c", "sigterm", "kill-9"],
 )
 def test_a_stopped_run_resumes_with_only_what_was_not_stored(
-    command, slow_run, store, log, undisturbed, send, number, exit_status
+    command, sweep, store, undisturbed, send, number, exit_status
 ):
-    with slow_run("cluster.workers=2") as run:
-        wait_for(lambda: done(store))
+    with sweep.driving("cluster.workers=2") as run:
+        sweep.wait_for_progress()
+        children = [child.pid for child in psutil.Process(run.pid).children(recursive=True)]
         send(run.pid, number)
-        _, err = run.communicate(timeout=60)
-        wait_for(lambda: all(map(has_ended, worker_pids(log))))
-    assert run.returncode == exit_status
-    assert "Traceback" not in err
-    assert ("foodsweep resume" in err) == (exit_status == 130)
-    stored = done(store)
+        assert run.wait(180) == exit_status
+        wait_for(lambda: all(map(is_gone, children)))
+    assert "Traceback" not in sweep.said
+    assert ("foodsweep resume" in sweep.said) == (exit_status == 130)
+    stored, begun = done(store), len(sweep.computed())
     assert 0 < stored < TOTAL
-    log.write_text("")
+    sweep.gate.unlink()
     assert command("resume", store, *RESUME)[0] == 0
-    assert len(log.read_text().splitlines()) == TOTAL - stored
+    assert len(sweep.computed()) - begun == TOTAL - stored
     assert_same_cube(store, undisturbed)
 
 
 @pytest.mark.parametrize("victims", [1, 2], ids=["one worker", "all workers"])
-def test_killed_workers_are_replaced_and_no_replicate_is_blamed(slow_run, store, log, undisturbed, victims):
-    with slow_run("cluster.workers=2", delay=0.03) as run:
-        wait_for(lambda: len(worker_pids(log)) == 2)
-        for pid in sorted(worker_pids(log))[:victims]:
+def test_killed_workers_are_replaced_and_no_replicate_is_blamed(sweep, victims):
+    with sweep.driving("cluster.workers=2") as run:
+        wait_for(lambda: len(sweep.workers()) == 2)
+        for pid in sorted(sweep.workers())[:victims]:
             os.kill(pid, signal.SIGKILL)
-        _, err = run.communicate(timeout=200)
-    assert run.returncode == 0, err
-    assert "A worker died" in err
-    assert_same_cube(store, undisturbed)
+        wait_for(lambda: "A worker died" in sweep.said)
+        sweep.finish(run)
 
 
 def test_a_replicate_that_kills_its_worker_is_isolated(command, tmp_path, store):
@@ -113,25 +91,25 @@ def test_a_replicate_that_kills_its_worker_is_isolated(command, tmp_path, store)
     assert "kills its worker process (signal 9)" in command("status", store)[1]
 
 
-def test_a_lost_scheduler_ends_the_run_with_its_work_stored(command, slow_run, store, undisturbed):
-    port = free_port()
+def test_a_lost_scheduler_ends_the_run_with_its_work_stored(command, sweep, store, undisturbed):
     dask, quiet = [sys.executable, "-m", "dask"], {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     # The worker cannot import the probe: its code must arrive with the plan.
-    remote = {**quiet, "cwd": store.parent, "env": {**ENVIRONMENT, "PYTHONPATH": ""}}
-    with (
-        background(*dask, "scheduler", *local, "--port", port, **remote) as scheduler,
-        background(*dask, "worker", f"127.0.0.1:{port}", *local, "--nthreads", "1", "--no-nanny", **remote),
-        slow_run(
-            "cluster=external", f"cluster.address=127.0.0.1:{port}", "cluster.connect_timeout=30"
-        ) as run,
-    ):
-        wait_for(lambda: done(store))
-        scheduler.kill()
-        _, err = run.communicate(timeout=120)
-    assert run.returncode == 1
-    assert "scheduler was lost" in err
-    assert "Traceback" not in err
+    remote = {**quiet, "cwd": store.parent, "env": {**ENVIRONMENT, "PYTHONPATH": str(ROOT / "engine")}}
+    card = store.parent / "scheduler.json"
+    with background(*dask, "scheduler", *local, "--port", 0, "--scheduler-file", card, **remote) as scheduler:
+        wait_for(lambda: card.exists() and card.read_text().endswith("}"))
+        address = json.loads(card.read_text())["address"]
+        with (
+            background(*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny", **remote),
+            sweep.driving("cluster=external", f"cluster.address={address}") as run,
+        ):
+            sweep.wait_for_progress()
+            scheduler.kill()
+            assert run.wait(180) == 1
+    assert "scheduler was lost" in sweep.said
+    assert "Traceback" not in sweep.said
+    sweep.gate.unlink()
     assert command("resume", store, *RESUME)[0] == 0
     assert_same_cube(store, undisturbed)
 
@@ -153,7 +131,7 @@ main(sys.argv[2:])
 @pytest.mark.parametrize("file", ["cube.zarr/zarr.json", "reactivity/c.", "outcome/c.", "checksums/c."])
 def test_a_driver_killed_in_mid_write(command, store, undisturbed, file):
     arguments = ["run", "base", *SWEEP, "cluster=serial", "--out", str(store)]
-    killed = subprocess.run([sys.executable, "-c", KILLED_IN_MID_WRITE, file, *arguments], cwd=ROOT)
+    killed = subprocess.run([sys.executable, "-c", KILLED_IN_MID_WRITE, file, *arguments], env=ENVIRONMENT)
     assert killed.returncode == -9
     assert list(store.rglob("*.partial"))
     assert command(*arguments)[0] == 0
@@ -172,9 +150,9 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", folder], check=True)
 
 
-def test_a_full_disk_stops_the_run_and_loses_nothing_stored(command, small_disk, undisturbed):
+def test_a_full_disk_stops_the_run_and_loses_nothing_stored(command, sweep, small_disk, undisturbed):
     store = small_disk / "cube.zarr"
-    with started("run", "base", *SWEEP, "model.delay=0.01", "cluster=serial", "--out", store) as run:
+    with started("run", "base", *sweep.overrides, "cluster=serial", "--out", store) as run:
         stored = wait_for(lambda: done(store))
         with open(small_disk / "ballast", "wb", buffering=0) as ballast:
             while run.poll() is None:
@@ -188,6 +166,7 @@ def test_a_full_disk_stops_the_run_and_loses_nothing_stored(command, small_disk,
     assert "Traceback" not in err
     assert done(store) >= stored
     (small_disk / "ballast").unlink()
+    sweep.gate.unlink()
     assert command("resume", store, *RESUME)[0] == 0
     assert_same_cube(store, undisturbed)
 
@@ -205,10 +184,10 @@ def test_a_quota_on_file_size_stops_the_run_likewise(command, store):
 
 
 def test_a_second_writer_is_refused_while_readers_see_only_whole_replicates(
-    command, slow_run, store, undisturbed, monkeypatch
+    command, sweep, store, undisturbed, monkeypatch
 ):
-    with slow_run("cluster=serial", delay=0.02) as run:
-        wait_for(lambda: done(store))
+    with sweep.driving("cluster=serial") as run:
+        sweep.wait_for_progress()
         status, _, err = command("resume", store, *RESUME)
         assert status == 2
         assert f"Another run is writing to {store} (process {run.pid}" in err
@@ -216,6 +195,7 @@ def test_a_second_writer_is_refused_while_readers_see_only_whole_replicates(
         with monkeypatch.context() as elsewhere:  # another host, on a file system that does not share flock
             elsewhere.setattr(socket, "gethostname", lambda: "another-host")
             elsewhere.setattr(lock.Lock, "_lock_folder", lambda self: None)
+            elsewhere.setattr(lock, "WATCH_SECONDS", 180)  # the watch ends with the next renewal
             status, _, err = command("resume", store, *RESUME)
         assert status == 2
         assert "Another run is writing" in err
@@ -230,8 +210,9 @@ def test_a_second_writer_is_refused_while_readers_see_only_whole_replicates(
                 cube.reactivity.values[finished], undisturbed.reactivity.values[finished]
             )
             counts.add(report["done"])
+            if len(counts) > 2:
+                sweep.gate.unlink(missing_ok=True)
             time.sleep(0.2)
-    assert len(counts) > 1
     assert run.returncode == 0
     assert_same_cube(store, undisturbed)
 
@@ -248,16 +229,26 @@ def test_a_dead_runs_lock_does_not_block(command, store, monkeypatch, host):
     assert not (store / lock.LEASE).exists()
 
 
-def test_a_suspended_run_that_was_replaced_writes_no_more(command, slow_run, store, undisturbed, monkeypatch):
-    with slow_run("cluster=serial") as run:
-        wait_for(lambda: done(store))
-        run.send_signal(signal.SIGSTOP)
-        lease = json.loads((store / lock.LEASE).read_text())
-        (store / lock.LEASE).write_text(json.dumps({**lease, "token": "successor"}))
-        time.sleep(lock.RENEWAL_SECONDS + 0.5)
+def test_a_suspended_run_that_was_replaced_writes_no_more(command, sweep, store, undisturbed):
+    def lease():
+        return json.loads((store / lock.LEASE).read_text())
+
+    def is_suspended_between_renewals():
+        # A renewal that was under way would go on afterwards, and overwrite the successor's lease.
         run.send_signal(signal.SIGCONT)
-        _, err = run.communicate(timeout=60)
-    assert run.returncode == 1
-    assert "taken over" in err
+        before = lease()
+        wait_for(lambda: lease() != before)
+        run.send_signal(signal.SIGSTOP)
+        os.waitpid(run.pid, os.WUNTRACED)
+        return time.time() - lease()["renewed"] < lock.RENEWAL_SECONDS
+
+    with sweep.driving("cluster=serial") as run:
+        sweep.wait_for_progress()
+        wait_for(is_suspended_between_renewals)
+        (store / lock.LEASE).write_text(json.dumps({**lease(), "token": "successor"}))
+        run.send_signal(signal.SIGCONT)
+        assert run.wait(180) == 1
+    assert "taken over" in sweep.said
+    sweep.gate.unlink()
     assert command("resume", store, *RESUME)[0] == 0
     assert_same_cube(store, undisturbed)

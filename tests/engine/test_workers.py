@@ -2,8 +2,10 @@
 
 import os
 import pty
+import socket
 import subprocess
 import sys
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -16,7 +18,7 @@ from tests.engine.support import (
     PROBE,
     assert_same_cube,
     done,
-    free_port,
+    listening,
     serial,
     started,
     wait_for,
@@ -35,6 +37,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_a_callers_client_gets_one_blas_thread_and_is_left_as_it_was(client, tmp_path, store):
     def blas_threads(limit=None):
         import scipy.linalg  # noqa: F401
@@ -53,6 +56,7 @@ def test_a_callers_client_gets_one_blas_thread_and_is_left_as_it_was(client, tmp
     assert client.run(lambda dask_worker: set(dask_worker.plugins)) == plugins
 
 
+@pytest.mark.slow
 def test_a_worker_with_another_version_is_refused(client, store, monkeypatch):
     monkeypatch.setattr("foodsweep.version.__version__", "99.0")
     with pytest.raises(foodsweep.InputError, match=r"driver has foodsweep 99\.0"):
@@ -61,12 +65,16 @@ def test_a_worker_with_another_version_is_refused(client, store, monkeypatch):
 
 
 def test_an_unreachable_scheduler_is_bad_input(command, store):
-    cluster = ["cluster=external", f"cluster.address=127.0.0.1:{free_port()}", "cluster.connect_timeout=1"]
-    status, _, err = command("run", "base", *cluster, "--out", store)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"cluster.address=127.0.0.1:{deaf.getsockname()[1]}"
+        cluster = ["cluster=external", address, "cluster.connect_timeout=1"]
+        status, _, err = command("run", "base", *cluster, "--out", store)
     assert (status, store.exists()) == (2, False)
     assert "Cannot reach" in err
 
 
+@pytest.mark.slow
 def test_batches_are_few_and_a_bounded_number_is_in_flight(store, monkeypatch):
     sizes, in_flight, most = [], set(), []
     submit, collect = SerialExecutor.submit, SerialExecutor.collect
@@ -95,12 +103,12 @@ def test_batches_are_few_and_a_bounded_number_is_in_flight(store, monkeypatch):
     assert foodsweep.open(store).outcome.size == 10**8
 
 
+@pytest.mark.slow
 def test_a_local_cluster_listens_on_loopback_only(store):
     with started("run", "base", *PROBE, "model.delay=0.05", "replicates=1e4", "--out", store) as run:
         wait_for(lambda: done(store))
         processes = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
-        connections = [connection for process in processes for connection in process.net_connections()]
-    assert {c.laddr.ip for c in connections if c.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+        assert {address.ip for process in processes for address in listening(process.pid)} == {"127.0.0.1"}
 
 
 UNGUARDED = """
@@ -119,6 +127,7 @@ print(int(foodsweep.run(sweep).width.count().compute()))
 """
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(UNGUARDED)
     finished = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
@@ -126,6 +135,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert (tmp_path / "sweep.zarr").is_dir()
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar_and_a_pipe_plain_lines(command, tmp_path):
     sweep = ["run", "base", *PROBE, "cluster=serial", "--out"]
     _, out, err = command(*sweep, tmp_path / "piped")
@@ -135,11 +145,16 @@ def test_a_terminal_gets_a_bar_and_a_pipe_plain_lines(command, tmp_path):
 
     screen, terminal = pty.openpty()
     with started(*sweep, tmp_path / "shown", stderr=terminal, env={**ENVIRONMENT, "TERM": "xterm"}) as run:
+        os.close(terminal)
+        # Read as it comes, since a full terminal would block the run. Linux ends the stream with an error.
+        shown = b""
+        with suppress(OSError):
+            while more := os.read(screen, 4096):
+                shown += more
         assert run.wait() == 0
-        shown = os.read(screen, 100_000).decode()
-    os.close(screen), os.close(terminal)
-    assert "━" in shown
-    assert "100 static" in shown
+    os.close(screen)
+    assert "━".encode() in shown
+    assert b"100 static" in shown
 
 
 CALLER = """

@@ -1,6 +1,6 @@
 """Keeps a batch system's jobs coming to a Dask scheduler in the driver.
 
-`JobExecutor` decides how many workers are wanted. `Fleet` submits and replaces jobs, or gives up.
+`Demand` says how many workers are wanted, and `Fleet` submits and replaces their jobs, or gives up.
 """
 
 import collections
@@ -84,7 +84,7 @@ class JobExecutor(DaskExecutor):
         self._limit = min(system.workers or system.max_workers, plan.schema.total)
         self._queue = JobQueue(system, connection)
         self._fleet = Fleet(self._queue, say, system.workers_per_job, self._limit)
-        self._backlogs: collections.deque[tuple[float, float]] = collections.deque()
+        self._demand = Demand(self._limit)
         self._first_job: Future[str] = Future()
         self._stopping = threading.Event()
         # Signals interrupt only the main thread, so no job is submitted here without being noted.
@@ -133,7 +133,10 @@ class JobExecutor(DaskExecutor):
         try:
             while not self._stopping.wait(0 if is_busy else 0.25):
                 names = list(self.client.cluster.scheduler.aliases)
-                is_busy = self._fleet.tend(self._wanted(), {str(name).partition("/")[0] for name in names})
+                wanted = (
+                    self._limit if self._system.workers else self._demand.workers(self.backlog_seconds or 0)
+                )
+                is_busy = self._fleet.tend(wanted, {str(name).partition("/")[0] for name in names})
                 if not names or not (report := self._fleet.queue_report()):
                     reminded = time.monotonic()
                 elif time.monotonic() - reminded > interval:
@@ -144,15 +147,21 @@ class JobExecutor(DaskExecutor):
         except Exception as error:
             self._returned.put(IncompleteRunError(f"Cannot keep jobs running: {error!r}."))
 
-    def _wanted(self) -> int:
-        if self._system.workers:
-            return self._limit
+
+class Demand:
+    """The number of workers that the work left is worth."""
+
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._recent: collections.deque[tuple[float, float]] = collections.deque()
+
+    def workers(self, backlog_seconds: float) -> int:
         # The least of the recent estimates, since one that includes compiling is far too high.
         now = time.monotonic()
-        self._backlogs.append((now, self.backlog_seconds or 0.0))
-        while now - self._backlogs[0][0] > _STEADY_SECONDS:
-            self._backlogs.popleft()
-        backlog = min(seconds for _, seconds in self._backlogs)
+        self._recent.append((now, backlog_seconds))
+        while now - self._recent[0][0] > _STEADY_SECONDS:
+            self._recent.popleft()
+        backlog = min(seconds for _, seconds in self._recent)
         return min(max(math.ceil(backlog / _WORK_FOR_A_WORKER), 1), self._limit)
 
 
