@@ -73,7 +73,7 @@ def test_lsf_without_tls(tmp_path):
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
 def test_the_ssh_recipe(tmp_path):
     # Like ssh, it hands its last argument to a shell that has none of the caller's settings.
-    ssh = 'for last; do :; done; exec env -i PATH="$PATH" sh -c "$last"'
+    ssh = 'for last; do :; done; exec env -i PATH="$PATH" PYTHONPATH="$PYTHONPATH" sh -c "$last"'
     env = with_commands(tmp_path / "bin", {"ssh": ssh})
     env |= {"DRIVER_PORT": str(free_port()), "WORKERS_PER_HOST": "1"}
     sweep = Sweep(tmp_path, replicates=50)
