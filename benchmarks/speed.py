@@ -25,14 +25,14 @@ import platformdirs
 from threadpoolctl import threadpool_limits
 
 from benchmarks.peers import equations, steppers
-from foodsweep import catalog
-from foodsweep.metrics import eigen
-from foodsweep.models.allometric import Allometric
-from foodsweep.pipeline import Pipeline
+from foodsweep.core import catalog
+from foodsweep.core.streams import Streams
+from foodsweep.models.dynamic.allometric import Allometric
+from foodsweep.numerics import eigenvalues
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.solver.settings import Solver
 from foodsweep.stacking import run_stacked, stack_size
-from foodsweep.streams import Streams
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 from tests.solver import reference
 
 CELLS = [(richness, mass_ratio) for richness in (20, 50, 100) for mass_ratio in (1.5, 100)]
@@ -151,7 +151,11 @@ def eigenvalue_seconds(community):
         return 0.0, 0.0
     matrix, off_diagonal = community.matrix, community.off_diagonal
     start = time.process_time()
-    eigen.analyze(matrix), eigen.analyze(off_diagonal), eigen.largest_symmetric_eigenvalue(matrix)
+    (
+        eigenvalues.spectrum_of(matrix),
+        eigenvalues.spectrum_of(off_diagonal),
+        eigenvalues.largest_symmetric_eigenvalue(matrix),
+    )
     middle = time.process_time()
     np.linalg.eigvals(matrix), np.linalg.eigvals(off_diagonal), np.linalg.eigvalsh(matrix + matrix.T)
     return middle - start, time.process_time() - middle

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
-from foodsweep.models.bioenergetic import Bioenergetic, temperature_factor
-from foodsweep.outcome import Outcome
+from foodsweep.models.dynamic.bioenergetic import Bioenergetic, temperature_factor
 from foodsweep.solver.settings import Solver
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.source import GivenWebs
 from foodsweep.webs.web import Web
 from tests.dynamics.runs import chain, coefficients_of, complex_step, niche_web, settle

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Floats, Ints
+from foodsweep.core.variables import Outcome
 from foodsweep.cube.store.blocks import PackedReplicates, Replicates
 from foodsweep.cube.store.schema import Schema, extra_shape
-from foodsweep.outcome import Outcome
+from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.stacking import run_stacked, stack_size
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.plan import Plan
@@ -142,8 +142,6 @@ class RowPacker:
                 row[scalars[name]] = value
             elif name in self._shapes:
                 columns, shape = self._schema.columns[name], np.shape(value)
-                if len(shape) != len(self._shapes[name]):
-                    raise ValueError(f"{name} has shape {shape}, but was declared as {self._shapes[name]}")
                 row[columns].reshape(self._shapes[name])[tuple(map(slice, shape))] = value
 
     def pack_stack(self, measured: Mapping[str, Any], values: Floats, rows: Ints) -> None:

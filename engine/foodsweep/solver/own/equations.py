@@ -2,12 +2,11 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
-from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Bools, Floats, real_array
 
 if TYPE_CHECKING:
     from foodsweep.solver.integration import Integration
@@ -20,6 +19,9 @@ RARE = 1e-8
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Equations:
     """dB/dt = derivative(state, *arguments) − extra_mortality · B. A state is species, then nutrients."""
+
+    # Finite differences, and the residual of the equilibrium, leave about this relative error in an entry.
+    jacobian_precision: ClassVar[float] = 1e-9
 
     derivative: Callable[..., Floats]
     jacobian: Callable[..., Floats] | None = None
@@ -64,9 +66,5 @@ class Equations:
 
 
 def checked(values: Any, shape: tuple[int, ...], function: str) -> Floats:
-    if np.shape(values) != shape:
-        raise InputError(
-            f"{function} must return an array of shape {shape}, which covers the extinct species and any "
-            f"nutrients too, but it gave {'None' if values is None else f'shape {np.shape(values)}'}."
-        )
-    return np.asarray(values, dtype=np.float64)
+    source = f"{function}, which covers the extinct species and any nutrients too,"
+    return real_array(values, shape, source, finite=False)

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
-from foodsweep.components import Component, parameter
+from foodsweep.core.components import Component, parameter
 from foodsweep.sweep.batch import Batch, Result, compute
 from foodsweep.sweep.plan import Plan
 

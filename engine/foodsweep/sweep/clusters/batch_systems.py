@@ -8,7 +8,7 @@ import math
 import re
 from typing import Any, ClassVar
 
-from foodsweep.components import parameter
+from foodsweep.core.components import parameter
 from foodsweep.errors import InputError
 from foodsweep.sweep.clusters.base import Executor, Say
 from foodsweep.sweep.clusters.job_queue import JobSettings, Lines, check_name

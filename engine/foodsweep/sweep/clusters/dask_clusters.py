@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, ClassVar
 
-from foodsweep.components import parameter
+from foodsweep.core.components import parameter
 from foodsweep.errors import InputError
 from foodsweep.sweep.clusters.base import Cluster, Executor, Say
 from foodsweep.sweep.plan import Plan
