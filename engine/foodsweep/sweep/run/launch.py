@@ -18,9 +18,8 @@ from foodsweep.cube.store.storage import Storage, storage_at
 from foodsweep.cube.store.stored_webs import save_webs
 from foodsweep.cube.store.writing import Writer, grow
 from foodsweep.errors import IncompleteRunError, InputError
-from foodsweep.sweep.clusters.base import Executor
-from foodsweep.sweep.clusters.external import executor_on
-from foodsweep.sweep.clusters.serial import Serial
+from foodsweep.sweep.clusters.base import Executor, Serial
+from foodsweep.sweep.clusters.dask_clusters import executor_on
 from foodsweep.sweep.config.overrides import apply_overrides, key_of
 from foodsweep.sweep.config.request import Request
 from foodsweep.sweep.plan.building import stored_webs_loader
