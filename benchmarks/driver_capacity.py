@@ -20,11 +20,11 @@ from foodsweep.cube.store.storage import storage_at
 from foodsweep.cube.store.writing import Writer
 from foodsweep.numerics.arrays import Floats
 from foodsweep.sweep.batch import Batch, Result, compute_rows
-from foodsweep.sweep.clusters import on_dask
-from foodsweep.sweep.clusters.own_scheduler import start_scheduler
-from foodsweep.sweep.composing import compose
+from foodsweep.sweep.clusters import dask_executor
+from foodsweep.sweep.clusters.dask_executor import start_scheduler
+from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.plan import Plan
-from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.plan.planning import plan_sweep
 from foodsweep.sweep.run.driver import spread_over
 from foodsweep.sweep.run.launch import launch
 
@@ -52,7 +52,7 @@ def stand_in(pool: Floats, cost: float) -> None:
         first = int(batch.numbers[0]) % (POOL // 2)
         return Result(Replicates(batch.numbers, pool[first : first + count]).packed(plan.schema), seconds)
 
-    on_dask.compute = sleep_instead
+    dask_executor.compute = sleep_instead
 
 
 def writer_rate(plan: Plan, pool: Floats, folder: Path) -> float:
@@ -72,8 +72,8 @@ def writer_rate(plan: Plan, pool: Floats, folder: Path) -> float:
 
 def main(folder: Path, cores: int, seconds: float) -> None:
     gc.set_threshold(50_000)  # as the command line does
-    pool, cost = real_rows(plan_job(compose("headline")).plan)
-    job = plan_job(compose("headline", [f"replicates={round(cores * seconds / cost / 180)}"]))
+    pool, cost = real_rows(plan_sweep(compose("headline")).plan)
+    job = plan_sweep(compose("headline", [f"replicates={round(cores * seconds / cost / 180)}"]))
     alone = writer_rate(job.plan, pool, folder / "writer.zarr")
     with ExitStack() as owned:
         client = start_scheduler(

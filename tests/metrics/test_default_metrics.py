@@ -34,7 +34,7 @@ def test_survival_counts_the_living():
     }
     community.web = Web(np.zeros((4, 4)))
     assert np.isnan(measure(Survival(), community)["consumer_persistence"])
-    assert "total_biomass" not in measure(Survival(), np.eye(4))
+    assert np.isnan(measure(Survival(), np.eye(4))["total_biomass"])
 
 
 def test_a_damped_predator_and_prey_have_their_closed_forms():
