@@ -9,8 +9,7 @@ import pytest
 
 import foodsweep
 from foodsweep.cli.main import main
-from foodsweep.plots.methods import methods
-from foodsweep.plots.report import report
+from foodsweep.plots.report import methods, report
 
 pytestmark = pytest.mark.usefixtures("figures")
 MARKUP = "<i id=injected>cod & chips</i>"

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from foodsweep.cube.query import groups, quantiles, selection
+from foodsweep.cube.query import estimators, groups, selection
 from foodsweep.errors import InputError
 from foodsweep.outcome import OUTCOME_NAMES
 from tests.query.cubes import POISON, VERDICTS, finished_rows, flagged, flat_cube
@@ -80,8 +80,8 @@ def test_quantiles_are_exact_however_few_the_bins(pairs, level):
     low, high = (np.array([extreme(part, default=np.nan) for part in parts]) for extreme in (min, max))
     blocks = list(zip(np.array_split(group, 3), np.array_split(values, 3), strict=True))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(quantiles, "BINS", 1)
-        found = quantiles.exact_quantiles(lambda: blocks, n, low, high, [level])[0]
+        patch.setattr(estimators, "BINS", 1)
+        found = estimators.exact_quantiles(lambda: blocks, n, low, high, [level])[0]
     for part, value in zip(parts, found, strict=True):
         expected = np.quantile(part, level) if part.size else np.nan
         np.testing.assert_allclose(value, expected, rtol=0, atol=1e-15 * np.abs(part).max(initial=0))

@@ -43,8 +43,7 @@ def execute(args: argparse.Namespace) -> int:
 
     mpl.use("agg")
     from foodsweep.cube.opening import open_cube
-    from foodsweep.cube.query.omissions import remarks_on
-    from foodsweep.cube.query.selection import Selection
+    from foodsweep.cube.query.selection import Selection, remarks_on
     from foodsweep.cube.query.terms import flags_of, term
     from foodsweep.plots.automatic import main_variable, plot
     from foodsweep.plots.style import check_figure_path, save

@@ -7,8 +7,7 @@ import pandas as pd
 import xarray as xr
 
 if TYPE_CHECKING:
-    from foodsweep.cube.query.filters import Where
-    from foodsweep.cube.query.terms import Names
+    from foodsweep.cube.query.terms import Names, Where
 
 
 @xr.register_dataset_accessor("foodsweep")
@@ -86,9 +85,9 @@ class CubeAccessor:
 
     def table(self, *variables: str, where: "Where" = None) -> pd.DataFrame:
         """One row a finished replicate. Unlike the summaries, this is all in memory."""
-        from foodsweep.cube.query.rows import Rows
+        from foodsweep.cube.export import TidyTable
 
-        return pd.concat(Rows(self._cube, variables, where), ignore_index=True)
+        return pd.concat(TidyTable(self._cube, variables, where), ignore_index=True)
 
     def export(self, path: str | os.PathLike[str], *variables: str, where: "Where" = None) -> None:
         """Write a .csv, .parquet or .nc file."""

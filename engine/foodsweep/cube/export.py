@@ -1,8 +1,9 @@
-"""Writing a cube as CSV, Parquet or netCDF, one block at a time."""
+"""A cube as a tidy table, and as CSV, Parquet or netCDF, one block at a time."""
 
+import json
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
@@ -10,17 +11,125 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep.cube.query.filters import Where
-from foodsweep.cube.query.rows import SPECIES_INDEX, Rows
-from foodsweep.cube.query.selection import SPECIES_COUNT, Selection
-from foodsweep.cube.query.species import species_names
-from foodsweep.cube.query.terms import Names, dims_of, flags_of, listed, term
+from foodsweep.arrays import Bools
+from foodsweep.cube.query.selection import SPECIES_COUNT, Block, Selection
+from foodsweep.cube.query.terms import Names, Where, dims_of, flags_of, label_text, listed, record, term
+from foodsweep.cube.storage import storage_at
 from foodsweep.errors import InputError, unknown
 from foodsweep.files import check_target, replacing
+from foodsweep.outcome import Outcome
 from foodsweep.tables import write_csv
-from foodsweep.variables import OUTCOME, SPECIES
+from foodsweep.variables import ORIGINAL, OUTCOME, SPECIES
 
 FORMATS = {".csv": "csv", ".parquet": "parquet", ".nc": "netcdf", ".nc4": "netcdf"}
+SPECIES_INDEX = "species_index"
+# These lie along `species` in order of size, so they belong to no species.
+RANKED = ("eigenvalue_real", "eigenvalue_imag")
+
+
+class TidyTable:
+    """One row for each finished replicate that passes, and each label of the variables' extra dimensions.
+
+    With no variables named, it holds all those that have one value a replicate. Along `species` a replicate
+    has a row for each species of its own web, under its name if it has one.
+    """
+
+    def __init__(self, cube: xr.Dataset, variables: Names = None, where: Where = None) -> None:
+        self.selection = selection = Selection(cube, where)
+        plain = [
+            str(name) for name, array in cube.data_vars.items() if set(array.dims) <= set(selection.dims)
+        ]
+        names = dict.fromkeys([OUTCOME.name, *(listed(variables) or plain)])
+        self.arrays = [term(cube, name) for name in names if name not in cube.dims]
+        extra = selection.extra_dims(self.arrays)
+        _check_nested(self.arrays, [dim for dim in extra if selection.size(dim) > 1])
+        self.dims = [*selection.dims, *extra]
+        self.pending = self.without_species = 0
+        by_species = [str(array.name) for array in self.arrays if SPECIES.name in array.dims]
+        self._is_ranked = bool(by_species) and all(
+            name.removeprefix(ORIGINAL) in RANKED for name in by_species
+        )
+        self._names = species_names(cube) if SPECIES.name in extra and not self._is_ranked else None
+        self.left_out = (
+            [] if listed(variables) else [str(name) for name in cube.data_vars if name not in plain]
+        )
+        self._width = math.prod(map(selection.size, extra)) * max(1, len(self.arrays) // 4)
+
+    def __iter__(self) -> Iterator[pd.DataFrame]:
+        """Frames with the same columns and types; at least one, even if it is empty."""
+        self.pending, self.without_species, started = 0, 0, False
+        for block in self.selection.blocks(self._width):
+            self.pending += int((~block.finished).sum())
+            passing = block.passing()
+            present = block.without_padding(passing, self.dims)
+            if SPECIES.name in present.dims:
+                extra = self.dims[len(self.selection.dims) :]
+                is_lost = (passing & ~present.any(SPECIES.name)) & (
+                    (block.outcome == Outcome.NO_WEB) | (block.outcome == Outcome.FAILED)
+                )
+                self.without_species += int(is_lost.any([dim for dim in extra if dim in is_lost.dims]).sum())
+            keep = block.flat(present, self.dims)
+            if keep.any() or not started:
+                started = True
+                yield self._frame(block, keep)
+
+    def _frame(self, block: Block, keep: Bools) -> pd.DataFrame:
+        columns = {}
+        for dim in self.dims:
+            labels = self.selection.labels(dim, block.positions(dim))
+            at = block.flat(xr.Variable(dim, np.arange(len(labels))), self.dims)[keep]
+            columns[dim] = pd.Series(labels.tolist()).array.take(at)
+        if self._names is not None:
+            names, numbers = block.flat(block.read(self._names), self.dims)[keep], columns[SPECIES.name]
+            columns[SPECIES.name] = pd.array(np.where(names == "", numbers.astype(str), names), "string")
+            columns[SPECIES_INDEX] = numbers
+        for array in self.arrays:
+            values = block.flat(block.read(array), self.dims)[keep]
+            if flags := flags_of(array):
+                values = pd.Categorical.from_codes(np.nan_to_num(values).astype(np.int64), flags)
+            columns[str(array.name)] = values
+        return pd.DataFrame(columns)
+
+
+def _check_nested(arrays: Sequence[xr.DataArray], extra: list[str]) -> None:
+    if len(extra) > 1 and not any(set(extra) <= set(dims_of(array)) for array in arrays):
+        raise InputError(
+            f"These variables have different extra dimensions ({', '.join(extra)}), so they do not make "
+            "one tidy table. Take them separately, or export to netCDF."
+        )
+
+
+def species_names(cube: xr.Dataset) -> xr.DataArray | None:
+    """Each species' name along the axes that choose the web; empty text where it has none.
+
+    None if no web has names. They are read from the store that the cube was opened from.
+    """
+    kept, source = record(cube, "webs", []), cube.encoding.get("source")
+    if not kept or not source or SPECIES.name not in cube.dims:
+        return None
+    from foodsweep.cube.stored_webs import load_web  # brings numba, which other queries do without
+
+    readings = [json.loads(entry["reading"]) for entry in kept]
+    options = [name for name in cube.coords if any(name in reading for reading in readings)]
+    names = xr.DataArray("").astype(object)
+    # A reading lists the options that are off their defaults, so a fuller one overrides a shorter one.
+    for entry, reading in sorted(zip(kept, readings, strict=True), key=lambda pair: len(pair[1])):
+        known = load_web(storage_at(source), entry["digest"], entry["label"]).names or ()
+        own = [known[index] if index < len(known) else "" for index in cube[SPECIES.name].values]
+        wanted = {"path": entry["label"], "web": "file"} | {n: reading[n] for n in options if n in reading}
+        here = xr.DataArray(True)
+        for axis in wanted.keys() & cube.coords.keys():
+            here = here & _is(cube[axis], wanted[axis])
+        names = xr.where(here, xr.DataArray(np.array(own, object), dims=SPECIES.name), names)
+    # May's matrices take only their size from a web.
+    model = cube.coords.get("model", xr.DataArray(record(cube, "config", {}).get("model", {}).get("name")))
+    names = names.where(~_is(model, "may"), "")
+    return names.transpose(..., SPECIES.name).rename("species_name") if (names != "").any() else None
+
+
+def _is(labels: xr.DataArray, value: object) -> xr.DataArray:
+    found = [label_text(label).lower() == label_text(value).lower() for label in labels.values.ravel()]
+    return xr.DataArray(np.reshape(found, labels.shape), dims=labels.dims)
 
 
 class Exported(NamedTuple):
@@ -51,13 +160,13 @@ def export(
 
 
 def stream_csv(cube: xr.Dataset, stream: TextIO, variables: Names = None, where: Where = None) -> Exported:
-    rows = Rows(cube, variables, where)
+    rows = TidyTable(cube, variables, where)
     for index, frame in enumerate(_frames(rows)):
         write_csv(frame, stream, header=index == 0)
     return Exported(rows.pending, rows.left_out, rows.without_species)
 
 
-def _frames(rows: Rows) -> Iterator[pd.DataFrame]:
+def _frames(rows: TidyTable) -> Iterator[pd.DataFrame]:
     """Counts are read as floats so that they can be NaN; in a file they are integers again."""
     counts = {array.name: "Int64" for array in rows.arrays if array.encoding.get("dtype") == np.int32}
     return (frame.astype(counts) for frame in rows)
@@ -67,7 +176,7 @@ def _write_parquet(cube: xr.Dataset, path: Path, variables: Names, where: Where)
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    rows = Rows(cube, variables, where)
+    rows = TidyTable(cube, variables, where)
     tables = (pa.Table.from_pandas(frame, preserve_index=False) for frame in _frames(rows))
     first = next(tables)
     described = {name: term(cube, name).attrs for name in first.column_names if name != SPECIES_INDEX}

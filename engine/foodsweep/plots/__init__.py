@@ -1,1 +1,24 @@
-"""Figures and the HTML report."""
+"""Figures of a cube or of one community, and the HTML report.
+
+`plot` chooses a figure as `foodsweep plot` does; start reading there. Each kind is a function that draws on
+matplotlib Axes, such as those of `panels`, and `save` writes the result.
+"""
+
+from foodsweep.plots.automatic import plot
+from foodsweep.plots.distributions import box, histogram, scatter
+from foodsweep.plots.replicate import plot_community
+from foodsweep.plots.style import panels, save
+from foodsweep.plots.summaries import heatmap, line, shares
+
+__all__ = [
+    "box",
+    "heatmap",
+    "histogram",
+    "line",
+    "panels",
+    "plot",
+    "plot_community",
+    "save",
+    "scatter",
+    "shares",
+]

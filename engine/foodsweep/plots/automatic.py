@@ -9,12 +9,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.inference import NULL_MODEL, has_original
-from foodsweep.cube.query.omissions import omissions
-from foodsweep.cube.query.selection import Selection
+from foodsweep.cube.query.selection import Selection, omissions
 from foodsweep.cube.query.summary import summarize
-from foodsweep.cube.query.terms import flags_of, label_text, term
+from foodsweep.cube.query.terms import Where, flags_of, label_text, term
 from foodsweep.cube.schema import REPLICATE
 from foodsweep.errors import InputError, unknown
 from foodsweep.plots import captions, style

@@ -10,10 +10,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from foodsweep.cube.query.filters import Where
-from foodsweep.cube.query.omissions import NONNEUTRAL, omissions
-from foodsweep.cube.query.selection import Selection
-from foodsweep.cube.query.terms import axes_of, label_text, term
+from foodsweep.cube.query.selection import NONNEUTRAL, Selection, omissions
+from foodsweep.cube.query.terms import Where, axes_of, label_text, term
 from foodsweep.errors import InputError
 from foodsweep.plots.style import GRAY, SMALL
 

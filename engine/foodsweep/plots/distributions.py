@@ -10,11 +10,10 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from foodsweep.arrays import Floats
-from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.groups import Groups
 from foodsweep.cube.query.inference import has_original, regress, usable
 from foodsweep.cube.query.summary import summarize
-from foodsweep.cube.query.terms import Names, quantity
+from foodsweep.cube.query.terms import Names, Where, quantity
 from foodsweep.cube.schema import REPLICATE
 from foodsweep.errors import InputError
 from foodsweep.outcome import Outcome

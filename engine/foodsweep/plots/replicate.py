@@ -1,9 +1,12 @@
 """One community: its biomass over time, its web and its spectrum."""
 
+from __future__ import annotations
+
 import itertools
 import os
 import textwrap
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import matplotlib as mpl
 import numpy as np
@@ -12,11 +15,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from foodsweep.arrays import Floats
-from foodsweep.community import Community
-from foodsweep.metrics.loops import Loop, heaviest_loop
 from foodsweep.plots import captions, style
-from foodsweep.solver.run import Run
-from foodsweep.webs.web import Web
+
+if TYPE_CHECKING:  # these bring numba, which figures of a cube do without
+    from foodsweep.community import Community
+    from foodsweep.metrics.loops import Loop
+    from foodsweep.solver.run import Run
+    from foodsweep.webs.web import Web
 
 MAX_NUMBERED = 60
 MAX_LINKS = 20_000
@@ -25,6 +30,8 @@ LEVEL_COLORS = mpl.colors.ListedColormap(mpl.colormaps[style.SEQUENTIAL](np.lins
 
 def plot_community(community: Community, path: str | os.PathLike[str] | None = None) -> Figure:
     """A panel for each of trajectory, web and spectrum that the community has. Saved if given a path."""
+    from foodsweep.metrics.loops import heaviest_loop
+
     run, web = community.run, community.web
     has_trajectory = run is not None and run.trajectory is not None
     has_matrix = community.has("matrix")

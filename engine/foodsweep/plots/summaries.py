@@ -10,11 +10,10 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.inference import NULL_MODEL, has_original
 from foodsweep.cube.query.selection import Selection
 from foodsweep.cube.query.summary import summarize
-from foodsweep.cube.query.terms import Names, axes_of, flags_of, is_numeric, listed, term
+from foodsweep.cube.query.terms import Names, Where, axes_of, flags_of, is_numeric, listed, term
 from foodsweep.errors import InputError, unknown
 from foodsweep.plots import captions, style
 from foodsweep.variables import ORIGINAL, OUTCOME

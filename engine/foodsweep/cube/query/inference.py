@@ -5,12 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from foodsweep.arrays import Bools, Floats, Ints
-from foodsweep.cube.query.filters import Where
-from foodsweep.cube.query.groups import Groups
-from foodsweep.cube.query.moments import Moments, ratio, t_interval, t_test, upper_tail
-from foodsweep.cube.query.omissions import remarks_on
-from foodsweep.cube.query.terms import Names, listed, quantity
-from foodsweep.cube.query.units import Errors, Units
+from foodsweep.cube.query.estimators import Moments, ratio, t_interval, t_test, upper_tail
+from foodsweep.cube.query.groups import Errors, Groups, Units
+from foodsweep.cube.query.selection import remarks_on
+from foodsweep.cube.query.terms import Names, Where, listed, quantity
 from foodsweep.errors import InputError
 from foodsweep.variables import ORIGINAL
 

@@ -8,20 +8,18 @@ import pandas as pd
 import xarray as xr
 
 from foodsweep.arrays import Bools, Floats, Ints
-from foodsweep.cube.query.filters import Where
-from foodsweep.cube.query.groups import Groups
-from foodsweep.cube.query.moments import (
+from foodsweep.cube.query.estimators import (
     Moments,
     effective_size,
+    exact_quantiles,
     ratio,
     t_interval,
     upper_tail,
     wilson_interval,
 )
-from foodsweep.cube.query.omissions import remarks_on
-from foodsweep.cube.query.quantiles import exact_quantiles
-from foodsweep.cube.query.terms import Names, flags_of, listed, quantity, term
-from foodsweep.cube.query.units import Units
+from foodsweep.cube.query.groups import Groups, Units
+from foodsweep.cube.query.selection import remarks_on
+from foodsweep.cube.query.terms import Names, Where, flags_of, listed, quantity, term
 from foodsweep.errors import InputError, unknown
 from foodsweep.variables import SPECIES
 
