@@ -3,8 +3,7 @@
 import argparse
 import sys
 
-from foodsweep.cli.selecting import add_store, add_where
-from foodsweep.cli.shared import no_effect, remark
+from foodsweep.cli.shared import add_store, add_where, no_effect, remark
 from foodsweep.errors import InputError
 
 

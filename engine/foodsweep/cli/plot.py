@@ -2,8 +2,7 @@
 
 import argparse
 
-from foodsweep.cli.selecting import add_denominator, add_store, add_where, default_name, given
-from foodsweep.cli.shared import no_effect, remark
+from foodsweep.cli.shared import add_denominator, add_store, add_where, default_name, given, no_effect, remark
 
 OPTIONS = ("x", "y", "by", "stat", "interval", "flag", "denominator", "log", "color", "bins")
 

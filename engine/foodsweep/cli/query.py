@@ -4,8 +4,7 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from foodsweep.cli.selecting import add_denominator, add_store, add_where, given
-from foodsweep.cli.shared import no_effect, remark
+from foodsweep.cli.shared import add_denominator, add_store, add_where, given, no_effect, remark
 from foodsweep.errors import InputError
 
 if TYPE_CHECKING:

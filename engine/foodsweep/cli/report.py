@@ -2,7 +2,7 @@
 
 import argparse
 
-from foodsweep.cli.selecting import add_store, default_name
+from foodsweep.cli.shared import add_store, default_name
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
