@@ -9,9 +9,9 @@ from typing import Any, TextIO
 import numpy as np
 import pandas as pd
 
-from foodsweep import tables
-from foodsweep.analysis import Analysis
-from foodsweep.files import replacing
+from foodsweep.core import tables
+from foodsweep.core.files import replacing
+from foodsweep.pipeline.analysis import Analysis
 
 _WEBS_ABREAST = 4
 

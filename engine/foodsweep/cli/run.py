@@ -1,6 +1,7 @@
 """Run a sweep. Run again, it resumes, and computes only what is new."""
 
 import argparse
+import sys
 from typing import TYPE_CHECKING
 
 from foodsweep.cli.shared import add_run_arguments, print_summary
@@ -17,12 +18,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from foodsweep.cube.status import read_status
-    from foodsweep.cube.storage import storage_at
-    from foodsweep.sweep.changes import with_stored_variables
+    from foodsweep.cube.store.status import read_status
+    from foodsweep.cube.store.storage import storage_at
     from foodsweep.sweep.composing import compose
-    from foodsweep.sweep.launch import check_destination, default_location, launch
     from foodsweep.sweep.planning import plan_job
+    from foodsweep.sweep.run.changes import with_stored_variables
+    from foodsweep.sweep.run.launch import check_destination, default_location, launch
 
     job = plan_job(compose(args.sweep, args.overrides))
     out = default_location(job, args.out)
@@ -36,8 +37,8 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _describe(job: "Job", done: int) -> None:
-    from foodsweep.sweep.estimate import estimate
-    from foodsweep.sweep.progress import duration
+    from foodsweep.core.text import duration
+    from foodsweep.sweep.run.estimate import estimate
 
     schema = job.plan.schema
     for slot in ("web", "model", "null_model"):
@@ -53,6 +54,8 @@ def _describe(job: "Job", done: int) -> None:
         flush=True,
     )
 
+    for text in job.warnings(computes_here=True):
+        print(f"Warning: {text}", file=sys.stderr, flush=True)
     pilot = estimate(job.plan)
     workers = job.cluster.expected_workers()
     seconds = pilot.seconds_each * (schema.total - done)

@@ -8,7 +8,7 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from foodsweep.sweep.launch import Finished
+    from foodsweep.sweep.run.launch import Finished
 
 
 def remark(text: str) -> None:
@@ -56,7 +56,8 @@ def add_allow_code(parser: argparse.ArgumentParser) -> None:
 
 
 def print_summary(finished: "Finished") -> None:
-    from foodsweep.sweep.progress import duration, outcome_summary
+    from foodsweep.core.text import duration
+    from foodsweep.sweep.run.progress import outcome_summary
 
     status, schema = finished.status, finished.store.schema
     location = shlex.quote(finished.store.storage.location)

@@ -11,15 +11,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep.arrays import Bools
+from foodsweep.core.files import check_target, replacing
+from foodsweep.core.tables import write_csv
+from foodsweep.core.variables import ORIGINAL, OUTCOME, SPECIES, Outcome
 from foodsweep.cube.query.selection import SPECIES_COUNT, Block, Selection
 from foodsweep.cube.query.terms import Names, Where, dims_of, flags_of, label_text, listed, record, term
-from foodsweep.cube.storage import storage_at
+from foodsweep.cube.store.storage import storage_at
 from foodsweep.errors import InputError, unknown
-from foodsweep.files import check_target, replacing
-from foodsweep.outcome import Outcome
-from foodsweep.tables import write_csv
-from foodsweep.variables import ORIGINAL, OUTCOME, SPECIES
+from foodsweep.numerics.arrays import Bools
 
 FORMATS = {".csv": "csv", ".parquet": "parquet", ".nc": "netcdf", ".nc4": "netcdf"}
 SPECIES_INDEX = "species_index"
@@ -107,7 +106,7 @@ def species_names(cube: xr.Dataset) -> xr.DataArray | None:
     kept, source = record(cube, "webs", []), cube.encoding.get("source")
     if not kept or not source or SPECIES.name not in cube.dims:
         return None
-    from foodsweep.cube.stored_webs import load_web  # brings numba, which other queries do without
+    from foodsweep.cube.store.stored_webs import load_web
 
     readings = [json.loads(entry["reading"]) for entry in kept]
     options = [name for name in cube.coords if any(name in reading for reading in readings)]

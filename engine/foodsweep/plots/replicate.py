@@ -14,12 +14,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
 from foodsweep.plots import captions, style
 
 if TYPE_CHECKING:  # these bring numba, which figures of a cube do without
-    from foodsweep.community import Community
-    from foodsweep.metrics.loops import Loop
+    from foodsweep.metrics.loops.weights import Loop
+    from foodsweep.models.community import Community
     from foodsweep.solver.run import Run
     from foodsweep.webs.web import Web
 
@@ -30,7 +30,7 @@ LEVEL_COLORS = mpl.colors.ListedColormap(mpl.colormaps[style.SEQUENTIAL](np.lins
 
 def plot_community(community: Community, path: str | os.PathLike[str] | None = None) -> Figure:
     """A panel for each of trajectory, web and spectrum that the community has. Saved if given a path."""
-    from foodsweep.metrics.loops import heaviest_loop
+    from foodsweep.metrics.loops.weights import heaviest_loop
 
     run, web = community.run, community.web
     has_trajectory = run is not None and run.trajectory is not None

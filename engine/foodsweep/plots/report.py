@@ -9,17 +9,17 @@ import jinja2
 import xarray as xr
 import yaml
 
+from foodsweep.core.tables import format_cell
+from foodsweep.core.variables import OUTCOME
 from foodsweep.cube.query.inference import NULL_MODEL, has_original
 from foodsweep.cube.query.selection import Selection, remarks_on
 from foodsweep.cube.query.summary import summarize
 from foodsweep.cube.query.terms import axes_of, flags_of, label_text, record, replicate_dims
-from foodsweep.cube.schema import REPLICATE
+from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.errors import InputError
 from foodsweep.plots import style
 from foodsweep.plots.automatic import informative_variables, plot
 from foodsweep.plots.summaries import open_axes
-from foodsweep.tables import format_cell
-from foodsweep.variables import OUTCOME
 
 MAIN_FIGURES = 3
 STATISTICS = ("mean", "sd", "min", "max")

@@ -17,7 +17,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from foodsweep import catalog
+from foodsweep.core import catalog
 from foodsweep.errors import InputError, unknown
 from foodsweep.sweep.objects import Objects
 from foodsweep.sweep.overrides import CHOSEN_GROUPS, apply_overrides
@@ -37,6 +37,7 @@ class Request:
     config: dict[str, Any]
     folder: Path  # where the user's own modules and webs are looked for, after the working folder
     objects: Objects = dataclasses.field(default_factory=Objects)
+    is_stored: bool = False  # a store's own config, which spells out every default
 
 
 def compose(sweep: Sweep, overrides: Sequence[str] = ()) -> Request:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from foodsweep.arrays import Floats, Ints
 from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Floats, Ints
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray) -> Floats:

@@ -16,16 +16,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep import catalog
-from foodsweep.arrays import Bools, Floats, Ints
-from foodsweep.components import parameters_of
+from foodsweep.core import catalog
+from foodsweep.core.components import parameters_of
+from foodsweep.core.variables import ORIGINAL, SPECIES, Outcome
 from foodsweep.cube.query.estimators import ratio
 from foodsweep.cube.query.selection import Block, Selection
 from foodsweep.cube.query.terms import Names, Where, axes_of, flags_of, listed, record
-from foodsweep.cube.schema import REPLICATE
+from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.errors import InputError, unknown
-from foodsweep.outcome import Outcome
-from foodsweep.variables import ORIGINAL, SPECIES
+from foodsweep.numerics.arrays import Bools, Floats, Ints
 
 MAX_GROUPS = 1_000_000
 COUNTS = ("replicates", "pending", "excluded")

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep.arrays import Bools, Floats, Ints
+from foodsweep.core.variables import ORIGINAL
 from foodsweep.cube.query.estimators import Moments, ratio, t_interval, t_test, upper_tail
 from foodsweep.cube.query.groups import Errors, Groups, Units
 from foodsweep.cube.query.selection import remarks_on
 from foodsweep.cube.query.terms import Names, Where, listed, quantity
 from foodsweep.errors import InputError
-from foodsweep.variables import ORIGINAL
+from foodsweep.numerics.arrays import Bools, Floats, Ints
 
 NULL_MODEL = "null_model"
 # A metric that a null model preserves still moves by rounding, which a t test would call significant.

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from foodsweep.arrays import Bools, Ints
+from foodsweep.core.variables import ORIGINAL, OUTCOME, OUTCOME_NAMES, SPECIES, Outcome
 from foodsweep.cube.query.terms import (
     Filter,
     Where,
@@ -20,8 +20,7 @@ from foodsweep.cube.query.terms import (
     replicate_dims,
 )
 from foodsweep.errors import InputError
-from foodsweep.outcome import OUTCOME_NAMES, Outcome
-from foodsweep.variables import ORIGINAL, OUTCOME, SPECIES
+from foodsweep.numerics.arrays import Bools, Ints
 
 # Values of one variable in memory at once. This, not the cube's size, sets a query's memory.
 BLOCK_VALUES = 2**19

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep.arrays import Bools, Floats, Ints
+from foodsweep.core.variables import SPECIES
 from foodsweep.cube.query.estimators import (
     Moments,
     effective_size,
@@ -21,7 +21,7 @@ from foodsweep.cube.query.groups import Groups, Units
 from foodsweep.cube.query.selection import remarks_on
 from foodsweep.cube.query.terms import Names, Where, flags_of, listed, quantity, term
 from foodsweep.errors import InputError, unknown
-from foodsweep.variables import SPECIES
+from foodsweep.numerics.arrays import Bools, Floats, Ints
 
 STATISTICS = ("mean", "sd", "se", "ci", "median", "min", "max", "count")
 DENOMINATORS = ("defined", "finished")

@@ -1,0 +1,181 @@
+"""The Community, which is all that a metric may look at, and the view of its matrix that they get."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
+
+from foodsweep.core.components import Component, parameter
+from foodsweep.core.variables import Outcome
+from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Bools, Floats, Ints, described, is_real, real_array
+from foodsweep.numerics.eigenvalues import Eigen, spectrum_of
+from foodsweep.webs.web import Web
+
+if TYPE_CHECKING:
+    from foodsweep.solver.run import Run
+    from foodsweep.solver.settings import Solver
+
+Value = TypeVar("Value")
+
+
+class _Once(Generic[Value]):
+    """functools.cached_property without its lock, which in Python 3.11 makes all threads take turns."""
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Value:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self._compute.__name__] = self._compute(instance)
+        return value
+
+
+@dataclasses.dataclass(kw_only=True, eq=False)
+class Community:
+    """A web after its model has acted. Read it; never change it, since metrics share it.
+
+    `jacobian[i, j]` is the effect of j on i. Its first rows belong to the species `members`, and any
+    further rows to nutrients. Every other array covers the whole web, in the web's order.
+    """
+
+    web: Web
+    outcome: Outcome
+    alive: Bools
+    members: Ints
+    jacobian: Floats | None = None
+    biomasses: Floats | None = None  # at the equilibrium, else the mean over time; 0 for the extinct
+    masses: Floats | None = None
+    efficiencies: Floats | None = None  # axes (consumer, resource)
+    compute_fluxes: Callable[[], Floats] | None = None  # deferred, as few metrics read them
+    self_regulation: Floats | None = None  # what row scaling divides by, where that is not |J_ii|
+    run: "Run | None" = None
+    dynamics: Any = None  # what `solver.run` takes, for experiments that perturb it
+    solver: "Solver | None" = None
+    draws: int = 1
+    known_eigen: Eigen | None = None  # of `jacobian`, where the solver has analysed it already
+
+    @property
+    def matrix(self) -> Floats:
+        """The Jacobian, for metrics that declared that they need it."""
+        assert self.jacobian is not None, "declare 'matrix' in the metric's needs"
+        return self.jacobian
+
+    @_Once
+    def fluxes(self) -> Floats | None:
+        """Biomass eaten in a unit of time, with axes (consumer, resource)."""
+        if not self.compute_fluxes:
+            return None
+        return real_array(self.compute_fluxes(), self.web.adjacency.shape, "compute_fluxes", finite=False)
+
+    @_Once
+    def off_diagonal(self) -> Floats:
+        """Γ: the Jacobian with its diagonal set to zero."""
+        matrix = np.array(self.matrix, np.float64, order="C")
+        matrix.ravel()[:: len(matrix) + 1] = 0.0
+        return matrix
+
+    @_Once
+    def feeding(self) -> Bools:
+        """Who eats whom among the matrix's species, with axes (consumer, resource) and no self-links."""
+        eats = self.web.adjacency[np.ix_(self.members, self.members)]
+        np.fill_diagonal(eats, False)
+        return eats
+
+    @_Once
+    def is_rewired(self) -> bool:
+        """Whether strengths have left the web's links for other places, as some null models make them."""
+        size = len(self.members)
+        linked, filled = self.feeding | self.feeding.T, self.off_diagonal[:size, :size] != 0
+        filled = filled | filled.T
+        return bool((linked & ~filled).any() and (filled & ~linked).any())
+
+    @_Once
+    def eigen(self) -> Eigen:
+        """The Jacobian's spectrum and verdict, computed once for all metrics."""
+        return self.known_eigen or spectrum_of(self.matrix)
+
+    @_Once
+    def eigen_zero_diagonal(self) -> Eigen:
+        return spectrum_of(self.off_diagonal) if np.count_nonzero(self.matrix.diagonal()) else self.eigen
+
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        return self.eigen.eigenvalues
+
+    def has(self, need: str) -> bool:
+        """Whether this replicate has what a metric needs: an oscillating run has no matrix."""
+        if need == "matrix":
+            return self.jacobian is not None and self.jacobian.size > 0
+        if need == "fluxes":
+            return self.compute_fluxes is not None
+        return getattr(self, need) is not None
+
+    def with_matrix(self, jacobian: Floats, members: Ints | None = None) -> "Community":
+        """The same community with another matrix, and nothing left over from the old one."""
+        kept = self.members if members is None else members
+        return dataclasses.replace(self, jacobian=jacobian, members=kept, known_eigen=None)
+
+
+def checked_community(given: Any, source: str) -> Community:
+    """What a model returned, with arrays of the usual types. Raises InputError where its parts disagree."""
+    if not isinstance(given, Community) or not isinstance(given.web, Web):
+        raise InputError(f"{source} must give a Community that holds a Web, but gave {described(given)}.")
+    if given.outcome not in tuple(Outcome) or given.outcome == Outcome.PENDING:
+        raise InputError(f"{source} must give the Outcome of a finished run, but gave {given.outcome!r}.")
+    species = given.web.richness
+    given.alive = real_array(given.alive, (species,), f"{source}, in alive,") != 0
+    members = np.asarray(given.members)
+    is_listed = members.ndim == 1 and (members.dtype.kind in "iu" or not members.size)
+    if not is_listed or len(set(members.tolist()) & set(range(species))) < len(members):
+        raise InputError(
+            f"{source}, in members, must give distinct indices below {species}, not {described(members)}."
+        )
+    given.members = members.astype(np.int64)
+    for name, dimensions in {"biomasses": 1, "masses": 1, "self_regulation": 1, "efficiencies": 2}.items():
+        if (value := getattr(given, name)) is not None:
+            setattr(given, name, real_array(value, (species,) * dimensions, f"{source}, in {name},", False))
+    if given.jacobian is not None:
+        # Rows beyond the members' belong to nutrients.
+        size = max((len(members), *np.shape(given.jacobian)[:1])) if is_real(given.jacobian) else len(members)
+        given.jacobian = real_array(given.jacobian, (size, size), f"{source}, in jacobian,")
+    return given
+
+
+class MatrixView(Component):
+    """Which species the community matrix covers, and how its rows are scaled.
+
+    Scaling divides row i by |J_ii|, or by the self-regulation that the model gives in its place
+    (Neutel & Thorne 2016, section 2.4). If that is 0 or unknown for a species that others affect, the
+    scaled matrix does not exist, and the replicate's matrix metrics are missing.
+    """
+
+    keep_producers: bool = parameter(True, "keep the producers' rows and columns in the matrix")
+    scale_rows: bool = parameter(False, "divide each row by its species' self-regulation, |J_ii|")
+
+    def apply(self, community: Community) -> Community:
+        if community.jacobian is None:
+            return community
+        if not self.keep_producers:
+            rows = np.flatnonzero(~community.web.producers[community.members])
+            community = community.with_matrix(community.matrix[np.ix_(rows, rows)], community.members[rows])
+        return _scaled(community) if self.scale_rows else community
+
+
+def _scaled(community: Community) -> Community:
+    matrix = community.matrix
+    divisors = np.abs(matrix.diagonal())
+    if community.self_regulation is not None:
+        divisors[: len(community.members)] = np.abs(community.self_regulation[community.members])
+    divisors[~matrix.any(axis=1)] = 1.0
+    if (divisors > 0).all():
+        return community.with_matrix(matrix / divisors[:, None])
+    warnings.warn(
+        "A species has no self-regulation to divide its row by, so the matrix metrics are missing. "
+        "Give every species a loss rate or self-limitation, or set matrix.scale_rows=false.",
+        stacklevel=1,
+    )
+    return dataclasses.replace(community, jacobian=None, known_eigen=None)
