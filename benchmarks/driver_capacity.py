@@ -22,9 +22,9 @@ from foodsweep.numerics.arrays import Floats
 from foodsweep.sweep.batch import Batch, Result, compute_rows
 from foodsweep.sweep.clusters import dask_executor
 from foodsweep.sweep.clusters.dask_executor import start_scheduler
-from foodsweep.sweep.composing import compose
+from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.plan import Plan
-from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.plan.planning import plan_sweep
 from foodsweep.sweep.run.driver import spread_over
 from foodsweep.sweep.run.launch import launch
 
@@ -72,8 +72,8 @@ def writer_rate(plan: Plan, pool: Floats, folder: Path) -> float:
 
 def main(folder: Path, cores: int, seconds: float) -> None:
     gc.set_threshold(50_000)  # as the command line does
-    pool, cost = real_rows(plan_job(compose("headline")).plan)
-    job = plan_job(compose("headline", [f"replicates={round(cores * seconds / cost / 180)}"]))
+    pool, cost = real_rows(plan_sweep(compose("headline")).plan)
+    job = plan_sweep(compose("headline", [f"replicates={round(cores * seconds / cost / 180)}"]))
     alone = writer_rate(job.plan, pool, folder / "writer.zarr")
     with ExitStack() as owned:
         client = start_scheduler(
