@@ -6,6 +6,8 @@ import sys
 
 import numpy as np
 import pytest
+from foodsweep.sweep.composing import compose
+from foodsweep.sweep.planning import plan_job
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -16,8 +18,6 @@ from foodsweep.core.variables import Outcome
 from foodsweep.metrics.stability import Reactivity, Stability
 from foodsweep.pipeline.replicates import Pipeline, Replicate, compute
 from foodsweep.sweep.batch import Batch, compute_rows
-from foodsweep.sweep.composing import compose
-from foodsweep.sweep.planning import plan_job
 
 
 def plan_of(*overrides):

@@ -4,8 +4,7 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from foodsweep.cli.selecting import add_denominator, add_store, add_where, given
-from foodsweep.cli.shared import no_effect, remark
+from foodsweep.cli.shared import add_denominator, add_store, add_where, given, no_effect, remark
 from foodsweep.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,10 +48,10 @@ def execute(args: argparse.Namespace) -> int:
     if (args.against or args.null_test) and (args.stat or args.denominator):
         raise InputError("--stat and --denominator are for summaries, not for --against or --null-test.")
 
+    from foodsweep.core.tables import WRITERS
     from foodsweep.cube.opening import open_cube
     from foodsweep.cube.query.summary import summarize
     from foodsweep.cube.query.terms import flags_of, listed, term
-    from foodsweep.tables import WRITERS
 
     cube = open_cube(args.store)
     variables = listed(args.variables)
@@ -104,8 +103,8 @@ def _for_reading(frame: "pd.DataFrame", flagged: dict[str, list[str]]) -> "pd.Da
     """Narrower than the CSV, with axis values that can be typed back into a filter."""
     import pandas as pd
 
+    from foodsweep.core.tables import format_cell
     from foodsweep.cube.query.terms import label_text
-    from foodsweep.tables import format_cell
 
     shown = frame.drop(columns=[] if frame.excluded.any() else "excluded")
     for name in frame.attrs["by"]:
