@@ -6,8 +6,6 @@ import sys
 
 import numpy as np
 import pytest
-from foodsweep.sweep.composing import compose
-from foodsweep.sweep.planning import plan_job
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -18,10 +16,12 @@ from foodsweep.core.variables import Outcome
 from foodsweep.metrics.stability import Reactivity, Stability
 from foodsweep.pipeline.replicates import Pipeline, Replicate, compute
 from foodsweep.sweep.batch import Batch, compute_rows
+from foodsweep.sweep.config.request import compose
+from foodsweep.sweep.plan.planning import plan_sweep
 
 
 def plan_of(*overrides):
-    return plan_job(compose("base", list(overrides))).plan
+    return plan_sweep(compose("base", list(overrides))).plan
 
 
 def rows_of(plan, numbers=None, seconds=np.inf):
