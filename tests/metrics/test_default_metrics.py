@@ -9,12 +9,12 @@ import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
-from foodsweep import catalog
-from foodsweep.metrics.eigen import VERDICTS
-from foodsweep.metrics.loop_sums import LoopSums
+from foodsweep.core import catalog
+from foodsweep.metrics.loops.sums import LoopSums
 from foodsweep.metrics.stability import Reactivity, Spectrum, Stability
 from foodsweep.metrics.strengths import StrengthStatistics, StrengthSummary
-from foodsweep.metrics.survival import Survival
+from foodsweep.metrics.survivors import Survival
+from foodsweep.numerics.eigenvalues import VERDICTS
 from foodsweep.webs.web import Web
 from tests.metrics.communities import community_of, measure, predator_prey, sparse_normal
 
@@ -33,8 +33,8 @@ def test_survival_counts_the_living():
         "draws": 7,
     }
     community.web = Web(np.zeros((4, 4)))
-    assert "consumer_persistence" not in measure(Survival(), community)
-    assert "total_biomass" not in measure(Survival(), np.eye(4))
+    assert np.isnan(measure(Survival(), community)["consumer_persistence"])
+    assert np.isnan(measure(Survival(), np.eye(4))["total_biomass"])
 
 
 def test_a_damped_predator_and_prey_have_their_closed_forms():

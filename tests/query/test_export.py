@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import foodsweep
+from foodsweep.core.tables import write_csv, write_json
 from foodsweep.cube.query.selection import Selection
 from foodsweep.errors import InputError
-from foodsweep.tables import write_csv, write_json
 from tests.query.cubes import POISON, finished_rows
 
 pytestmark = pytest.mark.usefixtures("small_blocks")

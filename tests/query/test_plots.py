@@ -5,16 +5,16 @@ import xarray as xr
 from matplotlib.patches import StepPatch
 from scipy import stats
 
-from foodsweep.community import Community
+from foodsweep.core.variables import OUTCOME_NAMES, Outcome
 from foodsweep.errors import InputError
-from foodsweep.outcome import OUTCOME_NAMES, Outcome
+from foodsweep.models.community import Community
 from foodsweep.plots import distributions
 from foodsweep.plots.automatic import plot
 from foodsweep.plots.distributions import box, histogram, scatter
 from foodsweep.plots.replicate import plot_community
 from foodsweep.plots.style import save
 from foodsweep.plots.summaries import heatmap, line, shares
-from foodsweep.solver.run import Run
+from foodsweep.solver.settings import Run
 from foodsweep.webs.web import Web
 from tests.query.cubes import VERDICTS, finished_rows, flagged, flat_cube
 

@@ -2,8 +2,7 @@
 
 import argparse
 
-from foodsweep.cli.selecting import add_denominator, add_store, add_where, default_name, given
-from foodsweep.cli.shared import no_effect, remark
+from foodsweep.cli.shared import add_denominator, add_store, add_where, default_name, given, no_effect, remark
 
 OPTIONS = ("x", "y", "by", "stat", "interval", "flag", "denominator", "log", "color", "bins")
 
@@ -43,8 +42,7 @@ def execute(args: argparse.Namespace) -> int:
 
     mpl.use("agg")
     from foodsweep.cube.opening import open_cube
-    from foodsweep.cube.query.omissions import remarks_on
-    from foodsweep.cube.query.selection import Selection
+    from foodsweep.cube.query.selection import Selection, remarks_on
     from foodsweep.cube.query.terms import flags_of, term
     from foodsweep.plots.automatic import main_variable, plot
     from foodsweep.plots.style import check_figure_path, save

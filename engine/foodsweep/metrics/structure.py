@@ -4,14 +4,42 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.community import Community
-from foodsweep.components import parameter
-from foodsweep.metrics.base import Metric
-from foodsweep.variables import Variable
-from foodsweep.webs.alterations import without_self_links
-from foodsweep.webs.chains import mean_chain_length
-from foodsweep.webs.modules import directed_modularity, greedy_modularity
-from foodsweep.webs.trophic import JOHNSON_2014, incoherence
+from foodsweep.core.components import parameter
+from foodsweep.core.variables import Variable
+from foodsweep.metrics.base import BatchMetric, Communities, Metric
+from foodsweep.models.community import Community
+from foodsweep.webs.source import without_self_links
+from foodsweep.webs.structure.chain_length import mean_chain_length
+from foodsweep.webs.structure.modularity import directed_modularity, greedy_modularity
+from foodsweep.webs.structure.trophic import JOHNSON_2014, incoherence, incoherence_of_each
+
+
+class WebSummary(BatchMetric):
+    """Size, links and trophic incoherence of the web as it was generated or read."""
+
+    citation = JOHNSON_2014
+    variables = (
+        Variable("species_count", "species in the web", dtype="int32"),
+        Variable("links", "feeding links, self-links included", dtype="int32"),
+        Variable("basal_count", "species that eat nothing", dtype="int32"),
+        Variable("incoherence", "trophic incoherence q"),
+        Variable("realized_connectance", "links over species squared"),
+    )
+
+    def measure_all(self, communities: Communities) -> dict[str, Any]:
+        adjacencies = communities.adjacencies
+        count, richness, _ = adjacencies.shape
+        levels = np.array([community.web.trophic_levels for community in communities.members])
+        links, incoherences = adjacencies.sum(axis=(1, 2)), np.empty(count)
+        incoherence_of_each(adjacencies, levels, incoherences)
+        return {
+            "species_count": [richness] * count,
+            "links": links,
+            "basal_count": richness - adjacencies.any(axis=2).sum(axis=1),
+            "incoherence": incoherences,
+            "realized_connectance": links / richness**2,
+        }
+
 
 _SAME_LEVEL = 1e-9
 _CHAIN_SEARCH = ("undefined", "exact", "sampled")

@@ -7,7 +7,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-from foodsweep.components import parameter, parameters_of
+from foodsweep.core.components import parameter, parameters_of
 from foodsweep.errors import InputError, listed
 from foodsweep.webs.source import GivenWebs
 from foodsweep.webs.web import MAX_RICHNESS

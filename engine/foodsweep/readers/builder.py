@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
 from foodsweep.errors import InputError, counted, listed
+from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.readers.base import (
     CONSUMER_FIRST,
     RESOURCE_FIRST,
@@ -20,8 +20,8 @@ from foodsweep.readers.base import (
     distinct,
     how_to_set,
 )
-from foodsweep.webs.alterations import keeping_links
-from foodsweep.webs.reach import fed_species
+from foodsweep.webs.source import keeping_links
+from foodsweep.webs.structure.trophic import fed_species
 from foodsweep.webs.web import Web
 
 # The nodes with which a flow network closes its books.

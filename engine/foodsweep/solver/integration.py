@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
+from foodsweep.numerics.arrays import Bools, Floats
 
 # Newton's method ends at this per-capita rate, as a share of each species' own gains and losses.
 RESIDUAL = 1e-13
@@ -61,7 +61,12 @@ class Integration(ABC):
     thresholds: Floats  # one for each species
     extinction_times: Floats  # NaN for survivors
     consumers: Bools
-    pace: Floats  # for each entry of the state, the inverse of its own time scale
+    is_recording: bool
+    own_rates: Floats  # for each entry of the state, the inverse of its own time scale
+
+    @abstractmethod
+    def restart(self, tolerance: float) -> None:
+        """Go to time zero, to take steps of this accuracy."""
 
     @abstractmethod
     def advance(self, length: float, deadline: float, step_limit: int) -> Stop:
@@ -101,7 +106,3 @@ class Integration(ABC):
     def jacobian_at_rest(self, equilibrium: Floats) -> Floats:
         """The same at an equilibrium, where an integrator may know that some terms are exactly 0."""
         return self.jacobian(equilibrium)
-
-    @abstractmethod
-    def recording(self) -> tuple[Floats, Floats] | None:
-        """The times and states so far, if they were asked for."""

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
 from foodsweep.errors import counted, listed
+from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.readers.base import Reading
 from foodsweep.webs.web import Web
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Floats, Ints
+from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.readers.base import Reading, check_richness, distinct
 from foodsweep.readers.tables.table import Header, key, record_table
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from foodsweep.arrays import Floats
 from foodsweep.errors import listed
+from foodsweep.numerics.arrays import Floats
 from foodsweep.readers.base import Reading
 from foodsweep.readers.ecopath.balance import Groups, first_known
 from foodsweep.readers.tables.table import Header, Table, aligned

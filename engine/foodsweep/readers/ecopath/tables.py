@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
+from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.readers.base import CONSUMER_FIRST, RESOURCE_FIRST, Reading, check_richness, distinct
 from foodsweep.readers.builder import is_outside, settle_orientation
 from foodsweep.readers.ecopath.balance import (

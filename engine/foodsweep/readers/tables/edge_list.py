@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from foodsweep.arrays import Bools
 from foodsweep.errors import counted, listed
+from foodsweep.numerics.arrays import Bools
 from foodsweep.readers.base import CONSUMER_FIRST, RESOURCE_FIRST, Reading, check_extent, how_to_set
 from foodsweep.readers.builder import WebBuilder
 from foodsweep.readers.tables.link_rows import feeding_rows, holds_types, present_rows, with_flags_as_numbers

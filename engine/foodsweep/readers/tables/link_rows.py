@@ -11,8 +11,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Ints
 from foodsweep.errors import InputError, counted, listed, unknown
+from foodsweep.numerics.arrays import Bools, Ints
 from foodsweep.readers.base import Reading, how_to_set
 from foodsweep.readers.tables.table import Header, Table, is_missing, is_number, is_value, key
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from foodsweep.arrays import Floats
+from foodsweep.numerics.arrays import Floats
 from foodsweep.readers.builder import WebBuilder
 from foodsweep.readers.tables.table import Header, Table, aligned, is_missing, key
 

@@ -1,0 +1,62 @@
+"""The built-in components and shipped sweeps, found by name. Each component has one file in conf/."""
+
+import functools
+import importlib
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from foodsweep.errors import unknown
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries conf/ and sweeps/ inside the package; a checkout has them at its root.
+SHIPPED = _PACKAGE / "_shipped" if (_PACKAGE / "_shipped").is_dir() else _PACKAGE.parents[1]
+CONF = SHIPPED / "conf"
+SWEEPS = SHIPPED / "sweeps"
+
+# Stored for every replicate, whatever `metrics` lists.
+CORE_METRICS = ("web_summary", "survival")
+# What `default` stands for in `metrics`.
+DEFAULT_METRICS = ("stability", "reactivity", "loop_sums", "strength_summary")
+
+
+def names(group: str) -> list[str]:
+    return sorted(file.stem for file in (CONF / group).glob("*.yaml"))
+
+
+@functools.cache
+def entry(group: str, name: str) -> dict[str, Any]:
+    """A component's config file: its `_target_`, and any values that it presets."""
+    if name not in names(group):
+        raise unknown("metric set" if group == "metrics" else group, name, names(group))
+    return yaml.safe_load((CONF / group / f"{name}.yaml").read_text(encoding="utf-8")) or {}
+
+
+@functools.cache
+def component_class(group: str, name: str) -> Any:
+    module, _, attribute = entry(group, name)["_target_"].rpartition(".")
+    return getattr(importlib.import_module(module), attribute)
+
+
+def name_of(target: str, group: str | None = None) -> str | None:
+    """The built-in component that a `_target_` stands for, if any. Nothing is imported.
+
+    Within foodsweep the class's name decides, so a config may give its public path or an earlier release's.
+    """
+    if not target.startswith("foodsweep."):
+        return None
+    ending = f".{target.rpartition('.')[2]}"
+    groups = [group] if group else [folder.name for folder in CONF.iterdir()]
+    found = (n for g in groups for n in names(g) if entry(g, n).get("_target_", "").endswith(ending))
+    return next(found, None)
+
+
+def summary(component: type) -> str:
+    """The first line of a component's own docstring."""
+    text = (component.__doc__ or "").strip()
+    return "" if text.startswith(f"{component.__name__}(") else text.partition("\n")[0]
+
+
+def sweep_files() -> dict[str, Path]:
+    return {file.stem: file for file in sorted(SWEEPS.glob("*.yaml"))}

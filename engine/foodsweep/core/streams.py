@@ -1,0 +1,44 @@
+"""Random streams that depend on a key and the replicate number, and on nothing else."""
+
+import hashlib
+
+import numpy as np
+
+WEB, MODEL, NULL_MODEL, METRICS = range(4)
+
+
+class Streams:
+    """Four independent generators, which `seek` moves to the start of a replicate.
+
+    Philox is counter-based: the replicate and the stream are two words of its counter, so moving
+    costs no seeding and no two streams can overlap.
+    """
+
+    def __init__(self, key: str = "") -> None:
+        self._key = np.frombuffer(hashlib.blake2b(key.encode(), digest_size=16).digest(), dtype="<u8")
+        self._generators = [np.random.Generator(np.random.Philox(key=self._key)) for _ in range(4)]
+        self.web, self.model, self.null_model, self._metrics = self._generators
+        self._counter = [0, 0, 0, 0]
+        self._state = {
+            "bit_generator": "Philox",
+            "state": {"counter": self._counter, "key": self._key.tolist()},
+            "buffer": [0, 0, 0, 0],
+            "buffer_pos": 4,
+            "has_uint32": 0,
+            "uinteger": 0,
+        }
+        self.seek(0)
+
+    def seek(self, replicate: int) -> None:
+        for stream in (WEB, MODEL, NULL_MODEL):
+            self.start_of(stream, replicate)
+
+    def for_metric(self) -> np.random.Generator:
+        """Rewound for each metric set, so that one set's draws do not depend on which others run."""
+        return self.start_of(METRICS, self._counter[3])
+
+    def start_of(self, stream: int, replicate: int) -> np.random.Generator:
+        """One stream's generator, moved to the start of a replicate."""
+        self._counter[2], self._counter[3] = stream, replicate
+        self._generators[stream].bit_generator.state = self._state
+        return self._generators[stream]

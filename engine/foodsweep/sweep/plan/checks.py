@@ -1,0 +1,148 @@
+"""Checks of every cell of a grid before launch, and the variables that its metrics declare."""
+
+import re
+from typing import Any
+
+from foodsweep.core.streams import Streams
+from foodsweep.core.variables import OUTCOME, Variable
+from foodsweep.cube.store.schema import REPLICATE, with_species
+from foodsweep.errors import InputError, NoWebError
+from foodsweep.metrics.stability import Stability
+from foodsweep.metrics.survivors import Survival
+from foodsweep.numerics.arrays import real_array
+from foodsweep.pipeline.replicates import Pipeline, original_variables
+from foodsweep.sweep.plan.grid import Cell, Grid, Stage, cells_along
+
+# A user's metric set may have taken one of these names before foodsweep did, and keeps it.
+_LATER_NAMES = ("consumer_persistence", "neutral_modes", "leading_real_nonneutral")
+
+
+class CellChecks:
+    """Builds each distinct component once, which runs its own validation."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._varying = {
+            name: [index for index, axis in enumerate(grid.axes) if axis in grid.axes_of(stage)]
+            for name, stage in grid.stages.items()
+        }
+        self._built: dict[tuple[Any, ...], Any] = {}
+
+    def variables(self) -> tuple[Variable, ...]:
+        """The cube's variables. Raises InputError for the first cell that cannot be run."""
+        grid = self._grid
+        for name in ("solver", "matrix"):
+            self._all(grid.stages[name])
+        has_null_model = any(self._all(grid.stages["null_model"]))
+        richness, offers = self._check_models()
+        variables = [OUTCOME]
+        for stage in grid.metric_stages():
+            metric, *others = self._all(stage)
+            if any(other.declared() != metric.declared() for other in others):
+                raise InputError(
+                    f"An axis changes the shape of the variables of {stage.name}. Give it one value."
+                )
+            for (model, web), provided in offers.items():
+                if missing := [need for need in metric.needs if need not in provided]:
+                    raise InputError(
+                        f"The metric set {stage.name} needs {' and '.join(missing)}, which the model {model} "
+                        f"does not give on the web {web}. Remove it from metrics, or choose another model."
+                    )
+            if not metric.declared() or not all(isinstance(v, Variable) for v in metric.declared()):
+                raise InputError(f"{stage.name} must declare 'variables', a tuple of foodsweep.Variable.")
+            variables += [*metric.declared(), *(original_variables(metric) if has_null_model else ())]
+        variables = [v for v in variables if not _yields(v, variables)]
+        _check_names(variables, list(grid.axes))
+        return tuple(with_species(variable, richness) for variable in variables)
+
+    def exhaustive_count(self) -> int | None:
+        """The number of matrices that an exhaustive null model lists, if the sweep has one."""
+        grid, stage = self._grid, self._grid.stages["null_model"]
+        if not any(null_model and null_model.exhaustive for null_model in self._all(stage)):
+            return None
+        counts = set()
+        for cell in cells_along(grid, set(grid.axes)):
+            null_model, label = self._one(stage, cell), grid.choice(stage, cell).label
+            if null_model is None or not null_model.exhaustive:
+                continue
+            parts = {
+                name: self._one(grid.stages[name], cell) for name in ("web", "model", "solver", "matrix")
+            }
+            pipeline = Pipeline(**parts)
+            if not pipeline.has_fixed_matrix:
+                raise InputError(
+                    f"The null model {label} lists every rearrangement of one fixed matrix, but this web or "
+                    "model is random. Use web=file and a model without noise, or a sampled null model."
+                )
+            try:
+                community = pipeline.community(Streams(), 0)
+                count = null_model.count(community) if community.has("matrix") else 0
+                counts.add(int(real_array(count, (), f"{type(null_model).__name__}.count")))
+            except NoWebError:
+                counts.add(0)
+        if len(counts) > 1 or 0 in counts:
+            raise InputError(
+                "An exhaustive null model sets the number of replicates, and this grid's cells would have "
+                f"{', '.join(map(str, sorted(counts)))}. Run one matrix, of two links or more, at a time."
+            )
+        return counts.pop()
+
+    def _check_models(self) -> tuple[int, dict[tuple[str, str], frozenset[str]]]:
+        grid, richness = self._grid, 0
+        webs, models = grid.stages["web"], grid.stages["model"]
+        offers: dict[tuple[str, str], frozenset[str]] = {}
+        for cell in cells_along(grid, grid.axes_of(webs, models)):
+            source, model = self._one(webs, cell), self._one(models, cell)
+            try:
+                model.check_source(source)
+            except InputError as error:
+                raise InputError(f"{error}{self._place(cell, 'web', 'model')}") from None
+            richness = max(richness, model.max_richness(source))
+            pair, provided = (
+                (grid.choice(models, cell).label, grid.choice(webs, cell).label),
+                model.provides(source),
+            )
+            offers[pair] = offers.get(pair, provided) & provided
+        return richness, offers
+
+    def _all(self, stage: Stage) -> list[Any]:
+        return [self._one(stage, cell) for cell in cells_along(self._grid, self._grid.axes_of(stage))]
+
+    def _one(self, stage: Stage, cell: Cell) -> Any:
+        key = (stage.name, *(cell[index] for index in self._varying[stage.name]))
+        if key not in self._built:
+            try:
+                self._built[key] = self._grid.component(stage, cell)
+            except (ValueError, TypeError) as error:
+                label = self._grid.choice(stage, cell).label
+                raise InputError(f"{stage.name} '{label}': {error}{self._place(cell, stage.name)}") from None
+        return self._built[key]
+
+    def _place(self, cell: Cell, *stages: str) -> str:
+        axes = list(self._grid.axes.items())
+        indices = sorted({index for name in stages for index in self._varying[name]})
+        labels = ", ".join(f"{axes[index][0]}={axes[index][1][cell[index]]}" for index in indices)
+        return f" (in the cell {labels})" if labels else ""
+
+
+def _yields(variable: Variable, variables: list[Variable]) -> bool:
+    return (
+        variable.name.endswith(_LATER_NAMES)
+        and sum(other.name == variable.name for other in variables) > 1
+        and variable in (*Survival.variables, *Stability.variables, *original_variables(Stability()))
+    )
+
+
+def _check_names(variables: list[Variable], axes: list[str]) -> None:
+    dimensions = {dim for variable in variables for dim in variable.dims}
+    names = [REPLICATE, *axes, *(dim.name for dim in dimensions), *(variable.name for variable in variables)]
+    for index, name in enumerate(names):
+        if name.lower() in map(str.lower, names[:index]):
+            raise InputError(
+                f"Axes, dimensions and variables share one namespace, and '{name}' stands in it twice. "
+                "Rename your variable or parameter."
+            )
+        if name not in axes and not re.fullmatch(r"[^\W\d_]\w*", name):
+            raise InputError(
+                f"'{name}' cannot name a variable. Use letters, digits and _, and begin with a letter."
+            )

@@ -1,0 +1,128 @@
+"""What all structural generators share: their size, and the conditions that a drawn web must meet."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from foodsweep.core.components import parameter
+from foodsweep.errors import InputError, NoWebError
+from foodsweep.numerics.arrays import Bools, Floats, real_array
+from foodsweep.numerics.compiling import kernel
+from foodsweep.webs.source import WebSource, nearest_whole
+from foodsweep.webs.structure.trophic import all_fed, is_connected
+from foodsweep.webs.web import MAX_RICHNESS, Web
+
+
+class WebGenerator(WebSource):
+    """Draws webs until one meets the conditions. A subclass defines only `adjacency`.
+
+    One condition always holds: every species has a food chain down to a producer.
+    """
+
+    richness: int = parameter(20, "number of species, S", minimum=2, maximum=MAX_RICHNESS)
+    connectance: float = parameter(0.15, "expected links over richness squared, L/S²", above=0, below=1)
+    link_tolerance: float | None = parameter(
+        None, "redraw unless the number of links is within this share of the expected one", minimum=0
+    )
+    connected: bool = parameter(False, "redraw unless the web is one piece, with no isolated species")
+    max_attempts: int = parameter(
+        10_000, "webs drawn before the replicate ends as no_web", minimum=1, maximum=10_000_000
+    )
+
+    def adjacency(self, rng: np.random.Generator) -> Bools:
+        """One draw: a square array of `richness` rows, true where the row's species eats the column's."""
+        raise TypeError(f"{type(self).__name__} must define adjacency(self, rng).")
+
+    @property
+    def expected_links(self) -> float:
+        return self.connectance * self.richness**2
+
+    @property
+    def most_links(self) -> float:
+        """The most links that its rules can be asked for. At least one species eats nothing."""
+        return (self.richness - 1) * self.richness
+
+    @property
+    def original_richness(self) -> int:
+        return self.richness
+
+    @cached_property
+    def link_range(self) -> tuple[int, int]:
+        """The fewest and the most links allowed. The whole number nearest the target is always allowed."""
+        if self.link_tolerance is None:
+            return 0, self.richness**2
+        target = self.expected_links
+        slack = min(self.link_tolerance * target, self.richness**2) + 1e-9
+        nearest = nearest_whole(target)
+        return min(math.ceil(target - slack), nearest), max(math.floor(target + slack), nearest)
+
+    def validate(self) -> None:
+        self._check_room_for_twins()
+        if self.expected_links > self.most_links + 1e-9:
+            raise InputError(
+                f"connectance {self.connectance:g} asks for {self.expected_links:g} links, but "
+                f"{type(self).__name__} can average at most {self.most_links:g} at richness "
+                f"{self.richness}. Lower connectance to "
+                f"{math.floor(1e4 * self.most_links / self.richness**2) / 1e4:g} or less."
+            )
+        wanted = nearest_whole(self.expected_links) if self.link_tolerance is None else self.link_range[1]
+        if self.connected and wanted < self.richness - 1:
+            raise InputError(
+                f"connected=true needs {self.richness - 1} links for richness {self.richness}, but "
+                f"connectance {self.connectance:g} gives {self.expected_links:g}. Raise connectance to "
+                f"{math.ceil(1e4 * (self.richness - 1) / self.richness**2) / 1e4:g}, or set "
+                "web.connected=false."
+            )
+
+    def beta_shares(self, rng: np.random.Generator, mean: float) -> Floats:
+        """One Beta(1, β) value a species, with β set to give this mean."""
+        return rng.beta(1.0, max(1 / mean - 1, 1e-12), self.richness)
+
+    def whole_producers(self, producers: float) -> int:
+        """A number of producers, which an expression such as 0.25 * richness may leave fractional."""
+        count = max(1, nearest_whole(producers))
+        if count >= self.richness:
+            raise InputError(f"producers must be fewer than richness ({self.richness}), not {producers:g}.")
+        return count
+
+    def original(self, rng: np.random.Generator) -> Web:
+        return Web(self.accepted_adjacency(rng))
+
+    def accepted_adjacency(self, rng: np.random.Generator) -> Bools:
+        """The first draw that meets the conditions."""
+        fewest, most = self.link_range
+        for _ in range(self.max_attempts):
+            adjacency = self._checked(self.adjacency(rng))
+            if not self.cannibalism:
+                adjacency = adjacency.copy()  # a user's generator may hand out an array that it keeps
+                np.fill_diagonal(adjacency, False)
+            if (
+                (self.link_tolerance is None or fewest <= np.count_nonzero(adjacency) <= most)
+                and all_fed(adjacency)
+                and (not self.connected or is_connected(adjacency))
+            ):
+                return adjacency
+        raise NoWebError(f"none of {self.max_attempts} webs met the generator's conditions")
+
+    def _checked(self, drawn: Any) -> Bools:
+        shape = self.richness, self.richness
+        if type(drawn) is np.ndarray and drawn.dtype == np.bool_ and drawn.shape == shape:
+            return np.ascontiguousarray(drawn)
+        return np.asarray(real_array(drawn, shape, f"{type(self).__name__}.adjacency") != 0)
+
+
+@kernel()
+def add_prey(diet: Bools, pool: Bools, wanted: int, rng: np.random.Generator) -> int:
+    """Add up to `wanted` new prey from `pool` to `diet`, uniformly. Returns how many are still wanted."""
+    left = 0
+    for species in range(len(diet)):
+        left += pool[species] > diet[species]
+    for species in range(len(diet)):
+        if wanted > 0 and pool[species] > diet[species]:
+            if rng.random() * left < wanted:
+                diet[species] = True
+                wanted -= 1
+            left -= 1
+    return wanted
