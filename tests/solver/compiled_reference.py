@@ -224,7 +224,7 @@ def integrate(coefficients, initial, threshold=1e-6, work=3e4, tolerance=1e-10, 
             raised = state.copy()
             raised[alive[rare]] *= (0.1 * RARE / highest[rare]) * (10 if outcome == "steady" else 100)
             trial = integrate(coefficients, raised, min(np.min(threshold), 1e-30), work, tolerance, False)
-            dying[rare] = np.isinf(trial.extinction_times[alive[rare]]) & _is_neutral(stretches)[rare]
+            dying[rare] = np.isinf(trial.extinction_times[alive[rare]]) & _is_not_rising(stretches)[rare]
         if not dying.any():
             break
         state[alive[dying]], deaths[alive[dying]], outcome = 0.0, np.inf, "steady"
@@ -236,7 +236,8 @@ def _follow(system, logs, floors, pace, work, tolerance):
     """Stretches that double, until an extinction, the horizon or the end of the work."""
     stepping, duration = np.array([1e-3 / pace.max(), 0.0, work]), 10 / pace.max()
     time, stretches = 0.0, []
-    while time < HORIZON / pace.max() and (logs > floors + 1e-9).all():
+    horizon = HORIZON * (300 if work >= 1e6 else 1)  # as a last resort, for the slowest species
+    while time < horizon / pace.max() and (logs > floors + 1e-9).all():
         summary = np.empty((3, len(logs)))
         left = stepping[2]
         stepping[2] = 3 * work  # a stretch that is begun is finished, unless it is hopeless
@@ -255,9 +256,9 @@ def _shifts(stretches, rows=slice(1)):
     return np.diff([summary[rows].mean(axis=0) for summary in ([stretches[0]] * 3 + stretches)[-4:]], axis=0)
 
 
-def _is_neutral(stretches):
+def _is_not_rising(stretches):
     _, lowest, highest = stretches[-1]
-    return np.abs(_shifts(stretches)[-1]) < 0.02 * (highest - lowest) + 0.02
+    return _shifts(stretches)[-1] < 0.02 * (highest - lowest) + 0.02
 
 
 def _judged(stretches, lifetimes):
@@ -281,4 +282,6 @@ def _judged(stretches, lifetimes):
         is_open = np.abs(last).max() > 0.005
     is_falling = (first < -0.01) & (second < 0.9 * first) & (last < 0.95 * second) & (last < -0.05)
     is_open |= lifetimes.min() < 30
-    return None if is_open else "oscillating" if is_cycle else "steady", is_falling & (highest < np.log(RARE))
+    return None if is_open else "oscillating" if is_cycle else "steady", is_falling & (
+        highest < np.log(30 * RARE if is_cycle else RARE)
+    )

@@ -148,3 +148,13 @@ def test_a_trough_that_all_but_touches_the_threshold_is_judged_rightly(gap):
 def test_every_steady_state_stays_put_when_integrated_on(number):
     community = varied(number, richnesses=(6, 12, 20), step_budget=20_000)[1]
     assert community.outcome != Outcome.STEADY or stays_put(community)
+
+
+@pytest.mark.parametrize(
+    ("number", "species", "survives"), [(1492, 1, True), (1363, 12, False), (2074, 19, False)]
+)
+def test_declines_that_depend_on_other_species_end_as_in_the_reference(number, species, survives):
+    """The first is only dragged along, the second lives on a sinking twin, the third rests beside a cycle."""
+    community = varied(number)[1]
+    assert community.outcome != Outcome.UNSETTLED
+    assert community.alive[species] == survives

@@ -25,9 +25,9 @@ MEASURABLE = 1e-10
 @also_in_kernels
 def remove_creeping(integration: Integration, before: Window, last: Window) -> int:
     """Remove and count those that two windows show fading while all others are at rest."""
-    own_rates, state = integration.own_rates, integration.state
-    held, moves = np.zeros(len(state)), np.zeros(len(state))
-    sunk, former = state.copy(), state.copy()
+    own_rates, state, time = integration.own_rates, integration.state, integration.time
+    held, falls, moves = np.zeros(len(state)), np.zeros(len(state)), np.zeros(len(state))
+    sunk, former, steepest = state.copy(), state.copy(), 0.0
     for entry in range(len(state)):
         span = last.high[entry] - last.low[entry]
         if span > CREEPING * last.length * own_rates[entry]:
@@ -36,13 +36,26 @@ def remove_creeping(integration: Integration, before: Window, last: Window) -> i
         if held[entry] and last.high[entry] < before.high[entry]:
             sunk[entry] *= SUNK  # all at once, since one may be dragging another down
             former[entry] *= math.exp(span)
+            falls[entry], steepest = span, max(steepest, span)
     rates, removed = integration.held_rates(sunk, held), 0
     now, then = integration.held_rates(state.copy(), held), integration.held_rates(former, held)
-    for species in range(min(len(rates), len(now), len(then), len(integration.thresholds))):
-        is_even = sunk[species] < state[species] and abs(rates[species]) <= ROUNDING * own_rates[species]
-        if is_even and then[species] < now[species] < 0:
-            power = math.log(then[species] / now[species]) / (last.high[species] - last.low[species])
+    are_even = min(len(rates), len(now), len(then)) > 0
+    for entry in range(len(state)):
+        if falls[entry] and are_even:
+            are_even = abs(rates[entry]) <= ROUNDING * own_rates[entry] and then[entry] < now[entry] < 0
+    # One that falls less steeply may only be dragged along, and stop when the others are gone.
+    for species in range(len(integration.thresholds)):
+        if not falls[species] > 0.8 * steepest:
+            continue
+        if are_even:
+            power = math.log(then[species] / now[species]) / falls[species]
             removed += _doom(integration, moves, species, state[species], -now[species], power)
+        elif falls[species] < MEASURABLE * last.length * own_rates[species]:
+            # What it would break even on is itself sinking. The slope against log time must then tell.
+            power = -math.log1p(-last.length / time) / falls[species]
+            earlier = -math.log1p(-before.length / (time - last.length))
+            if abs(earlier / (before.high[species] - before.low[species]) - power) < 0.01 * power:
+                removed += _doom(integration, moves, species, state[species], 1 / (power * time), power)
     if removed:
         integration.leap(0.0, moves)
     return removed
@@ -59,16 +72,16 @@ def remove_faint(integration: Integration, state: Floats, jacobian: Floats, spee
     for species in range(len(integration.thresholds)):
         if not 0 < footprints[species] < FAINT:
             continue
-        held, twin = np.full(size, 1.0 * is_cycling), -1
+        held = np.full(size, 1.0 * is_cycling)
         held[species] = 1.0
-        if is_cycling:
-            if speeds[species] < 0 and footprints[species] < 3e-5 and _is_shadow(integration, state, species):
+        twin = _twin(integration, state, species, footprints) if is_cycling else -1
+        if is_cycling and twin < 0:
+            loss = -speeds[species] / own_rates[species]
+            is_sinking = 0 < loss < 3e-4 and footprints[species] < 3e-5
+            if is_sinking and (loss < MEASURABLE or _is_shadow(integration, state, species)):
                 removed += _doom(integration, moves, species, state[species], -speeds[species], 1.0)
-                continue
-            twin = _twin(integration, state, species, footprints)
-        if (is_cycling and twin < 0) or not abs(
-            _excess(integration, state, held, species, twin, SUNK)
-        ) <= ROUNDING:
+            continue
+        if not abs(_excess(integration, state, held, species, twin, SUNK)) <= ROUNDING:
             continue
         factor, excess = max(0.1, 1e-10 / footprints[species]), 0.0
         while abs(excess) < MEASURABLE and factor * footprints[species] < 3 * FAINT:
