@@ -1,0 +1,201 @@
+"""From a request to a checked plan, and to the records that a store keeps of it."""
+
+import dataclasses
+import json
+import math
+from typing import Any
+
+from foodsweep.core import catalog
+from foodsweep.core.components import Parameter
+from foodsweep.cube.store.schema import Schema
+from foodsweep.errors import InputError, unknown
+from foodsweep.models.base import Model
+from foodsweep.sweep import user_code
+from foodsweep.sweep.config.request import Request
+from foodsweep.sweep.config.values import as_number
+from foodsweep.sweep.plan.building import ComponentFinder, Loader, bind_webs, build_grid, section, web_records
+from foodsweep.sweep.plan.checks import CellChecks
+from foodsweep.sweep.plan.grid import PIPELINE_STAGES, Choice, Grid, Plan, Stage
+from foodsweep.sweep.plan.idle import idle_notes
+from foodsweep.sweep.plan.starvation import has_consumers_to_check, starvation_warnings
+
+MAX_CELLS = 1_000_000
+MAX_REPLICATES = 10**10  # over all cells
+
+SETTINGS = {
+    "replicates": Parameter("replicates", (int,), 100, "runs in each cell of the grid", minimum=1),
+    "seed": Parameter("seed", (int,), 0, "root of every random stream", minimum=0),
+    "paired": Parameter("paired", (bool,), True, "cells with equal web parameters see the same webs"),
+}
+_KEYS = (*PIPELINE_STAGES, "metrics", "metric_options", "grid", "cluster", *SETTINGS)
+
+
+@dataclasses.dataclass
+class PlannedSweep:
+    """A sweep that is ready to run."""
+
+    name: str
+    plan: Plan
+    cluster: Any  # a Cluster, whose package builds on this one
+    records: dict[str, Any]
+    at_default: set[str]  # the keys of the record `experiment` that have their default value
+    notes: list[str]  # on what has no effect
+
+    def warnings(self, computes_here: bool) -> list[str]:
+        """All that is said before launch. Unless this process computes replicates, it draws no web itself."""
+        found = self.notes
+        if has_consumers_to_check(self.plan):
+            pickled = None if computes_here else user_code.pickled(self.plan, self.plan.users_classes())
+            found = [*found, *starvation_warnings(self.plan, pickled)]
+        return found
+
+
+def plan_sweep(request: Request, allow_code: bool = True, load: Loader | None = None) -> PlannedSweep:
+    """Check everything that can be checked before launch. Nothing is written."""
+    config = request.config
+    finder = ComponentFinder(request.folder, request.objects, allow_code)
+    grid, axes = build_grid(config, finder)
+    _check_keys(config, grid)
+    settings = {name: p.checked(as_number(config.get(name, p.default))) for name, p in SETTINGS.items()}
+    cluster = _cluster(config, finder)
+    _check_size(grid, settings["replicates"])
+    written_grid = {name: list(values) for name, values in grid.axes.items()}
+    bind_webs(grid, axes, load or (lambda source: request.objects.webs or source.load()), request.folder)
+
+    checks = CellChecks(grid)
+    variables = checks.variables()
+    notes = []
+    if listed := checks.exhaustive_count():
+        if config.get("replicates", listed) != listed:
+            notes.append(f"replicates has no effect: the null model lists its {listed:,} matrices.")
+        settings["replicates"] = listed
+    _check_size(grid, settings["replicates"])
+    schema = Schema(tuple(axes[name] for name in grid.axes), settings["replicates"], variables)
+
+    experiment, at_default = _experiment(grid)
+    records = {
+        "config": {
+            **_resolved(grid, written_grid, config),
+            **settings,
+            "cluster": section(config, "cluster"),
+        },
+        "experiment": {"seed": settings["seed"], "paired": settings["paired"], **experiment},
+        "components": _components(grid),
+        "webs": web_records(grid),
+        "code_folder": str(request.folder) if any(key.endswith(".code") for key in experiment) else "",
+    }
+    try:
+        records = json.loads(json.dumps(records))
+    except TypeError as error:
+        raise InputError(f"A parameter's default must be a number, text or truth value: {error}.") from None
+    plan = Plan(grid, schema, settings["seed"], settings["paired"])
+    return PlannedSweep(
+        request.name, plan, cluster, records, at_default, notes + idle_notes(plan, request.is_stored)
+    )
+
+
+def _check_keys(config: dict[str, Any], grid: Grid) -> None:
+    for key in config.keys() - set(_KEYS):
+        for stage in grid.stages.values():
+            if any(key in choice.parameters for choice in stage.choices):
+                raise InputError(
+                    f"'{key}' cannot stand alone. Write {_prefix(stage)}.{key}, or grid.{key} for an axis."
+                )
+        raise unknown("config key", key, _KEYS)
+
+
+def _check_size(grid: Grid, replicates: int) -> None:
+    cells = math.prod(map(len, grid.axes.values()))
+    if cells > MAX_CELLS or cells * replicates > MAX_REPLICATES:
+        raise InputError(
+            f"The grid has {cells:,} cells of {replicates:,} replicates. The limits are {MAX_CELLS:,} cells "
+            f"and {MAX_REPLICATES:,} replicates in all. Split it into several sweeps."
+        )
+
+
+def _cluster(config: dict[str, Any], finder: ComponentFinder) -> Any:
+    choice = finder.choice("cluster", {"name": "local", **section(config, "cluster")})
+    for name in choice.settings.keys() - choice.parameters.keys():
+        raise unknown(f"parameter of cluster '{choice.label}':", name, choice.parameters)
+    assert choice.kind is not None
+    try:
+        return choice.kind(**choice.settings)
+    except InputError as error:
+        raise InputError(f"cluster '{choice.label}': {error}") from None
+
+
+def _prefix(stage: Stage) -> str:
+    return stage.name if stage.name in PIPELINE_STAGES else f"metric_options.{stage.name}"
+
+
+def _fixed_values(stage: Stage, choice: Choice) -> dict[str, Any]:
+    fixed = {name: value for name, value in choice.values().items() if name not in stage.parameter_axes}
+    return fixed | ({"path": choice.settings["path"]} if "path" in choice.settings else {})
+
+
+def _resolved(grid: Grid, written_grid: dict[str, list[Any]], written: dict[str, Any]) -> dict[str, Any]:
+    """A config that gives the same sweep, with every default spelt out."""
+    config: dict[str, Any] = {"metrics": [], "metric_options": {}, "grid": written_grid}
+    for stage in grid.stages.values():
+        choice = stage.choices[0]
+        values = _fixed_values(stage, choice)
+        if stage.choice_axis:
+            # As written, since the members' defaults may differ, and more members may join.
+            written_grid[stage.choice_axis] = written["grid"][stage.choice_axis]
+            config[stage.name] = section(written, stage.name)
+        elif stage.name in ("solver", "matrix"):
+            config[stage.name] = values
+        elif stage.name in PIPELINE_STAGES:
+            config[stage.name] = {**choice.identity(), **values}
+        else:
+            config["metrics"].append(choice.identity() if choice.target else choice.label)
+            config["metric_options"] |= {stage.name: values} if values else {}
+    return config
+
+
+def _experiment(grid: Grid) -> tuple[dict[str, Any], set[str]]:
+    """All that decides the numbers, other than the axes' values and the replicates, as flat keys."""
+    experiment: dict[str, Any] = {"metrics": sorted(stage.name for stage in grid.metric_stages())}
+    at_default = set()
+    for stage in grid.stages.values():
+        for choice in stage.choices:
+            prefix = f"{stage.name}[{choice.label}]" if stage.choice_axis else _prefix(stage)
+            experiment[prefix] = choice.label
+            for name, value in _fixed_values(stage, choice).items():
+                if not (name == "path" and grid.webs):  # a web is known by its content, wherever it lies
+                    experiment[f"{prefix}.{name}"] = value
+                if value == choice.parameters[name].default:
+                    at_default.add(f"{prefix}.{name}")
+            if choice.target and choice.kind:
+                experiment[f"{prefix}.code"] = user_code.fingerprint(choice.kind, choice.fields)
+    for (reading, label), kept in grid.webs.items():
+        experiment[f"web.path[{label}{'' if reading == '{}' else ' ' + reading}]"] = kept.digest
+    return experiment, at_default
+
+
+def _components(grid: Grid) -> list[dict[str, str]]:
+    """What a methods section would cite. A generator is left out where every model brings its own web."""
+    models: list[Any] = [choice.kind for choice in grid.stages["model"].choices]
+    uses_web = bool(grid.webs) or any(model.draw_web is Model.draw_web for model in models)
+    return [
+        {
+            "group": stage.name if stage.name in PIPELINE_STAGES else "metrics",
+            "name": choice.label,
+            "summary": catalog.summary(choice.kind),
+            "citation": _citation(grid, stage, choice),
+        }
+        for stage in grid.stages.values()
+        for choice in stage.choices
+        if choice.kind and (uses_web or stage.name != "web")
+    ]
+
+
+def _citation(grid: Grid, stage: Stage, choice: Choice) -> str:
+    """The component's source, then those of the choices that the sweep uses, one a line."""
+    assert choice.kind is not None
+    lines = choice.kind.citation.splitlines()
+    for name, declared in choice.parameters.items():
+        axis = stage.parameter_axes.get(name)
+        used = grid.axes[axis] if axis else [choice.values().get(name)]
+        lines += [citation for value, citation in declared.citations.items() if value in used]
+    return "\n".join(dict.fromkeys(lines))
