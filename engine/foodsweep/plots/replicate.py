@@ -20,7 +20,7 @@ from foodsweep.plots import captions, style
 if TYPE_CHECKING:  # these bring numba, which figures of a cube do without
     from foodsweep.metrics.loops.weights import Loop
     from foodsweep.models.community import Community
-    from foodsweep.solver.run import Run
+    from foodsweep.solver.settings import Run
     from foodsweep.webs.web import Web
 
 MAX_NUMBERED = 60
