@@ -140,29 +140,3 @@ def test_a_terminal_gets_a_bar_and_a_pipe_plain_lines(command, tmp_path):
     os.close(screen), os.close(terminal)
     assert "━" in shown
     assert "100 static" in shown
-
-
-CALLER = """
-from foodsweep.numerics.compiling import kernel
-from callee import inner
-
-@kernel()
-def outer():
-    return inner()
-
-print(outer(), len(outer.stats.cache_hits), outer.targetoptions["nogil"])
-"""
-CALLEE = "from foodsweep.numerics.compiling import kernel\n\n@kernel()\ndef inner():\n    return {}\n"
-
-
-def test_the_kernel_cache_is_never_stale_and_never_needed(tmp_path):
-    def run(answer, cache):
-        (tmp_path / "callee.py").write_text(CALLEE.format(answer))
-        environment = {**ENVIRONMENT, "NUMBA_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": "1"}
-        return subprocess.check_output([sys.executable, tmp_path / "caller.py"], env=environment, text=True)
-
-    (tmp_path / "caller.py").write_text(CALLER)
-    assert run(1, tmp_path / "cache") == "1 0 True\n"
-    assert run(1, tmp_path / "cache") == "1 1 True\n"
-    assert run(2, tmp_path / "cache") == "2 0 True\n"
-    assert run(3, tmp_path / "caller.py" / "cannot be made") == "3 0 True\n"

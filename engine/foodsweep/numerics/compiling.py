@@ -1,21 +1,9 @@
-"""How kernels are compiled: numba's options, its cache, and calls from one kernel to another.
+"""How kernels are compiled: numba's options, and calls from one kernel to another."""
 
-Numba checks only a kernel's own file before it trusts its cache, so an edited callee would leave a stale
-caller. Here the cache folder is named after that file and all files of the package that it imports.
-"""
-
-import functools
-import hashlib
-import inspect
-import os
-import re
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from llvmlite import binding
 from numba import extending, types
 from numba.core import cgutils
@@ -23,26 +11,23 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
+from foodsweep.numerics.kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 _unresolved: dict[str, tuple[Any, Any]] = {}  # the linked kernels that are not yet loaded, by symbol
 
 
-def kernel(**options: Any) -> Callable[[Function], Function]:
-    """`numba.njit` without the GIL, with IEEE division, and cached wherever a cache can be written."""
+def kernel(cache: bool = True, **options: Any) -> Callable[[Function], Function]:
+    """`numba.njit` without the GIL, with IEEE division, and with foodsweep's own cache."""
 
     def compile_lazily(function: Function) -> Function:
-        folder = _cache_folder(Path(inspect.getfile(function)), function.__module__)
         usual_options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        settings = {**usual_options, "cache": folder is not None, **options}
-        config: Any = numba.config
-        # Numba reads the folder once, as it decorates; users' own kernels keep their usual place.
-        usual, config.CACHE_DIR = config.CACHE_DIR, folder or config.CACHE_DIR
-        try:
-            return cast(Function, numba.njit(**settings)(function))
-        finally:
-            config.CACHE_DIR = usual
+        dispatcher: Any = numba.njit(**{**usual_options, **options})(function)
+        # What a closure holds is compiled in, and no source file shows it.
+        if cache and not function.__closure__:
+            dispatcher._cache = KernelCache(function)
+        return cast(Function, dispatcher)
 
     return compile_lazily
 
@@ -56,36 +41,6 @@ def warm_up() -> None:
     """Do the half second of numba's set-up that would otherwise precede the first kernel's loading."""
     with global_compiler_lock:
         cpu_target.target_context.refresh()
-
-
-@functools.cache
-def _cache_folder(file: Path, module: str) -> str | None:
-    depth = module.count(".")
-    package = file.parents[max(depth - 1, 0)]
-    files = [file]
-    for source in files:
-        files += [found for found in _imported(source, file.parents[depth], package) if found not in files]
-    digest = hashlib.sha256(b"".join(source.read_bytes() for source in (Path(__file__), *files)))
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("foodsweep")
-    folder = Path(root, f"{file.stem}-{digest.hexdigest()[:16]}")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return str(folder)
-
-
-@functools.cache
-def _imported(file: Path, root: Path, package: Path) -> list[Path]:
-    """The files in `package` that this one imports at its top level, where a name may be a module too."""
-    files = set()
-    for module, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
-        place = root.joinpath(*module.split("."))
-        if place.is_relative_to(package):
-            inside = [place / name for name in re.findall(r"\w+", names)] if place.is_dir() else [place]
-            files |= {path.with_suffix(".py") for path in inside}
-    return sorted(filter(Path.is_file, files))
 
 
 def linked(function: Any, signature: Any) -> Any:
