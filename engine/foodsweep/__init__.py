@@ -16,44 +16,28 @@ from foodsweep.version import __version__ as __version__
 if TYPE_CHECKING:
     from foodsweep import papers as papers
     from foodsweep import plots as plots
-    from foodsweep.analysis import Analysis as Analysis
-    from foodsweep.analysis import analyze as analyze
     from foodsweep.api import replay as replay
     from foodsweep.api import resume as resume
     from foodsweep.api import run as run
-    from foodsweep.community import Community as Community
-    from foodsweep.components import parameter as parameter
+    from foodsweep.core.components import parameter as parameter
+    from foodsweep.core.variables import Dimension as Dimension
+    from foodsweep.core.variables import Outcome as Outcome
+    from foodsweep.core.variables import Variable as Variable
     from foodsweep.cube.opening import open_cube
     from foodsweep.errors import IncompleteRunError as IncompleteRunError
     from foodsweep.errors import InputError as InputError
-    from foodsweep.metrics.amplification import Amplification as Amplification
     from foodsweep.metrics.base import Metric as Metric
-    from foodsweep.metrics.base import NullModel as NullModel
-    from foodsweep.metrics.community_outputs import CommunityOutputs as CommunityOutputs
     from foodsweep.metrics.experiments import Press as Press
     from foodsweep.metrics.experiments import Removal as Removal
     from foodsweep.metrics.experiments import Robustness as Robustness
     from foodsweep.metrics.experiments import Tolerance as Tolerance
-    from foodsweep.metrics.factorial_null_models import KeepAll as KeepAll
-    from foodsweep.metrics.factorial_null_models import KeepNone as KeepNone
-    from foodsweep.metrics.factorial_null_models import KeepPairs as KeepPairs
-    from foodsweep.metrics.factorial_null_models import KeepPairsStrengths as KeepPairsStrengths
-    from foodsweep.metrics.factorial_null_models import KeepStrengths as KeepStrengths
-    from foodsweep.metrics.factorial_null_models import KeepTopology as KeepTopology
-    from foodsweep.metrics.factorial_null_models import KeepTopologyPairs as KeepTopologyPairs
-    from foodsweep.metrics.factorial_null_models import KeepTopologyStrengths as KeepTopologyStrengths
-    from foodsweep.metrics.intraguild_draws import IntraguildDraws as IntraguildDraws
-    from foodsweep.metrics.invariability import Invariability as Invariability
-    from foodsweep.metrics.loop_sums import LoopSums as LoopSums
-    from foodsweep.metrics.loops import CycleSums as CycleSums
-    from foodsweep.metrics.loops import LoopWeights as LoopWeights
-    from foodsweep.metrics.null_models import PermutePairs as PermutePairs
-    from foodsweep.metrics.null_models import PermuteStrengths as PermuteStrengths
-    from foodsweep.metrics.null_models import SwapPairs as SwapPairs
-    from foodsweep.metrics.null_models import SwapStrengths as SwapStrengths
-    from foodsweep.metrics.omnivory_loops import OmnivorousLoops as OmnivorousLoops
-    from foodsweep.metrics.sensitivity import Sensitivity as Sensitivity
-    from foodsweep.metrics.species import Species as Species
+    from foodsweep.metrics.linear_response import Amplification as Amplification
+    from foodsweep.metrics.linear_response import Invariability as Invariability
+    from foodsweep.metrics.linear_response import Sensitivity as Sensitivity
+    from foodsweep.metrics.loops.omnivory import OmnivorousLoops as OmnivorousLoops
+    from foodsweep.metrics.loops.sums import LoopSums as LoopSums
+    from foodsweep.metrics.loops.weights import CycleSums as CycleSums
+    from foodsweep.metrics.loops.weights import LoopWeights as LoopWeights
     from foodsweep.metrics.stability import Reactivity as Reactivity
     from foodsweep.metrics.stability import Spectrum as Spectrum
     from foodsweep.metrics.stability import Stability as Stability
@@ -62,31 +46,47 @@ if TYPE_CHECKING:
     from foodsweep.metrics.structure import ChainLength as ChainLength
     from foodsweep.metrics.structure import Modularity as Modularity
     from foodsweep.metrics.structure import Structure as Structure
-    from foodsweep.metrics.survival import Survival as Survival
-    from foodsweep.metrics.web_summary import WebSummary as WebSummary
-    from foodsweep.models.allometric import Allometric as Allometric
-    from foodsweep.models.art import Art as Art
+    from foodsweep.metrics.structure import WebSummary as WebSummary
+    from foodsweep.metrics.survivors import CommunityOutputs as CommunityOutputs
+    from foodsweep.metrics.survivors import IntraguildDraws as IntraguildDraws
+    from foodsweep.metrics.survivors import Species as Species
+    from foodsweep.metrics.survivors import Survival as Survival
     from foodsweep.models.base import StaticModel as StaticModel
-    from foodsweep.models.bioenergetic import Bioenergetic as Bioenergetic
-    from foodsweep.models.community_matrix import CommunityMatrix as CommunityMatrix
-    from foodsweep.models.dynamic import DynamicModel as DynamicModel
-    from foodsweep.models.ecopath import Ecopath as Ecopath
-    from foodsweep.models.equations import EquationModel as EquationModel
-    from foodsweep.models.flux import Flux as Flux
-    from foodsweep.models.interaction_matrix import InteractionMatrix as InteractionMatrix
-    from foodsweep.models.intraguild import Intraguild as Intraguild
-    from foodsweep.models.lotka_volterra import LotkaVolterra as LotkaVolterra
-    from foodsweep.models.may import May as May
-    from foodsweep.models.random_strengths import RandomStrengths as RandomStrengths
-    from foodsweep.outcome import Outcome as Outcome
-    from foodsweep.readers.reading import read_web as read_web
-    from foodsweep.readers.reading import read_webs as read_webs
+    from foodsweep.models.community import Community as Community
+    from foodsweep.models.dynamic.allometric import Allometric as Allometric
+    from foodsweep.models.dynamic.base import DynamicModel as DynamicModel
+    from foodsweep.models.dynamic.base import EquationModel as EquationModel
+    from foodsweep.models.dynamic.bioenergetic import Bioenergetic as Bioenergetic
+    from foodsweep.models.dynamic.lotka_volterra import Intraguild as Intraguild
+    from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra as LotkaVolterra
+    from foodsweep.models.static.art import Art as Art
+    from foodsweep.models.static.interaction_matrix import InteractionMatrix as InteractionMatrix
+    from foodsweep.models.static.measured import CommunityMatrix as CommunityMatrix
+    from foodsweep.models.static.measured import Ecopath as Ecopath
+    from foodsweep.models.static.measured import Flux as Flux
+    from foodsweep.models.static.random_matrices import May as May
+    from foodsweep.models.static.random_matrices import RandomStrengths as RandomStrengths
+    from foodsweep.nulls.factorial import KeepAll as KeepAll
+    from foodsweep.nulls.factorial import KeepNone as KeepNone
+    from foodsweep.nulls.factorial import KeepPairs as KeepPairs
+    from foodsweep.nulls.factorial import KeepPairsStrengths as KeepPairsStrengths
+    from foodsweep.nulls.factorial import KeepStrengths as KeepStrengths
+    from foodsweep.nulls.factorial import KeepTopology as KeepTopology
+    from foodsweep.nulls.factorial import KeepTopologyPairs as KeepTopologyPairs
+    from foodsweep.nulls.factorial import KeepTopologyStrengths as KeepTopologyStrengths
+    from foodsweep.nulls.permutations import NullModel as NullModel
+    from foodsweep.nulls.permutations import PermutePairs as PermutePairs
+    from foodsweep.nulls.permutations import PermuteStrengths as PermuteStrengths
+    from foodsweep.nulls.permutations import SwapPairs as SwapPairs
+    from foodsweep.nulls.permutations import SwapStrengths as SwapStrengths
+    from foodsweep.pipeline.analysis import Analysis as Analysis
+    from foodsweep.pipeline.analysis import analyze as analyze
     from foodsweep.readers.source import WebFile as WebFile
+    from foodsweep.readers.source import read_web as read_web
+    from foodsweep.readers.source import read_webs as read_webs
     from foodsweep.solver.coefficients import Coefficients as Coefficients
     from foodsweep.solver.coefficients import Nutrients as Nutrients
     from foodsweep.solver.settings import Solver as Solver
-    from foodsweep.variables import Dimension as Dimension
-    from foodsweep.variables import Variable as Variable
     from foodsweep.webs.generators.base import WebGenerator as WebGenerator
     from foodsweep.webs.generators.cascade import Cascade as Cascade
     from foodsweep.webs.generators.cascade import GeneralizedCascade as GeneralizedCascade

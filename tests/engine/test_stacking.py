@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from foodsweep.models.allometric import Allometric
-from foodsweep.outcome import Outcome
-from foodsweep.pipeline import Pipeline
+from foodsweep.core.variables import Outcome
+from foodsweep.models.dynamic.allometric import Allometric
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Solver
 from foodsweep.solver.stacked import run_stack
