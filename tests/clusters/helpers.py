@@ -2,7 +2,9 @@
 
 import os
 import socket
+import sys
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import pytest
 
@@ -62,7 +64,7 @@ class Sweep:
         wait_for(lambda: done(self.store) > before)
 
     def finish(self, driver):
-        self.gate.unlink()
+        self.gate.unlink(missing_ok=True)
         assert driver.wait(180) == 0, self.said
         self.assert_complete()
 
@@ -79,3 +81,13 @@ class Sweep:
 
     def job_folders(self):
         return list(self.folder.glob("foodsweep-*/"))
+
+
+def with_commands(folder, bodies):
+    """An environment in which these shell scripts are the first commands of their names."""
+    folder.mkdir()
+    for name, body in bodies.items():
+        (folder / name).write_text(f"#!/bin/sh\n{body}\n")
+        (folder / name).chmod(0o755)
+    path = [folder, Path(sys.executable).parent, os.environ["PATH"]]
+    return {**ENVIRONMENT, "PATH": os.pathsep.join(map(str, path))}

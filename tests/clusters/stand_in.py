@@ -33,9 +33,9 @@ if command in ("qsub", "bsub"):
     script.with_suffix(".pid").write_text(str(job.pid))
     print(SUBMITTED[system].format(script.stem))
 elif command in ("qdel", "bkill"):
-    for number in arguments:
+    for job in arguments:
         with suppress(ProcessLookupError):
-            os.killpg(jobs[number], signal.SIGKILL)
+            os.killpg(jobs[job.partition(".")[0]], signal.SIGKILL)
 else:
     import psutil
 

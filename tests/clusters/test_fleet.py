@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from foodsweep import IncompleteRunError
-from foodsweep.sweep.clusters import fleet
+from foodsweep.sweep.clusters import dask_executor, fleet
 from foodsweep.sweep.clusters.job_queue import RETIRED, CommandError, Submitted
 
 
@@ -25,11 +25,14 @@ class Site:
         self.listed[job.id] = self.now
         return job
 
-    def states(self):
+    def states(self, jobs):
         if self.is_down:
             raise CommandError("cannot contact the controller")
         self.listings += 1
-        return dict.fromkeys(self.listed, "PENDING")
+        return {job: "PENDING" for job in jobs if job.id in self.listed}
+
+    def why_stuck(self, job, state):
+        return ""
 
     def cancel(self, jobs):
         for job in jobs:
@@ -132,3 +135,13 @@ def test_a_worker_is_wanted_for_each_minute_of_work_that_lasts(site):
     assert demand.workers(backlog_seconds=170) == 3
     site.now = 14
     assert demand.workers(backlog_seconds=1e6) == 10
+
+
+def test_reminders_of_a_long_wait_thin_out_but_never_cease(site, monkeypatch):
+    monkeypatch.setattr(dask_executor, "time", fleet.time)
+    reminder, spoken = dask_executor.Reminder(first_after=5), []
+    for site.now in range(86_400):
+        spoken += [site.now] * reminder.is_due()
+    assert spoken[:4] == [5, 35, 70, 140]
+    assert max(later - earlier for earlier, later in itertools.pairwise([*spoken, site.now])) == 1800
+    assert len(spoken) < 60

@@ -2,6 +2,7 @@
 
 import shlex
 import socket
+import subprocess
 import sys
 from pathlib import Path
 
@@ -45,7 +46,12 @@ def header(system, workers=1):
             "-N run|-q long|-P 1234|-l mem_free=1536M|-l h_rt=26:03:04|-cwd|-j y|-pe smp 4|-S /bin/bash"
             "|-o /dev/null",
         ),
-        (Lsf, "#BSUB", '-J run|-q long|-P "1234"|-n 4|-R "span[hosts=1]"|-M 6443|-W 26:04|-o /dev/null'),
+        (
+            Lsf,
+            "#BSUB",
+            '-J run|-q long|-P "1234"|-n 4|-R "span[hosts=1]"|-M 6443|-R "rusage[mem=6144MB]"|-W 26:04'
+            "|-o /dev/null",
+        ),
     ],
 )
 def test_headers(kind, prefix, lines, tmp_path, monkeypatch):
@@ -79,7 +85,7 @@ def test_directives_replace_generated_ones():
             "   7 0.00000 run ada qw  01/02/2026 10:00:00    1\n"
             "   8 0.55500 run ada r   01/02/2026 10:00:00 all.q@node1 1\n"
             "   9 0.55500 run ada Eqw 01/02/2026 10:00:00    1\n",
-            {"7": "qw", "8": "r"},
+            {"7": "qw", "8": "r", "9": "Eqw"},
         ),
         (
             Lsf,
@@ -91,8 +97,8 @@ def test_directives_replace_generated_ones():
         ),
     ],
 )
-def test_only_live_jobs_are_read_from_a_listing(kind, listing, states):
-    assert {job["id"]: job["state"] for job in kind.listed_job.finditer(listing)} == states
+def test_jobs_that_have_ended_are_not_read_from_a_listing(kind, listing, states):
+    assert {job["number"]: job["state"] for job in kind.listed_job.finditer(listing)} == states
 
 
 @pytest.mark.parametrize("walltime", [5400, "5400", "1:30:00", "01:30:00", "0-01:30:00", "90min", "1.5 h"])
@@ -120,6 +126,22 @@ def test_walltime_spellings(walltime):
 def test_bad_settings_are_named(name, value):
     with pytest.raises(InputError, match=name):
         Sge(**{name: value})
+
+
+def test_a_directive_with_an_open_quote_is_named():
+    with pytest.raises(InputError, match="close its quotes"):
+        Slurm(directives=["--comment=it's"])
+
+
+def test_scripts_keep_their_line_ends_in_a_checkout_on_windows(tmp_path):
+    if not (ROOT / ".git").exists():
+        pytest.skip("needs a git checkout")
+    files = subprocess.check_output(["git", "ls-files", "-z"], cwd=ROOT, text=True).split("\0")
+    scripts = [name for name in files if (ROOT / name).is_file() and (ROOT / name).read_bytes()[:2] == b"#!"]
+    assert "cluster/over-ssh.sh" in scripts
+    checkout = ["git", "-c", "core.autocrlf=true", "checkout-index", f"--prefix={tmp_path}/", *scripts]
+    subprocess.run(checkout, cwd=ROOT, check=True)
+    assert [name for name in scripts if b"\r" in (tmp_path / name).read_bytes()] == []
 
 
 @given(st.text("ab '\"$`()\\;&|#*%é", min_size=1))

@@ -14,6 +14,8 @@ import psutil
 import pytest
 from distributed import Client, Security
 
+from foodsweep.sweep.clusters import batch_systems
+from foodsweep.sweep.clusters.job_queue import JobQueue
 from tests.clusters.helpers import Sweep, needs_loopback_name
 from tests.engine.support import (
     ENVIRONMENT,
@@ -129,6 +131,26 @@ def test_a_rejected_job_shows_slurms_message_and_writes_nothing(slurm, tmp_path)
     assert "invalid partition specified: absent" in ended.stderr
     assert "Traceback" not in ended.stderr
     assert list(tmp_path.iterdir()) == []
+
+
+def test_settings_win_over_slurms_variables_and_jobs_are_still_followed(slurm, tmp_path, monkeypatch):
+    users_own = {"SBATCH_TIMELIMIT": "5", "SBATCH_ACCOUNT": "theirs", "SBATCH_PARTITION": "absent"}
+    users_own |= {"SBATCH_MEM_PER_CPU": "900", "SBATCH_WAIT": "1", "SBATCH_NO_REQUEUE": "1"}
+    users_own |= {"SQUEUE_STATES": "RUNNING", "SQUEUE_PARTITION": "absent", "SCANCEL_STATE": "RUNNING"}
+    for name, value in {**slurm.env, **users_own}.items():
+        monkeypatch.setenv(name, value)
+    settings = {"queue": "main", "account": "ours", "walltime": "2h", "memory": "300MB"}
+    directives = ["--hold", "-J renamed", "--comment='two words' # a remark"]
+    queue = JobQueue(batch_systems.Slurm(**settings, directives=directives, job_folder=str(tmp_path)), {})
+    job = queue.submit(workers=1)
+    try:
+        assert queue.states([job])[job].startswith("PENDING, JobHeld")
+        listed = slurm("squeue", "--noheader", f"--jobs={job.id}", "--format=%l|%a|%P|%m|%k")
+        assert listed == "2:00:00|ours|main|300M|two words\n"
+        assert "Requeue=0" in slurm("scontrol", "show", "job", job.id)  # no setting speaks against it
+    finally:
+        assert queue.close([job]) == []
+    assert slurm("squeue", "--noheader", "--states=all", f"--jobs={job.id}", "--format=%T") == "CANCELLED\n"
 
 
 def test_time_in_the_queue_is_shown_and_ctrl_c_cancels_waiting_jobs(slurm, tmp_path):

@@ -48,12 +48,19 @@ class Executor:
 
 
 class Cluster(Component):
-    """The settings of one kind of cluster. They never change a result, so they may change on resuming."""
+    """The settings of one kind of cluster. No part of the experiment, they may change on resuming."""
 
     # Whether starting can fail on the user's settings. A new store is then made only after the start.
     may_refuse: ClassVar[bool] = False
 
     workers: int | None = parameter(None, "number of worker processes", minimum=1, maximum=MAX_WORKERS)
+    worker_timeout: float | None = parameter(
+        None,
+        "time without any worker after which the run stops; by default 5 min on local, an hour on a Dask "
+        "cluster of your own, and no limit while jobs wait in a queue",
+        units="s",
+        above=0,
+    )
 
     def start(self, plan: Plan, say: Say) -> Executor:
         raise TypeError(f"{type(self).__name__} must define start(self, plan, say).")

@@ -6,12 +6,14 @@ A job's script writes its own log, since PBS and LSF deliver theirs only after t
 import importlib.util
 import math
 import re
+import shlex
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 from foodsweep.components import parameter
 from foodsweep.errors import InputError
 from foodsweep.sweep.clusters.base import Executor, Say
-from foodsweep.sweep.clusters.job_queue import JobSettings, Lines, check_name
+from foodsweep.sweep.clusters.job_queue import JobSettings, Lines, Submitted, check_name
 from foodsweep.sweep.plan import Plan
 
 
@@ -33,15 +35,41 @@ class BatchSystem(JobSettings):
 class Slurm(BatchSystem):
     """Workers as SLURM jobs, submitted with sbatch."""
 
-    list_command: ClassVar[Lines] = (
-        "squeue",
-        "--all",
-        "--noheader",
-        "--user={user}",
-        "--name={name}",
-        "--format=%i %T, %r",
+    submitted_job: ClassVar[re.Pattern[str]] = re.compile(
+        r"^(?:Submitted batch job )?(?P<id>\d+)(?= on |;|$)", re.M
     )
-    listed_job: ClassVar[re.Pattern[str]] = re.compile(r"^(?P<id>\d+) (?P<state>.+?)(?:, None)?$", re.M)
+    listed_job: ClassVar[re.Pattern[str]] = re.compile(r"^(?P<number>\d+) (?P<state>.+?)(?:, None)?$", re.M)
+    ignored_variables: ClassVar[Lines] = ("SQUEUE_", "SCANCEL_", "SBATCH_WAIT", "SBATCH_ARRAY_INX")
+
+    def validate(self) -> None:
+        super().validate()
+        for line in self.directives:
+            try:
+                _words(line)
+            except ValueError:
+                raise InputError(f"each of directives must close its quotes, unlike {line!r}.") from None
+
+    def submit_options(self, header: str) -> list[str]:
+        """The header again: variables such as SBATCH_TIMELIMIT win over it, but not over the command line."""
+        lines = re.findall(r"^#SBATCH (.*)", header, re.M)
+        return [word for line in lines for word in _words(line)]
+
+    def server_of(self, header: str, answer: str) -> str:
+        found = re.search(r"^(?:Submitted batch job \d+ on cluster |\d+;)(\S+)$", answer, re.M)
+        return found[1] if found else ""
+
+    def list_command(self, user: str, server: str) -> list[str]:
+        return [
+            "squeue",
+            *self.cancel_options(server),
+            "--all",
+            "--noheader",
+            f"--user={user}",
+            "--format=%i %T, %r",
+        ]
+
+    def cancel_options(self, server: str) -> list[str]:
+        return [f"--clusters={server}"] if server else []
 
     def job_class(self, jobqueue: Any) -> Any:
         return jobqueue.slurm.SLURMJob
@@ -61,10 +89,18 @@ class Slurm(BatchSystem):
 class Pbs(BatchSystem):
     """Workers as PBS jobs, submitted with qsub."""
 
-    list_command: ClassVar[Lines] = ("qstat", "-u", "{user}")
+    # The whole id, as in 12.server: qdel would look for a bare number on the default server.
+    submitted_job: ClassVar[re.Pattern[str]] = re.compile(r"^(?P<id>\d+(?:\.\S+)?)$", re.M)
     listed_job: ClassVar[re.Pattern[str]] = re.compile(
-        r"^(?P<id>\d+)\S* .* (?P<state>[BEHMQRSTUW]) +\S+ *$", re.M
+        r"^(?P<number>\d+)\S* .* (?P<state>[BEHMQRSTUW]) +\S+ *$", re.M
     )
+
+    def server_of(self, header: str, answer: str) -> str:
+        queues = re.findall(r"^#PBS -q *(\S+)", header, re.M)
+        return queues[-1].partition("@")[2] if queues else ""
+
+    def list_command(self, user: str, server: str) -> list[str]:
+        return ["qstat", "-u", user, *([f"@{server}"] if server else [])]
 
     def job_class(self, jobqueue: Any) -> Any:
         return jobqueue.pbs.PBSJob
@@ -82,10 +118,9 @@ class Pbs(BatchSystem):
 class Sge(BatchSystem):
     """Workers as Grid Engine jobs, submitted with qsub."""
 
-    list_command: ClassVar[Lines] = ("qstat", "-u", "{user}")
-    # A job in an error state, such as Eqw, stays listed but never runs.
+    submitted_job: ClassVar[re.Pattern[str]] = re.compile(r"^(?:Your job )?(?P<id>\d+)(?= \(|$)", re.M)
     listed_job: ClassVar[re.Pattern[str]] = re.compile(
-        r"^ *(?P<id>\d+) +\S+ +\S+ +\S+ +(?P<state>[^E\s]+) ", re.M
+        r"^ *(?P<number>\d+) +\S+ +\S+ +\S+ +(?P<state>\S+) ", re.M
     )
 
     parallel_environment: str = parameter("smp", "the site's name for several cores on one node")
@@ -93,6 +128,15 @@ class Sge(BatchSystem):
     def validate(self) -> None:
         super().validate()
         check_name("parallel_environment", self.parallel_environment)
+
+    def list_command(self, user: str, server: str) -> list[str]:
+        return ["qstat", "-u", user, "-s", "prs"]  # the states, since a file .sge_qstat may ask for fewer
+
+    def why_stuck(self, job: Submitted, state: str, call: Callable[[list[str]], str]) -> str:
+        if "E" not in state:
+            return ""
+        reason = re.search(r"^error reason[^:]*: *(.+)", call(["qstat", "-j", job.id]), re.M)
+        return f"state {state}: {reason[1] if reason else 'qstat -j gives no reason'}"
 
     def job_class(self, jobqueue: Any) -> Any:
         return jobqueue.sge.SGEJob
@@ -110,25 +154,35 @@ class Sge(BatchSystem):
 class Lsf(BatchSystem):
     """Workers as LSF jobs, submitted with bsub."""
 
-    # With -a, since bjobs counts an empty list as an error.
-    list_command: ClassVar[Lines] = ("bjobs", "-a", "-w")
+    submitted_job: ClassVar[re.Pattern[str]] = re.compile(r"^Job <(?P<id>\d+)>", re.M)
     listed_job: ClassVar[re.Pattern[str]] = re.compile(
-        r"^(?P<id>\d+) +\S+ +(?P<state>(?!DONE|EXIT|ZOMBI)[A-Z]+) ", re.M
+        r"^(?P<number>\d+) +\S+ +(?P<state>(?!DONE|EXIT|ZOMBI)[A-Z]+) ", re.M
     )
+    ignored_variables: ClassVar[Lines] = ("LSB_BJOBS_FORMAT",)
+
+    def list_command(self, user: str, server: str) -> list[str]:
+        return ["bjobs", "-a", "-w"]  # with -a, since bjobs counts an empty list as an error
 
     def job_class(self, jobqueue: Any) -> Any:
         return jobqueue.lsf.LSFJob
 
     def job_options(self, workers: int, log: str) -> dict[str, Any]:
         hours, minutes = divmod(math.ceil(self.walltime_seconds / 60), 60)
+        # -M only limits the memory. Unless it is reserved too, the job may land on a node with none left.
+        reserved = [f'-R "rusage[mem={_mebibytes(workers * self.memory_bytes)}MB]"'] if self.memory else []
         return {
             "project": self.account,
             "walltime": f"{hours:02}:{minutes:02}",
             "ncpus": workers,
             "mem": workers * self.memory_bytes,
             "job_directives_skip": [] if self.memory else ["#BSUB -M "],
-            "job_extra_directives": ["-o /dev/null"],
+            "job_extra_directives": [*reserved, "-o /dev/null"],
         }
+
+
+def _words(directive: str) -> list[str]:
+    """As sbatch reads them: quotes join words, and # begins a comment."""
+    return shlex.split(directive, comments=True)
 
 
 def _clock(seconds: int) -> str:

@@ -3,11 +3,9 @@
 Dask is imported only once one of them starts.
 """
 
-import gc
 import importlib.machinery
 import logging
 import multiprocessing.resource_tracker
-import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -15,11 +13,13 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, ClassVar
 
 from foodsweep.components import parameter
-from foodsweep.errors import InputError
+from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.sweep.clusters.base import Cluster, Executor, Say
 from foodsweep.sweep.plan import Plan
 
 MAX_LOCAL_WORKERS = 1024
+_LOCAL_WORKER_TIMEOUT, _EXTERNAL_WORKER_TIMEOUT = 300.0, 3600.0
+_FROZEN_SECONDS = 60.0  # a local worker that is silent for this long is replaced
 
 
 class Local(Cluster):
@@ -34,24 +34,29 @@ class Local(Cluster):
     def start(self, plan: Plan, say: Say) -> Executor:
         from dask.system import CPU_COUNT
 
-        from foodsweep.sweep.clusters.dask_executor import DaskExecutor, start_scheduler
+        from foodsweep.sweep.clusters.dask_executor import LocalExecutor, start_scheduler
 
         with ExitStack() as owned:
             owned.enter_context(_main_module_hidden())
-            with _interrupts_blocked():
-                client = start_scheduler(
-                    owned,
-                    n_workers=min(self.workers or CPU_COUNT, plan.schema.total),
-                    threads_per_worker=1,
-                    processes=True,
-                    host="127.0.0.1",
-                    scheduler_port=0,
-                    memory_limit=0,
-                )
-            executor = DaskExecutor(client, plan, say)
-            # The collector would go through every imported object again and again, and once more at exit.
-            client.run(gc.freeze, on_error="ignore")
-            executor.share_compiling()
+            try:
+                with _terminal_signals_blocked():
+                    client = start_scheduler(
+                        owned,
+                        {"distributed.scheduler.worker-ttl": _FROZEN_SECONDS},
+                        n_workers=min(self.workers or CPU_COUNT, plan.schema.total),
+                        threads_per_worker=1,
+                        processes=True,
+                        host="127.0.0.1",
+                        scheduler_port=0,
+                        memory_limit=0,
+                        death_timeout=_LOCAL_WORKER_TIMEOUT,
+                    )
+            except (OSError, RuntimeError) as error:
+                raise IncompleteRunError(
+                    f"Cannot start the worker processes: {error.__cause__ or error}\n"
+                    "Try fewer with cluster.workers, or none with cluster=serial."
+                ) from None
+            executor = LocalExecutor(client, plan, say, self.worker_timeout or _LOCAL_WORKER_TIMEOUT)
             executor.owns(owned.pop_all())
             return executor
 
@@ -72,13 +77,14 @@ def _main_module_hidden() -> Iterator[None]:
 
 
 @contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Ctrl-C goes to the whole process group. Workers inherit this mask, and leave stopping to the driver."""
-    if os.name != "posix":
+def _terminal_signals_blocked() -> Iterator[None]:
+    """Ctrl-C and a hang-up go to the whole process group. Workers inherit this mask against them."""
+    if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    multiprocessing.resource_tracker.ensure_running()  # its start would lift the mask
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})
+    multiprocessing.resource_tracker.ensure_running()  # its start lifts a mask on SIGINT, which it ignores
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:
@@ -114,12 +120,12 @@ class External(Cluster):
                     "Check that it is running, or use cluster=local."
                 ) from None
             owned.callback(client.close, timeout=5)
-            executor = executor_on(client, plan, say)
+            executor = executor_on(client, plan, say, self.worker_timeout)
             executor.owns(owned.pop_all())
             return executor
 
 
-def executor_on(client: Any, plan: Plan, say: Say) -> Any:
+def executor_on(client: Any, plan: Plan, say: Say, worker_timeout: float | None = None) -> Any:
     from distributed import Client
 
     from foodsweep.sweep.clusters.dask_executor import DaskExecutor, refuse_other_versions
@@ -127,4 +133,4 @@ def executor_on(client: Any, plan: Plan, say: Say) -> Any:
     if not isinstance(client, Client) or client.status != "running" or client.asynchronous:
         raise InputError("client must be a running dask.distributed.Client that is not asynchronous.")
     refuse_other_versions(client)
-    return DaskExecutor(client, plan, say)
+    return DaskExecutor(client, plan, say, worker_timeout or _EXTERNAL_WORKER_TIMEOUT)

@@ -1,21 +1,27 @@
 """Batches on any Dask client, and the scheduler of every cluster that foodsweep starts itself."""
 
 import asyncio
+import ctypes
+import gc
 import logging
+import math
 import os
 import pickle
+import signal
+import sys
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
 from typing import Any
 
 import dask
-from distributed import Client, Future, KilledWorker, LocalCluster, WorkerPlugin, get_worker
+from distributed import Client, Future, KilledWorker, LocalCluster, Status, WorkerPlugin, get_worker
 
 from foodsweep import version
 from foodsweep.accelerate import warm_up
+from foodsweep.core.text import duration
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.stacking import compile_metrics
 from foodsweep.sweep import user_code
@@ -24,7 +30,7 @@ from foodsweep.sweep.clusters.base import Executor, Say
 from foodsweep.sweep.guard import compute_guarded
 from foodsweep.sweep.plan import Plan
 
-DASK_SETTINGS = {
+DASK_SETTINGS: dict[str, Any] = {
     # The driver hears of a dead worker at once, and finds out itself whether a replicate is to blame.
     "distributed.scheduler.allowed-failures": 0,
     # Batches wait at the scheduler and start in order, so that a block's batches end together.
@@ -36,6 +42,10 @@ DASK_SETTINGS = {
     # Dask's own setting hands memory back to the system after every replicate, only to fetch it again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    # macOS's own BLAS takes its number of threads from nowhere else.
+    "distributed.nanny.pre-spawn-environ.VECLIB_MAXIMUM_THREADS": 1,
+    # Or Dask would give up for good on a worker whose replacement is not back within 15 s.
+    "distributed.deploy.lost-worker-timeout": "3650d",
     "distributed.worker.profile.enabled": False,
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -44,7 +54,30 @@ DASK_SETTINGS = {
     "distributed.admin.tick.limit": "1h",
 }
 _OPEN_FILES = 65_536  # a few connections for each worker
-_REMINDER_SECONDS = 30.0
+_FIRST_NOTICE_SECONDS = 5.0
+_FIRST_REMINDER_SECONDS, _LONGEST_REMINDER_SECONDS = 30.0, 1800.0
+_ANSWER_SECONDS, _FAREWELL_SECONDS = 180.0, 10.0
+
+
+class Reminder:
+    """Says when to speak of a wait: ever more seldom, so that days in a queue leave a readable log."""
+
+    def __init__(self, first_after: float = _FIRST_REMINDER_SECONDS) -> None:
+        self._first_after = first_after
+        self.restart()
+
+    def restart(self) -> None:
+        self._since, self._due = time.monotonic(), self._first_after
+
+    @property
+    def waited(self) -> float:
+        return time.monotonic() - self._since
+
+    def is_due(self) -> bool:
+        if (waited := self.waited) < self._due:
+            return False
+        self._due = waited + min(max(waited, _FIRST_REMINDER_SECONDS), _LONGEST_REMINDER_SECONDS)
+        return True
 
 
 class _PlanCarrier(WorkerPlugin):
@@ -87,18 +120,18 @@ def _mismatch(address: str, theirs: str, ours: str) -> str:
 class DaskExecutor(Executor):
     """A caller's client is left as it was found."""
 
-    def __init__(self, client: Client, plan: Plan, say: Say) -> None:
+    def __init__(self, client: Client, plan: Plan, say: Say, worker_timeout: float | None) -> None:
         super().__init__()
-        self.client, self._say = client, say
+        self.client, self._say, self._worker_timeout = client, say, worker_timeout or math.inf
         self._owned = ExitStack()
         self._name = f"foodsweep-{uuid.uuid4().hex}"
         self._futures: set[Future] = set()
         self._submitted = 0
-        self._threads = sum(client.nthreads().values())
+        self._threads = sum(_answer(client, client.nthreads).values())
         self._closed = False
-        self._idle_since = self._reminded = time.monotonic()
+        self._without_workers = Reminder(_FIRST_NOTICE_SECONDS)
         carrier = _PlanCarrier(user_code.pickled(plan, plan.users_classes()))
-        client.register_plugin(carrier, name=self._name)
+        _answer(client, lambda: client.register_plugin(carrier, name=self._name))
         self._in_loop(self._count_threads())
 
     @property
@@ -109,13 +142,9 @@ class DaskExecutor(Executor):
         """Take over the closing of what was started for this run."""
         self._owned = started
 
-    def share_compiling(self) -> None:
-        """For workers with one cache: a second compiles while the first batch does. Errors show there."""
-        if self.slots > 1:
-            self._futures.add(self.client.submit(_compile_metrics, self._name))
-
-    def waiting_notice(self, seconds: float) -> str:
-        return f"The cluster has had no workers for {seconds:.0f} s. Waiting for some; Ctrl-C stops."
+    def waiting_notice(self) -> str:
+        """What the user should know while there are no workers."""
+        return "Waiting for some to join; check their logs. Ctrl-C stops."
 
     def submit(self, batches: Sequence[Batch]) -> None:
         keys = [(self._name, self._submitted + index) for index in range(len(batches))]
@@ -134,24 +163,26 @@ class DaskExecutor(Executor):
 
     def collect(self, timeout: float) -> list[tuple[Batch, Result | None]]:
         returned = super().collect(timeout)
-        now = time.monotonic()
         if not returned and self.client.status != "running":
             raise _lost_scheduler()
-        if self._threads:
-            self._idle_since = now
-        elif now - self._idle_since > 5 and (
-            self._reminded <= self._idle_since or now - self._reminded > _REMINDER_SECONDS
-        ):
-            self._say(self.waiting_notice(now - self._idle_since))
-            self._reminded = now
+        wait = self._without_workers
+        if self._threads or returned:
+            wait.restart()
+        elif wait.waited > self._worker_timeout:
+            raise IncompleteRunError(
+                f"Stopped after {duration(wait.waited)} without a worker. Find out why none starts, or wait "
+                "longer with cluster.worker_timeout=SECONDS."
+            )
+        elif wait.is_due():
+            self._say(f"No workers for {duration(wait.waited)}. {self.waiting_notice()}")
         return returned
 
     def close(self) -> None:
-        self._closed = True
-        if self.client.status == "running":
+        self._closed, client = True, self.client
+        if client.status == "running":
             with suppress(Exception):  # the scheduler may go away at any moment
-                self.client.cancel(list(self._futures))
-                self.client.unregister_worker_plugin(self._name)
+                _answer(client, lambda: client.cancel(list(self._futures)), _FAREWELL_SECONDS)
+                _answer(client, lambda: client.unregister_worker_plugin(self._name), _FAREWELL_SECONDS)
         self._owned.close()
 
     def _in_loop(self, work: Any) -> None:
@@ -181,6 +212,57 @@ class DaskExecutor(Executor):
             await asyncio.sleep(2.0 if self._threads else 0.5)
 
 
+class LocalExecutor(DaskExecutor):
+    """On a LocalCluster, whose workers share one cache and one terminal with the driver."""
+
+    def __init__(self, client: Client, plan: Plan, say: Say, worker_timeout: float) -> None:
+        super().__init__(client, plan, say, worker_timeout)
+        _answer(client, lambda: client.register_plugin(_LocalSetUp()))
+        if self.slots > 1:  # a second worker compiles while the first batch does; errors show there
+            self._futures.add(client.submit(_compile_metrics, self._name))
+        self._in_loop(self._replace_nannies())
+
+    def waiting_notice(self) -> str:
+        return "New ones are being started. If they keep dying, memory may be short. Ctrl-C stops."
+
+    async def _replace_nannies(self) -> None:
+        """A nanny restarts its worker, but gives up for good once a start has failed."""
+        cluster = self.client.cluster
+        while not self._closed:
+            for name, nanny in list(cluster.workers.items()):
+                if nanny.status in (Status.closed, Status.failed):
+                    del cluster.workers[name]
+            if len(cluster.workers) < len(cluster.worker_spec):
+                with suppress(Exception):  # `collect` reports it if none ever starts
+                    await cluster
+            await asyncio.sleep(1.0)
+
+
+class _LocalSetUp(WorkerPlugin):
+    def setup(self, worker: Any) -> None:
+        # Windows sends Ctrl-C to all processes of a console, and has no mask for them to inherit.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        if sys.platform == "win32":  # also past libraries' own handlers, and in the worker's children
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
+        # The collector would go through every imported object again and again, and once more at exit.
+        gc.freeze()
+
+
+def _answer(client: Client, request: Callable[[], Any], seconds: float | None = None) -> Any:
+    """Dask itself would wait without end for a scheduler or a worker that is frozen."""
+
+    async def ask() -> Any:
+        return await request()
+
+    seconds = seconds or _ANSWER_SECONDS
+    try:
+        return client.sync(ask, callback_timeout=seconds)
+    except TimeoutError:
+        raise IncompleteRunError(
+            f"The Dask scheduler or one of its workers gave no answer for {duration(seconds)}. Restart them."
+        ) from None
+
+
 def _lost_scheduler() -> IncompleteRunError:
     return IncompleteRunError("The Dask scheduler was lost, or it cancelled the run's tasks.")
 
@@ -195,14 +277,14 @@ def refuse_other_versions(client: Client) -> None:
             return "no foodsweep"
         return version.release()
 
-    for address, release in client.run(theirs, on_error="ignore").items():
+    for address, release in _answer(client, lambda: client.run(theirs, on_error="ignore")).items():
         if release != version.release():
             raise InputError(_mismatch(address, release, version.release()))
 
 
-def start_scheduler(owned: ExitStack, **options: Any) -> Client:
-    """A client of a LocalCluster with these options and no dashboard. `owned` closes both."""
-    owned.enter_context(dask.config.set(DASK_SETTINGS))
+def start_scheduler(owned: ExitStack, settings: dict[str, Any] | None = None, **options: Any) -> Client:
+    """A client of a LocalCluster with these Dask settings and options. `owned` closes both."""
+    owned.enter_context(dask.config.set(DASK_SETTINGS | (settings or {})))
     _allow_open_files()
     cluster = LocalCluster(
         dashboard_address="127.0.0.1:0",
@@ -222,6 +304,8 @@ def _allow_open_files() -> None:
 
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
-        if 0 <= soft < wanted:
-            with suppress(ValueError, OSError):
-                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+        while 0 <= soft < wanted:
+            try:
+                return resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+            except (ValueError, OSError):  # macOS has a ceiling below the hard limit that it reports
+                wanted //= 2

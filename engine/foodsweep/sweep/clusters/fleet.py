@@ -22,7 +22,7 @@ from foodsweep.core.text import duration
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.sweep.batch import Batch, Result
 from foodsweep.sweep.clusters.base import Say
-from foodsweep.sweep.clusters.dask_executor import DaskExecutor, start_scheduler
+from foodsweep.sweep.clusters.dask_executor import DaskExecutor, Reminder, start_scheduler
 from foodsweep.sweep.clusters.job_queue import RETIRED, CommandError, JobQueue, JobSettings, Submitted
 from foodsweep.sweep.plan import Plan
 from foodsweep.version import release
@@ -35,7 +35,6 @@ _LISTING_DELAY = 30.0  # a new job may take this long to appear in the list
 _SILENCE = 120.0  # a job whose workers have all been gone this long is given up, whatever the list says
 _WORK_FOR_A_WORKER = 60.0  # CPU-seconds that make one more worker worth its start
 _STEADY_SECONDS = 5.0
-_FIRST_REMINDER_SECONDS, _LAST_REMINDER_SECONDS = 30.0, 1800.0
 
 
 def start_jobs(system: JobSettings, plan: Plan, say: Say) -> "JobExecutor":
@@ -79,7 +78,7 @@ class JobExecutor(DaskExecutor):
     def __init__(
         self, client: Client, plan: Plan, say: Say, system: JobSettings, connection: dict[str, Any]
     ) -> None:
-        super().__init__(client, plan, say)
+        super().__init__(client, plan, say, system.worker_timeout)
         self._system = system
         self._limit = min(system.workers or system.max_workers, plan.schema.total)
         self._queue = JobQueue(system, connection)
@@ -105,8 +104,8 @@ class JobExecutor(DaskExecutor):
             f"logs in {self._queue.folder}."
         )
 
-    def waiting_notice(self, seconds: float) -> str:
-        return f"No workers for {duration(seconds)}. {self._fleet.queue_report()}".strip()
+    def waiting_notice(self) -> str:
+        return self._fleet.queue_report() or "The jobs have ended or lost their connection, and are replaced."
 
     def collect(self, timeout: float) -> list[tuple[Batch, Result | None]]:
         returned = super().collect(timeout)
@@ -129,7 +128,7 @@ class JobExecutor(DaskExecutor):
         except Exception as error:
             self._first_job.set_exception(error)
             return
-        reminded, interval, is_busy = time.monotonic(), _FIRST_REMINDER_SECONDS, True
+        in_queue, is_busy = Reminder(), True
         try:
             while not self._stopping.wait(0 if is_busy else 0.25):
                 names = list(self.client.cluster.scheduler.aliases)
@@ -138,10 +137,9 @@ class JobExecutor(DaskExecutor):
                 )
                 is_busy = self._fleet.tend(wanted, {str(name).partition("/")[0] for name in names})
                 if not names or not (report := self._fleet.queue_report()):
-                    reminded = time.monotonic()
-                elif time.monotonic() - reminded > interval:
+                    in_queue.restart()
+                elif in_queue.is_due():
                     self._say(f"Workers running: {len(names):,}. {report}")
-                    reminded, interval = time.monotonic(), min(2 * interval, _LAST_REMINDER_SECONDS)
         except IncompleteRunError as error:
             self._returned.put(error)
         except Exception as error:
@@ -183,6 +181,7 @@ class _Job:
     failures_before: int
     since: float
     state: str = ""
+    why_stuck: str = ""
     last_connected: float | None = None
 
 
@@ -260,7 +259,7 @@ class Fleet:
 
     def _remove_ended(self, now: float) -> None:
         try:
-            states, self._listing_error = self._queue.states(), ""
+            states, self._listing_error = self._queue.states(self.jobs), ""
         except CommandError as error:
             states, self._listing_error = {}, f"the queue cannot be listed: {error}"
         self._polled = time.monotonic()
@@ -268,9 +267,11 @@ class Fleet:
         for name in [name for name in self._jobs if name not in self._connected]:
             job = self._jobs[name]
             was_known = job.state or job.submitted.log.exists() or now - job.since > _LISTING_DELAY
-            job.state = states.get(job.submitted.id, job.state)
-            is_gone = was_known and not self._listing_error and job.submitted.id not in states
-            if is_gone or now - (job.last_connected or math.inf) > _SILENCE:
+            job.state = states.get(job.submitted, job.state)
+            if job.submitted in states:
+                job.why_stuck = self._queue.why_stuck(job.submitted, job.state)
+            is_gone = was_known and not self._listing_error and job.submitted not in states
+            if is_gone or job.why_stuck or now - (job.last_connected or math.inf) > _SILENCE:
                 ended.append(self._jobs.pop(name))
         if ended:
             self._changed = now
@@ -287,13 +288,13 @@ class Fleet:
                 self._failures, self._paused_until = 0, now
             else:
                 self._failures = max(self._failures, job.failures_before + 1)
-                self._last_failure, self._failed = _post_mortem(job.submitted, lines), now
+                self._last_failure, self._failed = _post_mortem(job.submitted, job.why_stuck, lines), now
                 self._pause(self._failures, now)
             if has_retired and not self._failures:
                 job.submitted.log.unlink(missing_ok=True)  # a long run would pile up thousands
             retired += has_retired
             if not has_retired:
-                lost.append(f"job {job.submitted.id}: {lines[-1] if lines else 'no log'}")
+                lost.append(f"job {job.submitted.id}: {job.why_stuck or (lines[-1] if lines else 'no log')}")
         if retired:
             self._say(f"{_count(retired, 'job')} retired before the walltime.")
         if lost:
@@ -328,12 +329,15 @@ class Fleet:
         self._queue.cancel(withdrawn)
 
 
-def _post_mortem(job: Submitted, lines: list[str]) -> str:
+def _post_mortem(job: Submitted, why_stuck: str, lines: list[str]) -> str:
+    unseen = (
+        f"the nodes cannot see {job.log.parent.parent}: set cluster.job_folder to a folder that they share."
+    )
+    if why_stuck:
+        hint = f"\nIt seems that {unseen}" if str(job.log.parent) in why_stuck else ""
+        return f"Job {job.id} could not start, and was in {why_stuck}{hint}"
     if not lines:
-        return (
-            f"Job {job.id} left no log. It was cancelled in the queue, or the nodes cannot see "
-            f"{job.log.parent.parent}: set cluster.job_folder to a folder that they share."
-        )
+        return f"Job {job.id} left no log. It was cancelled in the queue, or {unseen}"
     advice = "\nNo replicate ended within the walltime. Raise cluster.walltime." if RETIRED in lines else ""
     return "\n  ".join([f"The log of job {job.id}, {job.log}, ends:", *lines]) + advice
 

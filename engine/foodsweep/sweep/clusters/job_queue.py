@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar
@@ -46,10 +46,12 @@ class JobSettings(Cluster):
 
     may_refuse: ClassVar[bool] = True
 
-    # Lists the user's jobs. `{user}` and `{name}`, the name of this run's jobs, are filled in.
-    list_command: ClassVar[Lines]
-    # Finds the `id` and `state` of each job in that list that is waiting or running.
+    # Finds the new job's `id` in the answer to a submission.
+    submitted_job: ClassVar[re.Pattern[str]]
+    # Finds the `number` and `state` of each job in a listing that has not ended.
     listed_job: ClassVar[re.Pattern[str]]
+    # The beginnings of environment variables that would change what the system's commands list or do.
+    ignored_variables: ClassVar[Lines] = ()
 
     workers: int | None = parameter(
         None,
@@ -118,6 +120,24 @@ class JobSettings(Cluster):
         """That job's own arguments. `log` is a file name in the folder that it is submitted from."""
         raise TypeError(f"{type(self).__name__} must define job_options(self, workers, log).")
 
+    def submit_options(self, header: str) -> list[str]:
+        """What the submit command gets besides the script with this header."""
+        return []
+
+    def server_of(self, header: str, answer: str) -> str:
+        """The server or cluster that took a job; empty for the default one."""
+        return ""
+
+    def list_command(self, user: str, server: str) -> list[str]:
+        raise TypeError(f"{type(self).__name__} must define list_command(self, user, server).")
+
+    def cancel_options(self, server: str) -> list[str]:
+        return []
+
+    def why_stuck(self, job: "Submitted", state: str, call: Callable[[list[str]], str]) -> str:
+        """Empty, unless the job will stay listed in this state and never run. `call` runs a command."""
+        return ""
+
 
 def check_name(setting: str, value: object) -> None:
     if value is not None and (isinstance(value, bool) or not _NAME.fullmatch(str(value))):
@@ -180,6 +200,12 @@ class CommandError(Exception):
 class Submitted:
     id: str
     log: Path
+    server: str = ""
+
+    @property
+    def number(self) -> str:
+        """Listings cut off what follows it in an id."""
+        return self.id.partition(".")[0]
 
     def last_lines(self) -> list[str]:
         with suppress(OSError), self.log.open("rb") as file:
@@ -193,9 +219,12 @@ class JobQueue:
         """`connection` is what a job must know to join the run, keys included."""
         self._system, self._name = system, f"foodsweep-{uuid.uuid4().hex[:8]}"
         self._described = _described_job(system, self._name)
-        self._cancel_command = shlex.split(self._described.cancel_command)
+        self._environment = {
+            name: value for name, value in os.environ.items() if not name.startswith(system.ignored_variables)
+        }
         self._numbers = itertools.count(1)
-        for command in (self._described.submit_command, self._cancel_command[0], system.list_command[0]):
+        submit, cancel = self._described.submit_command, shlex.split(self._described.cancel_command)[0]
+        for command in (submit, cancel, system.list_command("", "")[0]):
             if not shutil.which(command):
                 raise InputError(
                     f"There is no '{command}' on this machine's PATH. "
@@ -205,7 +234,8 @@ class JobQueue:
         self.keeps_logs = False
         keys = self.folder / CONNECTION
         self._janitor = subprocess.Popen(
-            [sys.executable, "-I", janitor.__file__, keys, *self._cancel_command],
+            [sys.executable, "-I", janitor.__file__, keys],
+            env=self._environment,
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -218,26 +248,38 @@ class JobQueue:
     def submit(self, workers: int) -> Submitted:
         log = self.folder / f"job-{next(self._numbers)}.log"
         script = job_script(self._system, self._name, workers, log)
+        header = script.partition("\n\n")[0]
+        command = [self._described.submit_command, *self._system.submit_options(header)]
         # On stdin, which all four systems read, and the only way in which bsub sees the header.
-        answer = self._call([self._described.submit_command], script)
-        found = re.search(
-            r"^(?:Submitted batch job |Your job |Job <|(?=\d+(?:\.\S+)?$))(\d+)", answer, re.MULTILINE
-        ) or re.search(self._described.job_id_regexp, answer)
+        answer = self._call(command, script)
+        # A site's own wrapper may answer in other words, but still with the number.
+        found = self._system.submitted_job.search(answer) or re.search(r"(?P<id>\d+)", answer)
         if not found:
-            raise CommandError(f"{self._described.submit_command} gave no job number: {answer.strip()}")
-        self._tell_janitor(f"+{found[1]}")
-        return Submitted(found[1], log)
+            raise CommandError(f"{command[0]} gave no job number: {answer.strip()}")
+        job = Submitted(found["id"], log, self._system.server_of(header, answer))
+        self._tell_janitor("+", job)
+        return job
 
-    def states(self) -> dict[str, str]:
-        """The state of each job that is waiting or running, in the system's own words."""
-        names = {"user": getpass.getuser(), "name": self._name}
-        listing = self._call([part.format(**names) for part in self._system.list_command])
-        return {job["id"]: job["state"] for job in self._system.listed_job.finditer(listing)}
+    def states(self, jobs: Sequence[Submitted]) -> dict[Submitted, str]:
+        """The state of each of these jobs that has not ended, in the system's own words."""
+        listed = {}
+        for server in {job.server for job in jobs}:
+            listing = self._call(self._system.list_command(_user_name(), server))
+            listed[server] = {
+                job["number"]: job["state"] for job in self._system.listed_job.finditer(listing)
+            }
+        return {job: listed[job.server][job.number] for job in jobs if job.number in listed[job.server]}
+
+    def why_stuck(self, job: Submitted, state: str) -> str:
+        try:
+            return self._system.why_stuck(job, state, self._call)
+        except CommandError as error:
+            return f"state {state}, for a reason that cannot be read: {error}"
 
     def cancel(self, jobs: Sequence[Submitted]) -> None:
-        janitor.cancel(self._cancel_command, [job.id for job in jobs])
+        janitor.cancel(map(self._cancel_command, jobs), self._environment)
         for job in jobs:
-            self._tell_janitor(f"-{job.id}")
+            self._tell_janitor("-", job)
 
     def close(self, jobs: Sequence[Submitted]) -> list[str]:
         """Cancel the jobs and delete the keys. Returns the jobs that the system lists even so."""
@@ -245,18 +287,25 @@ class JobQueue:
         (self.folder / CONNECTION).unlink(missing_ok=True)
         if self._janitor.returncode:
             self.cancel(jobs)
-        left, deadline = {job.id for job in jobs}, time.monotonic() + _LEAVING_SECONDS
+        left, deadline = list(jobs), time.monotonic() + _LEAVING_SECONDS
         with suppress(CommandError):
-            while left and (left := left & self.states().keys()) and time.monotonic() < deadline:
+            while (left := list(self.states(left))) and time.monotonic() < deadline:
                 time.sleep(0.5)
         if not self.keeps_logs:
             shutil.rmtree(self.folder, ignore_errors=True)
-        return sorted(left)
+        return [job.id for job in left]
 
-    def _tell_janitor(self, line: str) -> None:
+    def _cancel_command(self, job: Submitted) -> list[str]:
+        return [
+            *shlex.split(self._described.cancel_command),
+            *self._system.cancel_options(job.server),
+            job.id,
+        ]
+
+    def _tell_janitor(self, sign: str, job: Submitted) -> None:
         assert self._janitor.stdin is not None
         with suppress(OSError, ValueError):  # if it was killed, `close` does its work
-            self._janitor.stdin.write(f"{line}\n".encode())
+            self._janitor.stdin.write(f"{sign}{json.dumps(self._cancel_command(job))}\n".encode())
 
     def _call(self, command: list[str], stdin: str = "") -> str:
         try:
@@ -268,6 +317,7 @@ class JobQueue:
                 text=True,
                 errors="replace",
                 cwd=self.folder,
+                env=self._environment,
                 timeout=_COMMAND_SECONDS,
                 start_new_session=True,
             )
@@ -277,6 +327,16 @@ class JobQueue:
             words = (ended.stderr + ended.stdout).strip()
             raise CommandError(words or f"{command[0]} ended with exit status {ended.returncode}.")
         return ended.stdout
+
+
+def _user_name() -> str:
+    """Of the account that owns the jobs. The variable USER may still name another, as after su."""
+    import pwd
+
+    try:
+        return pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:
+        return getpass.getuser()
 
 
 def _private_folder(parent: str, run_name: str) -> Path:

@@ -94,7 +94,9 @@ def launch(
         def executor() -> Executor:
             say = progress.say
             running = (
-                job.cluster.start(job.plan, say) if client is None else executor_on(client, job.plan, say)
+                job.cluster.start(job.plan, say)
+                if client is None
+                else executor_on(client, job.plan, say, job.cluster.worker_timeout)
             )
             stack.callback(running.close)
             return running
