@@ -1,27 +1,17 @@
-"""PBS, Grid Engine, LSF and ssh, with stand-ins for their commands. The scripts and workers are real."""
+"""PBS, Grid Engine and LSF, with stand-ins for their commands. The scripts and workers are real."""
 
 import os
 import shlex
-import shutil
 import signal
 import sys
 from pathlib import Path
 
 import pytest
 
-from tests.clusters.helpers import Sweep, needs_loopback_name
-from tests.engine.support import COMMAND, ENVIRONMENT, ROOT, free_port, is_gone, wait_for
+from tests.clusters.helpers import Sweep, needs_loopback_name, with_commands
+from tests.engine.support import COMMAND, free_port, is_gone, wait_for
 
 pytestmark = [pytest.mark.slow, needs_loopback_name]
-
-
-def with_commands(folder, bodies):
-    folder.mkdir()
-    for name, body in bodies.items():
-        (folder / name).write_text(f"#!/bin/sh\n{body}\n")
-        (folder / name).chmod(0o755)
-    path = [folder, Path(sys.executable).parent, os.environ["PATH"]]
-    return {**ENVIRONMENT, "PATH": os.pathsep.join(map(str, path))}
 
 
 def stand_in(system, folder):
@@ -68,16 +58,3 @@ def test_lsf_without_tls(tmp_path):
     with sweep.driving(*settings, env=env) as driver:
         sweep.finish(driver)
     assert [is_gone(pid) for pid in jobs_in(tmp_path / "bin")] == [True]
-
-
-@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
-def test_the_ssh_recipe(tmp_path):
-    # Like ssh, it hands its last argument to a shell that has none of the caller's settings.
-    ssh = 'for last; do :; done; exec env -i PATH="$PATH" PYTHONPATH="$PYTHONPATH" sh -c "$last"'
-    env = with_commands(tmp_path / "bin", {"ssh": ssh})
-    env |= {"DRIVER_PORT": str(free_port()), "WORKERS_PER_HOST": "1"}
-    sweep = Sweep(tmp_path, replicates=50)
-    with sweep.running(ROOT / "cluster" / "over-ssh.sh", "node1", *sweep.arguments, env=env) as driver:
-        sweep.finish(driver)
-        wait_for(lambda: all(map(is_gone, sweep.workers())), 60)
-    assert sweep.job_folders() == []
