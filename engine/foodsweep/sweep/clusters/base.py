@@ -1,12 +1,13 @@
 """What the driver asks of a cluster, and the simplest one, which computes in the driver's own process."""
 
+import importlib.util
 import os
 import queue
 import threading
 from collections.abc import Callable, Sequence
-from typing import ClassVar
 
 from foodsweep.components import Component, parameter
+from foodsweep.errors import InputError
 from foodsweep.sweep.batch import Batch, Result, compute
 from foodsweep.sweep.plan import Plan
 
@@ -50,9 +51,6 @@ class Executor:
 class Cluster(Component):
     """The settings of one kind of cluster. No part of the experiment, they may change on resuming."""
 
-    # Whether starting can fail on the user's settings. A new store is then made only after the start.
-    may_refuse: ClassVar[bool] = False
-
     workers: int | None = parameter(None, "number of worker processes", minimum=1, maximum=MAX_WORKERS)
     worker_timeout: float | None = parameter(
         None,
@@ -61,6 +59,11 @@ class Cluster(Component):
         units="s",
         above=0,
     )
+
+    @property
+    def may_refuse(self) -> bool:
+        """Whether starting can fail on the user's settings. A new store is then made only after the start."""
+        return True
 
     def start(self, plan: Plan, say: Say) -> Executor:
         raise TypeError(f"{type(self).__name__} must define start(self, plan, say).")
@@ -74,8 +77,32 @@ class Cluster(Component):
         return []
 
 
+class ManagedCluster(Cluster):
+    """A cluster whose Dask scheduler foodsweep starts itself, inside the driver."""
+
+    dashboard: bool = parameter(False, "show Dask's dashboard to a browser on the driver's machine")
+
+    def require_extras(self) -> None:
+        """At the start rather than with the settings, which `replay` also reads from a store."""
+        if self.dashboard:
+            require_extra("dashboard", "cluster.dashboard=true", "bokeh")
+
+
+def require_extra(extra: str, needed_by: str, *packages: str) -> None:
+    for package in packages:
+        if importlib.util.find_spec(package) is None:
+            raise InputError(
+                f"{needed_by} needs the package {package}. Install foodsweep with its extra '{extra}', "
+                f"as in pip install '.[{extra}]'."
+            )
+
+
 class Serial(Cluster):
     """One replicate after another in this process, without Dask; `workers` has no effect."""
+
+    @property
+    def may_refuse(self) -> bool:
+        return False
 
     def start(self, plan: Plan, say: Say) -> Executor:
         return SerialExecutor(plan)

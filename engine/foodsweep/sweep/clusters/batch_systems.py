@@ -3,7 +3,6 @@
 A job's script writes its own log, since PBS and LSF deliver theirs only after the job's end.
 """
 
-import importlib.util
 import math
 import re
 import shlex
@@ -12,7 +11,7 @@ from typing import Any, ClassVar
 
 from foodsweep.components import parameter
 from foodsweep.errors import InputError
-from foodsweep.sweep.clusters.base import Executor, Say
+from foodsweep.sweep.clusters.base import Executor, Say, require_extra
 from foodsweep.sweep.clusters.job_queue import JobSettings, Lines, Submitted, check_name
 from foodsweep.sweep.plan import Plan
 
@@ -21,12 +20,8 @@ class BatchSystem(JobSettings):
     """A subclass says how one system spells a job's header and lists its queue."""
 
     def start(self, plan: Plan, say: Say) -> Executor:
-        for package in ("dask_jobqueue", "cryptography") if self.tls else ("dask_jobqueue",):
-            if importlib.util.find_spec(package) is None:
-                raise InputError(
-                    f"A batch system needs the package {package}. Install foodsweep with its extra "
-                    "'cluster', as in pip install '.[cluster]'."
-                )
+        self.require_extras()
+        require_extra("cluster", "A batch system", "dask_jobqueue", *(["cryptography"] if self.tls else []))
         from foodsweep.sweep.clusters.fleet import start_jobs
 
         return start_jobs(self, plan, say)

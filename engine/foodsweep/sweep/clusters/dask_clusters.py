@@ -10,11 +10,11 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, ClassVar
+from typing import Any
 
 from foodsweep.components import parameter
 from foodsweep.errors import IncompleteRunError, InputError
-from foodsweep.sweep.clusters.base import Cluster, Executor, Say
+from foodsweep.sweep.clusters.base import Cluster, Executor, ManagedCluster, Say
 from foodsweep.sweep.plan import Plan
 
 MAX_LOCAL_WORKERS = 1024
@@ -22,7 +22,7 @@ _LOCAL_WORKER_TIMEOUT, _EXTERNAL_WORKER_TIMEOUT = 300.0, 3600.0
 _FROZEN_SECONDS = 60.0  # a local worker that is silent for this long is replaced
 
 
-class Local(Cluster):
+class Local(ManagedCluster):
     """Worker processes on this machine; by default one for each core."""
 
     def validate(self) -> None:
@@ -31,7 +31,12 @@ class Local(Cluster):
                 f"workers must be at most {MAX_LOCAL_WORKERS} on one machine, not {self.workers}."
             )
 
+    @property
+    def may_refuse(self) -> bool:
+        return self.dashboard
+
     def start(self, plan: Plan, say: Say) -> Executor:
+        self.require_extras()
         from dask.system import CPU_COUNT
 
         from foodsweep.sweep.clusters.dask_executor import LocalExecutor, start_scheduler
@@ -43,6 +48,7 @@ class Local(Cluster):
                     client = start_scheduler(
                         owned,
                         {"distributed.scheduler.worker-ttl": _FROZEN_SECONDS},
+                        show_dashboard=say if self.dashboard else None,
                         n_workers=min(self.workers or CPU_COUNT, plan.schema.total),
                         threads_per_worker=1,
                         processes=True,
@@ -93,8 +99,6 @@ def _terminal_signals_blocked() -> Iterator[None]:
 
 class External(Cluster):
     """A running Dask scheduler, by its address; its workers are not foodsweep's to start."""
-
-    may_refuse: ClassVar[bool] = True
 
     address: str = parameter("", "the scheduler's address, such as tcp://node1:8786")
     connect_timeout: float = parameter(10.0, "how long to try to reach it", units="s", above=0)

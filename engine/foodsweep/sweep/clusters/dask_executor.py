@@ -8,6 +8,7 @@ import math
 import os
 import pickle
 import signal
+import socket
 import sys
 import time
 import uuid
@@ -53,6 +54,7 @@ DASK_SETTINGS: dict[str, Any] = {
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.tick.limit": "1h",
 }
+_DASHBOARD_PORT = 8787
 _OPEN_FILES = 65_536  # a few connections for each worker
 _FIRST_NOTICE_SECONDS = 5.0
 _FIRST_REMINDER_SECONDS, _LONGEST_REMINDER_SECONDS = 30.0, 1800.0
@@ -282,20 +284,51 @@ def refuse_other_versions(client: Client) -> None:
             raise InputError(_mismatch(address, release, version.release()))
 
 
-def start_scheduler(owned: ExitStack, settings: dict[str, Any] | None = None, **options: Any) -> Client:
-    """A client of a LocalCluster with these Dask settings and options. `owned` closes both."""
-    owned.enter_context(dask.config.set(DASK_SETTINGS | (settings or {})))
+def start_scheduler(
+    owned: ExitStack,
+    settings: dict[str, Any] | None = None,
+    show_dashboard: Say | None = None,
+    **options: Any,
+) -> Client:
+    """A client of a LocalCluster with these Dask settings and options. `owned` closes both.
+
+    There is a dashboard only if `show_dashboard` is given, which is told where it is.
+    """
+    port = _dashboard_port() if show_dashboard else 0
+    dashboard_settings = {
+        "distributed.scheduler.http.routes": ["distributed.http.scheduler.info", "distributed.http.statics"],
+        # By default, any web page that is open in the user's browser may connect.
+        "distributed.scheduler.dashboard.bokeh-application.allow_websocket_origin": [
+            f"{host}:{port}" for host in ("127.0.0.1", "localhost")
+        ],
+        "distributed.admin.system-monitor.interval": "1s",
+    }
+    owned.enter_context(
+        dask.config.set(DASK_SETTINGS | (settings or {}) | (dashboard_settings if port else {}))
+    )
     _allow_open_files()
     cluster = LocalCluster(
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
+        dashboard_address=f"127.0.0.1:{port}",
+        scheduler_kwargs={"dashboard": bool(port)},
         silence_logs=logging.CRITICAL,
         **options,
     )
     owned.enter_context(cluster)
     client = Client(cluster, set_as_default=False, direct_to_workers=True, connection_limit=_OPEN_FILES // 4)
     owned.callback(client.close)
+    if show_dashboard:
+        show_dashboard(f"Dask's dashboard: http://127.0.0.1:{cluster.scheduler.http_server.port}/status")
     return client
+
+
+def _dashboard_port() -> int:
+    """Dask's usual one, or else any that is free."""
+    try:
+        probe = socket.create_server(("127.0.0.1", _DASHBOARD_PORT))
+    except OSError:
+        probe = socket.create_server(("127.0.0.1", 0))
+    with probe:
+        return int(probe.getsockname()[1])
 
 
 def _allow_open_files() -> None:

@@ -44,6 +44,7 @@ def start_jobs(system: JobSettings, plan: Plan, say: Say) -> "JobExecutor":
         try:
             client = start_scheduler(
                 owned,
+                show_dashboard=say if system.dashboard else None,
                 n_workers=0,
                 host=host,
                 protocol="tls://" if system.tls else "tcp://",

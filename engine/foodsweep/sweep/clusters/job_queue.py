@@ -21,7 +21,7 @@ from typing import Any, ClassVar
 from foodsweep.components import parameter
 from foodsweep.errors import InputError
 from foodsweep.sweep.clusters import janitor
-from foodsweep.sweep.clusters.base import MAX_WORKERS, Cluster
+from foodsweep.sweep.clusters.base import MAX_WORKERS, ManagedCluster
 
 _WORKER = "foodsweep.sweep.clusters.job_worker"
 CONNECTION = "connection.json"  # in the run's folder: how a job finds the driver
@@ -41,10 +41,8 @@ _LOG_LINES, _LOG_BYTES = 12, 4000
 Lines = tuple[str, ...]
 
 
-class JobSettings(Cluster):
+class JobSettings(ManagedCluster):
     """What all batch systems share, checked so that it stays text in a job script."""
-
-    may_refuse: ClassVar[bool] = True
 
     # Finds the new job's `id` in the answer to a submission.
     submitted_job: ClassVar[re.Pattern[str]]
