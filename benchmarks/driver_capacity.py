@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 from watching import print_table
 
-from foodsweep.arrays import Floats
 from foodsweep.cube.store.blocks import Replicates
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.storage import storage_at
 from foodsweep.cube.store.writing import Writer
+from foodsweep.numerics.arrays import Floats
 from foodsweep.sweep.batch import Batch, Result, compute_rows
 from foodsweep.sweep.clusters import dask_executor
 from foodsweep.sweep.clusters.dask_executor import start_scheduler

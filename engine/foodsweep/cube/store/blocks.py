@@ -8,12 +8,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from foodsweep.arrays import Floats, Ints
+from foodsweep.core.variables import Outcome, Variable
 from foodsweep.cube.store import encoding
 from foodsweep.cube.store.root import CHECKSUMS, MESSAGES, Store
 from foodsweep.cube.store.schema import Schema, extra_shape
-from foodsweep.outcome import Outcome
-from foodsweep.variables import Variable
+from foodsweep.numerics.arrays import Floats, Ints
 
 CHECKSUM = np.dtype("uint32")
 

@@ -6,7 +6,7 @@ import queue
 import threading
 from collections.abc import Callable, Sequence
 
-from foodsweep.components import Component, parameter
+from foodsweep.core.components import Component, parameter
 from foodsweep.errors import InputError
 from foodsweep.sweep.batch import Batch, Result, compute
 from foodsweep.sweep.plan import Plan

@@ -9,7 +9,7 @@ import shlex
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from foodsweep.components import parameter
+from foodsweep.core.components import parameter
 from foodsweep.errors import InputError
 from foodsweep.sweep.clusters.base import Executor, Say, require_extra
 from foodsweep.sweep.clusters.job_queue import JobSettings, Lines, Submitted, check_name

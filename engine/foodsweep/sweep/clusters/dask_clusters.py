@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from foodsweep.components import parameter
+from foodsweep.core.components import parameter
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.sweep.clusters.base import Cluster, Executor, ManagedCluster, Say
 from foodsweep.sweep.plan import Plan

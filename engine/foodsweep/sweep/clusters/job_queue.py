@@ -18,7 +18,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar
 
-from foodsweep.components import parameter
+from foodsweep.core.components import parameter
 from foodsweep.errors import InputError
 from foodsweep.sweep.clusters import janitor
 from foodsweep.sweep.clusters.base import MAX_WORKERS, ManagedCluster

@@ -1,0 +1,248 @@
+"""What all dynamic models share: the run, harvesting, the acceptance rule and body masses."""
+
+import copy
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from foodsweep.core.components import Idle, Parts, parameter
+from foodsweep.core.variables import Outcome
+from foodsweep.errors import InputError
+from foodsweep.models.base import Model
+from foodsweep.models.community import Community
+from foodsweep.numerics.arrays import Bools, Floats, described, is_real, real_array
+from foodsweep.solver.coefficients import Coefficients
+from foodsweep.solver.own.equations import Equations
+from foodsweep.solver.settings import Dynamics, Solver
+from foodsweep.webs.generators.base import WebGenerator
+from foodsweep.webs.source import GivenWebs, WebSource, without_self_links
+from foodsweep.webs.web import Web
+
+TROPHIC_GROUPS = ("consumers", "top_predators", "carnivores", "herbivores", "producers", "all")
+
+
+def trophic_group(web: Web, name: str) -> Bools:
+    """Herbivores eat only producers; carnivores are the other consumers; no other species eats a top one."""
+    consumers = ~web.producers
+    if name == "top_predators":
+        return consumers & (web.adjacency.sum(axis=0) == web.adjacency.diagonal())
+    carnivores = web.adjacency @ consumers
+    return {
+        "consumers": consumers,
+        "carnivores": carnivores,
+        "herbivores": consumers & ~carnivores,
+        "producers": web.producers,
+        "all": np.ones_like(consumers),
+    }[name]
+
+
+class DynamicModel(Model):
+    """A recipe for the coefficients of the general equation. A subclass defines `coefficients`."""
+
+    harvest_rate: float = parameter(0.0, "extra mortality of the harvested group", units="1/time", minimum=0)
+    harvested: str = parameter("top_predators", "the trophic group that is harvested", choices=TROPHIC_GROUPS)
+    min_persistence: float = parameter(
+        0.0, "redraw until this share of the species, rounded down, survives", minimum=0, maximum=1
+    )
+    max_draws: int = parameter(1000, "most draws in search of an accepted community", minimum=1)
+
+    def coefficients(self, web: Web, rng: np.random.Generator) -> Dynamics:
+        """The equations for one web, whose `masses` are those that `body_masses` gave."""
+        raise InputError(f"{type(self).__name__} must define coefficients(self, web, rng).")
+
+    def body_masses(self, web: Web, rng: np.random.Generator) -> Floats | None:
+        return web.masses
+
+    def initial_biomass(self, web: Web, rng: np.random.Generator) -> Floats:
+        return 0.05 + 0.95 * rng.random(web.richness)
+
+    def provides(self, source: WebSource) -> frozenset[str]:
+        always = frozenset({"matrix", "biomasses", "fluxes", "efficiencies", "run", "dynamics"})
+        has_own_masses = type(self).body_masses is not DynamicModel.body_masses
+        return always | ({"masses"} if has_own_masses else source.provides & {"masses"})
+
+    @property
+    def allowed_draws(self) -> int:
+        return self.max_draws if self.min_persistence else 1
+
+    @property
+    def is_stackable(self) -> bool:
+        """Whether its recipe takes a `WebStack` and a `StackedStream`. Only a class's own answer counts."""
+        return not (self.min_persistence or self.harvest_rate)
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        if not self.harvest_rate:
+            yield "harvested", "harvest_rate is 0"
+        if not self.min_persistence:
+            yield "max_draws", "min_persistence is 0, so the first draw is accepted"
+
+    def accepts(self, community: Community) -> bool:
+        # The small addend keeps 0.29 × 100 from rounding down to 28.
+        return len(community.members) >= math.floor(self.min_persistence * community.web.richness + 1e-9)
+
+    def set_up(self, web: Web, rng: np.random.Generator) -> tuple[Dynamics, Floats, Floats | None]:
+        """One web's equations with any harvest, its initial biomasses and its body masses."""
+        # The start is drawn first, so that cells which differ in the model's parameters share it.
+        initial = self._one_for_each(web, self.initial_biomass(web, rng), "initial_biomass")
+        masses, sized = self.body_masses(web, rng), web
+        if masses is not web.masses:
+            masses = self._one_for_each(web, masses, "body_masses")
+            sized = copy.copy(web)  # unlike dataclasses.replace, this keeps the trophic levels
+            object.__setattr__(sized, "masses", masses)
+        dynamics = self.coefficients(sized, rng)
+        if not hasattr(dynamics, "start"):
+            name, kind = type(self).__name__, type(dynamics).__name__
+            raise InputError(f"{name}.coefficients must return Coefficients, not {kind}.")
+        if self.harvest_rate:
+            dynamics = dynamics.with_extra_mortality(self.harvest_rate * trophic_group(web, self.harvested))
+        return dynamics, initial, masses
+
+    def community(
+        self, web: Web, rng: np.random.Generator, solver: Solver, record: bool = False
+    ) -> Community:
+        dynamics, initial, masses = self.set_up(web, rng)
+        run = solver.run(dynamics, initial, masses, record)
+        alive = run.final_biomass > 0
+        community = Community(
+            web=web,
+            outcome=run.outcome,
+            alive=alive,
+            members=alive.nonzero()[0],
+            jacobian=run.jacobian,
+            biomasses=run.mean_biomass,
+            masses=masses,
+            run=run,
+            dynamics=dynamics,
+            solver=solver,
+            known_eigen=run.eigen,
+        )
+        if isinstance(dynamics, Coefficients) and run.outcome != Outcome.FAILED:
+            community.efficiencies = np.where(web.adjacency, dynamics.efficiency, 0.0)
+            community.compute_fluxes = lambda: dynamics.fluxes(run.mean_biomass)
+        return community
+
+    def _one_for_each(self, web: Web, values: Any, method: str) -> Floats:
+        # A mass that the web leaves unknown may stay so.
+        has_gaps = method == "body_masses" and web.masses is not None and np.isnan(web.masses).any()
+        return real_array(values, (web.richness,), f"{type(self).__name__}.{method}", finite=not has_gaps)
+
+
+class SizedModel(DynamicModel):
+    """A dynamic model whose rates follow body mass, in units of a typical producer's.
+
+    m = Z^(trophic level − 1), times a log-normal scatter for consumers. Masses that the web brings take
+    precedence. They are divided by the geometric mean of the producers' known masses; if there is none, by
+    the factor that puts them on Z^(trophic level − 1) on average. Unknown masses follow the formula.
+    """
+
+    mass_ratio: float = parameter(10.0, "Z: body mass of a consumer over that of its resource", above=0)
+    mass_scatter: float = parameter(
+        0.0, "standard deviation of a consumer's log10 mass about its trophic level's", minimum=0, maximum=10
+    )
+    use_web_masses: bool = parameter(True, "take body masses from the web's file where it has them")
+    efficiency: float | None = parameter(
+        None, "assimilation efficiency on all food, unless set for one kind", above=0, maximum=1
+    )
+    herbivore_efficiency: float | None = parameter(
+        None, "efficiency on producers; unset, it is `efficiency`, or else 0.45", above=0, maximum=1
+    )
+    carnivore_efficiency: float | None = parameter(
+        None, "efficiency on animals; unset, it is `efficiency`, or else 0.85", above=0, maximum=1
+    )
+
+    def assimilation(self, web: Web) -> Floats:
+        """The efficiency on each resource, as one row."""
+        on_producers = self.herbivore_efficiency or self.efficiency or 0.45
+        on_animals = self.carnivore_efficiency or self.efficiency or 0.85
+        return np.where(web.producers, on_producers, on_animals)[..., None, :]
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield from super().idle_parameters(cell)
+        if self.herbivore_efficiency and self.carnivore_efficiency:
+            yield "efficiency", "herbivore_efficiency and carnivore_efficiency take its place"
+        if not isinstance(cell.web, GivenWebs):
+            if "masses" not in cell.web.provides and isinstance(cell.web, WebGenerator):
+                yield "use_web_masses", "generated webs have no body masses"
+        elif cell.web.web.masses is None:
+            yield "use_web_masses", "the web has no body masses"
+        elif self.use_web_masses and (cell.web.web.masses > 0).all():
+            yield (
+                "mass_ratio mass_scatter",
+                "the web's own masses are used, unless use_web_masses is false",
+            )
+
+    def check_source(self, source: WebSource) -> None:
+        if not isinstance(source, GivenWebs):
+            return
+        web = source.web if source.cannibalism else without_self_links(source.web)
+        if (unfed := np.flatnonzero(np.isnan(web.trophic_levels))).size:
+            name = web.names[unfed[0]] if web.names else unfed[0]
+            detritus = "" if web.living is None else " If it lives on detritus, set web.keep_nonliving=true."
+            raise InputError(
+                f"In the web '{web.label}', no food chain links species {name} to a producer, so it has no "
+                "trophic level to take a mass from. Check the web's orientation, or add the missing link."
+                + detritus
+            )
+
+    def body_masses(self, web: Web, rng: np.random.Generator) -> Floats:
+        # Cycles can give trophic levels in the hundreds, and masses past the range of a float.
+        logs = np.minimum(np.maximum(math.log(self.mass_ratio) * (web.trophic_levels - 1), -138.0), 138.0)
+        expected = masses = np.exp(logs)
+        if self.mass_scatter:
+            masses = expected * 10 ** (self.mass_scatter * rng.standard_normal(web.richness) * ~web.producers)
+        if self.use_web_masses and web.masses is not None and (known := web.masses > 0).any():
+            anchors = known & web.producers if (known & web.producers).any() else known
+            unit = np.exp(np.log(web.masses[anchors] / expected[anchors]).mean())
+            masses = np.where(known, web.masses / unit, masses)
+        return masses
+
+
+class EquationModel(DynamicModel):
+    """A dynamic model given by its right-hand side.
+
+    A subclass defines `derivative(state, *arguments)`, which returns dB/dt, and may define
+    `jacobian(state, *arguments)`, whose entry [i, j] is the derivative of dB_i/dt by B_j. Both are plain
+    functions, without `self`. The state holds every species of the web, with 0 for the extinct, and then
+    any nutrients. If `derivative` is numba-jitted the steps are compiled; otherwise SciPy takes them.
+    """
+
+    derivative: ClassVar[Callable[..., Floats] | None] = None
+    jacobian: ClassVar[Callable[..., Floats] | None] = None
+
+    def arguments(self, web: Web, rng: np.random.Generator) -> tuple[Any, ...]:
+        """What the two functions get after the state. It is called once for each replicate."""
+        return ()
+
+    def initial_nutrients(self, web: Web, rng: np.random.Generator) -> Floats:
+        """Further state variables at the start. They stay positive, never die out and are not species."""
+        return np.empty(0)
+
+    def validate(self) -> None:
+        if not callable(type(self).derivative):
+            raise InputError(f"{type(self).__name__} must define derivative(state, *arguments).")
+
+    def provides(self, source: WebSource) -> frozenset[str]:
+        return super().provides(source) - {"fluxes", "efficiencies"}
+
+    def coefficients(self, web: Web, rng: np.random.Generator) -> Equations:
+        model = type(self)
+        assert model.derivative is not None
+        arguments = self.arguments(web, rng)
+        if not isinstance(arguments, tuple):
+            raise InputError(f"{model.__name__}.arguments must return a tuple, such as (attack,).")
+        given = self.initial_nutrients(web, rng)
+        nutrients = np.array(given if is_real(given) else np.nan, dtype=np.float64, ndmin=1)
+        if nutrients.ndim != 1 or not (np.isfinite(nutrients) & (nutrients > 0)).all():
+            raise InputError(
+                f"{model.__name__}.initial_nutrients must return a list of positive numbers, "
+                f"but gave {described(given)}."
+            )
+        return Equations(
+            derivative=model.derivative,
+            jacobian=model.jacobian,
+            arguments=arguments,
+            consumers=~web.producers,
+            nutrients=nutrients,
+        )
