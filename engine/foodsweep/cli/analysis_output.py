@@ -9,7 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 import pandas as pd
 
-from foodsweep import tables
+from foodsweep.core import tables
 from foodsweep.core.files import replacing
 from foodsweep.pipeline.analysis import Analysis
 

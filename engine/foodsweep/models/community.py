@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -12,11 +12,8 @@ from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Bools, Floats, Ints, described, is_real, real_array
 from foodsweep.numerics.eigenvalues import Eigen, spectrum_of
+from foodsweep.solver.settings import Run, Solver
 from foodsweep.webs.web import Web
-
-if TYPE_CHECKING:
-    from foodsweep.solver.run import Run
-    from foodsweep.solver.settings import Solver
 
 Value = TypeVar("Value")
 
@@ -52,11 +49,11 @@ class Community:
     efficiencies: Floats | None = None  # axes (consumer, resource)
     compute_fluxes: Callable[[], Floats] | None = None  # deferred, as few metrics read them
     self_regulation: Floats | None = None  # what row scaling divides by, where that is not |J_ii|
-    run: "Run | None" = None
+    run: Run | None = None
     dynamics: Any = None  # what `solver.run` takes, for experiments that perturb it
-    solver: "Solver | None" = None
+    solver: Solver | None = None
     draws: int = 1
-    known_eigen: Eigen | None = None  # of `jacobian`, where the solver has analysed it already
+    known_spectrum: tuple[Any, ...] | None = None  # the fields of `eigen`, where the solver has found them
 
     @property
     def matrix(self) -> Floats:
@@ -96,7 +93,7 @@ class Community:
     @_Once
     def eigen(self) -> Eigen:
         """The Jacobian's spectrum and verdict, computed once for all metrics."""
-        return self.known_eigen or spectrum_of(self.matrix)
+        return Eigen(*self.known_spectrum) if self.known_spectrum else spectrum_of(self.matrix)
 
     @_Once
     def eigen_zero_diagonal(self) -> Eigen:
@@ -117,7 +114,7 @@ class Community:
     def with_matrix(self, jacobian: Floats, members: Ints | None = None) -> "Community":
         """The same community with another matrix, and nothing left over from the old one."""
         kept = self.members if members is None else members
-        return dataclasses.replace(self, jacobian=jacobian, members=kept, known_eigen=None)
+        return dataclasses.replace(self, jacobian=jacobian, members=kept, known_spectrum=None)
 
 
 def checked_community(given: Any, source: str) -> Community:
@@ -178,4 +175,4 @@ def _scaled(community: Community) -> Community:
         "Give every species a loss rate or self-limitation, or set matrix.scale_rows=false.",
         stacklevel=1,
     )
-    return dataclasses.replace(community, jacobian=None, known_eigen=None)
+    return dataclasses.replace(community, jacobian=None, known_spectrum=None)

@@ -14,9 +14,9 @@ from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import REPLICATE, Axis, Schema, extra_shape
 from foodsweep.errors import InputError, NoWebError, unknown
 from foodsweep.models.community import Community
-from foodsweep.sweep.axes import as_number
 from foodsweep.sweep.batch import RowPacker
 from foodsweep.sweep.blas import one_blas_thread
+from foodsweep.sweep.config.values import as_number
 from foodsweep.sweep.run import changes
 from foodsweep.sweep.run.launch import Location, stored_job
 
