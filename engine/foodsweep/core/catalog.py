@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,20 @@ def entry(group: str, name: str) -> dict[str, Any]:
 def component_class(group: str, name: str) -> Any:
     module, _, attribute = entry(group, name)["_target_"].rpartition(".")
     return getattr(importlib.import_module(module), attribute)
+
+
+def built_in(group: str, name: str, given: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """A built-in component's class, or None for `none`; and its settings: those given, over its presets."""
+    presets = dict(entry(group, name))
+    return component_class(group, name) if presets.pop("_target_", None) else None, {**presets, **given}
+
+
+def metric_sets(listed: Iterable[Any]) -> list[Any]:
+    """What a list of metric sets stands for: those of every cube, then its own with `default` spelt out."""
+    return [
+        *CORE_METRICS,
+        *(n for node in listed for n in (DEFAULT_METRICS if node == "default" else [node])),
+    ]
 
 
 def name_of(target: str, group: str | None = None) -> str | None:

@@ -216,8 +216,7 @@ class Analyzer:
                     file=sys.stderr,
                 )
         else:
-            asked = [catalog.DEFAULT_METRICS if name == "default" else (name,) for name in self.metrics]
-            names = list(dict.fromkeys(sum(asked, catalog.CORE_METRICS)))
+            names = list(dict.fromkeys(catalog.metric_sets(self.metrics)))
         metrics = {name: _component("metrics", name, {}) for name in names}
         for name, metric in metrics.items():
             if self.metrics is not None and (lacking := set(metric.needs) - provided):
@@ -232,8 +231,8 @@ def _warn(text: str) -> None:
 
 
 def _component(group: str, name: str, values: Mapping[str, Any]) -> Any:
-    presets = {key: value for key, value in catalog.entry(group, name).items() if key != "_target_"}
-    return catalog.component_class(group, name)(**{**presets, **values})
+    kind, settings = catalog.built_in(group, name, values)
+    return kind(**settings)
 
 
 def _plain(variable: Variable, value: Any) -> Any:

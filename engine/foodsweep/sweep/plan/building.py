@@ -53,9 +53,7 @@ class ComponentFinder:
         assert name is not None
         if target:
             settings.pop("name", None)
-        presets = dict(catalog.entry(group, name))
-        built_in = catalog.component_class(group, name) if presets.pop("_target_", None) else None
-        return Choice(name, built_in, {**presets, **settings})
+        return Choice(name, *catalog.built_in(group, name, settings))
 
     def _users_class(self, group: str, target: str) -> type[Component]:
         if group not in _BASES:
@@ -133,11 +131,8 @@ def _chosen_stage(group: str, config: dict[str, Any], grid: dict[str, Any], find
 
 def _metric_stages(config: dict[str, Any], finder: ComponentFinder) -> dict[str, Stage]:
     listed = config.get("metrics") or []
-    nodes: list[Any] = list(catalog.CORE_METRICS)
-    for node in listed if isinstance(listed, list) else [listed]:
-        nodes += catalog.DEFAULT_METRICS if node == "default" else [node]
     stages: dict[str, Stage] = {}
-    for node in nodes:
+    for node in catalog.metric_sets(listed if isinstance(listed, list) else [listed]):
         choice = finder.choice("metrics", node)
         earlier = stages[choice.label].choices[0] if choice.label in stages else None
         if choice.label in PIPELINE_STAGES or (earlier and (earlier.target or choice.target)):
