@@ -5,6 +5,7 @@ import gc
 import os
 import signal
 import sys
+from contextlib import closing
 from types import SimpleNamespace
 
 import psutil
@@ -13,6 +14,9 @@ from distributed import Client, LocalCluster
 
 import foodsweep
 from foodsweep.sweep.clusters import dask_executor
+from foodsweep.sweep.clusters.dask_clusters import Local
+from foodsweep.sweep.config.request import compose
+from foodsweep.sweep.plan.planning import plan_sweep
 from tests.clusters.helpers import Sweep
 from tests.engine.support import ENVIRONMENT, PROBE, done, wait_for
 
@@ -56,6 +60,16 @@ def test_a_worker_is_replaced_however_long_its_replacements_die(sweep):
         doom.unlink()
         sweep.finish(driver)
     assert "Traceback" not in sweep.said
+
+
+@pytest.mark.slow
+def test_a_local_worker_that_dask_has_closed_for_good_is_replaced():
+    plan = plan_sweep(compose("base", PROBE)).plan
+    with closing(Local(workers=1).start(plan, print)) as executor:
+        client = executor.client
+        (first,) = client.nthreads()
+        client.retire_workers([first], close_workers=True)
+        wait_for(lambda: client.nthreads().keys() - {first})
 
 
 @pytest.mark.slow

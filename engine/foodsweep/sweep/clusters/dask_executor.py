@@ -228,7 +228,7 @@ class LocalExecutor(DaskExecutor):
         return "New ones are being started. If they keep dying, memory may be short. Ctrl-C stops."
 
     async def _replace_nannies(self) -> None:
-        """A nanny restarts its worker, but gives up for good once a start has failed."""
+        """A nanny restarts its worker, but not one that closed itself or whose start raised an error."""
         cluster = self.client.cluster
         while not self._closed:
             for name, nanny in list(cluster.workers.items()):
