@@ -228,10 +228,10 @@ def test_each_sheet_of_links_gets_its_own_species_and_the_others_are_named(tmp_p
 
 
 def test_many_files_get_one_summary(tmp_path, capsys):
-    write(tmp_path, {f"w{at}.csv": "predator,prey,date\nfox,vole,May\n" for at in range(30)})
+    write(tmp_path, {f"w{at}.csv": f"predator,prey,date{at}\nfox,vole,May\n" for at in range(30)})
     assert len(read_webs(tmp_path)) == 30
     summary, hint = capsys.readouterr().err.splitlines()
-    assert summary.startswith("w0: ignored the columns: date (likewise 29 more webs")
+    assert summary.startswith("w0: ignored the columns: date0 (likewise 29 more webs")
     assert "--format json" in hint
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import foodsweep
 from foodsweep.cli.main import main
-from tests.readers.samples import EXAMPLES, FLUX_FILES, write
+from tests.readers.samples import EXAMPLES, FILES, FLUX_FILES, write
 
 OMNIVORY = "consumer,resource\nsnail,algae\n=roach,snail\n=roach,algae\n"
 POND, BAY, SOIL = (EXAMPLES / name for name in ("pond.csv", "bay_diet.csv", "soil_links.csv"))
@@ -111,6 +111,48 @@ def test_a_dynamic_model_uses_the_given_masses():
     ratios = analysis.community.masses / analysis.web.masses
     np.testing.assert_allclose(ratios, ratios[0])
     assert analysis.values["outcome"] != "static"
+
+
+def test_json_has_the_remarks_in_full_and_stderr_a_summary(tmp_path, command):
+    columns = [f"note {letter}" for letter in "abcdefghi"]
+    text = f"predator,prey,{','.join(columns)}\nfox,vole{',some' * 9}\nowl,vole\n"
+    write(tmp_path, {f"w{at}.csv": text for at in range(5)})
+    out, said = command(tmp_path, "--drop", "owl", "--metrics", "stability", "--format", "json")
+    assert len(said.splitlines()) == 3
+    expected = [
+        {"text": "ignored the columns", "names": columns},
+        {"text": "left out 1 species as asked", "names": ["owl"]},
+    ]
+    assert [record["remarks"] for record in json.loads(out)] == [expected] * 5
+
+
+def test_weighted_levels_stand_beside_the_others():
+    weighted, plain = foodsweep.analyze([FILES / "weighted_levels", POND], metrics=["structure", "species"])
+    assert weighted.values["species_weighted_trophic_level"] == pytest.approx([3.07, 2.1, 2, 1])
+    assert [weighted.values[f"max_{kind}trophic_level"] for kind in ("", "weighted_")] == pytest.approx(
+        [3.25, 3.07]
+    )
+    assert np.isnan(plain.values["mean_weighted_trophic_level"])
+
+
+def test_a_species_with_a_mass_needs_no_trophic_level():
+    loop = FILES / "masses/loop.csv"
+    (analysis,) = foodsweep.analyze(loop, model="bioenergetic", metrics=["species"])
+    masses = dict(zip(analysis.web.names, analysis.community.masses, strict=True))
+    # The shrimp and the goby, at levels 2 and 3, set the unit: their masses average 10 and 100.
+    unit = np.sqrt(0.01 / 10 * 5 / 100)
+    assert [masses["silt"], masses["whirl cell"]] == pytest.approx([1, 1e-9 / unit])
+    for parameters in ({"use_web_masses": False}, {"metabolic_class": "by_level"}):
+        with pytest.raises(foodsweep.InputError, match="whirl cell"):
+            foodsweep.analyze(loop, model="bioenergetic", parameters=parameters)
+
+
+def test_a_sweep_drops_species_and_names_those_without_a_mass(tmp_path, capsys):
+    web = {"name": "file", "path": str(FILES / "masses/partial.csv"), "drop": ["spot goby"]}
+    sweep = {"web": web, "model": "interaction_matrix", "replicates": 1}
+    assert foodsweep.run(sweep, ["cluster=serial"], out=tmp_path / "cube.zarr").species_count == 4
+    assert "fills in: giant wrack" in capsys.readouterr().err
+    assert (foodsweep.resume(tmp_path / "cube.zarr", ["replicates=2"]).species_count == 4).all()
 
 
 def test_a_sweep_over_files_agrees_with_analyze_and_outlives_them(tmp_path):

@@ -70,6 +70,7 @@ def test_the_mass_balance_matches_that_of_ewe(data):
         ours.consumption_ratios, theirs["Consumption / biomass (/year)"].fillna(0), rtol=1e-5
     )
     np.testing.assert_allclose(ours.ecotrophic_efficiencies, theirs["Ecotrophic Efficiency"], rtol=1e-5)
+    np.testing.assert_allclose(ours.weighted_trophic_levels, theirs["Trophic level"], rtol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -98,10 +98,11 @@ def execute(args: argparse.Namespace) -> int:
         try:
             if isinstance(web, InputError):
                 raise web
-            analyses.append(analyzer.analyze(web))
+            analyses.append(analyzer.analyze(web, remarks))
         except InputError as error:
             failures += 1
             print(f"foodsweep: {error}", file=sys.stderr)
+    print_remarks(analyzer.choices)
     if not analyses:
         return 2
     WRITERS[args.format](analyses, sys.stdout)

@@ -57,6 +57,10 @@ class Structure(Metric):
         Variable("omnivory", "share of the species that eat others at more than one trophic level"),
         Variable("mean_trophic_level", "mean trophic level"),
         Variable("max_trophic_level", "highest trophic level"),
+        Variable("mean_weighted_trophic_level", "mean trophic level weighted by diet, if links have weights"),
+        Variable(
+            "max_weighted_trophic_level", "highest trophic level weighted by diet, if links have weights"
+        ),
         Variable("incoherence_without_self_links", "trophic incoherence q without self-links"),
     )
 
@@ -67,6 +71,7 @@ class Structure(Metric):
         highest_prey = np.where(plain.adjacency, levels, -np.inf).max(axis=1)
         lowest_prey = np.where(plain.adjacency, levels, np.inf).min(axis=1)
         omnivores = highest_prey - lowest_prey > _SAME_LEVEL
+        weighted = web.weighted_trophic_levels if web.has_weights else np.array(np.nan)
         return {
             "mean_degree": web.links / web.richness,
             "basal_share": web.producers.mean(),
@@ -75,6 +80,8 @@ class Structure(Metric):
             "omnivory": np.nan if np.isnan(levels).any() else omnivores.mean(),
             "mean_trophic_level": levels.mean(),
             "max_trophic_level": levels.max(),
+            "mean_weighted_trophic_level": weighted.mean(),
+            "max_weighted_trophic_level": weighted.max(),
             "incoherence_without_self_links": incoherence(plain.adjacency, plain.trophic_levels),
         }
 

@@ -64,6 +64,11 @@ class Species(Metric):
         Variable("species_mass", "body mass as the model uses it", units="mass", dims=(SPECIES,)),
         Variable("species_trophic_level", "trophic level in the web as generated or read", dims=(SPECIES,)),
         Variable(
+            "species_weighted_trophic_level",
+            "trophic level weighted by diet, if links have weights",
+            dims=(SPECIES,),
+        ),
+        Variable(
             "extinction_time", "time of extinction; missing for survivors", units="time", dims=(SPECIES,)
         ),
     )
@@ -73,6 +78,9 @@ class Species(Metric):
             "species_biomass": community.biomasses,
             "species_mass": community.masses,
             "species_trophic_level": community.web.trophic_levels,
+            "species_weighted_trophic_level": community.web.weighted_trophic_levels
+            if community.web.has_weights
+            else None,
             "extinction_time": community.run.extinction_times if community.run else None,
         }
         return {name: value for name, value in values.items() if value is not None}

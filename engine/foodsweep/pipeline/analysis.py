@@ -21,7 +21,8 @@ from foodsweep.metrics.loops.weights import Loop, heaviest_loops
 from foodsweep.models.base import Model
 from foodsweep.models.community import Community, MatrixView
 from foodsweep.pipeline.replicates import Pipeline
-from foodsweep.readers.source import WebFile, read_webs
+from foodsweep.readers.base import Remark, print_remarks
+from foodsweep.readers.source import WebFile, read_with_remarks
 from foodsweep.webs.web import Web
 
 # The sets that are measured unless others are named, each up to the size at which it takes seconds.
@@ -48,6 +49,7 @@ class Analysis:
     community: Community = dataclasses.field(repr=False)
     variables: tuple[Variable, ...] = dataclasses.field(repr=False)
     values: dict[str, Any]
+    remarks: tuple[Remark, ...] = dataclasses.field(default=(), repr=False)  # on reading the web
 
     @property
     def web(self) -> Web:
@@ -76,6 +78,7 @@ class Analysis:
             "model": self.model,
             **self.values,
             "heaviest_loops": self.heaviest_loops,
+            "remarks": [{"text": remark.text, "names": list(remark.names)} for remark in self.remarks],
         }
 
 
@@ -96,9 +99,13 @@ def analyze(
     """
     analyzer = Analyzer(model, efficiency, parameters or {}, metrics, seed)
     webs = [source] if isinstance(source, Web) else source
+    remarks: list[Remark] = []
     if not (isinstance(webs, list | tuple) and webs and all(isinstance(web, Web) for web in webs)):
-        webs = read_webs(source, **analyzer.reading_options(reading))
-    return [analyzer.analyze(web) for web in webs]
+        webs, remarks = read_with_remarks(source, **analyzer.reading_options(reading))
+    try:
+        return [analyzer.analyze(web, remarks) for web in webs]
+    finally:
+        print_remarks(analyzer.choices)
 
 
 def fitting_model(web: Web, has_efficiency: bool) -> tuple[str, str]:
@@ -128,6 +135,7 @@ class Analyzer:
     parameters: Mapping[str, Any]
     metrics: Sequence[str] | None
     seed: int
+    choices: list[Remark] = dataclasses.field(default_factory=list)  # each web's model, and why
 
     def __post_init__(self) -> None:
         for name in self.metrics or ():
@@ -142,7 +150,7 @@ class Analyzer:
             return {**options, "content": "community_matrix"}
         return options
 
-    def analyze(self, web: Web) -> Analysis:
+    def analyze(self, web: Web, remarks: Sequence[Remark] = ()) -> Analysis:
         source = WebFile().bound_to(web)
         name, model = self._chosen(web)
         model.check_source(source)
@@ -167,7 +175,9 @@ class Analyzer:
         if "max_loop_species" in values:
             members = [int(index) for index in values["max_loop_species"] if not math.isnan(index)]
             values["max_loop_species"] = community.web.named(np.array(members, dtype=np.int64))
-        return Analysis(name, community, variables, {"outcome": OUTCOME_NAMES[community.outcome], **values})
+        values = {"outcome": OUTCOME_NAMES[community.outcome], **values}
+        own = tuple(remark for remark in remarks if remark.concerns(web.label))
+        return Analysis(name, community, variables, values, own)
 
     @cached_property
     def _given(self) -> set[str]:
@@ -193,7 +203,7 @@ class Analyzer:
             remarks.append("it takes no efficiency, so that has no effect")
         if not model.deterministic:
             remarks.append(f"one random draw, with seed {self.seed}")
-        print(f"{web.label}: model {name} ({'; '.join(remarks)})", file=sys.stderr)
+        self.choices.append(Remark(web.label, f"model {name} ({'; '.join(remarks)})"))
         return name, model
 
     def _model(self, name: str) -> Model:

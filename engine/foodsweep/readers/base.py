@@ -136,7 +136,9 @@ def print_remarks(remarks: Iterable[Remark]) -> None:
         elif webs := list(labels.pop(kind, ())):
             others = f"likewise {len(webs) - 1} more webs: {listed(webs[1:], 3)}"
             print(f"{remark.label}: {remark} ({others})", file=sys.stderr)
-    if shared:
+    if len({str(remark) for kind, remark in zip(kinds, remarks, strict=True) if kind in shared}) > len(
+        shared
+    ):
         print("'foodsweep analyze --format json' gives every web's remarks in full.", file=sys.stderr)
 
 

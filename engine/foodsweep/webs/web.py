@@ -75,6 +75,10 @@ class Web:
         """s_i = 1 + the mean level of i's prey."""
         return trophic_levels(self.adjacency)
 
+    @property
+    def has_weights(self) -> bool:
+        return self.fluxes is not None or self.diets is not None or self.preferences is not None
+
     @cached_property
     def weighted_trophic_levels(self) -> Floats:
         """s_i = 1 + the mean level of i's prey, each weighted by its share of the diet, as Ecopath has it.

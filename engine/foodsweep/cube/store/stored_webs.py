@@ -13,12 +13,15 @@ from foodsweep.cube.store.storage import Storage
 from foodsweep.errors import InputError
 from foodsweep.webs.web import Web
 
+# Random streams are keyed by the digest, and these fields only inform the weighted trophic levels.
+_OUTSIDE_DIGEST = ("label", "nonliving_shares", "primary_shares")
+
 
 def digest_of(web: Web) -> str:
     """A name for the web's content, whatever its label."""
     digest = hashlib.sha256()
     for name, value in sorted(web.known().items()):
-        if name != "label":
+        if name not in _OUTSIDE_DIGEST:
             array = np.asarray(value)
             if array.dtype.kind == "f":
                 array = np.where(np.isnan(array), np.nan, array + 0.0)

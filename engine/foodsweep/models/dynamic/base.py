@@ -165,13 +165,14 @@ class SizedModel(DynamicModel):
         if not isinstance(source, GivenWebs):
             return
         web = source.web if source.cannibalism else without_self_links(source.web)
-        if (unfed := np.flatnonzero(np.isnan(web.trophic_levels))).size:
+        is_weighed = web.masses > 0 if self.use_web_masses and web.masses is not None else np.False_
+        if (unfed := np.flatnonzero(np.isnan(web.trophic_levels) & ~is_weighed)).size:
             name = web.names[unfed[0]] if web.names else unfed[0]
             detritus = "" if web.living is None else " If it lives on detritus, set web.keep_nonliving=true."
             raise InputError(
                 f"In the web '{web.label}', no food chain links species {name} to a producer, so it has no "
-                "trophic level to take a mass from. Check the web's orientation, or add the missing link."
-                + detritus
+                "trophic level to take a mass from. Give its mass, check the web's orientation, or add the "
+                "missing link." + detritus
             )
 
     def body_masses(self, web: Web, rng: np.random.Generator) -> Floats:
@@ -181,8 +182,9 @@ class SizedModel(DynamicModel):
         if self.mass_scatter:
             masses = expected * 10 ** (self.mass_scatter * rng.standard_normal(web.richness) * ~web.producers)
         if self.use_web_masses and web.masses is not None and (known := web.masses > 0).any():
-            anchors = known & web.producers if (known & web.producers).any() else known
-            unit = np.exp(np.log(web.masses[anchors] / expected[anchors]).mean())
+            anchors = known & web.producers if (known & web.producers).any() else known & ~np.isnan(expected)
+            ratios = web.masses[anchors] / expected[anchors] if anchors.any() else web.masses[known].min()
+            unit = np.exp(np.log(ratios).mean())
             masses = np.where(known, web.masses / unit, masses)
         return masses
 

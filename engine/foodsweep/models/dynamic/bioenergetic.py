@@ -107,6 +107,13 @@ class Bioenergetic(SizedModel):
 
     def check_source(self, source: WebSource) -> None:
         super().check_source(source)
+        if self.metabolic_class == "by_level" and isinstance(source, GivenWebs):
+            web = source.web
+            for name in web.named(np.isnan(web.trophic_levels))[:1]:
+                raise InputError(
+                    f"metabolic_class=by_level needs trophic levels, but {name} in '{web.label}' has none. "
+                    "Choose invertebrate, ectotherm_vertebrate or from_web."
+                )
         if self.metabolic_class != "from_web":
             return
         if "metabolic_classes" not in source.provides:
