@@ -1,5 +1,6 @@
 """The forms in which webs are really kept: each gives the web that its author meant."""
 
+import dataclasses
 import gzip
 import json
 import shutil
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 from foodsweep import InputError, read_web, read_webs
+from foodsweep.cube.store.stored_webs import digest_of
 from tests.readers.samples import ECOPATH_FILES, FILES, LINKS, SCOR, assert_same, by_name, links_of, write
 
 COVE = {("mud shrimp", "glass alga"), ("spot goby", "mud shrimp")}
@@ -143,6 +145,13 @@ def test_levels_weighted_by_diet(tmp_path):
         write(tmp_path, {**files, "m_model.csv": files["m_model.csv"].replace("zoo,0,", "zoo,0.6,")})
     )
     assert web.weighted_trophic_levels[1] == pytest.approx(1.4)
+
+
+def test_a_stored_web_without_the_shares_of_detritus_keeps_its_streams_and_has_no_weighted_levels(tmp_path):
+    web = read_web(write(tmp_path, ECOPATH_FILES["plain"]))
+    stored = dataclasses.replace(web, nonliving_shares=None)
+    assert digest_of(stored) == digest_of(web)
+    assert np.isnan(stored.weighted_trophic_levels).all()
 
 
 def test_weighted_levels_are_unknown_only_where_no_chain_ends():

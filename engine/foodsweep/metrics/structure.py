@@ -71,8 +71,7 @@ class Structure(Metric):
         highest_prey = np.where(plain.adjacency, levels, -np.inf).max(axis=1)
         lowest_prey = np.where(plain.adjacency, levels, np.inf).min(axis=1)
         omnivores = highest_prey - lowest_prey > _SAME_LEVEL
-        weighted = web.weighted_trophic_levels if web.has_weights else np.array(np.nan)
-        return {
+        values = {
             "mean_degree": web.links / web.richness,
             "basal_share": web.producers.mean(),
             "cannibal_count": web.links - plain.links,
@@ -80,10 +79,12 @@ class Structure(Metric):
             "omnivory": np.nan if np.isnan(levels).any() else omnivores.mean(),
             "mean_trophic_level": levels.mean(),
             "max_trophic_level": levels.max(),
-            "mean_weighted_trophic_level": weighted.mean(),
-            "max_weighted_trophic_level": weighted.max(),
             "incoherence_without_self_links": incoherence(plain.adjacency, plain.trophic_levels),
         }
+        if web.has_weights:
+            values["mean_weighted_trophic_level"] = web.weighted_trophic_levels.mean()
+            values["max_weighted_trophic_level"] = web.weighted_trophic_levels.max()
+        return values
 
 
 class ChainLength(Metric):

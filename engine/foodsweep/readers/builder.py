@@ -247,6 +247,8 @@ def tidied(web: Web, reading: Reading) -> Web:
     dropped = named(web, options.listed("drop"))
     if web.living is not None and not options.keep_nonliving:
         dropped &= web.living
+    elif web.living is not None:
+        web = dataclasses.replace(web, nonliving_shares=np.zeros(web.richness))
     web = _without_species(web, dropped, "species", "as asked", reading)
     if web.community_matrix is not None:
         if not web.richness:

@@ -89,6 +89,9 @@ class Web:
         shares = self.diet_shares()
         if shares is None:
             return self.trophic_levels
+        if self.nonliving_shares is None and self.living is not None and self.living.all():
+            # Detritus was left out and its shares are lost, as in the stores of the first release.
+            return np.full(self.richness, np.nan)
         dead = np.zeros(self.richness) if self.nonliving_shares is None else self.nonliving_shares
         eaten = 1.0 if self.primary_shares is None else 1 - self.primary_shares
         dead = np.where(self.producers, dead > 0, dead)
