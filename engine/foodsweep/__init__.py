@@ -1,7 +1,8 @@
 """Distributed simulation sweeps for food-web stability.
 
-`run` computes a sweep and `open` reads its cube; `read_web` and `analyze` take a web of your own. The
-classes are the built-in components and the bases for yours. `foodsweep.plots` draws. All else is internal.
+`run` computes a sweep and `open` reads its cube; `read_web`, `analyze` and `simulate` take a web of your
+own. The classes are the built-in components and the bases for yours. `foodsweep.plots` draws. All else is
+internal.
 """
 
 import functools
@@ -87,6 +88,7 @@ if TYPE_CHECKING:
     from foodsweep.solver.coefficients import Coefficients as Coefficients
     from foodsweep.solver.coefficients import Nutrients as Nutrients
     from foodsweep.solver.settings import Solver as Solver
+    from foodsweep.sweep.run.simulating import simulate as simulate
     from foodsweep.webs.generators.base import WebGenerator as WebGenerator
     from foodsweep.webs.generators.cascade import Cascade as Cascade
     from foodsweep.webs.generators.cascade import GeneralizedCascade as GeneralizedCascade

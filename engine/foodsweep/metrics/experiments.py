@@ -1,6 +1,5 @@
 """Stability by simulation: removals and raised mortality, each started from the equilibrium."""
 
-import dataclasses
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -51,8 +50,8 @@ class Trials:
         return self._run(dynamics, self.equilibrium.final_biomass, self.equilibrium.final_nutrients)
 
     def response(self, run: Run) -> Response:
-        before = self.equilibrium.mean_biomass
-        shift = run.mean_biomass - before
+        before = self.equilibrium.biomass
+        shift = run.biomass - before
         return Response(extinctions(run), shift.sum() / before.sum(), np.abs(shift).sum())
 
     @cached_property
@@ -64,21 +63,11 @@ class Trials:
         return dynamics.own_rates()[: len(self.equilibrium.final_biomass)]
 
     def _run(self, dynamics: Any, biomass: Floats, nutrients: Floats) -> Run:
-        if nutrients.size:
-            dynamics = _with_initial_nutrients(dynamics, nutrients)
-        run = self._solver.run(dynamics, biomass, self._masses)
+        run = self._solver.run(dynamics.starting_at(nutrients), biomass, self._masses)
         if run.outcome == Outcome.FAILED:
             raise FloatingPointError(f"a perturbed run failed: {run.message}")
         self.unsettled += run.outcome == Outcome.UNSETTLED
         return run
-
-
-def _with_initial_nutrients(dynamics: Any, levels: Floats) -> Any:
-    if isinstance(dynamics, Coefficients) and dynamics.nutrients is not None:
-        return dataclasses.replace(
-            dynamics, nutrients=dataclasses.replace(dynamics.nutrients, initial=levels)
-        )
-    return dataclasses.replace(dynamics, nutrients=levels)
 
 
 def extinctions(run: Run) -> int:

@@ -100,7 +100,7 @@ class Pipeline:
         streams.seek(replicate)
         for draw in range(1, self.model.allowed_draws + 1):
             web = self.model.draw_web(self.web, streams.web)
-            self._check_web(web)
+            self.check_web(web)
             community = self.model.community(web, streams.model, self.solver, record)
             if not _is_built_in(type(self.model).community):
                 community = checked_community(community, f"{type(self.model).__name__}.community")
@@ -109,7 +109,7 @@ class Pipeline:
                 return self.matrix.apply(community)
         raise NoWebError(f"none of {self.model.allowed_draws} draws was accepted")
 
-    def _check_web(self, web: Any) -> None:
+    def check_web(self, web: Any) -> None:
         is_sources = type(self.model).draw_web is Model.draw_web
         source = type(self.web).__name__ if is_sources else f"{type(self.model).__name__}.draw_web"
         if not isinstance(web, Web):

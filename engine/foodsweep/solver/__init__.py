@@ -1,5 +1,6 @@
 """Runs equations until their outcome is known. The entry is `settings.Solver.run`.
 
 Read `integration` for what the stopping rule asks of an integrator, and then `stopping`. The integrators are
-`general`, for `Coefficients`, and `custom`, for equations that a user wrote.
+`general`, for `Coefficients`, and `custom`, for equations that a user wrote. `timed` ends a run at a
+given time instead.
 """

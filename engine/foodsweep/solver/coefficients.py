@@ -63,6 +63,12 @@ class Coefficients:
     def with_extra_mortality(self, rates: Floats) -> Self:
         return dataclasses.replace(self, loss=self.loss + rates)
 
+    def starting_at(self, nutrients: Floats) -> Self:
+        """The same equations, begun at the `final_nutrients` of a run."""
+        if self.nutrients is None:
+            return self
+        return dataclasses.replace(self, nutrients=dataclasses.replace(self.nutrients, initial=nutrients))
+
     def greatest_growth(self) -> Floats:
         """Each species' per-capita growth when it is rare, uneaten, and has unlimited food of its best kind.
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from foodsweep.core.components import Component, parameter
+from foodsweep.core.components import Component, Idle, Parts, parameter
 from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats
@@ -39,6 +39,12 @@ class Run:
     times: Floats | None = None  # these two only when recording
     trajectory: Floats | None = None
     message: str = ""  # why it failed
+    is_timed: bool = False  # whether it was to end at a given time
+
+    @property
+    def biomass(self) -> Floats:
+        """What metrics report: the biomass at a horizon, and otherwise the mean."""
+        return self.final_biomass if self.is_timed else self.mean_biomass
 
     @classmethod
     def of(cls, initial: Floats, ending: "Ending", recording: Floats | None = None) -> "Run":
@@ -74,8 +80,11 @@ class Run:
 
 
 class Solver(Component):
-    """Integrates a dynamic model to its steady state."""
+    """Integrates a dynamic model to its steady state, or to a fixed time."""
 
+    horizon: float | None = parameter(
+        None, "end at this time, and report the species as they are then", units="time", above=0, maximum=1e15
+    )
     extinction_threshold: float = parameter(
         1e-6, "a species is extinct below this biomass", units="biomass", minimum=1e-100
     )
@@ -92,10 +101,28 @@ class Solver(Component):
         False, "give oscillating and unsettled runs a Jacobian, at their mean biomass"
     )
 
+    def idle_parameters(self, cell: Parts) -> Idle:
+        if self.horizon:
+            yield "time_budget fast_forward", "a run to solver.horizon is stepped through to that time"
+
     def run(
-        self, dynamics: Dynamics, initial_biomass: Floats, masses: Floats | None = None, record: bool = False
+        self,
+        dynamics: Dynamics,
+        initial_biomass: Floats,
+        masses: Floats | None = None,
+        record: bool = False,
+        times: Floats | None = None,
     ) -> Run:
-        """Integrate until the outcome is known. `record` keeps the trajectory and changes nothing else."""
+        """Integrate until the outcome is known, or to the horizon.
+
+        `record` keeps the trajectory and changes nothing else. With rising `times`, the trajectory holds
+        just those, and the last of them is the horizon.
+        """
+        initial = np.array(initial_biomass, dtype=np.float64)
+        if initial.ndim != 1 or not 0 < initial.size == sum(0 <= b < math.inf for b in initial.tolist()):
+            raise InputError("Initial biomasses must be one finite number, 0 or more, for each species.")
+        if self.horizon or times is not None:
+            return self._run_timed(dynamics, initial, masses, record, times)
         # Numba and SciPy's solvers are slow to import, and a cluster's driver needs neither.
         integrate: Any
         if isinstance(dynamics, Coefficients):
@@ -103,13 +130,44 @@ class Solver(Component):
         else:
             from foodsweep.solver.custom.integration import integrate
 
-        initial = np.array(initial_biomass, dtype=np.float64)
-        if initial.ndim != 1 or not 0 < initial.size == sum(0 <= b < math.inf for b in initial.tolist()):
-            raise InputError("Initial biomasses must be one finite number, 0 or more, for each species.")
         thresholds = self.thresholds(initial, masses)
         return Run.of(
             initial, *integrate(dynamics, initial * (initial > thresholds), thresholds, self.rules, record)
         )
+
+    def _run_timed(
+        self, dynamics: Dynamics, initial: Floats, masses: Floats | None, record: bool, times: Floats | None
+    ) -> Run:
+        from foodsweep.solver.timed import run_through
+
+        integration = self.integration(dynamics, initial, masses, record and times is None)
+        stops = np.array([self.horizon]) if times is None else times
+        ending, path = run_through(
+            integration, stops, self.step_tolerance, self.step_budget, self.jacobian_at_mean
+        )
+        run = Run.of(initial, ending, integration.recording())
+        run.is_timed = True
+        if times is not None:
+            run.times, run.trajectory = times, path[:, : len(initial)]
+        if run.outcome == Outcome.FAILED and run.steps > self.step_budget:
+            run.message = (
+                f"the steps ran out at time {run.end_time:g} of {stops[-1]:g}; "
+                "raise solver.step_budget, or end the run sooner"
+            )
+        return run
+
+    def integration(
+        self, dynamics: Dynamics, initial: Floats, masses: Floats | None, record: bool = False
+    ) -> Any:
+        """An `Integration` that Python can lead, with a `recording`."""
+        kind: Any
+        if isinstance(dynamics, Coefficients):
+            from foodsweep.solver.general.stepwise import StepwiseIntegration as kind
+        else:
+            from foodsweep.solver.custom.integration import OwnIntegration as kind
+
+        thresholds = self.thresholds(initial, masses)
+        return kind(dynamics, initial * (initial > thresholds), thresholds, record)
 
     @property
     def rules(self) -> tuple[float, float, int, bool, bool]:

@@ -99,7 +99,7 @@ class DynamicModel(Model):
             alive=alive,
             members=alive.nonzero()[0],
             jacobian=run.jacobian,
-            biomasses=run.mean_biomass,
+            biomasses=run.biomass,
             masses=masses,
             run=run,
             dynamics=dynamics,
@@ -108,7 +108,7 @@ class DynamicModel(Model):
         )
         if isinstance(dynamics, Coefficients) and run.outcome != Outcome.FAILED:
             community.efficiencies = np.where(web.adjacency, dynamics.efficiency, 0.0)
-            community.compute_fluxes = lambda: dynamics.fluxes(run.mean_biomass)
+            community.compute_fluxes = lambda: dynamics.fluxes(run.biomass)
         return community
 
     def _one_for_each(self, web: Web, values: Any, method: str) -> Floats:

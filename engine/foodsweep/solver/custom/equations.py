@@ -29,6 +29,10 @@ class Equations:
     def with_extra_mortality(self, rates: Floats) -> Self:
         return dataclasses.replace(self, extra_mortality=self.extra_mortality + rates)
 
+    def starting_at(self, nutrients: Floats) -> Self:
+        """The same equations, begun at the `final_nutrients` of a run."""
+        return dataclasses.replace(self, nutrients=nutrients)
+
     def mortality(self) -> Floats:
         """The extra mortality for every entry of the state."""
         return np.append(self.extra_mortality * np.ones(len(self.consumers)), np.zeros(len(self.nutrients)))

@@ -43,12 +43,14 @@ def integrate(
     block, given = workspace_for(coefficients, biomass, thresholds, record)
     link()
     ending = _settle(block, *rules)
-    if not record:
-        return ending, None
-    counts, rows = block.view(np.int64), given[-1]
+    return ending, recording_of(block, given[-1]) if record else None
+
+
+def recording_of(block: Floats, rows: Floats) -> Floats:
+    counts = block.view(np.int64)
     # The last step stands after the rows that were kept, unless it is one of them.
     has_more = block[SLOT["steps"]] % counts[SLOT["record_stride"]] != 0
-    return ending, rows[: counts[SLOT["recorded"]] + has_more]
+    return rows[: counts[SLOT["recorded"]] + has_more]
 
 
 def workspace_for(

@@ -1,0 +1,94 @@
+"""One web's experiment. It is planned as a sweep of one replicate, and computed here without a store."""
+
+import dataclasses
+import os
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from foodsweep.core import catalog
+from foodsweep.errors import InputError
+from foodsweep.pipeline.simulation import simulated
+from foodsweep.solver.settings import Solver
+from foodsweep.sweep.blas import one_blas_thread
+from foodsweep.sweep.config.request import compose
+from foodsweep.sweep.plan.planning import PlannedSweep, plan_sweep
+from foodsweep.sweep.run.datasets import dataset_of
+
+# One run costs little, and its whole path is looked at, so it gets finer steps than a sweep's, and more.
+FINE_STEPS = {"step_tolerance": 1e-6, "step_budget": 1_000_000}
+
+
+def simulate(
+    web: Any,
+    model: Any = "allometric",
+    *,
+    initial_biomass: Any = None,
+    times: Any = None,
+    events: Iterable[Mapping[str, Any]] = (),
+    solver: Any = None,
+    seed: int = 0,
+    metrics: Sequence[Any] = ("default",),
+) -> xr.Dataset:
+    """Run a dynamic model on one web.
+
+    Args:
+        web: A file's path, a `Web`, or a generator, as an object or as in a config.
+        model: A dynamic model: its name, an object, or a mapping such as
+            `{"name": "bioenergetic", "temperature": 298}`.
+        initial_biomass: One number for all, a number for each species, or a mapping from names to numbers.
+            Species that are left out begin at the model's `start`.
+        times: Rising times at which to give the biomasses. The run begins at 0 and ends at the last. Without
+            them it goes on until its outcome is known, and the trajectory has the solver's own steps.
+        events: Mappings with a `time` and what happens then: `"remove": "pike"`, `"scale": {"pike": 0.5}`,
+            `"add": {"pike": 0.1}` or `"set": {"temperature": 298}`.
+        solver: The solver's settings, such as `{"horizon": 2000}`.
+        seed: Fixes what is random: a generated web, the start, and the model's own draws.
+        metrics: The metric sets to measure at the end, as in a config.
+
+    Returns:
+        The Dataset that `replay` gives, with `trajectory(time, species)`.
+
+    >>> import foodsweep
+    >>> pair = foodsweep.Web([[0, 0], [1, 0]], names=("alga", "snail"))
+    >>> run = foodsweep.simulate(pair, times=[0, 50, 100], events=[{"time": 50, "remove": "snail"}])
+    >>> run.biomass.values.round(4).tolist()
+    [0.9862, 0.0]
+    """
+    if isinstance(solver, Solver):
+        solver = solver.settings()
+    config = {"model": model, "solver": solver or {}, "seed": seed, "metrics": metrics}
+    return experiment(plan_one(web, config), initial_biomass, times, events)
+
+
+def plan_one(web: Any, config: Mapping[str, Any], overrides: Sequence[str] = ()) -> PlannedSweep:
+    """The checked plan of one replicate of one web. Its notes go to stderr."""
+    is_generator = isinstance(web, str) and web in catalog.names("web") and not os.path.isfile(web)
+    if isinstance(web, str | os.PathLike) and not is_generator:
+        web = {"name": "file", "path": web}
+    job = plan_sweep(compose({"web": web, "replicates": 1, "cluster": "serial", **config}, overrides))
+    for axis in job.plan.schema.axes:
+        if len(axis.labels) > 1:
+            raise InputError(
+                f"This takes one web and one value of each parameter, but {axis.name} has "
+                f"{len(axis.labels)}: {', '.join(map(str, axis.labels[:5]))}. Choose one, or run a sweep."
+            )
+    for note in job.notes:
+        print(f"Warning: {note}", file=sys.stderr)
+    return job
+
+
+def experiment(job: PlannedSweep, initial_biomass: Any, times: Any, events: Any) -> xr.Dataset:
+    pipeline, streams = job.plan.prepare([0] * len(job.plan.schema.axes))
+    if pipeline.null_model:
+        raise InputError("A null model changes the matrix and not the run. Leave it out, or run a sweep.")
+    if times is not None:
+        given = job.plan.grid.stages["solver"].choices[0].settings
+        unset = {name: value for name, value in FINE_STEPS.items() if name not in given}
+        pipeline = dataclasses.replace(pipeline, solver=dataclasses.replace(pipeline.solver, **unset))
+    with one_blas_thread():
+        community = simulated(pipeline, streams, initial_biomass, times, events)
+        measured = pipeline.measure(community, streams)
+    return dataset_of(community, job.plan.schema, measured)
