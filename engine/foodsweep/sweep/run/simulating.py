@@ -18,7 +18,7 @@ from foodsweep.sweep.plan.planning import PlannedSweep, plan_sweep
 from foodsweep.sweep.run.datasets import dataset_of
 
 # One run costs little, and its whole path is looked at, so it gets finer steps than a sweep's, and more.
-FINE_STEPS = {"step_tolerance": 1e-6, "step_budget": 1_000_000}
+FINE_STEPS: dict[str, Any] = {"step_tolerance": 1e-6, "step_budget": 1_000_000}
 
 
 def simulate(
