@@ -218,7 +218,9 @@ def integrate(coefficients, initial, threshold=1e-6, work=3e4, tolerance=1e-10, 
             sunk = np.where(dying, np.minimum(logs, floors[alive]), logs)
             trial = _follow(system, sunk, np.full(len(logs), -np.inf), pace[alive], work, tolerance)[1]
             _, second, last = _shifts(trial)
-            dying &= ~((second > 0) & (last > np.maximum(1.5 * second, 0.01)))
+            dying &= ~(
+                (second > 0) & (last > np.maximum(1.5 * second, 0.01 + 0.01 * np.ptp(trial[-1][1:], axis=0)))
+            )
         highest = np.exp(stretches[-1][2])
         if lift and not dying.any() and (rare := (highest < 0.1 * RARE) & (alive < size)).any():
             raised = state.copy()

@@ -82,7 +82,8 @@ def test_under_a_cycle_a_twin_dies_only_if_it_crowds_itself(crowding, threshold)
     assert (run.final_biomass > 0).tolist() == [True, True, not crowding]
 
 
-def test_under_a_cycle_a_specialist_gives_way_to_a_generalist():
+@pytest.mark.parametrize("start", [0.2, 1e-12])
+def test_under_a_cycle_a_specialist_gives_way_to_a_generalist(start):
     """Both break even while the two producers swing in step, but the specialist depletes its own."""
     attack = np.array([[0, 0, 0, 0], [0, 0, 0, 0], [0.5, 0.5, 0, 0], [1, 0, 0, 0]])
     web = Coefficients(
@@ -93,7 +94,7 @@ def test_under_a_cycle_a_specialist_gives_way_to_a_generalist():
         loss=np.array([0, 0, 0.1, 0.1]),
         capacity=2.0,
     )
-    run = Solver(extinction_threshold=1e-30).run(web, np.array([0.5, 0.4, 0.3, 0.2]))
+    run = Solver(extinction_threshold=1e-30).run(web, np.array([0.5, 0.4, 0.3, start]))
     assert run.outcome == Outcome.OSCILLATING
     assert (run.final_biomass > 0).tolist() == [True, True, True, False]
 

@@ -9,6 +9,7 @@ A species' footprint is its largest effect on a per-capita rate, in that rate's 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,12 @@ from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import also_in_kernels, kernel
 from foodsweep.solver.integration import CREEPING, Integration, Window
 
-FAINT = 1e-2  # a footprint
+# Footprints: of a species that is probed, of one on trial, and of one that the others do not feel.
+FAINT, TRIAL, SPENT = 1e-2, 1e-3, 3e-5
 SUNK = 1e-30  # the share of its biomass at which a species has no effect at all
 ROUNDING = 1e-12  # a rate below this, in a species' own time scale, may be 0
 MEASURABLE = 1e-10
+_NO_TWIN: Any = np.int64(-1)  # for a constant of Python's own, numba would compile the probe again
 
 
 @also_in_kernels
@@ -62,42 +65,77 @@ def remove_creeping(integration: Integration, before: Window, last: Window) -> i
 
 
 @also_in_kernels
-def remove_faint(integration: Integration, state: Floats, jacobian: Floats, speeds: Floats) -> int:
-    """Remove and count the faint species that fade. It is −1 if one at rest is creeping upward instead.
-
-    `state` is at rest and `speeds` empty, or they are the mean of a cycle and the drift under it.
-    """
-    own_rates, size, is_cycling = integration.own_rates, len(state), len(speeds) > 0
-    footprints, moves, removed = _footprints(state, jacobian, own_rates, is_cycling), np.zeros(size), 0
+def remove_at_rest(integration: Integration, state: Floats, jacobian: Floats) -> int:
+    """Remove and count those that fade too slowly for any residual. It is −1 if one creeps upward instead."""
+    footprints = _footprints(state, jacobian, integration.own_rates, np.False_)
+    moves, removed = np.zeros(len(state)), 0
     for species in range(len(integration.thresholds)):
-        if not 0 < footprints[species] < FAINT:
-            continue
-        held = np.full(size, 1.0 * is_cycling)
-        held[species] = 1.0
-        twin = _twin(integration, state, species, footprints) if is_cycling else -1
-        if is_cycling and twin < 0:
-            loss = -speeds[species] / own_rates[species]
-            is_sinking = 0 < loss < 3e-4 and footprints[species] < 3e-5
-            if is_sinking and (loss < MEASURABLE or _is_shadow(integration, state, species)):
-                removed += _doom(integration, moves, species, state[species], -speeds[species], 1.0)
-            continue
-        if not abs(_excess(integration, state, held, species, twin, SUNK)) <= ROUNDING:
-            continue
-        factor, excess = max(0.1, 1e-10 / footprints[species]), 0.0
-        while abs(excess) < MEASURABLE and factor * footprints[species] < 3 * FAINT:
-            factor *= 10.0
-            excess = _excess(integration, state, held, species, twin, factor)
-        if excess > 10 * ROUNDING and not is_cycling:
-            return -1
-        if excess < -10 * ROUNDING:
-            higher = _excess(integration, state, held, species, twin, 1.25 * factor)
-            if higher < excess:
-                power = math.log(higher / excess) / math.log(1.25)
-                speed = -excess * own_rates[species] * math.exp(-min(power * math.log(factor), 600.0))
-                removed += _doom(integration, moves, species, state[species], speed, power)
+        if 0 < footprints[species] < FAINT:
+            held = np.zeros(len(state))
+            held[species] = 1.0
+            found = _probe(integration, state, held, species, _NO_TWIN, footprints[species], moves)
+            if found < 0:
+                return -1
+            removed += found
     if removed:
         integration.leap(0.0, moves)
     return removed
+
+
+@also_in_kernels
+def probe_under_cycle(integration: Integration, mean: Floats, speeds: Floats, raised: Floats) -> int:
+    """Remove those that fade under a cycle, and raise for a trial those that are too rare to tell.
+
+    It counts the species that it moved. `raised` keeps by how much each was raised, or −1 after its trial.
+    """
+    own_rates, everyone = integration.own_rates, np.ones(len(mean))
+    footprints = _footprints(mean, integration.jacobian_at_rest(mean), own_rates, np.True_)
+    moves, moved = np.zeros(len(mean)), 0
+    for species in range(len(integration.thresholds)):
+        footprint, loss = footprints[species], -speeds[species] / own_rates[species]
+        if not 0 < footprint < FAINT:
+            continue
+        twin = _twin(integration, mean, species, footprints)
+        if twin >= 0:
+            moved += _probe(integration, mean, everyone, species, twin, footprint, moves) > 0
+        elif raised[species] > 0 and not loss and abs(math.log(footprint / TRIAL)) < 0.5:
+            moves[species], raised[species], moved = -raised[species], -1.0, moved + 1  # it is neutral
+        elif footprint < SPENT and 0 < loss < 10 * SPENT:
+            if loss < MEASURABLE or _is_shadow(integration, mean, species):
+                moved += _doom(integration, moves, species, mean[species], -speeds[species], 1.0)
+        elif footprint < SPENT and not (loss or raised[species]) and _is_shadow(integration, mean, species):
+            moves[species] = raised[species] = math.log(TRIAL / footprint)
+            moved += 1
+    if moved:
+        integration.leap(0.0, moves)
+    return moved
+
+
+@also_in_kernels
+def _probe(
+    integration: Integration,
+    state: Floats,
+    held: Floats,
+    species: int,
+    twin: int,
+    footprint: float,
+    moves: Floats,
+) -> int:
+    """1 if a species breaks even when sunk and loses when raised, which dooms it; −1 if it then gains."""
+    if not abs(_excess(integration, state, held, species, twin, SUNK)) <= ROUNDING:
+        return 0
+    factor, excess = max(0.1, 1e-10 / footprint), 0.0
+    while abs(excess) < MEASURABLE and factor * footprint < 3 * FAINT:
+        factor *= 10.0
+        excess = _excess(integration, state, held, species, twin, factor)
+    if not excess < -10 * ROUNDING:
+        return -1 if excess > 10 * ROUNDING else 0
+    higher = _excess(integration, state, held, species, twin, 1.25 * factor)
+    if not higher < excess:
+        return 0
+    power = math.log(higher / excess) / math.log(1.25)
+    speed = -excess * integration.own_rates[species] * math.exp(-min(power * math.log(factor), 600.0))
+    return _doom(integration, moves, species, state[species], speed, power)
 
 
 @also_in_kernels
@@ -164,7 +202,7 @@ def _is_shadow(integration: Integration, mean: Floats, species: int) -> bool:
 
 
 @kernel()
-def _footprints(state: Floats, jacobian: Floats, own_rates: Floats, is_cycling: bool) -> Floats:
+def _footprints(state: Floats, jacobian: Floats, own_rates: Floats, is_cycling: np.bool_) -> Floats:
     """0 for the extinct, and infinite for a species at rest that plainly regulates itself."""
     footprints, column = np.zeros(len(state)), 0
     for species in range(len(state)):

@@ -13,7 +13,7 @@ from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import also_in_kernels, kernel
 from foodsweep.numerics.eigenvalues import MARGINAL, STABLE, UNDEFINED, UNSTABLE, Eigen, spectrum_of
 from foodsweep.solver.cycles import CHANGING, DRIFTING, RECURRENT, Drift, judge, note_survivors, plan_leap
-from foodsweep.solver.fading import remove_creeping, remove_faint
+from foodsweep.solver.fading import probe_under_cycle, remove_at_rest, remove_creeping
 from foodsweep.solver.integration import CREEPING, FIRST_WINDOW, NEAR, Integration, Stop, Window
 
 # On its way in, a trajectory may swing this many times further out than it is now.
@@ -168,7 +168,7 @@ def run_to_outcome(
     """Advance window by window until the outcome is known. The Window tells of all but STEADY."""
     own_rates, nothing = integration.own_rates, np.zeros(0)
     length, deadline = FIRST_WINDOW / max(own_rates), time_budget / min(own_rates)
-    memory = np.zeros((4, len(own_rates)))
+    memory = np.zeros((5, len(own_rates)))
     drift = Drift(own_rates, memory[0], memory[1], memory[2], memory[3], np.full(len(own_rates), math.inf))
     no_spectrum = Eigen(np.empty(0, np.complex128), math.nan, UNDEFINED)
     rest = unknown = Equilibrium(nothing, np.zeros((0, 0)), no_spectrum, 0.0, math.inf, 0.0)
@@ -188,7 +188,7 @@ def run_to_outcome(
             if rest.reach >= NEAR or (rest.reach and distance(integration.state, rest.state) <= rest.reach):
                 if rest.eigen.leading_real < -1e3 * CREEPING * max(own_rates):
                     return Outcome.STEADY, rest, last
-                faded = remove_faint(integration, rest.state, rest.jacobian, nothing)
+                faded = remove_at_rest(integration, rest.state, rest.jacobian)
                 if faded <= 0:
                     return Outcome.UNSETTLED if faded else Outcome.STEADY, rest, integration.window()
                 length = FIRST_WINDOW / max(own_rates)
@@ -205,13 +205,11 @@ def run_to_outcome(
         windows, length = windows + 1, WINDOW_GROWTH * last.length
         motion = judge(drift, first, second, last, windows) if windows >= 3 else CHANGING
         if motion != CHANGING:
-            faded = remove_faint(
-                integration, last.mean, integration.jacobian_at_rest(last.mean), drift.speeds
-            )
+            faded = probe_under_cycle(integration, last.mean, drift.speeds, memory[4])
         else:
             faded = remove_creeping(integration, second, last) if windows >= 2 else 0
         if faded:
-            length = FIRST_WINDOW / max(own_rates)
+            windows, length = 0.0, FIRST_WINDOW / max(own_rates)
             continue
         if motion == DRIFTING and fast_forward:
             duration = plan_leap(drift, last, integration.state, last_leap, deadline - integration.time)
