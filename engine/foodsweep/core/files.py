@@ -1,12 +1,35 @@
-"""Writing a result file whole or not at all."""
+"""Writing a file whole or not at all, also where the system refuses for a moment."""
 
 import contextlib
+import errno
+import glob
 import os
-import uuid
-from collections.abc import Collection, Iterator
+import time
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from foodsweep.errors import InputError
+
+PARTIAL = ".partial"
+_T = TypeVar("_T")
+
+
+def retried(action: Callable[[], _T], seconds: float = 20.0) -> _T:
+    """Try again for a while after the errors that pass by themselves.
+
+    Windows refuses to replace or delete a file that a reader or a virus scanner has open, and NFS answers
+    ESTALE for one that another host has just replaced.
+    """
+    waited, pause = 0.0, 0.005
+    while True:
+        try:
+            return action()
+        except OSError as error:
+            if waited >= seconds or not (isinstance(error, PermissionError) or error.errno == errno.ESTALE):
+                raise
+        time.sleep(pause)
+        waited, pause = waited + pause, min(2 * pause, 0.25)
 
 
 def check_target(path: str | os.PathLike[str], suffixes: Collection[str] = ()) -> Path:
@@ -32,12 +55,24 @@ def check_target(path: str | os.PathLike[str], suffixes: Collection[str] = ()) -
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary path beside `path`, which takes its place only if the block succeeds."""
     target = Path(os.path.realpath(check_target(path)))
-    draft = target.with_name(f".{uuid.uuid4().hex[:12]}.partial")
+    stem = target.with_name(target.name[:50])
+    _remove_abandoned(stem)
+    draft = Path(f"{stem}.{os.getpid()}-{os.urandom(2).hex()}{PARTIAL}")
     try:
         yield draft
-        os.replace(draft, target)
+        retried(lambda: os.replace(draft, target), seconds=3)
     except OSError as error:
         raise InputError(f"Cannot write '{path}': {error.strerror or error}.") from error
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def _remove_abandoned(stem: Path) -> None:
+    """Delete what killed processes left of earlier tries at the same file."""
+    import psutil
+
+    for leftover in glob.glob(f"{glob.escape(str(stem))}.*-????{PARTIAL}"):
+        with contextlib.suppress(OSError, ValueError, OverflowError):
+            if not psutil.pid_exists(int(leftover.rsplit(".", 2)[1].partition("-")[0])):
+                os.unlink(leftover)

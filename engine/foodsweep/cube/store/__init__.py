@@ -1,6 +1,7 @@
 """A cube on disk or in a bucket: its layout, and reading and writing it safely.
 
 Start with `root.Store`, one committed state of a store, and `schema.Schema`, which says where each
-replicate lies. `blocks.Block` reads and writes the replicates that share a chunk, `writing.Writer` gathers
-results into blocks under a `lock.Lock`, and `status.read_status` counts and verifies them.
+replicate lies. `blocks.Block` reads and writes the replicates that share a chunk. `writing.Writer` gathers
+results into blocks under a `lock.Lock`, and `regridding` moves them into another grid. Readers go through
+`snapshot.Snapshot`, and `status.read_status` counts and verifies.
 """

@@ -1,6 +1,12 @@
-"""Blocks: the replicates that share a chunk of every variable, read with checks and written in order."""
+"""Blocks: the replicates that share a chunk of every variable, read with checks and written in order.
+
+A block's file of checksums is written last, and vouches for the rest. It holds a hash of each replicate's
+values, and ends in a seal: a hash of the block's place in the grid, and the CRC of each variable's chunk. So
+a reader can trust one chunk without reading the others. A file without a seal vouches by its hashes alone.
+"""
 
 import dataclasses
+import hashlib
 import json
 import math
 from collections.abc import Iterator
@@ -16,15 +22,40 @@ from foodsweep.outcome import Outcome
 from foodsweep.variables import Variable
 
 CHECKSUM = np.dtype("uint32")
+# A replicate with one of these has values, and is never computed again.
+MEASURED_OUTCOMES = (
+    Outcome.STEADY,
+    Outcome.OSCILLATING,
+    Outcome.UNSETTLED,
+    Outcome.COLLAPSED,
+    Outcome.STATIC,
+)
+_SEAL_MARK, _PLACE_BYTES, _CRC_BYTES = b"seal:v1:", 8, 4
 
 
 @dataclasses.dataclass
 class Replicates:
-    """Replicates' numbers, one row of values each, and messages by number."""
+    """Finished replicates: their ascending numbers, one row of values each, and messages by number."""
 
     numbers: Ints
     values: Floats
     messages: dict[int, str] = dataclasses.field(default_factory=dict)
+
+    @property
+    def outcomes(self) -> Floats:
+        return self.values[:, 0]
+
+    def chosen(self, which: np.ndarray) -> "Replicates":
+        numbers = self.numbers[which]
+        kept = self.messages.keys() & numbers.tolist() if self.messages else ()
+        return Replicates(numbers, self.values[which], {number: self.messages[number] for number in kept})
+
+    @classmethod
+    def joined(cls, parts: list["Replicates"], schema: Schema) -> "Replicates":
+        numbers = np.concatenate([np.empty(0, np.int64), *(part.numbers for part in parts)])
+        values = np.concatenate([np.empty((0, schema.width)), *(part.values for part in parts)])
+        order = np.argsort(numbers)
+        return cls(numbers[order], values[order], {n: t for part in parts for n, t in part.messages.items()})
 
     def packed(self, schema: Schema) -> "PackedReplicates":
         arrays = [encoding.to_stored(self.values[:, schema.columns[v.name]], v) for v in schema.variables]
@@ -55,6 +86,10 @@ class PackedReplicates:
             offset += part.nbytes
             yield part
 
+    def unpacked(self, numbers: Ints, schema: Schema) -> Replicates:
+        parts = self.split_like([_blank(variable, 0) for variable in schema.variables])
+        return Replicates(numbers, _as_rows(list(parts)), dict(self.messages))
+
 
 def row_checksums(values: Floats) -> np.ndarray:
     """A 32-bit hash of each row, never 0. It is part of the format.
@@ -75,80 +110,103 @@ class Block:
         schema = store.schema
         self._store, self._index = store, index
         self.numbers = schema.block_range(index)
+        self.arrays = {variable.name: _blank(variable, schema.block_rows) for variable in schema.variables}
         self.checksums = np.zeros(schema.block_rows, CHECKSUM)
         self.messages: dict[int, str] = {}
         self.damage: list[str] = []
-        self._had_messages = False
-        self._arrays = {
-            variable: np.full(
-                (schema.block_rows, math.prod(extra_shape(variable))), encoding.fill_value(variable)
-            )
-            for variable in schema.variables
-        }
+        self.unvouched = 0  # replicates with an outcome but no checksum, as while the block is written
+        self.crcs = b""  # of the chunks that were read, if they hold exactly these arrays
+        self._had_messages = self._has_checksums = False
 
     @classmethod
     def read(cls, store: Store, index: int) -> "Block":
-        """The rows that pass their checks; all others are pending, and `damage` says why.
-
-        Files are read in the reverse order of their writing, so a run at work never looks like damage.
-        """
+        """The rows that pass their checks; all others are pending, and `damage` says why."""
         block = cls(store, index)
-        sealed = block._read_into(block.checksums, store.chunk_key(CHECKSUMS, index), expected=False)
-        for variable, array in block._arrays.items():
-            block._read_into(array, _key(variable, store.chunk_key("", index)), expected=sealed)
-        block.messages = read_messages(store, index)
-        block._had_messages = bool(block.messages)
-        good = block.checksums == row_checksums(block._values())
-        if (bad := np.count_nonzero(block.checksums[~good])) and not block.damage:
-            block.damage.append(f"{store.chunk_key('*', index)}: {bad} replicates fail their checksums")
-        block.forget(np.flatnonzero(~good))
+        block._read()
+        for _ in range(2):  # it may have been the writer, which began the block or took rows back
+            if block.damage:
+                block = cls(store, index)
+                block._read()
         return block
 
     @property
     def outcomes(self) -> np.ndarray:
-        return self._arrays[self._store.schema.variables[0]][: len(self.numbers), 0]
+        return self.arrays[self._store.schema.variables[0].name][: len(self.numbers), 0]
 
     def pending(self) -> Ints:
         return np.flatnonzero(self.outcomes == Outcome.PENDING) + self.numbers.start
 
     def finished(self) -> Replicates:
         offsets = np.flatnonzero(self.outcomes)
-        return Replicates(offsets + self.numbers.start, self._values()[offsets], self.messages)
+        values = _as_rows([array[offsets] for array in self.arrays.values()])
+        return Replicates(offsets + self.numbers.start, values, self.messages)
 
     def put(self, numbers: Ints, packed: PackedReplicates) -> None:
         """`numbers` must ascend."""
         offsets = numbers - self.numbers.start
         is_run = offsets[-1] - offsets[0] == len(offsets) - 1
-        arrays = [*self._arrays.values(), self.checksums]
+        arrays = [*self.arrays.values(), self.checksums]
         for array, part in zip(arrays, packed.split_like(arrays), strict=True):
             array[slice(offsets[0], offsets[-1] + 1) if is_run else offsets] = part
         self.messages |= {number: text for number, text in packed.messages.items() if number in self.numbers}
 
     def forget(self, offsets: Ints) -> None:
-        for variable, array in self._arrays.items():
-            array[offsets] = encoding.fill_value(variable)
+        for variable in self._store.schema.variables:
+            self.arrays[variable.name][offsets] = encoding.fill_value(variable)
         self.checksums[offsets] = 0
         start = self.numbers.start
         self.messages = {n: text for n, text in self.messages.items() if self.checksums[n - start]}
 
-    def write(self, durable: bool = False) -> None:
-        """Values first, then the outcomes that declare them done, then the checksums that vouch for both."""
-        store = self._store
-        name = store.chunk_key("", self._index)
-        outcome, *values = [(_key(v, name), encoding.encode(array)) for v, array in self._arrays.items()]
+    def write(self, durable: bool = False, takes_back: bool = False) -> None:
+        """Values first, then the outcomes that declare them done, then the checksums that vouch for both.
+
+        Where rows were forgotten, the order is the reverse.
+        """
+        store, index = self._store, self._index
+        chunks = {
+            store.variable_key(v, index): encoding.encode(self.arrays[v.name]) for v in store.schema.variables
+        }
+        seal = _SEAL_MARK + _place(store.schema, index) + b"".join(c[-_CRC_BYTES:] for c in chunks.values())
+        outcome, *values = chunks.items()
+        checksums = store.chunk_key(CHECKSUMS, index), encoding.encode(self.checksums, seal)
+        if not self._has_checksums and not takes_back:  # so outcomes without this file always mean a loss
+            values.append((checksums[0], encoding.encode(np.zeros_like(self.checksums))))
         if self.messages or self._had_messages:
             by_text: dict[str, list[int]] = {}
             for number, text in sorted(self.messages.items()):
                 by_text.setdefault(text, []).append(number)
-            values.append((store.chunk_key(MESSAGES, self._index), json.dumps(by_text).encode()))
-        checksums = store.chunk_key(CHECKSUMS, self._index), encoding.encode(self.checksums)
-        for files in (values, [outcome], [checksums]):
+            values.append((store.chunk_key(MESSAGES, index), json.dumps(by_text).encode()))
+        for files in (values, [outcome], [checksums])[:: -1 if takes_back else 1]:
             store.storage.write(dict(files), durable)
+        self._has_checksums = True
 
-    def _values(self) -> Floats:
-        return np.concatenate([encoding.from_stored(a) for a in self._arrays.values()], axis=1, dtype=float)
+    def _read(self) -> None:
+        """Files are read in the reverse order of their writing, so new rows never look like damage."""
+        store, index = self._store, self._index
+        key = store.chunk_key(CHECKSUMS, index)
+        vouching = self._read_into(self.checksums, key, expected=False)
+        self._has_checksums = bool(vouching) and not self.damage
+        expected = bool(self.checksums.any())
+        crcs = b"".join(
+            self._read_into(self.arrays[v.name], store.variable_key(v, index), expected)[-_CRC_BYTES:]
+            for v in store.schema.variables
+        )
+        self.messages = read_messages(store, index)
+        self._had_messages = bool(self.messages)
+        self.unvouched = int(np.count_nonzero(self.outcomes[self.checksums[: len(self.numbers)] == 0]))
+        good = self.checksums == row_checksums(_as_rows(list(self.arrays.values())))
+        if self.unvouched and not vouching and not self.damage:
+            self.damage.append(f"{key}: missing")
+        elif self._has_checksums and sealed_crcs(store.schema, index, vouching) == b"":
+            self.damage.append(f"{store.chunk_key('*', index)}: written for another place in the grid")
+            good[:] = False
+        elif (bad := np.count_nonzero(self.checksums[~good])) and not self.damage:
+            self.damage.append(f"{store.chunk_key('*', index)}: {bad} replicates fail their checksums")
+        if good[: len(self.numbers)].all() and not self.damage:
+            self.crcs = crcs
+        self.forget(np.flatnonzero(~good))
 
-    def _read_into(self, array: np.ndarray, key: str, expected: bool) -> bool:
+    def _read_into(self, array: np.ndarray, key: str, expected: bool) -> bytes:
         content = self._store.storage.read(key)
         if content is None:
             if expected:
@@ -157,23 +215,67 @@ class Block:
             self.damage.append(f"{key}: truncated or corrupt")
         else:
             array[...] = stored.reshape(array.shape)
-        return content is not None
+        return content or b""
 
 
-def _key(variable: Variable, chunk: str) -> str:
-    """A variable's own dimensions are never split."""
-    return variable.name + chunk + ".0" * len(variable.dims)
+def _blank(variable: Variable, rows: int) -> np.ndarray:
+    return np.full((rows, math.prod(extra_shape(variable))), encoding.fill_value(variable))
+
+
+def _as_rows(arrays: list[np.ndarray]) -> Floats:
+    return np.concatenate([encoding.from_stored(array) for array in arrays], axis=1, dtype=float)
+
+
+def _place(schema: Schema, block: int) -> bytes:
+    return hashlib.sha256(schema.digest + str(block).encode()).digest()[:_PLACE_BYTES]
+
+
+def _seal_length(schema: Schema) -> int:
+    """With the CRC of its own file, which follows it."""
+    return len(_SEAL_MARK) + _PLACE_BYTES + _CRC_BYTES * (len(schema.variables) + 1)
+
+
+def sealed_crcs(schema: Schema, block: int, checksums: bytes) -> bytes | None:
+    """The chunks' CRCs, from the end of a file of checksums. None without a seal; empty if it is another's."""
+    _, mark, seal = checksums[-_seal_length(schema) : -_CRC_BYTES].partition(_SEAL_MARK)
+    if not mark:
+        return None
+    return seal[_PLACE_BYTES:] if seal[:_PLACE_BYTES] == _place(schema, block) else b""
+
+
+def is_vouched_for(chunk: bytes, crcs: bytes, position: int) -> bool:
+    """Whether this is the chunk of the variable at that position in the schema."""
+    return chunk[-_CRC_BYTES:] == crcs[position * _CRC_BYTES :][:_CRC_BYTES] and encoding.is_intact(chunk)
+
+
+@dataclasses.dataclass(frozen=True)
+class Glance:
+    """What a block's outcomes and seal tell, without its values."""
+
+    is_started: bool
+    outcomes: np.ndarray | None  # None if they are lost or damaged, or the checksums do not go with them
+    crcs: bytes | None  # None without a seal
+
+    @classmethod
+    def at(cls, store: Store, block: int) -> "Glance":
+        schema = store.schema
+        ending = store.storage.read(store.chunk_key(CHECKSUMS, block), last=_seal_length(schema))
+        chunk = store.storage.read(store.variable_key(schema.variables[0], block))
+        crcs = sealed_crcs(schema, block, ending or b"")
+        if ending and chunk and (crcs is None or is_vouched_for(chunk, crcs, 0)):
+            return cls(True, encoding.decode(chunk, np.dtype("int8"), schema.block_rows), crcs)
+        return cls(ending is not None or chunk is not None, None, None)
 
 
 def read_outcomes(store: Store, block: int) -> np.ndarray | None:
     """A block's outcomes alone, unchecked against its values; None if that chunk is lost or damaged."""
-    content = store.storage.read(store.chunk_key(store.schema.variables[0].name, block))
+    content = store.storage.read(store.variable_key(store.schema.variables[0], block))
     return encoding.decode(content or b"", np.dtype("int8"), store.schema.block_rows)
 
 
 def read_messages(store: Store, block: int) -> dict[int, str]:
     numbers = store.schema.block_range(block)
-    with suppress(ValueError):  # a cut file loses the messages, but no result
+    with suppress(ValueError, TypeError, AttributeError):  # a cut file loses the messages, but no result
         by_text = json.loads(store.storage.read(store.chunk_key(MESSAGES, block)) or b"{}")
         return {number: text for text, those in by_text.items() for number in those if number in numbers}
     return {}

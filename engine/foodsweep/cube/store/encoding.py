@@ -5,6 +5,7 @@ zarr's array interface costs about a millisecond for each chunk.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import google_crc32c
@@ -26,7 +27,13 @@ def chunk_name(position: Sequence[int], generation: int) -> str:
 
 
 def is_of_generation(name: str, generation: int) -> bool:
-    return name[0].isdigit() if generation % 2 else name.startswith("c.")
+    return chunk_position(name) is not None and name.startswith("c.") != bool(generation % 2)
+
+
+def chunk_position(name: str) -> list[int] | None:
+    """The inverse of `chunk_name`; None for any other file."""
+    parts = name.removeprefix("c.").split(".")
+    return [int(part) for part in parts] if all(map(str.isdecimal, parts)) else None
 
 
 def array_document(
@@ -74,7 +81,8 @@ def _is_shuffled(dtype: np.dtype) -> bool:
     return dtype.kind != "f"
 
 
-def encode(array: np.ndarray) -> bytes:
+def encode(array: np.ndarray, trailer: bytes = b"") -> bytes:
+    """A chunk, which ends in its CRC. Blosc knows its own length, and so overlooks a `trailer`."""
     if array.dtype.kind == "O":
         body = bytes(VLenUTF8().encode(array))
     else:
@@ -82,6 +90,7 @@ def encode(array: np.ndarray) -> bytes:
         body = blosc.compress(
             flat, b"lz4", 5, blosc.SHUFFLE if _is_shuffled(array.dtype) else blosc.NOSHUFFLE
         )
+    body += trailer
     return body + google_crc32c.value(body).to_bytes(4, "little")
 
 
@@ -91,8 +100,11 @@ def is_intact(content: bytes) -> bool:
 
 def decode(content: bytes, dtype: np.dtype, size: int) -> np.ndarray | None:
     """A numeric chunk's values, or None if it is damaged."""
-    raw = blosc.decompress(content[:-4]) if is_intact(content) else b""
-    return np.frombuffer(raw, dtype) if len(raw) == size * dtype.itemsize else None
+    unpacked, packed = (int.from_bytes(content[at : at + 4], "little") for at in (4, 12))  # Blosc's header
+    if is_intact(content) and unpacked == size * dtype.itemsize and 16 <= packed <= len(content) - 4:
+        with suppress(RuntimeError):
+            return np.frombuffer(blosc.decompress(content[:packed]), dtype)
+    return None
 
 
 def stored_dtype(variable: Variable) -> np.dtype:

@@ -3,6 +3,7 @@
 The writer holds a lease: a small file that it rewrites every two seconds. A lease of this host is dead
 as soon as its process is; one of another host, once it has been watched standing still. Clocks of
 different hosts are not trusted to within minutes. Where the system has `flock`, it settles races too.
+A lease names the place that it is for, so the one in a copy of a running store holds nothing.
 """
 
 import json
@@ -17,8 +18,9 @@ from typing import Any, Self
 
 import psutil
 
+from foodsweep.core.files import PARTIAL
 from foodsweep.cube.store.root import PRIVATE
-from foodsweep.cube.store.storage import PARTIAL, LocalStorage, Storage
+from foodsweep.cube.store.storage import LocalStorage, Storage
 from foodsweep.errors import IncompleteRunError, InputError
 
 LEASE = f"{PRIVATE}/lock.json"
@@ -37,12 +39,16 @@ class Lock:
             "process_start": _start_of(os.getpid()),
         }
         self._descriptor: int | None = None
+        self._place = ""
         self._confirmed = 0.0
         self._released = threading.Event()
         self._renewer = threading.Thread(target=self._keep_renewing, daemon=True)
 
     def __enter__(self) -> Self:
         try:
+            if isinstance(self._storage, LocalStorage):
+                (self._storage.root / PRIVATE).mkdir(parents=True, exist_ok=True)
+            self._place = self._storage.identity()
             self._lock_folder()
             self._outwait(_read_lease(self._storage))
             self._renew()
@@ -78,7 +84,8 @@ class Lock:
         return ours
 
     def _renew(self) -> None:
-        self._storage.write({LEASE: json.dumps({**self._identity, "renewed": time.time()}).encode()})
+        lease = {**self._identity, "place": self._place, "renewed": time.time()}
+        self._storage.write({LEASE: json.dumps(lease).encode()})
 
     def _keep_renewing(self) -> None:
         while not self._released.wait(RENEWAL_SECONDS):
@@ -87,7 +94,7 @@ class Lock:
                     self._renew()
 
     def _outwait(self, lease: dict[str, Any] | None) -> None:
-        if lease is None or not _may_be_alive(lease, _SURELY_DEAD_SECONDS):
+        if lease is None or not _may_be_alive(lease, self._storage, _SURELY_DEAD_SECONDS):
             return
         if lease["host"] == socket.gethostname():
             raise self._refusal(lease)
@@ -114,9 +121,7 @@ class Lock:
             return
         import fcntl
 
-        folder = self._storage.root / PRIVATE
-        folder.mkdir(parents=True, exist_ok=True)
-        self._descriptor = os.open(folder, os.O_RDONLY)
+        self._descriptor = os.open(self._storage.root / PRIVATE, os.O_RDONLY)
         try:
             fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -132,26 +137,29 @@ class Lock:
 
 def is_being_written(storage: Storage) -> bool:
     lease = _read_lease(storage)
-    return lease is not None and _may_be_alive(lease, 4 * WATCH_SECONDS)
+    return lease is not None and _may_be_alive(lease, storage, 4 * WATCH_SECONDS)
 
 
 def _read_lease(storage: Storage) -> dict[str, Any] | None:
     with suppress(ValueError, TypeError, KeyError):
         lease = json.loads(storage.read(LEASE) or b"")
-        return {key: lease[key] for key in ("token", "host", "pid", "process_start", "renewed")}
+        kinds = {"token": str, "host": str, "pid": int, "process_start": float, "renewed": float}
+        return {key: kind(lease[key]) for key, kind in kinds.items()} | {"place": lease.get("place")}
     return None
 
 
-def _may_be_alive(lease: dict[str, Any], patience: float) -> bool:
+def _may_be_alive(lease: dict[str, Any], storage: Storage, patience: float) -> bool:
     if lease["host"] != socket.gethostname():
         return bool(time.time() - lease["renewed"] < patience)
+    if lease["place"] not in (None, storage.identity()):
+        return False
     start = _start_of(lease["pid"])
     return start is not None and abs(start - lease["process_start"]) < 2
 
 
 def _start_of(pid: int) -> float | None:
     """When a living process began, which tells it from a later one with the same number."""
-    with suppress(psutil.Error):
+    with suppress(psutil.Error, ValueError, OverflowError):
         process = psutil.Process(pid)
         return None if process.status() == psutil.STATUS_ZOMBIE else process.create_time()
     return None

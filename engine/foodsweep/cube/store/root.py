@@ -5,17 +5,20 @@ import hashlib
 import io
 import json
 import os
+import re
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from foodsweep.core.files import PARTIAL
 from foodsweep.cube.store import encoding
 from foodsweep.cube.store.schema import REPLICATE, Axis, Schema, extra_shape
-from foodsweep.cube.store.storage import PARTIAL, Storage, storage_at
+from foodsweep.cube.store.storage import Storage, storage_at
 from foodsweep.errors import InputError
-from foodsweep.variables import Variable
+from foodsweep.variables import OUTCOME, Variable
 from foodsweep.version import FORMAT_VERSION
 from foodsweep.webs.web import Web
 
@@ -23,15 +26,25 @@ ROOT = "zarr.json"
 PRIVATE = "_foodsweep"
 CHECKSUMS = f"{PRIVATE}/checksums"
 MESSAGES = f"{PRIVATE}/messages"
+_WEBS = f"{PRIVATE}/webs"
+_STAGED = f"{PRIVATE}/next.json"
 
 _GROUP = {"zarr_format": 3, "node_type": "group"}
 # Opening a cube loads every coordinate. Without one, `sel(replicate=3)` still works, by position.
 _MOST_LABELED_REPLICATES = 1_000_000
+_MOST_BLOCK_VALUES = 2**28
+
+
+class ForeignStoreError(InputError):
+    """The place holds a cube that another program wrote, as xarray's `to_zarr` does."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Store:
-    """One state of a store. `records` are the sweep's own: config, experiment, provenance, components."""
+    """One state of a store. `records` are the sweep's own: config, experiment, provenance, components.
+
+    A change of the grid or the variables is a new generation, whose chunks are written beside the old ones.
+    """
 
     storage: Storage
     schema: Schema
@@ -44,59 +57,156 @@ class Store:
         storage = storage_at(location)
         store = cls.find(storage)
         if store is None:
-            raise InputError(
-                f"There is no store at {storage.location}. Check the path, or make one with 'foodsweep run'."
-            )
+            raise no_store(storage)
         return store
 
     @classmethod
     def find(cls, storage: Storage) -> "Store | None":
         """The store that is there, or None where one may be made. Anything else is refused."""
-        try:
-            content = storage.read(ROOT)
-            if content is None and _is_vacant(storage):
-                return None
-        except OSError as error:
-            raise InputError(
-                f"Cannot read {storage.location}: {error}. Check the path and your access."
-            ) from None
-        try:
-            attributes = json.loads(content or b"")["attributes"]
+        content = read_root(storage)
+        return None if content is None else cls.from_root(storage, content)
+
+    @classmethod
+    def from_root(cls, storage: Storage, content: bytes) -> "Store":
+        """Copies by xarray keep our attributes, so the arrays must also be those that these describe."""
+        with suppress(ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
+            root = json.loads(content)
+            attributes = root["attributes"]
             if attributes["format_version"] <= FORMAT_VERSION:
                 layout = json.loads(attributes["layout"])
                 records = {name: json.loads(attributes[name]) for name in layout["records"]}
                 schema = Schema.from_json(layout["schema"])
-                return cls(storage, schema, attributes["sweep_name"], records, layout["generation"])
-        except (ValueError, KeyError, TypeError):
-            raise InputError(
-                f"{storage.location} is not a foodsweep store, or its {ROOT} is damaged. "
-                "Name an existing store or, for a new run, a new or empty folder."
-            ) from None
-        raise InputError(
-            f"{storage.location} has format version {attributes['format_version']}, and this release reads "
-            f"up to {FORMAT_VERSION}. Upgrade foodsweep."
-        )
+                store = cls(storage, schema, attributes["sweep_name"], records, int(layout["generation"]))
+                if store._is_laid_out_as(root["consolidated_metadata"]["metadata"]):
+                    return store
+        raise _refusal(storage, content)
+
+    @property
+    def origin(self) -> tuple[str, str]:
+        """Stays as a store is resumed and grown; another store at the same place has another."""
+        first = (self.records.get("provenance") or [{}])[0]
+        return first.get("started", ""), first.get("id", "")
+
+    def has_chunks_of(self, other: "Store") -> bool:
+        """Whether the same file names mean the same replicates in both states."""
+        mine, theirs = ((state.origin, state.generation, state.schema.digest) for state in (self, other))
+        return mine == theirs
 
     def chunk_key(self, folder: str, block: int) -> str:
         return f"{folder}/{encoding.chunk_name(self.schema.block_position(block), self.generation)}"
 
+    def variable_key(self, variable: Variable, block: int) -> str:
+        """A variable's own dimensions are never split."""
+        return self.chunk_key(variable.name, block) + ".0" * len(variable.dims)
+
+    def block_of(self, chunk_name: str) -> int | None:
+        """The block that a file belongs to, if it is a chunk of this generation."""
+        grid = self.schema.block_grid
+        if encoding.is_of_generation(chunk_name, self.generation):
+            with suppress(ValueError, TypeError):
+                return int(
+                    np.ravel_multi_index((encoding.chunk_position(chunk_name) or [])[: len(grid)], grid)
+                )
+        return None
+
+    def blocks_in(self, folder: str) -> set[int]:
+        return {block for block in map(self.block_of, self.storage.names(folder)) if block is not None}
+
     def started_blocks(self) -> list[int]:
         """The blocks that anything was committed to, found without reading them."""
-        grid = self.schema.block_grid
-        blocks = set()
-        for folder in (self.schema.variables[0].name, CHECKSUMS):
-            for name in self.storage.names(folder):
-                if encoding.is_of_generation(name, self.generation):
-                    parts = name.removeprefix("c.").split(".")
-                    if len(parts) == len(grid) and all(map(str.isdigit, parts)):
-                        blocks.add(
-                            int(np.ravel_multi_index([int(part) for part in parts], grid, mode="clip"))
-                        )
-        return sorted(blocks)
+        return sorted(self.blocks_in(CHECKSUMS) | self.blocks_in(OUTCOME.name))
 
-    def commit(self) -> None:
+    def staged(self) -> "Store | None":
+        """The next generation, if one was begun that is meant to outlast an interruption."""
+        staged = _read_staged(self.storage)
+        is_next = staged and (staged.origin, staged.generation) == (self.origin, self.generation + 1)
+        return staged if is_next else None
+
+    def stage(self) -> None:
+        """Note this state as the one whose chunks are being written. Readers do not see it."""
+        self._restore({_STAGED: self._root()}, durable=True)
+
+    def make_room(self, current: "Store | None") -> None:
+        """Delete what interrupted tries left under the names of this generation, which is not yet begun."""
+        self._drop_staged(current)
+        self._remove_chunks(self.generation)
+
+    def commit(self, replaced: "Store | None" = None) -> None:
         """Make this the store's state. A kill at any point leaves either this state or the one before."""
-        self._restore(self._coordinate_chunks(), durable=True)
+        self._restore(self.coordinate_chunks(), durable=True)
+        self.save_records()
+        self._restore(self._documents())
+        self._drop_staged(self)
+        self._remove_chunks(self.generation + 1)
+        if replaced:
+            replaced._remove_all_but(self)
+
+    def save_records(self) -> None:
+        """Write the root document alone, which is enough where only the records have changed."""
+        self._restore({ROOT: self._root()}, durable=True)
+
+    def damaged_metadata(self) -> list[str]:
+        """Array documents and coordinates that cannot be read. `commit` writes them again."""
+        damaged = [key for key in self._documents() if not _is_json(self.storage.read(key))]
+        chunks = {key: self.storage.read(key) for key in self.coordinate_chunks()}
+        return damaged + [key for key, content in chunks.items() if not encoding.is_intact(content or b"")]
+
+    def coordinate_chunks(self) -> dict[str, bytes]:
+        chunk = encoding.chunk_name([0], self.generation)
+        return {f"{name}/{chunk}": encoding.encode(labels) for name, labels, _ in self._coordinates()}
+
+    def _is_laid_out_as(self, arrays: dict[str, Any]) -> bool:
+        def layout(document: dict[str, Any]) -> list[Any]:
+            keys = ("shape", "data_type", "chunk_grid", "chunk_key_encoding", "dimension_names")
+            return [document[key] for key in keys] + [codec["name"] for codec in document["codecs"]]
+
+        schema, storage = self.schema, self.storage
+        return (
+            schema.variables[0].name == OUTCOME.name
+            and min(schema.chunks) > 0
+            and schema.block_rows * schema.width <= _MOST_BLOCK_VALUES
+            and all(
+                re.fullmatch(r"\w[\w.]*", name) and layout(arrays[name]) == layout(document)
+                for name, document in self._arrays().items()
+            )
+            and bool(storage.names(PRIVATE) or not self.blocks_in(OUTCOME.name))
+        )
+
+    def _drop_staged(self, kept: "Store | None") -> None:
+        if staged := _read_staged(self.storage):
+            self.storage.delete([_STAGED])  # first, so that no run goes on from half-deleted chunks
+            staged._remove_all_but(kept, self)
+
+    def _remove_chunks(self, generation: int) -> None:
+        """Half-written files go with them."""
+        for folder in ("", *self._arrays(), CHECKSUMS, MESSAGES):
+            self.storage.delete(
+                f"{folder}/{name}" if folder else name
+                for name in self.storage.names(folder)
+                if (name.endswith(PARTIAL) and (folder or name.startswith(ROOT)))
+                or (folder and encoding.is_of_generation(name, generation))
+            )
+
+    def _remove_all_but(self, *kept: "Store | None") -> None:
+        """Delete the arrays and webs that only this state has. Files that are not ours stay."""
+        others = [store for store in kept if store]
+        for folder in set(self._arrays()).difference(*(store._arrays() for store in others)):
+            self.storage.delete(
+                f"{folder}/{name}"
+                for name in self.storage.names(folder)
+                if name == ROOT or name.endswith(PARTIAL) or encoding.chunk_position(name)
+            )
+            self.storage.remove_if_empty(folder)
+        self.storage.delete(self._web_keys().difference(*(store._web_keys() for store in others)))
+
+    def _web_keys(self) -> set[str]:
+        return {_web_key(entry["digest"]) for entry in self.records.get("webs", ())}
+
+    def _restore(self, files: dict[str, bytes], durable: bool = False) -> None:
+        changed = {key: content for key, content in files.items() if self.storage.read(key) != content}
+        self.storage.write(changed, durable)
+
+    def _root(self) -> bytes:
         layout = {
             "schema": self.schema.to_json(),
             "generation": self.generation,
@@ -108,49 +218,22 @@ class Store:
             "attributes": {"sweep_name": self.sweep_name, "format_version": FORMAT_VERSION, **attributes},
             "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": self._arrays()},
         }
-        self._restore({ROOT: json.dumps(root).encode()}, durable=True)
-        self._restore(self._documents())
-        self.remove_strays()
+        return json.dumps(root).encode()
 
-    def remove_strays(self) -> None:
-        """Delete half-written files, and the chunks of the generation before or after this one."""
-        for folder in ("", *self._arrays(), CHECKSUMS, MESSAGES):
-            self.storage.delete(
-                os.path.join(folder, name)
-                for name in self.storage.names(folder)
-                if name.endswith(PARTIAL) or (folder and encoding.is_of_generation(name, self.generation + 1))
-            )
-
-    def damaged_metadata(self) -> list[str]:
-        """Array documents and coordinates that cannot be read. `commit` writes them again."""
-        damaged = [key for key in self._documents() if not _is_json(self.storage.read(key))]
-        chunks = {key: self.storage.read(key) for key in self._coordinate_chunks()}
-        return damaged + [key for key, content in chunks.items() if not encoding.is_intact(content or b"")]
-
-    def _restore(self, files: dict[str, bytes], durable: bool = False) -> None:
-        changed = {key: content for key, content in files.items() if self.storage.read(key) != content}
-        self.storage.write(changed, durable)
-
-    def _coordinates(self) -> list[Axis]:
+    def _coordinates(self) -> Iterator[tuple[str, np.ndarray, dict[str, str]]]:
         schema = self.schema
-        axes = [
-            *schema.axes,
-            *(Axis(d.name, d.labels, d.description) for d in schema.extra_dimensions.values()),
-        ]
+        extra = (Axis(dim.name, dim.labels, dim.description) for dim in schema.extra_dimensions.values())
+        for axis in (*schema.axes, *extra):
+            labels = np.array(axis.labels, dtype=object if isinstance(axis.labels[0], str) else None)
+            yield axis.name, labels, {"long_name": axis.description, "units": axis.units}
         if schema.replicates <= _MOST_LABELED_REPLICATES:
-            axes.append(Axis(REPLICATE, tuple(range(schema.replicates)), "replicate number"))
-        return axes
-
-    def _coordinate_chunks(self) -> dict[str, bytes]:
-        name = encoding.chunk_name([0], self.generation)
-        return {f"{axis.name}/{name}": encoding.encode(_label_array(axis)) for axis in self._coordinates()}
+            yield REPLICATE, np.arange(schema.replicates), {"long_name": "replicate number", "units": "1"}
 
     def _arrays(self) -> dict[str, dict[str, Any]]:
         schema, arrays = self.schema, {}
-        for axis in self._coordinates():
-            size, attributes = [len(axis.labels)], {"long_name": axis.description, "units": axis.units}
-            arrays[axis.name] = encoding.array_document(
-                _label_array(axis).dtype, size, size, [axis.name], attributes, self.generation
+        for name, labels, attributes in self._coordinates():
+            arrays[name] = encoding.array_document(
+                labels.dtype, labels.shape, labels.shape, [name], attributes, self.generation
             )
         for variable in schema.variables:
             arrays[variable.name] = encoding.array_document(
@@ -168,10 +251,58 @@ class Store:
         return {f"{name}/{ROOT}": json.dumps(document).encode() for name, document in documents.items()}
 
 
+def read_root(storage: Storage) -> bytes | None:
+    """The root document; None where a store may be made, and empty where something else lies."""
+    try:
+        content = storage.read(ROOT)
+        # It is read again, since a run may have made its first commit in between.
+        return content or (None if content is None and _is_vacant(storage) else storage.read(ROOT) or b"")
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {storage.location}: {error}. Check the path and your access."
+        ) from None
+
+
+def no_store(storage: Storage) -> InputError:
+    return InputError(
+        f"There is no store at {storage.location}. Check the path, or make one with 'foodsweep run'."
+    )
+
+
+def _refusal(storage: Storage, content: bytes) -> InputError:
+    with suppress(ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        version = json.loads(content).get("attributes", {}).get("format_version", 0)
+        if version > FORMAT_VERSION:
+            return InputError(
+                f"{storage.location} has format version {version}, and this release reads "
+                f"up to {FORMAT_VERSION}. Upgrade foodsweep."
+            )
+        if storage.read(f"{OUTCOME.name}/{ROOT}"):
+            return ForeignStoreError(
+                f"foodsweep did not write {storage.location}, or another program has changed its layout; it "
+                "was left as it is. It can be queried, plotted and exported. For anything else use the store "
+                "that it was made from; 'foodsweep merge' joins stores so that they can be resumed."
+            )
+    return InputError(
+        f"{storage.location} is not a foodsweep store, or its {ROOT} is damaged. "
+        "Name an existing store or, for a new run, a new or empty folder."
+    )
+
+
+def _read_staged(storage: Storage) -> Store | None:
+    content = storage.read(_STAGED)
+    with suppress(InputError):
+        return Store.from_root(storage, content) if content else None
+    return None
+
+
 def _is_vacant(storage: Storage) -> bool:
-    """Nothing is there, or only what a run leaves that is killed before its first commit."""
+    """Nothing is there, or only what a run or a merge leaves that is killed before its first commit."""
     names = storage.names()
-    return not names or (PRIVATE in names and not storage.names("outcome"))
+    if PRIVATE not in names:
+        return not names
+    staged = _read_staged(storage)
+    return not storage.names(OUTCOME.name) or (staged is not None and staged.generation == 0)
 
 
 def _is_json(content: bytes | None) -> bool:
@@ -180,10 +311,6 @@ def _is_json(content: bytes | None) -> bool:
     except ValueError:
         return False
     return True
-
-
-def _label_array(axis: Axis) -> np.ndarray:
-    return np.array(axis.labels, dtype=object if isinstance(axis.labels[0], str) else None)
 
 
 def _attributes(variable: Variable) -> dict[str, Any]:
@@ -206,14 +333,14 @@ def digest_of(web: Web) -> str:
 def save_webs(storage: Storage, webs: Iterable[Web]) -> None:
     for web in webs:
         digest = digest_of(web)
-        if _read(storage, digest, web.label) is None:
+        if _read_web(storage, digest, web.label) is None:
             content = io.BytesIO()
             np.savez_compressed(content, **{k: v for k, v in web.known().items() if k != "label"})
-            storage.write({_key(digest): content.getvalue()}, durable=True)
+            storage.write({_web_key(digest): content.getvalue()}, durable=True)
 
 
 def load_web(storage: Storage, digest: str, label: str) -> Web:
-    web = _read(storage, digest, label)
+    web = _read_web(storage, digest, label)
     if web is None:
         raise InputError(
             f"The copy of the web '{label}' in {storage.location} is missing or damaged. "
@@ -222,14 +349,15 @@ def load_web(storage: Storage, digest: str, label: str) -> Web:
     return web
 
 
-def _key(digest: str) -> str:
-    return f"{PRIVATE}/webs/{digest}.npz"
+def _web_key(digest: str) -> str:
+    """Only a digest's own characters count, so that no store can name a file outside itself."""
+    return f"{_WEBS}/{re.sub('[^0-9a-f]', '_', digest)}.npz"
 
 
-def _read(storage: Storage, digest: str, label: str) -> Web | None:
+def _read_web(storage: Storage, digest: str, label: str) -> Web | None:
     fields: dict[str, Any] = {}
     try:
-        with np.load(io.BytesIO(storage.read(_key(digest)) or b""), allow_pickle=False) as arrays:
+        with np.load(io.BytesIO(storage.read(_web_key(digest)) or b""), allow_pickle=False) as arrays:
             for name, array in arrays.items():
                 is_text = array.dtype.kind == "U"
                 fields[name] = (

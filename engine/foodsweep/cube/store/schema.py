@@ -1,7 +1,9 @@
 """The shape of a cube, and where each replicate and each variable lies in it."""
 
 import dataclasses
+import hashlib
 import itertools
+import json
 import math
 from collections.abc import Mapping
 from functools import cached_property
@@ -120,6 +122,16 @@ class Schema:
         *cell, replicate = np.unravel_index(number, self.shape)
         labels = {axis.name: axis.labels[index] for axis, index in zip(self.axes, cell, strict=True)}
         return {**labels, REPLICATE: int(replicate)}
+
+    def place_of(self, number: int) -> str:
+        """The same as text, in the form that `foodsweep replay` takes."""
+        return " ".join(f"{name}={label}" for name, label in self.describe(number).items())
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Equal for two schemas whose chunks hold the same replicates and variables."""
+        cells = [[(axis.name, axis.labels) for axis in self.axes], self.replicates]
+        return hashlib.sha256(json.dumps([cells, self.chunks, list(self.columns)]).encode()).digest()
 
     def same_cells(self, other: "Schema") -> bool:
         """Whether chunks written for one hold the right values for the other, given equal chunking."""

@@ -1,4 +1,4 @@
-"""How far a store has come, and whether what it holds is sound."""
+"""How far a store has come, whether what it holds is sound, and how to go on."""
 
 import collections
 import dataclasses
@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.cube.store.blocks import Block, read_messages, read_outcomes
+from foodsweep import version
+from foodsweep.core.text import command_line
+from foodsweep.cube.store.blocks import Block, Glance, read_messages
 from foodsweep.cube.store.lock import is_being_written
-from foodsweep.cube.store.root import CHECKSUMS, Store
+from foodsweep.cube.store.root import CHECKSUMS, MESSAGES, Store, no_store
 from foodsweep.outcome import OUTCOME_NAMES, Outcome
 
 _MOST_MESSAGES = 20
@@ -16,6 +18,7 @@ _MOST_MESSAGES = 20
 
 @dataclasses.dataclass(frozen=True)
 class Status:
+    sizes: dict[str, int]
     total: int
     done: int
     outcomes: dict[str, int]
@@ -25,33 +28,60 @@ class Status:
 
 
 def read_status(store: Store, verify: bool = False) -> Status:
-    """Reads the outcomes alone, unless asked to verify every value."""
-    running = is_being_written(store.storage)
+    """Reads the outcomes and looks whether every chunk is there, unless asked to verify every value.
+
+    If the store grows meanwhile, the answer is for the grown one.
+    """
+    while True:
+        status = status_of_chunks(store, verify)
+        if (now := Store.find(store.storage)) is None:
+            raise no_store(store.storage)
+        if now.has_chunks_of(store):
+            return status
+        store = now
+
+
+def status_of_chunks(store: Store, verify: bool = False) -> Status:
+    """The same for one generation, committed or not."""
+    schema, running = store.schema, is_being_written(store.storage)
     counts = np.zeros(len(Outcome), np.int64)
     damage = store.damaged_metadata() if verify and not running else []
     damage = [f"{key}: missing, truncated or corrupt" for key in damage]
     repeats: collections.Counter[str] = collections.Counter()
     first: dict[str, int] = {}
-    for index in store.started_blocks():
-        outcomes = read_outcomes(store, index)
-        if verify or outcomes is None:
+    started, with_messages = store.started_blocks(), store.blocks_in(MESSAGES)
+    whole = set() if verify else set(started).intersection(*map(store.blocks_in, schema.columns))
+    for index in started:
+        outcomes = Glance.at(store, index).outcomes if index in whole else None
+        if outcomes is None:
             block = Block.read(store, index)
-            unsealed = outcomes is not None and np.count_nonzero(outcomes) > np.count_nonzero(block.outcomes)
-            if unsealed and not block.damage and not running:
-                block.damage.append(f"{store.chunk_key(CHECKSUMS, index)}: missing or out of date")
+            if verify and block.unvouched and not block.damage and not running:
+                block.damage.append(f"{store.chunk_key(CHECKSUMS, index)}: out of date")
             damage += block.damage
             outcomes = block.outcomes
-        in_block = np.bincount(outcomes.view(np.uint8), minlength=len(Outcome))[: len(Outcome)]
-        counts += in_block
-        if in_block[Outcome.FAILED]:
-            for number, text in sorted(read_messages(store, index).items()):
+        counts += np.bincount(outcomes.view(np.uint8), minlength=len(Outcome))[: len(Outcome)]
+        for number, text in sorted(read_messages(store, index).items()) if index in with_messages else ():
+            if outcomes[number - schema.block_range(index).start]:
                 repeats[text] += 1
                 first.setdefault(text, number)
     done = int(counts[1:].sum())
-    counts[Outcome.PENDING] = store.schema.total - done
+    counts[Outcome.PENDING] = schema.total - done
     failures = [
-        {"message": text, "count": count, "first": store.schema.describe(first[text])}
+        {"message": text, "count": count, "first": schema.describe(first[text])}
         for text, count in repeats.most_common(_MOST_MESSAGES)
     ]
+    sizes = dict(zip(schema.dims, schema.shape, strict=True))
     outcome_counts = dict(zip(OUTCOME_NAMES, counts.tolist(), strict=True))
-    return Status(store.schema.total, done, outcome_counts, running, failures, damage)
+    return Status(sizes, schema.total, done, outcome_counts, running, failures, damage)
+
+
+def resume_command(store: Store, retry_failed: bool = False) -> str:
+    """The command that goes on with a store, with the flags that it needs."""
+    records = (store.staged() or store).records
+    last = records["provenance"][-1]
+    flags = {
+        "--allow-code": records["code_folder"] or last.get("cluster_needs_trust"),
+        "--accept-new-numerics": last["numerics"] != version.NUMERICS_VERSION,
+        "--retry-failed": retry_failed,
+    }
+    return command_line("resume", store.storage.location, *(flag for flag, needed in flags.items() if needed))

@@ -1,5 +1,6 @@
 """Files under a store's root, on a local disk or behind an fsspec URL. Each write is atomic."""
 
+import functools
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -7,24 +8,30 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Protocol
 
+from foodsweep.core.files import PARTIAL, retried
 from foodsweep.errors import InputError
 
-PARTIAL = ".partial"
+_READING_SECONDS = 2.0  # short, since a reader that truly lacks permission waits as long
 _S3_KEYS = " (set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE)"
 
 
 class Storage(Protocol):
-    """Keys are paths relative to the root. Failures are raised as OSError."""
+    """Keys are paths relative to the root, with `/` on every system. Failures are raised as OSError."""
 
     location: str
 
-    def read(self, key: str) -> bytes | None:
-        """The file's content, or None if there is no such file."""
+    def identity(self) -> str:
+        """On one host, equal for all the names of one place, and another for a copy."""
+
+    def read(self, key: str, last: int = 0) -> bytes | None:
+        """The file's content or only its `last` bytes; None if there is no such file."""
 
     def write(self, files: Mapping[str, bytes], durable: bool = False) -> None:
         """Write in any order. `durable` waits until the files would survive a power cut."""
 
     def delete(self, keys: Iterable[str]) -> None: ...
+
+    def remove_if_empty(self, folder: str) -> None: ...
 
     def names(self, folder: str = "") -> list[str]:
         """What lies directly in a folder; nothing if there is no such folder."""
@@ -39,24 +46,35 @@ def storage_at(location: str | os.PathLike[str]) -> Storage:
 
 class LocalStorage:
     def __init__(self, location: str) -> None:
-        self.location = os.path.expanduser(location)
+        # As an argument of a command, a name with a leading dash would pass for a flag.
+        self.location = f"./{location}" if location.startswith("-") else os.path.expanduser(location)
         self.root = Path(self.location).absolute()
         if os.path.isfile(self.root):
             raise InputError(f"{location} is a file, not a foodsweep store. A store is a folder.")
 
-    def read(self, key: str) -> bytes | None:
+    def identity(self) -> str:
+        found = os.stat(self.root)
+        return f"{found.st_dev}:{found.st_ino}" if found.st_ino else os.path.realpath(self.root)
+
+    def read(self, key: str, last: int = 0) -> bytes | None:
+        def content() -> bytes:
+            with open(self.root / key, "rb") as file:
+                if last:
+                    file.seek(max(os.fstat(file.fileno()).st_size - last, 0))
+                return file.read()
+
         try:
-            return (self.root / key).read_bytes()
+            return retried(content, _READING_SECONDS)
         except (FileNotFoundError, NotADirectoryError):
             return None
 
     def write(self, files: Mapping[str, bytes], durable: bool = False) -> None:
         for key, content in files.items():
-            path = os.path.join(self.root, key)
+            path = str(self.root / key)
             try:
                 self._replace(path, content, durable)
             except FileNotFoundError:
-                os.makedirs(os.path.dirname(path), exist_ok=True)
+                Path(path).parent.mkdir(parents=True, exist_ok=True)
                 self._replace(path, content, durable)
         if durable and os.name == "posix":
             for folder in {(self.root / key).parent for key in files}:
@@ -74,7 +92,7 @@ class LocalStorage:
                 if durable:
                     file.flush()
                     os.fsync(file.fileno())
-            os.replace(temporary, path)
+            retried(lambda: os.replace(temporary, path))
         except OSError:
             with suppress(OSError):
                 os.unlink(temporary)
@@ -82,12 +100,16 @@ class LocalStorage:
 
     def delete(self, keys: Iterable[str]) -> None:
         for key in keys:
-            (self.root / key).unlink(missing_ok=True)
+            retried(functools.partial((self.root / key).unlink, missing_ok=True))
+
+    def remove_if_empty(self, folder: str) -> None:
+        with suppress(OSError):
+            (self.root / folder).rmdir()
 
     def names(self, folder: str = "") -> list[str]:
         try:
-            return os.listdir(self.root / folder)
-        except FileNotFoundError:
+            return retried(lambda: os.listdir(self.root / folder), _READING_SECONDS)
+        except (FileNotFoundError, NotADirectoryError):
             return []
 
 
@@ -123,9 +145,12 @@ class RemoteStorage:
             lacks_keys = type(error).__name__ == "NoCredentialsError"
             raise OSError(f"{error}{_S3_KEYS if lacks_keys else ''}") from error
 
-    def read(self, key: str) -> bytes | None:
+    def identity(self) -> str:
+        return str(self._root)
+
+    def read(self, key: str, last: int = 0) -> bytes | None:
         with suppress(FileNotFoundError), self._as_os_error():
-            return bytes(self._files.cat_file(f"{self._root}/{key}"))
+            return bytes(self._files.cat_file(f"{self._root}/{key}", start=-last or None))
         return None
 
     def write(self, files: Mapping[str, bytes], durable: bool = False) -> None:
@@ -137,6 +162,9 @@ class RemoteStorage:
         # One by one, since fsspec's bulk removal takes [, ? and * in a store's name for patterns.
         with ThreadPoolExecutor(16) as pool:
             list(pool.map(self._delete, keys))
+
+    def remove_if_empty(self, folder: str) -> None:
+        """A bucket has no folders but the prefixes of its keys."""
 
     def _delete(self, key: str) -> None:
         with suppress(FileNotFoundError), self._as_os_error():

@@ -1,20 +1,20 @@
-"""The one writer of a store: it gathers replicates into blocks, and moves them into a larger grid."""
+"""The one writer of a store: it gathers replicates into blocks and puts them on disk."""
 
-import dataclasses
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from foodsweep.arrays import Ints
-from foodsweep.cube.store.blocks import Block, PackedReplicates, Replicates, read_outcomes
+from foodsweep.cube.store.blocks import MEASURED_OUTCOMES, Block, PackedReplicates, read_outcomes
+from foodsweep.cube.store.regridding import Regridded
 from foodsweep.cube.store.root import Store
-from foodsweep.cube.store.schema import Schema, extra_shape
 from foodsweep.outcome import Outcome
 
 _WRITING_THREADS = 8
+_MOST_UNFILLED_BLOCKS = 8
 
 
 class Writer:
@@ -31,20 +31,10 @@ class Writer:
         for index in self._started:
             self._count(read_outcomes(store, index), 1)
 
-    def is_started(self, index: int) -> bool:
-        return index in self._started
-
-    def check(self, index: int, retry_failed: bool = False) -> tuple[Ints, list[str]]:
-        """The replicates of a started block that must be computed, and the damage that was found in it."""
-        block = Block.read(self.store, index)
-        failed = np.flatnonzero(block.outcomes == Outcome.FAILED) if retry_failed else np.empty(0, int)
-        block.forget(failed)
-        self._count(read_outcomes(self.store, index), -1)
-        self._count(block.outcomes, 1)
-        if block.damage or len(failed):
-            self._before_writing()
-            block.write()
-        return block.pending(), block.damage
+    def pending(self, retry_failed: bool, say: Callable[[str], None]) -> Iterator[Ints]:
+        """The replicates to compute, block by block. Stored ones are checked on the way."""
+        for index in range(self.store.schema.block_count):
+            yield self._pending_in(index, retry_failed, say)
 
     def add(self, numbers: Ints, packed: PackedReplicates) -> None:
         """Take ascending replicates of one block."""
@@ -63,16 +53,35 @@ class Writer:
         now = time.monotonic()
         self._write([index for index, since in self._unwritten.items() if now - since >= older_than])
 
-    def release(self, keep: int = 0) -> None:
-        """Write and drop all blocks but the `keep` that were opened last."""
-        dropped = list(self._blocks)[: max(len(self._blocks) - keep, 0)]
+    def release(self) -> None:
+        """Write and drop all blocks but those opened last; for when some of them will never be full."""
+        dropped = list(self._blocks)[:-_MOST_UNFILLED_BLOCKS]
         self._write([index for index in dropped if index in self._unwritten])
         for index in dropped:
             self._blocks.pop(index, None)
 
+    def _pending_in(self, index: int, retry_failed: bool, say: Callable[[str], None]) -> Ints:
+        if index not in self._started:
+            numbers = self.store.schema.block_range(index)
+            return np.arange(numbers.start, numbers.stop)
+        block = Block.read(self.store, index)
+        for finding in block.damage[:3]:
+            say(f"Damage in the store, to be computed again: {finding}")
+        failed = np.empty(0, np.int64)
+        if retry_failed:  # a message without that outcome means that a metric set added later failed
+            with_message = np.fromiter(block.messages, np.int64) - block.numbers.start
+            failed = np.union1d(np.flatnonzero(block.outcomes == Outcome.FAILED), with_message)
+            block.forget(failed)
+        self._count(read_outcomes(self.store, index), -1)
+        self._count(block.outcomes, 1)
+        if block.damage or len(failed):
+            self._before_writing()
+            block.write(self._durable, takes_back=True)
+        return block.pending()
+
     def _count(self, outcomes: np.ndarray | None, sign: int) -> None:
         if outcomes is not None:
-            finished = sign * np.bincount(outcomes, minlength=len(Outcome))[1:]
+            finished = sign * np.bincount(outcomes.view(np.uint8), minlength=len(Outcome))[1 : len(Outcome)]
             self.counts[1:] += finished
             self.counts[Outcome.PENDING] -= finished.sum()
 
@@ -90,39 +99,41 @@ class Writer:
                 del self._blocks[index]
 
 
-def grow(old: Store, wanted: Store, before_writing: Callable[[], None]) -> Store:
-    """Copy the results into the next generation's chunks. The old state holds until the caller commits."""
-    new = dataclasses.replace(wanted, generation=old.generation + 1)
-    # An interrupted growth may have left chunks of another grid under the names that are needed now.
-    dataclasses.replace(wanted, generation=old.generation).remove_strays()
-    writer = Writer(new, before_writing, durable=True)
-    for index in old.started_blocks():
-        rows = _moved(Block.read(old, index).finished(), old.schema, new.schema)
-        order = np.argsort(rows.numbers)
-        ends = np.flatnonzero(np.diff(new.schema.blocks_of(rows.numbers[order]))) + 1
-        for part in np.split(order, ends) if len(order) else ():
-            in_block = Replicates(rows.numbers[part], rows.values[part], rows.messages)
-            writer.add(in_block.numbers, in_block.packed(new.schema))
-            writer.release(keep=8)
-    writer.release()
-    return new
+class VariableAdder(Writer):
+    """Writes a store's next generation: each stored replicate, joined with its values of new variables.
 
+    Where these cannot be had, the replicate keeps what it has, and gets a message.
+    """
 
-def _moved(rows: Replicates, old: Schema, new: Schema) -> Replicates:
-    *cells, replicates = np.unravel_index(rows.numbers, old.shape)
-    positions = []
-    for before, after, indices in zip(old.axes, new.axes, cells, strict=True):
-        place = {label: index for index, label in enumerate(after.labels)}
-        positions.append(np.array([place[label] for label in before.labels])[indices])
-    numbers = np.asarray(np.ravel_multi_index((*positions, replicates), new.shape))
+    def __init__(self, store: Store, old: Store, done: int, before_writing: Callable[[], None]) -> None:
+        # Durable, since the old chunks are deleted at the commit.
+        super().__init__(store, before_writing, durable=True)
+        self.counts[Outcome.PENDING] -= store.schema.total - done
+        self._old = Regridded(old, store.schema)
+        self._is_new = np.ones(store.schema.width, bool)
+        for name in old.schema.columns:
+            self._is_new[store.schema.columns[name]] = False
+        self.lacking = 0
 
-    values = np.tile(new.blank_row, (len(numbers), 1))
-    shapes = {variable.name: extra_shape(variable) for variable in new.variables}
-    for variable in old.variables:
-        # Larger webs lengthen the `species` dimension; the old values keep its first places.
-        columns = np.arange(new.width)[new.columns[variable.name]].reshape(shapes[variable.name])
-        kept = columns[tuple(slice(length) for length in extra_shape(variable))]
-        values[:, kept.reshape(-1)] = rows.values[:, old.columns[variable.name]]
+    def pending(self, retry_failed: bool, say: Callable[[str], None]) -> Iterator[Ints]:
+        for index in self._old.blocks():
+            stored = self._old.at(self._pending_in(index, True, say))
+            has_values = np.isin(stored.outcomes, MEASURED_OUTCOMES)
+            if not has_values.all():
+                unchanged = stored.chosen(~has_values)
+                super().add(unchanged.numbers, unchanged.packed(self.store.schema))
+            self.release()
+            yield stored.numbers[has_values]
 
-    messages = {int(numbers[np.searchsorted(rows.numbers, n)]): text for n, text in rows.messages.items()}
-    return Replicates(numbers, values, messages)
+    def add(self, numbers: Ints, packed: PackedReplicates) -> None:
+        schema = self.store.schema
+        computed, stored = packed.unpacked(numbers, schema), self._old.at(numbers)
+        computed = computed.chosen(np.isin(numbers, stored.numbers))
+        agrees = computed.outcomes == stored.outcomes
+        stored.values[np.ix_(agrees, self._is_new)] = computed.values[np.ix_(agrees, self._is_new)]
+        for number in stored.numbers[~agrees].tolist():
+            cause = computed.messages.get(number, "computed again, the replicate has another outcome")
+            stored.messages[number] = f"Only the metric sets that were added later: {cause}"
+            self.lacking += 1
+        if len(stored.numbers):
+            super().add(stored.numbers, stored.packed(schema))
