@@ -82,3 +82,10 @@ def _imported(file: Path, root: Path, package: Path) -> list[Path]:
             inside = [place / name for name in re.findall(r"\w+", names)] if place.is_dir() else [place]
             files |= {path.with_suffix(".py") for path in inside}
     return sorted(filter(Path.is_file, files))
+
+
+def processor_name() -> str:
+    """The kind of processor that kernels are compiled for."""
+    from llvmlite import binding
+
+    return str(os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name())

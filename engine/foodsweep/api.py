@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from foodsweep.sweep.composing import compose
 from foodsweep.sweep.planning import plan_job
-from foodsweep.sweep.run.launch import default_location, job_to_resume, launch
+from foodsweep.sweep.run.launch import Options, default_location, job_to_resume, launch
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,15 +19,17 @@ def run(
     client: Any = None,
     *,
     accept_new_numerics: bool = False,
+    overwrite: bool = False,
 ) -> "xr.Dataset":
     """Run a sweep to its end and return its cube. Run again, it computes only what the store lacks.
 
     `sweep` is a shipped name, a YAML path, or a mapping with a file's keys, in which components and webs
     may be objects. `out` is NAME.zarr by default. `client` is a Dask client to use instead of `cluster`.
+    With `overwrite`, a store at `out` is replaced; anything else there is refused.
     """
     job = plan_job(compose(sweep, _listed(overrides)))
     location = default_location(job, out)
-    launch(job, location, client, accept_new_numerics=accept_new_numerics)
+    launch(job, location, Options(client, accept_new_numerics=accept_new_numerics, overwrite=overwrite))
     return _opened(location)
 
 
@@ -42,7 +44,7 @@ def resume(
 ) -> "xr.Dataset":
     """Go on from the config kept in the store. Code that is not foodsweep's runs only with `allow_code`."""
     job = job_to_resume(store, _listed(overrides), allow_code, has_client=client is not None)
-    launch(job, store, client, retry_failed, accept_new_numerics)
+    launch(job, store, Options(client, retry_failed, accept_new_numerics))
     return _opened(store)
 
 

@@ -9,40 +9,64 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from foodsweep.cli.resume import SingleValue
+from foodsweep.core.text import printable
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.version import __version__
 
-COMMANDS = ("run", "resume", "status", "query", "plot", "report", "export", "replay", "analyze", "list")
+COMMANDS = (
+    "run",
+    "resume",
+    "status",
+    "merge",
+    "query",
+    "plot",
+    "report",
+    "export",
+    "replay",
+    "analyze",
+    "list",
+)
 _EPILOG = "Exit status: 0 done, 1 incomplete, 2 bad input (nothing written), 130 interrupted."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
+    status = 1
     try:
         if argv is None:
-            signal.signal(signal.SIGTERM, signal.default_int_handler)
-            # Collecting the objects of large imports costs a tenth of a short command's time, for nothing.
-            gc.set_threshold(50_000)
-            atexit.register(gc.freeze)
-            if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe's code page may lack a name's letters
-                sys.stdout.reconfigure(errors="backslashreplace")
+            _own_the_process()
         args = _parse(arguments)
+        args.typed = arguments
         status = int(args.execute(args))
         sys.stdout.flush()
-        return status
-    except (InputError, IncompleteRunError) as error:
-        print(f"foodsweep: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        return 130
+        status = 130
     except BrokenPipeError:  # as after `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
-    except OSError as error:
-        print(f"foodsweep: {error}", file=sys.stderr)
-        return 1
+        pass
+    except (InputError, IncompleteRunError, OSError, MemoryError) as error:
+        status = 2 if isinstance(error, InputError) else 1
+        with suppress(OSError):
+            print(f"foodsweep: {printable(str(error)) or 'Out of memory.'}", file=sys.stderr)
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:  # Python would try again at exit, and then change the exit status
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    return status
+
+
+def _own_the_process() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # not under nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    # Collecting the objects of large imports costs a tenth of a short command's time, for nothing.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe's code page may lack a name's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:

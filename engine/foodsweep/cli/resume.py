@@ -16,10 +16,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from foodsweep.sweep.run.launch import job_to_resume, launch
+    from foodsweep.sweep.run.launch import Options, job_to_resume, launch
 
     job = job_to_resume(args.store, args.overrides, args.allow_code, has_client=False)
-    print_summary(launch(job, args.store, None, args.retry_failed, args.accept_new_numerics))
+    options = Options(None, args.retry_failed, args.accept_new_numerics, typed=args.typed)
+    print_summary(launch(job, args.store, options))
     return 0
 
 

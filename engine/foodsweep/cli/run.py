@@ -13,6 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sweep", metavar="SWEEP", help="a shipped sweep's name, or a YAML file")
     add_run_arguments(parser)
     parser.add_argument("--out", metavar="STORE", help="a folder or s3:// address (default: NAME.zarr)")
+    parser.add_argument("--overwrite", action="store_true", help="replace the store that is there, if any")
     parser.add_argument("--dry-run", action="store_true", help="show the grid and estimate time and size")
 
 
@@ -21,17 +22,20 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.cube.store.storage import storage_at
     from foodsweep.sweep.composing import compose
     from foodsweep.sweep.planning import plan_job
-    from foodsweep.sweep.run.changes import with_stored_variables
-    from foodsweep.sweep.run.launch import check_destination, default_location, launch
+    from foodsweep.sweep.run.changes import added_metrics, with_stored_variables
+    from foodsweep.sweep.run.launch import Options, check_destination, default_location, launch
 
     job = plan_job(compose(args.sweep, args.overrides))
     out = default_location(job, args.out)
+    options = Options(
+        accept_new_numerics=args.accept_new_numerics, overwrite=args.overwrite, typed=args.typed
+    )
     if args.dry_run:
-        store = check_destination(job, storage_at(out), args.accept_new_numerics)
+        store = check_destination(job, storage_at(out), options)
         job = with_stored_variables(job, store) if store else job
-        _describe(job, read_status(store).done if store else 0)
+        _describe(job, read_status(store).done if store and not added_metrics(store, job) else 0)
     else:
-        print_summary(launch(job, out, accept_new_numerics=args.accept_new_numerics))
+        print_summary(launch(job, out, options))
     return 0
 
 

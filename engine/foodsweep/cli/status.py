@@ -3,7 +3,9 @@
 import argparse
 import dataclasses
 import json
-import shlex
+from typing import Any
+
+from foodsweep.core.text import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -14,31 +16,44 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from foodsweep.cube.store.root import Store
-    from foodsweep.cube.store.status import read_status
+    from foodsweep.cube.store.status import read_status, resume_command, status_of_chunks
 
     store = Store.open(args.store)
     status = read_status(store, args.verify)
-    sizes = dict(zip(store.schema.dims, store.schema.shape, strict=True))
+    adding: dict[str, Any] = {}
+    if staged := store.staged():
+        before, after = (state.records["experiment"]["metrics"] for state in (store, staged))
+        adding = {
+            "metrics": [name for name in after if name not in before],
+            "done": status_of_chunks(staged).done,
+        }
     exit_status = 1 if status.damage else 0
     if args.json:
-        print(json.dumps({"sweep": store.sweep_name, "sizes": sizes, **dataclasses.asdict(status)}))
+        print(json.dumps({"sweep": store.sweep_name, **dataclasses.asdict(status), "adding": adding or None}))
         return exit_status
 
-    state = "running" if status.running else "complete" if status.done == status.total else "stopped"
-    print(f"{store.sweep_name}: {' x '.join(f'{name} ({size})' for name, size in sizes.items())}")
-    print(
-        f"{status.done:,} of {status.total:,} replicates done ({status.done * 100 // status.total}%), {state}"
+    state = (
+        "running"
+        if status.running
+        else "complete"
+        if status.done == status.total and not adding
+        else "stopped"
     )
-    for name, count in status.outcomes.items():
-        if count:
-            print(f"  {name:<12}{count:>14,}")
+    state = "damaged" if status.damage and not status.running else state
+    lines = [
+        f"{store.sweep_name}: {' x '.join(f'{name} ({size})' for name, size in status.sizes.items())}",
+        f"{status.done:,} of {status.total:,} replicates done ({status.done * 100 // status.total}%), {state}",
+        *(f"  {name:<12}{count:>14,}" for name, count in status.outcomes.items() if count),
+    ]
+    if adding:
+        lines.append(f"Adding {', '.join(adding['metrics'])}: {adding['done']:,} of {status.done:,} done")
     for failure in status.failures:
         place = " ".join(f"{name}={label}" for name, label in failure["first"].items())
-        print(f"{failure['count']:,} failed, first at {place}: {failure['message']}")
-    for finding in status.damage:
-        print(f"damaged: {finding}")
+        lines.append(f"{failure['count']:,} failed, first at {place}: {failure['message']}")
+    lines += [f"damaged: {finding}" for finding in status.damage]
     if args.verify and not status.damage:
-        print("Verified: every stored value matches its checksum.")
-    if status.damage or state == "stopped":
-        print(f"Next: foodsweep resume {shlex.quote(args.store)}")
+        lines.append("Verified: every stored value matches its checksum.")
+    if state in ("stopped", "damaged"):
+        lines.append(f"Next: {resume_command(store)}")
+    print(printable("\n".join(lines)))
     return exit_status

@@ -42,7 +42,7 @@ def open_cube(store: str | os.PathLike[str]) -> xr.Dataset:
     except ForeignStoreError:
         snapshot = None
     try:
-        return xr.open_zarr(
+        cube = xr.open_zarr(
             _CheckedStore(storage, root, snapshot),
             consolidated=bool(json.loads(root).get("consolidated_metadata")),
             zarr_format=3,
@@ -55,6 +55,8 @@ def open_cube(store: str | os.PathLike[str]) -> xr.Dataset:
         raise InputError(
             f"The metadata or coordinates of {storage.location} are damaged ({error}). Copy it again."
         ) from None
+    cube.encoding["source"] = str(getattr(storage, "root", storage.location))
+    return cube  # type: ignore[no-any-return]
 
 
 class _CheckedStore(zarr_store.Store):
@@ -93,8 +95,9 @@ class _CheckedStore(zarr_store.Store):
         for name in [*names, *(["of zarr version 2"] if node.get("zarr_format", 3) != 3 else [])]:
             if name not in _CODECS:
                 raise InputError(
-                    f"{self} uses the codec {name}, and foodsweep reads only {', '.join(_CODECS)}, since others "
-                    "can run code. If you trust the store, open it with xarray and save it without its encoding."
+                    f"{self} uses the codec {name}. Some codecs run code, so foodsweep reads only "
+                    f"{', '.join(_CODECS)}. If you trust the store, open it with xarray and save it again "
+                    "after .drop_encoding()."
                 )
         return node
 

@@ -1,12 +1,18 @@
 """What a worker does: compute a batch of replicates, each into one row."""
 
 import dataclasses
+import functools
+import importlib.metadata
+import json
+import math
+import platform
 import time
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from foodsweep.accelerate import processor_name
 from foodsweep.arrays import Floats, Ints
 from foodsweep.cube.store.blocks import PackedReplicates, Replicates
 from foodsweep.cube.store.schema import Schema, extra_shape
@@ -14,22 +20,26 @@ from foodsweep.outcome import Outcome
 from foodsweep.stacking import run_stacked, stack_size
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.plan import Plan
+from foodsweep.sweep.watchdog import within
 
 _LONGEST_MESSAGE = 500
+PATIENCE_SECONDS = 15.0  # with a replicate that holds up others
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Batch:
     numbers: Ints  # ascending
-    seconds: float = float("inf")  # after this long, the rest is handed back
+    seconds: float = math.inf  # after this long, the rest is handed back
     losses: int = 0  # how often a worker died with it
     is_scout: bool = False  # its results are looked at, not stored
+    timeout: float = math.inf  # a replicate that takes longer fails
+    metrics: tuple[str, ...] | None = None  # the metric sets to compute, if not all
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Nearly every batch is a run of numbers, and travels as its two ends.
         first, last = int(self.numbers[0]), int(self.numbers[-1])
         numbers = range(first, last + 1) if last - first == len(self.numbers) - 1 else self.numbers
-        return _unpickled_batch, (numbers, self.seconds, self.losses, self.is_scout)
+        return _unpickled_batch, (numbers, *(getattr(self, f.name) for f in dataclasses.fields(self)[1:]))
 
 
 def _unpickled_batch(numbers: range | Ints, *rest: Any) -> Batch:
@@ -38,15 +48,54 @@ def _unpickled_batch(numbers: range | Ints, *rest: Any) -> Batch:
 
 @dataclasses.dataclass
 class Result:
-    """The first replicates of a batch: at least one, and usually all."""
+    """The first replicates of a batch: usually all, and at least one unless it stalled or met a fault."""
 
     packed: PackedReplicates
     seconds: float
+    stalled: bool = False  # on the replicate after these
+    fault: str = ""  # of the machine, which must not be stored as a replicate's
+    machine: str = dataclasses.field(default_factory=lambda: this_machine())
 
 
 def compute(plan: Plan, batch: Batch) -> Result:
-    rows, seconds = compute_rows(plan, batch)
-    return Result(rows.packed(plan.schema), seconds)
+    plan, start = plan.with_metrics(batch.metrics), time.perf_counter()
+    stalled, fault = False, ""
+    try:
+        parts, stalled = _watched(plan, batch)
+    except (MemoryError, OSError) as error:
+        parts, fault = [], f"{type(error).__name__}: {str(error) or 'out of memory'}"[:_LONGEST_MESSAGE]
+    replicates = parts[0] if len(parts) == 1 else Replicates.joined(parts, plan.schema)
+    return Result(replicates.packed(plan.schema), time.perf_counter() - start, stalled, fault)
+
+
+def _watched(plan: Plan, batch: Batch) -> tuple[list[Replicates], bool]:
+    """A batch that stalls is computed again one by one, which finds the cause and saves the others."""
+    patience = batch.timeout
+    if len(batch.numbers) > 1:
+        patience = min(batch.timeout, PATIENCE_SECONDS)
+        if done := within(batch.seconds + patience, lambda: compute_rows(plan, batch)):
+            return [done[0]], False
+    parts: list[Replicates] = []
+    for alone in batch.numbers[:, None]:
+        if done := within(patience, functools.partial(compute_rows, plan, Batch(alone))):
+            parts.append(done[0])
+        elif patience < batch.timeout:
+            return parts, True
+        else:
+            message = f"The replicate took longer than cluster.replicate_timeout, {batch.timeout:g} s."
+            return [
+                *parts,
+                Replicates(alone, failed_row(plan.schema)[None, :], {alone.item(): message}),
+            ], False
+    return parts, False
+
+
+@functools.cache
+def this_machine() -> str:
+    """All that can change the last digits of a result, as JSON."""
+    versions = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "llvmlite")}
+    system = {"platform": f"{platform.system()} {platform.machine()}", "python": platform.python_version()}
+    return json.dumps({"processor": processor_name(), **system, **versions})
 
 
 def compute_rows(plan: Plan, batch: Batch) -> tuple[Replicates, float]:
@@ -117,6 +166,8 @@ class _Filler:
             self._fail(index, error)
 
     def _fail(self, index: int, error: BaseException) -> None:
+        if isinstance(error, MemoryError | OSError):
+            raise error
         self._values[index] = failed_row(self._plan.schema)
         self._messages[self._numbers.item(index)] = f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
 

@@ -124,6 +124,13 @@ class Plan:
                 key += [choice.label, _departures(part, choice.parameters.keys() - choice.fields.keys())]
         return Pipeline(**parts, metrics=metrics), Streams(json.dumps(key, sort_keys=True))
 
+    def with_metrics(self, names: Sequence[str] | None) -> "Plan":
+        """The plan with these metric sets alone, or all. The variables of the others are then missing."""
+        if names is None:
+            return self
+        slots = {name: slot for name, slot in self.grid.slots.items() if name in (*PIPELINE_SLOTS, *names)}
+        return dataclasses.replace(self, grid=dataclasses.replace(self.grid, slots=slots))
+
     def users_classes(self) -> list[type]:
         return [c.kind for slot in self.grid.slots.values() for c in slot.choices if c.target and c.kind]
 

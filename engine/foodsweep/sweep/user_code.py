@@ -7,7 +7,7 @@ import importlib
 import os
 import sys
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +51,7 @@ def fingerprint(kind: type, fields: dict[str, Any]) -> str:
     """A digest of a class's code, and of the user's functions and constants that this code refers to.
 
     It is taken from the loaded bytecode, which notebooks have too, so comments and layout do not count.
+    It sees an edit to a branch that few replicates take, and computing stored replicates again sees the rest.
     """
     digest = hashlib.sha256()
     for part in _Walk(kind).parts((kind, fields)):
@@ -58,18 +59,17 @@ def fingerprint(kind: type, fields: dict[str, Any]) -> str:
     return digest.hexdigest()[:16]
 
 
-def pickled(plan: object, kinds: Iterable[type]) -> bytes:
+def pickled(plan: object, kinds: Sequence[type]) -> bytes:
     """The plan with the users' modules inside it, since remote workers cannot import them."""
-    modules = set()
-    for kind in kinds:
-        walk = _Walk(kind)
-        for _ in walk.parts(kind):
-            pass
-        modules |= {
-            sys.modules[name] for name in walk.modules if name in sys.modules and not _is_installed(name)
-        }
-    modules -= {
-        sys.modules[name] for name in cloudpickle.list_registry_pickle_by_value() if name in sys.modules
+    # cloudpickle takes from these only what the plan reaches.
+    modules = {
+        module
+        for name, module in (list(sys.modules.items()) if kinds else ())
+        if isinstance(module, types.ModuleType)
+        and str(vars(module).get("__file__")).endswith(".py")
+        and module.__name__ == name
+        and not _is_installed(name)
+        and name not in cloudpickle.list_registry_pickle_by_value()
     }
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
@@ -98,7 +98,6 @@ class _Walk:
     def __init__(self, kind: type) -> None:
         self._package = kind.__module__.partition(".")[0]
         self._seen: dict[int, Any] = {}
-        self.modules: set[str] = set()
 
     def parts(self, value: Any, names: tuple[str, ...] = ()) -> Iterator[bytes]:
         value = getattr(value, "py_func", value) if callable(value) else value  # a numba dispatcher
@@ -175,10 +174,7 @@ class _Walk:
 
     def _is_users(self, module: str | None) -> bool:
         module = module or "__main__"
-        is_users = not _is_installed(module) or module.partition(".")[0] == self._package != "foodsweep"
-        if is_users:
-            self.modules.add(module)
-        return is_users
+        return not _is_installed(module) or module.partition(".")[0] == self._package != "foodsweep"
 
 
 def _names_used(code: types.CodeType) -> tuple[str, ...]:

@@ -50,6 +50,12 @@ class Replicates:
         kept = self.messages.keys() & numbers.tolist() if self.messages else ()
         return Replicates(numbers, self.values[which], {number: self.messages[number] for number in kept})
 
+    def measured(self) -> "Replicates":
+        """Those that have all their values."""
+        return self.chosen(
+            np.isin(self.outcomes, MEASURED_OUTCOMES) & ~np.isin(self.numbers, list(self.messages))
+        )
+
     @classmethod
     def joined(cls, parts: list["Replicates"], schema: Schema) -> "Replicates":
         numbers = np.concatenate([np.empty(0, np.int64), *(part.numbers for part in parts)])
@@ -236,7 +242,7 @@ def _seal_length(schema: Schema) -> int:
 
 
 def sealed_crcs(schema: Schema, block: int, checksums: bytes) -> bytes | None:
-    """The chunks' CRCs, from the end of a file of checksums. None without a seal; empty if it is another's."""
+    """The chunks' CRCs, from the end of their checksums. None without a seal; empty for another place's."""
     _, mark, seal = checksums[-_seal_length(schema) : -_CRC_BYTES].partition(_SEAL_MARK)
     if not mark:
         return None

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from foodsweep.arrays import Ints
-from foodsweep.cube.store.blocks import MEASURED_OUTCOMES, Block, Replicates
+from foodsweep.cube.store.blocks import Block, Replicates
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Schema, extra_shape
 
@@ -80,8 +80,7 @@ def copy_replicates(sources: Sequence[Store], target: Store, before_writing: Cal
     regridded = [Regridded(source, target.schema) for source in sources]
     for index, parts in gathered(regridded, target.schema):
         block = Block(target, index)
-        measured = [part.chosen(np.isin(part.outcomes, MEASURED_OUTCOMES)) for part in parts]
-        for part in (*measured, *parts):
+        for part in (*map(Replicates.measured, parts), *parts):
             new = part.chosen(block.outcomes[part.numbers - block.numbers.start] == 0)
             if len(new.numbers):
                 block.put(new.numbers, new.packed(target.schema))

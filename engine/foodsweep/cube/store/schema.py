@@ -130,7 +130,8 @@ class Schema:
     @cached_property
     def digest(self) -> bytes:
         """Equal for two schemas whose chunks hold the same replicates and variables."""
-        cells = [[(axis.name, axis.labels) for axis in self.axes], self.replicates]
+        axes = [(a.name, [x if isinstance(x, str) else float(x) for x in a.labels]) for a in self.axes]
+        cells = [axes, self.replicates]
         return hashlib.sha256(json.dumps([cells, self.chunks, list(self.columns)]).encode()).digest()
 
     def same_cells(self, other: "Schema") -> bool:

@@ -55,6 +55,9 @@ class Cluster(Component):
     may_refuse: ClassVar[bool] = False
 
     workers: int | None = parameter(None, "number of worker processes", minimum=1, maximum=MAX_WORKERS)
+    replicate_timeout: float | None = parameter(
+        None, "time after which a replicate is given up and stored as failed", units="s", above=0
+    )
 
     def start(self, plan: "Plan", say: Say) -> Executor:
         raise TypeError(f"{type(self).__name__} must define start(self, plan, say).")

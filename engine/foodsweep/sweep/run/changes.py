@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import importlib.metadata
 import platform
+import uuid
 from typing import Any
 
 from foodsweep import version
@@ -11,6 +12,7 @@ from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Schema
 from foodsweep.errors import InputError
 from foodsweep.sweep.planning import Job
+from foodsweep.variables import ORIGINAL
 
 _PACKAGES = (
     "numpy",
@@ -26,8 +28,10 @@ _PACKAGES = (
 )
 
 
-def provenance(done_before: int) -> dict[str, Any]:
+def provenance(done_before: int, cluster_needs_trust: bool) -> dict[str, Any]:
+    """The record of one run. Its `workers` are added as their results arrive."""
     return {
+        "id": uuid.uuid4().hex[:12],
         "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "foodsweep": version.__version__,
         "numerics": version.NUMERICS_VERSION,
@@ -35,26 +39,46 @@ def provenance(done_before: int) -> dict[str, Any]:
         "platform": f"{platform.system()} {platform.machine()}",
         "packages": {name: importlib.metadata.version(name) for name in _PACKAGES},
         "done_before": done_before,
+        "cluster_needs_trust": cluster_needs_trust,
+        "workers": [],
     }
 
 
-def refuse_other_experiment(store: Store, job: Job) -> None:
-    """More replicates and more axis values are the only changes that keep one experiment."""
-    differences = _keys_that_differ(store.records["experiment"], job)
+def refuse_other_experiment(store: Store, job: Job, may_change_code: bool = False) -> None:
+    """More replicates, axis values and metric sets are the only changes that keep one experiment."""
+    stored, wanted = store.records["experiment"], job.records["experiment"]
+    allowed = {key for key in stored if may_change_code and key.endswith(".code")}
+    allowed |= {"metrics"} if set(stored["metrics"]) <= set(wanted["metrics"]) else set()
+    sides = "in the store", "now"
+    differences = changed_keys({key: stored[key] for key in stored.keys() - allowed}, wanted, sides)
+    # A later release may bring new parameters, whose defaults give the stored behaviour.
+    differences += new_keys(
+        stored, {k: v for k, v in wanted.items() if k in stored or k not in job.at_default}, sides
+    )
     differences += _losses(store.schema, job.plan.schema)
     if differences:
         listed = "".join(f"\n  {line}" for line in differences[:30])
         raise InputError(
             f"{store.storage.location} holds another experiment and was left as it is. Differences:{listed}\n"
-            "Choose a new store with --out, or go on with the stored one with 'foodsweep resume'."
+            "Choose a new store with --out, replace this one with 'foodsweep run --overwrite', or go on with "
+            "the stored experiment with 'foodsweep resume'."
         )
 
 
+def added_metrics(store: Store, job: Job) -> tuple[str, ...]:
+    stored = store.records["experiment"]["metrics"]
+    return tuple(name for name in job.records["experiment"]["metrics"] if name not in stored)
+
+
 def with_stored_variables(job: Job, store: Store) -> Job:
-    """The job, less the variables that its metric sets gained after the store was made."""
-    schema = job.plan.schema
+    """The job, less the variables that the store's metric sets gained after it was made."""
+    schema, names = job.plan.schema, list(store.schema.columns)
     declared = {variable.name: variable for variable in schema.variables}
-    kept = tuple(declared[name] for name in store.schema.columns if name in declared)
+    if added := added_metrics(store, job):
+        plan = job.plan.with_metrics(added)
+        new = {v.name for metric in plan.prepare(plan.cell(0))[0].metrics for v in metric.declared()}
+        names = [name for name in declared if name in names or {name, name.removeprefix(ORIGINAL)} & new]
+    kept = tuple(declared[name] for name in names if name in declared)
     plan = dataclasses.replace(job.plan, schema=Schema(schema.axes, schema.replicates, kept))
     return dataclasses.replace(job, plan=plan)
 
@@ -70,23 +94,33 @@ def numerics_notice(store: Store) -> str:
     )
 
 
-def _keys_that_differ(stored: dict[str, Any], job: Job) -> list[str]:
-    wanted, lines = job.records["experiment"], []
-    for key in stored.keys() & wanted.keys():
-        if stored[key] == wanted[key]:
-            continue
+def is_mixed(store: Store) -> bool:
+    """Whether the store holds results that this release is known not to give."""
+    runs = store.records["provenance"]
+    return any(run["numerics"] != version.NUMERICS_VERSION or "accepted_difference" in run for run in runs)
+
+
+def changed_keys(one: dict[str, Any], other: dict[str, Any], sides: tuple[str, str]) -> list[str]:
+    """A line for each key that two records of an experiment share, with different values."""
+    lines = []
+    for key in sorted(key for key in one.keys() & other.keys() if one[key] != other[key]):
         if key.endswith(".code"):
             lines.append(f"{key}: your code has changed (or Python's version has)")
         elif key.startswith("web.path["):
             lines.append(f"{key.removesuffix('[]')}: the web has changed since it was stored")
         else:
-            lines.append(f"{key}: {stored[key]} in the store, {wanted[key]} now")
-    # New members of an axis bring new keys, and so may a later release; a known component's are checked.
-    for key in wanted.keys() - stored.keys() - job.at_default:
-        owner = key.rpartition(".")[0]
-        if stored.get(owner, "") == wanted.get(owner) and not key.startswith("web.path["):
-            lines.append(f"{key}: not set in the store, {wanted[key]} now")
-    return sorted(lines)
+            lines.append(f"{key}: {one[key]} {sides[0]}, {other[key]} {sides[1]}")
+    return lines
+
+
+def new_keys(one: dict[str, Any], other: dict[str, Any], sides: tuple[str, str]) -> list[str]:
+    """A line for each key that only the other has, unless it comes with a new member of an axis."""
+    return [
+        f"{key}: not set {sides[0]}, {other[key]} {sides[1]}"
+        for key in sorted(other.keys() - one.keys())
+        if one.get(owner := key.rpartition(".")[0], "") == other.get(owner)
+        and not key.startswith("web.path[")
+    ]
 
 
 def _losses(stored: Schema, wanted: Schema) -> list[str]:

@@ -2,20 +2,22 @@
 
 import collections
 import dataclasses
+import itertools
+import math
 import signal
 import threading
 import time
-from collections.abc import Callable
-from typing import Any, Self
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from foodsweep.arrays import Ints
+from foodsweep.core.text import duration
 from foodsweep.cube.store.blocks import PackedReplicates
-from foodsweep.cube.store.writing import Writer
 from foodsweep.errors import IncompleteRunError
 from foodsweep.outcome import Outcome
-from foodsweep.sweep.batch import Batch, Result
+from foodsweep.sweep.batch import PATIENCE_SECONDS, Batch, Result
 from foodsweep.sweep.cells import cells_along
 from foodsweep.sweep.clusters.base import Executor
 from foodsweep.sweep.guard import lethal
@@ -34,6 +36,8 @@ _COMPILE_SECONDS = 120.0
 _FAILURES_BEFORE_SCOUTING, _SCOUTS = 10, 24
 _MOST_LOSSES = 6
 _DEATH_REPORT_SECONDS = 30.0  # workers die in crowds
+_MOST_FAULTS_IN_A_ROW = 20
+_TIMEOUT_ADVICE = "With cluster.replicate_timeout=SECONDS, a replicate that takes longer is stored as failed."
 
 
 def spread_over(plan: Plan, count: int) -> Ints:
@@ -42,18 +46,47 @@ def spread_over(plan: Plan, count: int) -> Ints:
     return np.sort(np.random.default_rng(0).choice(total, min(count, total), replace=False))
 
 
+class Destination(Protocol):
+    """Where results go: a store's `Writer`, or memory."""
+
+    counts: np.ndarray  # of each outcome, with the replicates that are still wanted as pending
+
+    def add(self, numbers: Ints, packed: PackedReplicates) -> None: ...
+
+    def flush(self, older_than: float = 0.0) -> None: ...
+
+    def release(self) -> None: ...
+
+
+class AllFailedError(IncompleteRunError):
+    def __init__(self, message: str) -> None:
+        super().__init__(
+            f"Stopped, since every replicate that was tried failed: {message}\n"
+            "Mend the cause, then run into a new store, or resume with --retry-failed."
+        )
+
+
 class Driver:
     def __init__(
         self,
         plan: Plan,
-        writer: Writer,
+        backlog: "Backlog",
+        writer: Destination,
         executor: Callable[[], Executor],
         progress: Progress,
-        retry_failed: bool,
+        note_machine: Callable[[str], None],
     ) -> None:
-        """`executor` is called only once there is work, so that a finished sweep starts no cluster."""
+        """`executor` is called only once there is work, so that a finished sweep starts no cluster.
+
+        `note_machine` learns of each kind of worker before any of its results is stored.
+        """
         self._plan, self._writer, self._executor, self._progress = plan, writer, executor, progress
-        self._backlog = Backlog(writer, retry_failed, progress.say)
+        self._backlog, self._note_machine = backlog, note_machine
+        self._machines: set[str] = set()
+        self._overdue = OverdueBatches(plan, progress.say)
+        self._faults: collections.Counter[int] = collections.Counter()  # by replicate
+        self._faults_in_a_row, self._last_fault = 0, ""
+        self._stalls_in_a_row = 0
         self.computed = 0
         self._in_flight = self._replicates_in_flight = 0
         self._cost: float | None = None  # seconds a replicate
@@ -64,7 +97,7 @@ class Driver:
         self._any_success = False
         self._scouts_out: int | None = None
 
-    def run(self) -> None:
+    def run(self, is_check: bool = False) -> None:
         """Raises KeyboardInterrupt or IncompleteRunError if it ends early, after storing what it has."""
         with Interrupts() as interrupts:
             try:
@@ -73,14 +106,23 @@ class Driver:
                     if self._in_flight:
                         for batch, result in self._executor().collect(0 if has_room else 0.1):
                             self._take_back(batch, result)
+                        self._overdue.look(self._executor().slots, self._cost is None)
                     self._writer.flush(older_than=_FLUSH_SECONDS)
                     self._progress.update(self._writer.counts, self.computed)
                     if interrupts.received:
                         raise KeyboardInterrupt
                     self._stop_if_all_fail()
+                    if self._faults_in_a_row >= _MOST_FAULTS_IN_A_ROW:
+                        break
             finally:
                 self._writer.flush()
-        if self.computed:
+        if self._faults:
+            raise IncompleteRunError(
+                f"A worker's machine failed on {len(self._faults):,} replicates, which stay pending; the first "
+                f"is {self._plan.schema.place_of(min(self._faults))}. {self._last_fault}\n"
+                "Mend the cause. If memory is short, give each worker more, or use fewer (cluster.workers)."
+            )
+        if self.computed and not is_check:
             self._progress.update(self._writer.counts, self.computed, final=True)
 
     def _hand_out(self) -> bool:
@@ -97,17 +139,19 @@ class Driver:
         batches: list[Batch] = []
         while len(batches) < room:
             size, limit = self._batch_size(seconds, slots)
-            if not (batch := self._backlog.take(size)):
+            if not (batch := self._backlog.take(size, is_idle=not self._in_flight and not batches)):
                 break
             if self._first_sent is None:
                 self._first_sent, batch = time.monotonic(), self._opening(batch)
             limit = np.inf if batch.is_scout and self._cost is None else limit
-            batches.append(dataclasses.replace(batch, seconds=limit))
+            timeout, metrics = self._backlog.timeout, self._backlog.metrics
+            batches.append(dataclasses.replace(batch, seconds=limit, timeout=timeout, metrics=metrics))
             self._replicates_in_flight += len(batch.numbers)
         if batches:
             self._in_flight += len(batches)
+            self._overdue.sent(batches)
             self._executor().submit(batches)
-        return len(batches) < room and not self._backlog.is_empty
+        return len(batches) < room and self._backlog.is_searching
 
     def _opening(self, first: Batch) -> Batch:
         """Where an axis chooses among components, each may have kernels of its own to compile."""
@@ -131,16 +175,57 @@ class Driver:
     def _take_back(self, batch: Batch, result: Result | None) -> None:
         self._in_flight -= 1
         self._replicates_in_flight -= len(batch.numbers)
+        self._overdue.returned(batch)
         if result is None:
             self._resubmit(batch)
             return
         packed = result.packed
-        self._measure(packed.count, result.seconds)
-        losses = batch.losses if packed.messages else 0
-        self._backlog.put_back(
-            dataclasses.replace(batch, numbers=batch.numbers[packed.count :], losses=losses)
+        losses = batch.losses if packed.messages or result.fault else 0
+        rest = dataclasses.replace(batch, numbers=batch.numbers[packed.count :], losses=losses)
+        if result.fault:
+            self._try_again(rest, result.fault)
+        elif result.stalled:
+            self._set_aside(rest)
+        else:
+            self._measure(packed.count, result.seconds)
+            self._backlog.put_back(rest)
+        if packed.count:
+            if result.machine not in self._machines:
+                self._machines.add(result.machine)
+                self._note_machine(result.machine)
+            self._record(batch, packed)
+
+    def _try_again(self, batch: Batch, fault: str) -> None:
+        """Smaller batches may fit. A replicate that meets a fault alone gets a second try at the end."""
+        if len(batch.numbers) > 1:
+            for half in np.array_split(batch.numbers, 2)[::-1]:
+                self._backlog.put_back(dataclasses.replace(batch, numbers=half))
+        elif batch.is_scout:
+            self._scouts_out = self._scouts_out and self._scouts_out - 1
+        else:
+            number = int(batch.numbers[0])
+            if not self._last_fault:
+                self._progress.say(
+                    f"A worker's machine failed ({self._plan.schema.place_of(number)}): {fault}"
+                )
+            self._faults[number] += 1
+            self._faults_in_a_row, self._last_fault = self._faults_in_a_row + 1, fault
+            if self._faults[number] == 1:
+                self._backlog.put_off(batch)
+            self._writer.release()
+
+    def _set_aside(self, rest: Batch) -> None:
+        """The first of these has stalled. So may the next ones, if the grid has become that costly here."""
+        self._progress.say(
+            f"A replicate takes over {duration(PATIENCE_SECONDS)}, and is left until last: "
+            f"{self._plan.schema.place_of(rest.numbers[0])}. {_TIMEOUT_ADVICE}"
         )
-        self._record(batch, packed)
+        self._stalls_in_a_row += 1
+        if self._stalls_in_a_row > 2:
+            self._cost, self._recent_count, self._recent_seconds = PATIENCE_SECONDS, 0, 0.0
+        self._backlog.put_off(dataclasses.replace(rest, numbers=rest.numbers[:1]))
+        self._backlog.put_back(dataclasses.replace(rest, numbers=rest.numbers[1:]))
+        self._writer.release()
 
     def _measure(self, count: int, seconds: float) -> None:
         """A fading average, as costs change along the grid. The first batch compiled, so it stays out."""
@@ -173,10 +258,15 @@ class Driver:
             return
         self._writer.add(batch.numbers[: packed.count], packed)
         self.computed += packed.count
+        self._faults_in_a_row = self._stalls_in_a_row = 0
+        if self._faults:
+            for number in self._faults.keys() & batch.numbers[: packed.count].tolist():
+                del self._faults[number]
         if packed.messages and not self._first_failure:
             number, self._first_failure = min(packed.messages.items())
-            place = " ".join(f"{name}={label}" for name, label in self._plan.schema.describe(number).items())
-            self._progress.say(f"A replicate failed ({place}): {self._first_failure}")
+            self._progress.say(
+                f"A replicate failed ({self._plan.schema.place_of(number)}): {self._first_failure}"
+            )
 
     def _stop_if_all_fail(self) -> None:
         """The first cells may be the only bad ones, so the rest of the grid is sampled before giving up."""
@@ -187,53 +277,91 @@ class Driver:
             self._scouts_out = len(scouts)
             self._backlog.put_back(Batch(scouts, is_scout=True))
         elif self._scouts_out <= 0:
-            raise all_failed(self._first_failure)
-
-
-def all_failed(message: str) -> IncompleteRunError:
-    return IncompleteRunError(
-        f"Stopped, since every replicate that was tried failed: {message}\n"
-        "Mend the cause, then run into a new store, or resume with --retry-failed."
-    )
+            raise AllFailedError(self._first_failure)
 
 
 class Backlog:
-    """Stored blocks are checked on the way, so that damaged or lost results are computed again."""
+    """The replicates that are still to be handed out, found block by block as they are needed."""
 
-    def __init__(self, writer: Writer, retry_failed: bool, say: Callable[[str], None]) -> None:
-        self._writer, self._retry_failed, self._say = writer, retry_failed, say
-        self._next_block = 0
+    def __init__(
+        self, blocks: Iterator[Ints], timeout: float | None = None, metrics: tuple[str, ...] | None = None
+    ) -> None:
+        self.timeout, self.metrics = timeout or math.inf, metrics
+        self._blocks: Iterator[Ints] | None = blocks
         self._ready: collections.deque[Batch] = collections.deque()
+        self._put_off: collections.deque[Batch] = collections.deque()
 
     @property
     def is_empty(self) -> bool:
-        return not self._ready and self._next_block == self._writer.store.schema.block_count
+        return not (self._ready or self._blocks or self._put_off)
 
     def put_back(self, batch: Batch) -> None:
         if len(batch.numbers):
             self._ready.appendleft(batch)
 
-    def take(self, size: int) -> Batch | None:
-        """Up to `size` replicates. None means that the block just checked had none, not that all are out."""
-        if not self._ready and not self.is_empty:
-            self._open_next_block()
+    def put_off(self, batch: Batch) -> None:
+        """Until all others are handed out."""
+        self._put_off.append(batch)
+
+    def take(self, size: int, is_idle: bool) -> Batch | None:
+        """Up to `size` replicates. None may only mean that the block just checked had none.
+
+        What was put off waits until the workers are idle, since it may hold up all that queues behind it.
+        """
+        if not self._ready and self._blocks:
+            if (numbers := next(self._blocks, None)) is None:
+                self._blocks = None
+            else:
+                self.put_back(Batch(numbers))
+        elif not self._ready and is_idle:
+            self._ready, self._put_off = self._put_off, self._ready
         if not self._ready:
             return None
         batch = self._ready.popleft()
         self.put_back(dataclasses.replace(batch, numbers=batch.numbers[size:]))
         return dataclasses.replace(batch, numbers=batch.numbers[:size].copy())
 
-    def _open_next_block(self) -> None:
-        index, writer = self._next_block, self._writer
-        self._next_block += 1
-        if writer.is_started(index):
-            pending, damage = writer.check(index, self._retry_failed)
-            for finding in damage[:3]:
-                self._say(f"Damage in the store, to be computed again: {finding}")
-        else:
-            numbers = writer.store.schema.block_range(index)
-            pending = np.arange(numbers.start, numbers.stop)
-        self.put_back(Batch(pending))
+    @property
+    def is_searching(self) -> bool:
+        return self._blocks is not None
+
+
+class OverdueBatches:
+    """Names the batches that stay out for long: after half a minute, and whenever that time has doubled."""
+
+    def __init__(self, plan: Plan, say: Callable[[str], None]) -> None:
+        self._plan, self._say = plan, say
+        self._seconds: dict[Batch, float] = {}  # on a worker, in the order of sending
+        self._looked, self._next_notice = time.monotonic(), 2 * PATIENCE_SECONDS
+
+    def sent(self, batches: list[Batch]) -> None:
+        self._seconds |= dict.fromkeys(batches, 0.0)
+
+    def returned(self, batch: Batch) -> None:
+        self._seconds.pop(batch, None)
+
+    def look(self, slots: int, may_be_compiling: bool) -> None:
+        if (elapsed := time.monotonic() - self._looked) < PATIENCE_SECONDS / 15:
+            return
+        self._looked += elapsed
+        running = list(itertools.islice(self._seconds, slots))  # the others wait their turn
+        for batch in running:
+            self._seconds[batch] += elapsed
+        if overdue := [batch for batch in running if self._seconds[batch] > self._next_notice]:
+            seconds = self._seconds[overdue[0]]
+            self._next_notice = 2 * seconds
+            self._say(
+                f"Still computing after {duration(seconds)}: {'; '.join(map(self._named, overdue[:3]))}"
+                f"{f' and {len(overdue) - 3} more batches' if overdue[3:] else ''}. "
+                + ("A first run also compiles. " if may_be_compiling else "")
+                + _TIMEOUT_ADVICE
+            )
+
+    def _named(self, batch: Batch) -> str:
+        others = len(batch.numbers) - 1
+        return self._plan.schema.place_of(batch.numbers[0]) + (
+            f" or one of the next {others:,}" if others else ""
+        )
 
 
 class Interrupts:
@@ -246,9 +374,7 @@ class Interrupts:
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
             numbers = [signal.SIGINT, signal.SIGTERM]
-            if (
-                hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL
-            ):  # not under nohup
+            if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as by nohup
                 numbers.append(signal.SIGHUP)
             self._handlers = {number: signal.signal(number, self._receive) for number in numbers}
         return self
@@ -257,7 +383,8 @@ class Interrupts:
         for number, handler in self._handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
-    def _receive(self, *_: object) -> None:
-        if self.received:
+    def _receive(self, number: int, _: object) -> None:
+        # A terminal that closes sends its signal more than once.
+        if self.received and number != getattr(signal, "SIGHUP", None):
             raise KeyboardInterrupt
         self.received = True

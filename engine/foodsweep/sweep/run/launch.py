@@ -1,21 +1,23 @@
-"""Running a job into a store: new, resumed or grown."""
+"""Running a job into a store: new, resumed, grown, given more metrics, or replaced."""
 
 import copy
 import dataclasses
-import functools
+import json
 import os
-import shlex
 import time
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+from foodsweep.core.text import command_line
+from foodsweep.cube.store.blocks import MEASURED_OUTCOMES
 from foodsweep.cube.store.lock import Lock
+from foodsweep.cube.store.regridding import copy_replicates
 from foodsweep.cube.store.root import Store, save_webs
-from foodsweep.cube.store.status import Status, read_status
+from foodsweep.cube.store.status import Status, read_status, resume_command, status_of_chunks
 from foodsweep.cube.store.storage import Storage, storage_at
-from foodsweep.cube.store.writing import Writer, grow
+from foodsweep.cube.store.writing import VariableAdder, Writer
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.sweep.clusters.base import Executor
 from foodsweep.sweep.clusters.external import executor_on
@@ -24,10 +26,16 @@ from foodsweep.sweep.given_webs import from_store
 from foodsweep.sweep.overrides import apply_overrides, key_of
 from foodsweep.sweep.planning import Job, plan_job
 from foodsweep.sweep.run import changes
-from foodsweep.sweep.run.driver import Driver, all_failed
+from foodsweep.sweep.run.driver import AllFailedError, Backlog, Driver
 from foodsweep.sweep.run.progress import Progress
+from foodsweep.sweep.run.rechecking import Recheck
 
 Location = str | os.PathLike[str]
+
+_HOW_TO_MIX = (
+    "Start a new store or, to mix both in this one, add --accept-new-numerics "
+    "(in Python, accept_new_numerics=True)."
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,8 +56,9 @@ def stored_job(store: Store, overrides: Sequence[str] = (), allow_code: bool = F
 
 
 def job_to_resume(location: Location, overrides: Sequence[str], allow_code: bool, has_client: bool) -> Job:
-    job = stored_job(Store.open(location), overrides, allow_code)
-    keys = set(map(key_of, overrides))
+    """Unless the overrides name the metric sets, it includes those whose adding was interrupted."""
+    store, keys = Store.open(location), set(map(key_of, overrides))
+    job = stored_job(store if "metrics" in keys else store.staged() or store, overrides, allow_code)
     is_profile = any(key_of(text) == "cluster" and text.endswith((".yaml", ".yml")) for text in overrides)
     inherited = [name for name in job.cluster.trusted_settings() if f"cluster.{name}" not in keys]
     if inherited and not (allow_code or has_client or is_profile):
@@ -65,93 +74,235 @@ def default_location(job: Job, out: Location | None) -> Location:
     return f"{job.name}.zarr" if out is None else out
 
 
-def check_destination(job: Job, storage: Storage, accept_new_numerics: bool) -> Store | None:
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """What a run is told beside its config."""
+
+    client: Any = None
+    retry_failed: bool = False
+    accept_new_numerics: bool = False
+    overwrite: bool = False
+    typed: Sequence[str] = ()  # the command's arguments; none from Python
+
+
+def check_destination(job: Job, storage: Storage, options: Options) -> Store | None:
     """The store that the job would go on with, if there is one. Raises InputError if it may not."""
     store = Store.find(storage)
-    if store is not None:
-        changes.refuse_other_experiment(store, job)
-        if (notice := changes.numerics_notice(store)) and not accept_new_numerics:
-            raise InputError(
-                f"{notice} Start a new store or, to mix both in this one, add --accept-new-numerics "
-                "(in Python, accept_new_numerics=True)."
-            )
+    if store is None or options.overwrite:
+        return None
+    # Code that has only ever failed may be mended.
+    is_mending = options.retry_failed and (status := read_status(store)).done == status.outcomes["failed"]
+    changes.refuse_other_experiment(store, job, may_change_code=is_mending)
+    if (notice := changes.numerics_notice(store)) and not options.accept_new_numerics:
+        raise InputError(f"{notice} {_HOW_TO_MIX}")
     return store
 
 
-def launch(
-    job: Job, out: Location, client: Any = None, retry_failed: bool = False, accept_new_numerics: bool = False
-) -> Finished:
-    started, storage, progress = time.monotonic(), storage_at(out), Progress()
-    how_to_resume = f"Finished work is stored. To go on: foodsweep resume {shlex.quote(storage.location)}"
-    found = check_destination(job, storage, accept_new_numerics)
-    is_new = found is None
-    if found is not None:
-        job = changes.with_stored_variables(job, found)
+def launch(job: Job, out: Location, options: Options | None = None) -> Finished:
+    """Compute all that the store lacks. Whatever can refuse the run goes before the first write."""
+    started, storage, options = time.monotonic(), storage_at(out), options or Options()
+    found = check_destination(job, storage, options)
     with ExitStack() as stack:
-        stack.callback(progress.close)
-
-        @functools.cache
-        def executor() -> Executor:
-            say = progress.say
-            running = (
-                job.cluster.start(job.plan, say) if client is None else executor_on(client, job.plan, say)
-            )
-            stack.callback(running.close)
-            return running
-
-        # Whatever can refuse the run goes before the first write.
-        if is_new and (client is not None or job.cluster.may_refuse or job.plan.users_classes()):
-            executor()
+        run = _Run(changes.with_stored_variables(job, found) if found else job, storage, options, stack)
+        if not found and (options.client is not None or job.cluster.may_refuse or job.plan.users_classes()):
+            run.executor()
         try:
-            lock = stack.enter_context(Lock(storage, progress.say))
+            stack.enter_context(run.lock)
         except OSError as error:
-            raise InputError(
-                f"Cannot write to {storage.location}: {_cause(error)}. Choose another --out."
-            ) from None
+            remedy = "Restore access, or go on in a copy of the store" if found else "Choose another --out"
+            raise InputError(f"Cannot write to {storage.location}: {_cause(error)}. {remedy}.") from None
         try:
-            # Read again, since another run may have changed it before the lock was ours.
-            store = _brought_up_to_date(
-                job, storage, check_destination(job, storage, accept_new_numerics), lock, progress
-            )
-            driver = Driver(job.plan, Writer(store, lock.confirm), executor, progress, retry_failed)
-            driver.run()
+            store, status = run.to_the_end()
         except KeyboardInterrupt:
-            progress.say(f"Interrupted. {how_to_resume}")
+            run.progress.say(f"Interrupted. {run.how_to_go_on()}")
             raise
         except IncompleteRunError as error:
-            raise IncompleteRunError(f"{error}\n{how_to_resume}") from None
+            raise IncompleteRunError(
+                f"{error}\n{run.how_to_go_on(isinstance(error, AllFailedError))}"
+            ) from None
         except OSError as error:
             raise IncompleteRunError(
                 f"Cannot write to {storage.location}: {_cause(error)}. Make room or restore access.\n"
-                f"{how_to_resume}"
+                f"{run.how_to_go_on()}"
             ) from None
-    status = read_status(store)
-    if status.outcomes["failed"] == status.total:
-        raise all_failed(status.failures[0]["message"] if status.failures else "")
-    return Finished(store, status, driver.computed, time.monotonic() - started)
+    return Finished(store, status, run.computed, time.monotonic() - started)
 
 
 def _cause(error: OSError) -> str:
     return error.strerror or str(error)
 
 
-def _brought_up_to_date(
-    job: Job, storage: Storage, old: Store | None, lock: Lock, progress: Progress
-) -> Store:
-    """The store, committed with the job's grid and records."""
-    schema = job.plan.schema
-    done = read_status(old).done if old else 0
-    runs = old.records["provenance"] if old else []
-    if done < schema.total or (old and changes.numerics_notice(old)):
-        runs = [*runs, changes.provenance(done)]
-    store = Store(storage, schema, job.name, {**job.records, "provenance": runs})
-    save_webs(storage, (kept.web for kept in job.plan.grid.webs.values()))
-    if old and old.schema.same_cells(schema):
-        kept_chunks = dataclasses.replace(schema, chunks=old.schema.chunks)
-        store = dataclasses.replace(store, schema=kept_chunks, generation=old.generation)
-    elif old:
-        progress.say(f"Growing {storage.location} from {old.schema.total:,} to {schema.total:,} replicates.")
-        store = grow(old, store, lock.confirm)
-    store.commit()
-    progress.say(f"{job.name}: {schema.total:,} replicates in {storage.location}, {done:,} done before.")
-    return store
+class _Run:
+    """One run's work on a store. What it starts is closed with `stack`."""
+
+    def __init__(self, job: Job, storage: Storage, options: Options, stack: ExitStack) -> None:
+        self._job, self._storage, self._options, self._stack = job, storage, options, stack
+        self.progress = Progress()
+        stack.callback(self.progress.close)
+        self.lock = Lock(storage, self.progress.say)
+        self.computed = 0
+        self._executor: Executor | None = None
+        self._record = changes.provenance(0, bool(job.cluster.trusted_settings()))
+        self._unchecked: Store | None = None  # the store to recheck before anything is computed
+
+    def executor(self) -> Executor:
+        if self._executor is None:
+            job, client, say = self._job, self._options.client, self.progress.say
+            self._executor = (
+                job.cluster.start(job.plan, say) if client is None else executor_on(client, job.plan, say)
+            )
+            self._stack.callback(self._executor.close)
+        return self._executor
+
+    def to_the_end(self) -> tuple[Store, Status]:
+        store = self._brought_up_to_date()
+        writer = Writer(store, self.lock.confirm)
+        self._compute(writer, self._options.retry_failed, store.save_records)
+        status = read_status(store)
+        if status.outcomes["failed"] == status.total:
+            raise AllFailedError(status.failures[0]["message"] if status.failures else "")
+        return store, status
+
+    def how_to_go_on(self, retry_failed: bool = False) -> str:
+        """`resume` knows only what the store does: neither a grid that is not yet committed, nor objects."""
+        job, options, command = self._job, self._options, ""
+        is_stored = False
+        with suppress(InputError, OSError):
+            if store := Store.find(self._storage):
+                known = store.staged() or store
+                is_ours = any(run.get("id") == self._record["id"] for run in known.records["provenance"])
+                is_stored = is_ours or (
+                    known.records["config"] == job.records["config"] and not options.overwrite
+                )
+                command = resume_command(store, retry_failed or options.retry_failed)
+        if is_stored and (options.typed or not job.plan.users_classes()):
+            return f"Finished work is stored. To go on: {command}"
+        if options.typed:
+            return f"Finished work is stored. To go on: {command_line(*options.typed)}"
+        return f"Finished work is stored. To go on, repeat the call{' without overwrite' * (is_stored and options.overwrite)}."
+
+    def _brought_up_to_date(self) -> Store:
+        """The store, committed with the job's grid, variables and records."""
+        job, schema, location = self._job, self._job.plan.schema, self._storage.location
+        # Read again, since another run may have changed it before the lock was ours.
+        current = Store.find(self._storage)
+        old = self._unchecked = check_destination(job, self._storage, self._options)
+        done = self._record["done_before"] = read_status(old).done if old else 0
+        runs = list(old.records["provenance"]) if old else []
+        generation = current.generation + 1 if current else 0
+        store = Store(self._storage, schema, job.name, {**job.records, "provenance": runs}, generation)
+        if old and (added := changes.added_metrics(old, job)):
+            self._add_metrics(old, store, added)
+        else:
+            if done < schema.total or not old or changes.numerics_notice(old):
+                self._recheck()
+                runs.append(self._record)
+            if old and old.staged():
+                self.progress.say(
+                    "The metric sets that were being added are not asked for, and are given up."
+                )
+            if old and old.schema.same_cells(schema):
+                kept_chunks = dataclasses.replace(schema, chunks=old.schema.chunks)
+                store = dataclasses.replace(store, schema=kept_chunks, generation=old.generation)
+            else:
+                store.make_room(current)
+            save_webs(self._storage, (kept.web for kept in job.plan.grid.webs.values()))
+            if old and store.generation != old.generation:
+                self.progress.say(
+                    f"Growing {location} from {old.schema.total:,} to {schema.total:,} replicates."
+                )
+                for finding in copy_replicates([old], store, self.lock.confirm)[:3]:
+                    self.progress.say(f"Damage in the store, to be computed again: {finding}")
+        self.lock.confirm()
+        store.commit(replaced=current)
+        self._unchecked = self._unchecked and store
+        self.progress.say(f"{job.name}: {schema.total:,} replicates in {location}, {done:,} done before.")
+        return store
+
+    def _add_metrics(self, old: Store, store: Store, added: tuple[str, ...]) -> None:
+        """Fill the next generation. Until its commit, readers see the cube without the new variables."""
+        staged, say, done = old.staged(), self.progress.say, self._record["done_before"]
+        is_begun = (
+            staged is not None
+            and staged.schema.digest == store.schema.digest
+            and staged.records["experiment"] == store.records["experiment"]
+            and not changes.numerics_notice(staged)
+        )
+        if staged and is_begun:
+            store.records["provenance"][:] = staged.records["provenance"]
+            self._unchecked = staged if staged.started_blocks() else old
+        self._recheck()
+        store.records["provenance"].append(self._record)
+        if not is_begun:
+            store.make_room(old)
+        save_webs(self._storage, (kept.web for kept in self._job.plan.grid.webs.values()))
+        store.stage()
+        say(f"Adding {', '.join(added)} to the {done:,} replicates in {self._storage.location}.")
+        adder = VariableAdder(store, old, done, self.lock.confirm)
+        self._compute(adder, True, store.stage, added)
+        if adder.lacking:
+            if adder.lacking >= adder.counts[list(MEASURED_OUTCOMES)].sum():
+                raise AllFailedError(status_of_chunks(store).failures[0]["message"])
+            say(
+                f"Warning: {adder.lacking:,} replicates keep their stored values but lack the new ones. "
+                f"Why: {command_line('status', self._storage.location)}"
+            )
+
+    def _compute(
+        self,
+        writer: Writer,
+        retry_failed: bool,
+        save_records: Callable[[], None],
+        metrics: tuple[str, ...] | None = None,
+    ) -> None:
+        def executor() -> Executor:
+            self._recheck()  # damage, and failures to retry, are found only on the way
+            return self.executor()
+
+        def note_machine(machine: str) -> None:
+            runs = writer.store.records["provenance"]
+            runs += [] if self._record in runs else [self._record]
+            if json.loads(machine) not in self._record["workers"]:
+                self._record["workers"].append(json.loads(machine))
+                self.lock.confirm()
+                save_records()
+
+        pending = writer.pending(retry_failed, self.progress.say)
+        backlog = Backlog(pending, self._job.cluster.replicate_timeout, metrics)
+        driver = Driver(self._job.plan, backlog, writer, executor, self.progress, note_machine)
+        driver.run()
+        self.computed += driver.computed
+        self.progress.restart()
+
+    def _recheck(self) -> None:
+        """Refuse to go on unless a few stored replicates come out as they did. Only the first call acts."""
+        store, self._unchecked, plan = self._unchecked, None, self._job.plan
+        if store is None:
+            return
+        if changes.is_mixed(store):
+            self.progress.say(
+                "The store mixes numerics, so its replicates are not computed again as a check."
+            )
+            return
+        recheck = Recheck(store, self._record["done_before"], plan.schema)
+        if not len(recheck.stored.numbers):
+            return
+        self.progress.say(
+            f"Checking that {len(recheck.stored.numbers)} stored replicates still come out the same."
+        )
+        backlog = Backlog(
+            iter([recheck.stored.numbers]), metrics=tuple(store.records["experiment"]["metrics"])
+        )
+        machines: list[str] = []
+        Driver(plan, backlog, recheck, self.executor, self.progress, machines.append).run(is_check=True)
+        self.progress.restart()
+        if difference := recheck.difference(machines):
+            finding = f"{store.storage.location} holds other results than this run gives: {difference}."
+            if not self._options.accept_new_numerics:
+                raise InputError(
+                    f"{finding} So something that they depend on has changed, such as your code, its data or a "
+                    "package, or your code draws random numbers other than from `rng`. The store was left as it "
+                    f"is. {_HOW_TO_MIX}"
+                )
+            self.progress.say(f"Warning: {finding} The store will mix both, as was asked.")
+            self._record["accepted_difference"] = difference

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.core.text import duration
+from foodsweep.core.text import duration, printable
 from foodsweep.outcome import OUTCOME_NAMES
 
 _LINE_SECONDS = 5.0
@@ -29,6 +29,7 @@ class Progress:
 
     def say(self, text: str) -> None:
         # A closed terminal or pipe must not end a sweep.
+        text = printable(text)
         with suppress(OSError, ValueError):
             if self._bar:
                 self._bar.console.print(text, markup=False, highlight=False)
@@ -45,13 +46,19 @@ class Progress:
         if now - self._shown < interval and not final:
             return
         self._shown = now
-        total, done = int(counts.sum()), int(counts[1:].sum())
+        total, done = max(int(counts.sum()), 1), int(counts[1:].sum())
         pace = self._pace(now, computed, total - done)
         if on_terminal:
             self._draw(done, total, pace, outcome_summary(counts))
         else:
             parts = (f"{done:,}/{total:,} ({done * 100 // total}%)", pace, outcome_summary(counts))
             self.say(" | ".join(filter(None, parts)))
+
+    def restart(self) -> None:
+        """Begin another stage of the run, with a bar and a rate of its own."""
+        self.close()
+        self._history.clear()
+        self._shown = time.monotonic()
 
     def close(self) -> None:
         if self._bar:

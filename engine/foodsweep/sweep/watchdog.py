@@ -1,0 +1,50 @@
+"""Giving up on work that may never end, without ending the process that does it."""
+
+import ctypes
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from types import FrameType
+from typing import TypeVar
+
+_T = TypeVar("_T")
+_TICK_SECONDS = 0.05
+_PREPARING = ("numba", "llvmlite", "importlib")
+
+
+class _GivenUp(BaseException):
+    pass
+
+
+def within(seconds: float, work: Callable[[], _T]) -> _T | None:
+    """The work's result, or None if it takes longer than that.
+
+    Time is counted in ticks, so a suspended process loses none, and ticks spent on compiling or importing
+    are free. Work that is given up stops at its next line of Python; compiled code goes on unheeded.
+    """
+    if seconds == float("inf"):
+        return work()
+    future: Future[_T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    while seconds > 0 and thread.is_alive():
+        thread.join(_TICK_SECONDS)
+        seconds -= 0 if _is_preparing(sys._current_frames().get(thread.ident or 0)) else _TICK_SECONDS
+    if future.done():
+        return future.result()
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_GivenUp))
+    return None
+
+
+def _is_preparing(frame: FrameType | None) -> bool:
+    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] not in _PREPARING:
+        frame = frame.f_back
+    return frame is not None
