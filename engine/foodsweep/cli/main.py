@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from foodsweep.cli.resume import SingleValue
+from foodsweep.cli.shared import SingleValue
 from foodsweep.core.text import printable
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.version import __version__

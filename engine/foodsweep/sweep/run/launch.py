@@ -21,6 +21,7 @@ from foodsweep.cube.store.writing import VariableAdder, Writer
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.sweep.clusters.base import Executor
 from foodsweep.sweep.clusters.external import executor_on
+from foodsweep.sweep.clusters.serial import Serial
 from foodsweep.sweep.composing import Request
 from foodsweep.sweep.given_webs import from_store
 from foodsweep.sweep.overrides import apply_overrides, key_of
@@ -50,7 +51,7 @@ def stored_job(store: Store, overrides: Sequence[str] = (), allow_code: bool = F
     """The job that a store's own config describes. Its interpolations were resolved when it was stored."""
     config = copy.deepcopy(store.records["config"])
     apply_overrides(config, overrides)
-    request = Request(store.sweep_name, config, Path(store.records["code_folder"] or "."))
+    request = Request(store.sweep_name, config, Path(store.records["code_folder"] or "."), is_stored=True)
     rereads = any(key_of(override) in ("web.path", "grid.path") for override in overrides)
     return plan_job(request, allow_code, load=None if rereads else from_store(store))
 
@@ -103,9 +104,16 @@ def launch(job: Job, out: Location, options: Options | None = None) -> Finished:
     started, storage, options = time.monotonic(), storage_at(out), options or Options()
     found = check_destination(job, storage, options)
     with ExitStack() as stack:
-        run = _Run(changes.with_stored_variables(job, found) if found else job, storage, options, stack)
+        job = changes.with_stored_variables(job, found) if found else job
+        run = _Run(job, storage, options, stack)
         if not found and (options.client is not None or job.cluster.may_refuse or job.plan.users_classes()):
             run.executor()
+        if found and "warnings" in found.records and found.schema.same_cells(job.plan.schema):
+            job.records["warnings"] = found.records["warnings"]
+        else:
+            job.records["warnings"] = job.warnings(options.client is None and isinstance(job.cluster, Serial))
+        for text in job.records["warnings"]:
+            run.progress.say(f"Warning: {text}")
         try:
             stack.enter_context(run.lock)
         except OSError as error:
