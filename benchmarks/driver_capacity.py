@@ -26,7 +26,7 @@ from foodsweep.sweep.composing import compose
 from foodsweep.sweep.plan import Plan
 from foodsweep.sweep.planning import plan_job
 from foodsweep.sweep.run.driver import spread_over
-from foodsweep.sweep.run.launch import launch
+from foodsweep.sweep.run.launch import Options, launch
 
 POOL = 2**17
 
@@ -81,7 +81,7 @@ def main(folder: Path, cores: int, seconds: float) -> None:
         )
         client.run(stand_in, pool, cost)
         start = time.process_time()
-        finished = launch(job, folder / "cube.zarr", client)
+        finished = launch(job, folder / "cube.zarr", Options(client))
         busy = time.process_time() - start
     rate = finished.computed / busy
     print_table(

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from watching import COMMAND, print_table, timed, watch
 
-from foodsweep.cube.store import encoding
+from foodsweep.cube.store.blocks import Block, Replicates
 from foodsweep.cube.store.root import Store
 
 HUGE = [
@@ -21,12 +21,15 @@ LONG = ["base", "model=interaction_matrix", "web.richness=10", "grid.efficiency=
 def huge_grid(store: Path) -> list[tuple[str, str]]:
     _, samples = watch(["run", *HUGE, "--out", str(store)], store, lambda sample: sample.done > 50_000)
     first = next(sample for sample in samples if sample.done)
-    # `status` reads only the outcomes, so filling those in shows what it costs at the end of such a sweep.
+    # `status` reads no values, so blocks of outcomes alone show what it costs at the end of such a sweep.
     opened = Store.open(store)
-    outcomes = encoding.encode(
-        np.random.default_rng(0).integers(1, 5, opened.schema.block_rows, dtype=np.int8)
-    )
-    opened.storage.write({opened.chunk_key("outcome", b): outcomes for b in range(opened.schema.block_count)})
+    values = np.tile(opened.schema.blank_row, (opened.schema.block_rows, 1))
+    values[:, 0] = np.random.default_rng(0).integers(1, 5, len(values))
+    for index in range(opened.schema.block_count):
+        block = Block(opened, index)
+        numbers = block.pending()
+        block.put(numbers, Replicates(numbers, values[: len(numbers)]).packed(opened.schema))
+        block.write()
     return [
         ("10^8 replicates: first results on disk", f"{first.seconds:.0f} s"),
         ("10^8 replicates: the driver's peak memory", f"{max(s.driver_megabytes for s in samples):.0f} MB"),

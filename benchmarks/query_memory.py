@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from foodsweep.cube.store import encoding
+from foodsweep.cube.store.blocks import Block, Replicates
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Axis, Schema
 from foodsweep.cube.store.storage import storage_at
@@ -39,12 +39,13 @@ def write_cube(path: Path, total: int) -> None:
     schema = Schema((Axis("cell", tuple(range(CELLS))),), total // CELLS, variables)
     store = Store(storage_at(path), schema, "benchmark", {})
     store.commit()
-    for block in range(schema.block_count):
-        numbers = schema.block_range(block).start + np.arange(schema.block_rows)
+    for index in range(schema.block_count):
+        block = Block(store, index)
+        numbers = block.pending()
         x = numbers * SHUFFLER % total + 1.0
-        arrays = {"x": x, "y": x**3, "outcome": np.full(len(x), Outcome.STATIC, np.int8)}
-        chunks = {store.chunk_key(name, block): encoding.encode(array) for name, array in arrays.items()}
-        store.storage.write(chunks, False)
+        values = np.column_stack([np.full(len(x), Outcome.STATIC), x, x**3])
+        block.put(numbers, Replicates(numbers, values).packed(schema))
+        block.write()
 
 
 def limit_memory() -> None:

@@ -11,7 +11,6 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
-from foodsweep.cli.resume import SingleValue
 from foodsweep.cli.shared import SingleValue
 from foodsweep.core.text import printable
 from foodsweep.errors import IncompleteRunError, InputError

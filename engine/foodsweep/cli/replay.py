@@ -3,6 +3,8 @@
 import argparse
 
 from foodsweep.cli.shared import add_allow_code
+from foodsweep.core.files import replacing
+from foodsweep.core.text import printable
 from foodsweep.errors import InputError
 
 
@@ -37,10 +39,10 @@ def execute(args: argparse.Namespace) -> int:
         )
     try:
         community, dataset = replay(args.store, labels, args.allow_code)
-    except (InputError, OSError):
+    except (InputError, OSError, MemoryError):
         raise
     except Exception as error:
-        print(f"outcome: failed\n{type(error).__name__}: {error}")
+        print(printable(f"outcome: failed\n{type(error).__name__}: {error}"))
         print("foodsweep.replay in Python gives the traceback.")
         return 1
 
@@ -54,7 +56,8 @@ def execute(args: argparse.Namespace) -> int:
     )
     print(table.to_dataframe().to_string(float_format="{:.6g}".format))
     if args.out:
-        dataset.to_netcdf(args.out, engine="h5netcdf")
+        with replacing(args.out) as draft:  # made in memory, as HDF5 crashes on a full disk
+            draft.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
     if args.plot:
         from foodsweep.plots.replicate import plot_community
 

@@ -16,13 +16,17 @@ def execute(args: argparse.Namespace) -> int:
     mpl.use("agg")
     from foodsweep.core.files import check_target, replacing
     from foodsweep.cube.opening import open_cube
-    from foodsweep.cube.store.root import Store
+    from foodsweep.cube.store.root import ForeignStoreError, Store
     from foodsweep.cube.store.status import read_status
     from foodsweep.plots.report import report
 
     cube = open_cube(args.store)
     out = check_target(args.out or default_name(args.store) + ".html", (".html", ".htm"))
-    page = report(cube, read_status(Store.open(args.store)).failures)
+    try:
+        failures = read_status(Store.open(args.store)).failures
+    except ForeignStoreError:  # a copy by xarray has no messages
+        failures = []
+    page = report(cube, failures)
     with replacing(out) as draft:
         draft.write_text(page, encoding="utf-8")
     print(out)

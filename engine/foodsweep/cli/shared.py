@@ -1,9 +1,11 @@
 """Arguments and output that several commands have in common."""
 
 import argparse
-import shlex
 import sys
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
+
+from foodsweep.core.text import command_line, duration
 
 if TYPE_CHECKING:
     from foodsweep.sweep.run.launch import Finished
@@ -54,17 +56,19 @@ def add_allow_code(parser: argparse.ArgumentParser) -> None:
 
 
 def print_summary(finished: "Finished") -> None:
-    from foodsweep.core.text import duration
     from foodsweep.sweep.run.progress import outcome_summary
 
-    status, schema = finished.status, finished.store.schema
-    location = shlex.quote(finished.store.storage.location)
-    print(
-        f"Done: {status.total:,} replicates, {finished.computed:,} computed in {duration(finished.seconds)}."
-    )
-    print(f"Outcomes: {outcome_summary(status.outcomes.values())}.")
+    status, schema, location = finished.status, finished.store.schema, finished.store.storage.location
+    lines = [
+        f"Done: {status.total:,} replicates, {finished.computed:,} computed in {duration(finished.seconds)}.",
+        f"Outcomes: {outcome_summary(status.outcomes.values())}.",
+    ]
     if status.outcomes["failed"]:
-        print(f"Why some failed: foodsweep status {location}")
+        lines.append(f"Why some failed: {command_line('status', location)}")
     is_static = status.outcomes["static"] and "leading_real" in schema.columns
-    by = f" --by {schema.axes[0].name}" if schema.axes else ""
-    print(f"Next: foodsweep query {location} {'leading_real' if is_static else 'persistence'}{by}")
+    by = ["--by", schema.axes[0].name] if schema.axes else []
+    lines.append(
+        f"Next: {command_line('query', location, 'leading_real' if is_static else 'persistence', *by)}"
+    )
+    with suppress(BrokenPipeError):  # the sweep is complete, whether or not anyone still listens
+        print("\n".join(lines))

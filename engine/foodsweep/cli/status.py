@@ -40,9 +40,10 @@ def execute(args: argparse.Namespace) -> int:
         else "stopped"
     )
     state = "damaged" if status.damage and not status.running else state
+    percent = status.done * 100 // status.total
     lines = [
         f"{store.sweep_name}: {' x '.join(f'{name} ({size})' for name, size in status.sizes.items())}",
-        f"{status.done:,} of {status.total:,} replicates done ({status.done * 100 // status.total}%), {state}",
+        f"{status.done:,} of {status.total:,} replicates done ({percent}%), {state}",
         *(f"  {name:<12}{count:>14,}" for name, count in status.outcomes.items() if count),
     ]
     if adding:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep.core.files import check_target, replacing
+from foodsweep.core.files import DeferringFile, check_target, replacing
 from foodsweep.cube.query.filters import Where
 from foodsweep.cube.query.rows import SPECIES_INDEX, Rows
 from foodsweep.cube.query.selection import SPECIES_COUNT, Selection
@@ -104,12 +104,13 @@ def _write_netcdf(cube: xr.Dataset, path: Path, variables: Names, where: Where) 
         arrays += [cube[SPECIES_COUNT]] if SPECIES_COUNT in cube and SPECIES_COUNT not in names else []
         if (named := species_names(cube)) is not None:
             labels[named.name] = selection.read(named, {})
-    xr.Dataset(labels, coordinates, cube.attrs).to_netcdf(path, engine="h5netcdf")
+    path.write_bytes(xr.Dataset(labels, coordinates, cube.attrs).to_netcdf(engine="h5netcdf"))
     width = max(math.prod(selection.size(dim) for dim in dims_of(a) if dim in extra) for a in arrays)
     pending = 0
-    with h5netcdf.File(path, "a") as file:
+    with DeferringFile(path) as stream, h5netcdf.File(stream, "r+") as file:
         file.dimensions.update({dim: selection.size(dim) for dim in dims if dim not in coordinates})
         for block in selection.blocks(width):
+            stream.check()
             pending += int((~block.finished).sum())
             for array in arrays:
                 missing = np.int8(0) if flags_of(array) else np.float64(np.nan)

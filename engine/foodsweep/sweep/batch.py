@@ -46,6 +46,14 @@ def _unpickled_batch(numbers: range | Ints, *rest: Any) -> Batch:
     return Batch(np.arange(numbers.start, numbers.stop) if isinstance(numbers, range) else numbers, *rest)
 
 
+@functools.cache
+def this_machine() -> str:
+    """All that can change the last digits of a result, as JSON."""
+    versions = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "llvmlite")}
+    system = {"platform": f"{platform.system()} {platform.machine()}", "python": platform.python_version()}
+    return json.dumps({"processor": processor_name(), **system, **versions})
+
+
 @dataclasses.dataclass
 class Result:
     """The first replicates of a batch: usually all, and at least one unless it stalled or met a fault."""
@@ -54,7 +62,7 @@ class Result:
     seconds: float
     stalled: bool = False  # on the replicate after these
     fault: str = ""  # of the machine, which must not be stored as a replicate's
-    machine: str = dataclasses.field(default_factory=lambda: this_machine())
+    machine: str = dataclasses.field(default_factory=this_machine)
 
 
 def compute(plan: Plan, batch: Batch) -> Result:
@@ -88,14 +96,6 @@ def _watched(plan: Plan, batch: Batch) -> tuple[list[Replicates], bool]:
                 Replicates(alone, failed_row(plan.schema)[None, :], {alone.item(): message}),
             ], False
     return parts, False
-
-
-@functools.cache
-def this_machine() -> str:
-    """All that can change the last digits of a result, as JSON."""
-    versions = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "llvmlite")}
-    system = {"platform": f"{platform.system()} {platform.machine()}", "python": platform.python_version()}
-    return json.dumps({"processor": processor_name(), **system, **versions})
 
 
 def compute_rows(plan: Plan, batch: Batch) -> tuple[Replicates, float]:

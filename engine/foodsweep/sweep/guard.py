@@ -3,6 +3,7 @@
 Workers also die of walltimes and lost nodes, so only a replicate that ends its own child twice is failed.
 """
 
+import dataclasses
 import os
 import pickle
 import signal
@@ -10,29 +11,26 @@ import subprocess
 import sys
 import time
 
-import numpy as np
-
 from foodsweep.arrays import Ints
 from foodsweep.cube.store.blocks import Replicates
-from foodsweep.sweep.batch import Batch, Result, compute_rows, failed_row
+from foodsweep.sweep.batch import Batch, Result, compute, failed_row
 from foodsweep.sweep.plan import Plan
 
 
 def compute_guarded(plan: Plan, payload: bytes, batch: Batch) -> Result:
     """`payload` is the pickled plan."""
-    results, exit_code = _in_child(payload, batch.numbers, batch.seconds)
+    results, exit_code = _in_child(payload, batch)
     if exit_code and len(results) < len(batch.numbers):
         suspect = batch.numbers[len(results) :][:1]
-        alone, exit_code = _in_child(payload, suspect, batch.seconds)
+        alone, exit_code = _in_child(payload, dataclasses.replace(batch, numbers=suspect))
         cause = f"signal {-exit_code}" if exit_code < 0 else f"exit status {exit_code}"
-        results += alone or [(lethal(plan, suspect, cause), 0.0)]
-    parts, seconds = zip(*results, strict=True)
-    rows = Replicates(
-        np.concatenate([part.numbers for part in parts]),
-        np.concatenate([part.values for part in parts]),
-        {number: text for part in parts for number, text in part.messages.items()},
-    )
-    return Result(rows.packed(plan.schema), sum(seconds))
+        results += alone or [Result(lethal(plan, suspect, cause).packed(plan.schema), 0.0)]
+    parts = [
+        result.packed.unpacked(batch.numbers[at : at + result.packed.count], plan.schema)
+        for at, result in enumerate(results)
+    ]
+    packed = Replicates.joined(parts, plan.schema).packed(plan.schema)
+    return Result(packed, sum(result.seconds for result in results), fault=results[-1].fault)
 
 
 def lethal(plan: Plan, numbers: Ints, cause: str) -> Replicates:
@@ -40,13 +38,13 @@ def lethal(plan: Plan, numbers: Ints, cause: str) -> Replicates:
     return Replicates(numbers, failed_row(plan.schema)[None, :], {int(numbers[0]): message})
 
 
-def _in_child(payload: bytes, numbers: Ints, seconds: float) -> tuple[list[tuple[Replicates, float]], int]:
+def _in_child(payload: bytes, batch: Batch) -> tuple[list[Result], int]:
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     command = [sys.executable, "-m", __name__]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment) as child:
         assert child.stdin is not None and child.stdout is not None
         with child.stdin:
-            pickle.dump((payload, numbers, seconds), child.stdin)
+            pickle.dump((payload, batch), child.stdin)
         results = []
         try:
             while True:
@@ -61,15 +59,15 @@ def _in_child(payload: bytes, numbers: Ints, seconds: float) -> tuple[list[tuple
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    payload, numbers, seconds = pickle.load(sys.stdin.buffer)
+    payload, batch = pickle.load(sys.stdin.buffer)
     channel = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a component's print must not enter the channel
     plan, deadline = pickle.loads(payload), None
-    for index in range(len(numbers)):
-        pickle.dump(compute_rows(plan, Batch(numbers[index : index + 1])), channel)
+    for alone in batch.numbers[:, None]:
+        pickle.dump(result := compute(plan, dataclasses.replace(batch, numbers=alone)), channel)
         channel.flush()
-        deadline = deadline or time.monotonic() + seconds  # the first one also loads the kernels
-        if time.monotonic() > deadline:
+        deadline = deadline or time.monotonic() + batch.seconds  # the first one also loads the kernels
+        if result.fault or time.monotonic() > deadline:
             break
     pickle.dump(None, channel)
     channel.close()

@@ -118,8 +118,8 @@ class Driver:
                 self._writer.flush()
         if self._faults:
             raise IncompleteRunError(
-                f"A worker's machine failed on {len(self._faults):,} replicates, which stay pending; the first "
-                f"is {self._plan.schema.place_of(min(self._faults))}. {self._last_fault}\n"
+                f"A worker's machine failed on {len(self._faults):,} replicates, which stay pending; the "
+                f"first is {self._plan.schema.place_of(min(self._faults))}. {self._last_fault}\n"
                 "Mend the cause. If memory is short, give each worker more, or use fewer (cluster.workers)."
             )
         if self.computed and not is_check:

@@ -187,7 +187,8 @@ class _Run:
             return f"Finished work is stored. To go on: {command}"
         if options.typed:
             return f"Finished work is stored. To go on: {command_line(*options.typed)}"
-        return f"Finished work is stored. To go on, repeat the call{' without overwrite' * (is_stored and options.overwrite)}."
+        proviso = " without overwrite" if is_stored and options.overwrite else ""
+        return f"Finished work is stored. To go on, repeat the call{proviso}."
 
     def _brought_up_to_date(self) -> Store:
         """The store, committed with the job's grid, variables and records."""
@@ -195,14 +196,16 @@ class _Run:
         # Read again, since another run may have changed it before the lock was ours.
         current = Store.find(self._storage)
         old = self._unchecked = check_destination(job, self._storage, self._options)
-        done = self._record["done_before"] = read_status(old).done if old else 0
+        status = read_status(old) if old else None
+        done = self._record["done_before"] = status.done if status else 0
+        will_retry = self._options.retry_failed and status and (status.outcomes["failed"] or status.failures)
         runs = list(old.records["provenance"]) if old else []
         generation = current.generation + 1 if current else 0
         store = Store(self._storage, schema, job.name, {**job.records, "provenance": runs}, generation)
         if old and (added := changes.added_metrics(old, job)):
             self._add_metrics(old, store, added)
         else:
-            if done < schema.total or not old or changes.numerics_notice(old):
+            if done < schema.total or will_retry or not old or changes.numerics_notice(old):
                 self._recheck()
                 runs.append(self._record)
             if old and old.staged():
@@ -264,7 +267,7 @@ class _Run:
         metrics: tuple[str, ...] | None = None,
     ) -> None:
         def executor() -> Executor:
-            self._recheck()  # damage, and failures to retry, are found only on the way
+            self._recheck()  # damage may be found only on the way
             return self.executor()
 
         def note_machine(machine: str) -> None:
@@ -308,9 +311,9 @@ class _Run:
             finding = f"{store.storage.location} holds other results than this run gives: {difference}."
             if not self._options.accept_new_numerics:
                 raise InputError(
-                    f"{finding} So something that they depend on has changed, such as your code, its data or a "
-                    "package, or your code draws random numbers other than from `rng`. The store was left as it "
-                    f"is. {_HOW_TO_MIX}"
+                    f"{finding} So something that they depend on has changed, such as your code, its data or "
+                    "a package, or your code draws random numbers other than from `rng`. The store was left "
+                    f"as it is. {_HOW_TO_MIX}"
                 )
             self.progress.say(f"Warning: {finding} The store will mix both, as was asked.")
             self._record["accepted_difference"] = difference

@@ -115,8 +115,9 @@ def _joint_schema(schemas: list[Schema]) -> Schema:
     schema = Schema(axes, max(schema.replicates for schema in schemas), variables)
     if schema.total > MAX_REPLICATES or schema.total // schema.replicates > MAX_CELLS:
         raise InputError(
-            f"The joint grid has {schema.total // schema.replicates:,} cells of {schema.replicates:,} replicates. "
-            f"The limits are {MAX_CELLS:,} cells and {MAX_REPLICATES:,} replicates in all. Merge fewer stores."
+            f"The joint grid has {schema.total // schema.replicates:,} cells of {schema.replicates:,} "
+            f"replicates. The limits are {MAX_CELLS:,} cells and {MAX_REPLICATES:,} replicates in all. "
+            "Merge fewer stores."
         )
     return schema
 

@@ -99,7 +99,8 @@ def _varied_sample(store: Store, done: int) -> Ints:
         for axis in schema.axes
     ]
     weights = np.array([*(100 if count else 1 for count in named), 1])
-    is_unseen, chosen = np.ones(positions.shape, bool), []
+    is_unseen = np.ones(positions.shape, bool)
+    chosen: list[int] = []
     for _ in range(min(max(int(np.clip(done // 4, _FEWEST, _MOST)), *named, 0), len(candidates))):
         scores = weights @ is_unseen + 10 * is_robust + 1
         scores[chosen] = 0
