@@ -18,3 +18,9 @@ def command(capsys):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Eight replicates a chunk, so that a tiny cube has many."""
+    monkeypatch.setattr("foodsweep.cube.store.schema._FEWEST_ROWS", 8)

@@ -22,6 +22,7 @@ ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
 
 # A sweep on a cheap static model with few variables, for tests of the engine alone.
 PROBE = ["model._target_=tests.engine.probes.Probe", "metrics=[reactivity]", "web.richness=6"]
+MOST_RECHECKED = 8  # stored replicates that a run computes again before it goes on
 
 
 def cli(*arguments, **options):

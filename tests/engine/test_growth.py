@@ -7,19 +7,15 @@ from pathlib import Path
 import pytest
 
 import foodsweep
-from foodsweep.cube.store import schema
 from foodsweep.cube.store.storage import LocalStorage
 from foodsweep.sweep.composing import compose
 from foodsweep.sweep.planning import plan_job
 from foodsweep.sweep.run.launch import launch
-from tests.engine.support import PROBE, assert_same_cube, done, files_of, serial
+from tests.engine.support import MOST_RECHECKED, PROBE, assert_same_cube, done, files_of, serial
 
 ROOT = Path("zarr.json")  # it holds the time of each run
 
-
-@pytest.fixture(autouse=True)
-def small_blocks(monkeypatch):
-    monkeypatch.setattr(schema, "_FEWEST_ROWS", 8)
+pytestmark = pytest.mark.usefixtures("small_blocks")
 
 
 def test_only_the_new_cells_are_computed(tmp_path, store):
@@ -32,7 +28,8 @@ def test_only_the_new_cells_are_computed(tmp_path, store):
     ]
     for index, grid in enumerate(grids):
         grown = serial(store, *common, *grid, f"model.log={log}")
-        assert len(log.read_text().splitlines()) == grown.outcome.size
+        rechecked = len(log.read_text().splitlines()) - grown.outcome.size
+        assert (rechecked > 0) == (index > 0) and rechecked <= MOST_RECHECKED * index
         fresh = tmp_path / f"fresh{index}"
         assert_same_cube(grown, serial(fresh, *common, *grid))
         assert len(files_of(store)) == len(files_of(fresh))
@@ -85,7 +82,7 @@ def test_a_kill_before_any_file_operation_loses_nothing(tmp_path, monkeypatch):
 def test_an_abandoned_growth_does_not_leak_into_a_different_one(tmp_path, store, monkeypatch):
     serial(store, *PROBE, "grid.scale=[1,3]", "replicates=8")
 
-    def die(_):
+    def die(*_, **__):
         raise Killed
 
     with monkeypatch.context() as patch, pytest.raises(Killed):
