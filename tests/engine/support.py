@@ -18,7 +18,7 @@ from foodsweep.cube.store.status import read_status
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "foodsweep"]
-ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
+ENVIRONMENT = {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, [ROOT, ROOT / "engine"]))}
 
 # A sweep on a cheap static model with few variables, for tests of the engine alone.
 PROBE = ["model._target_=tests.engine.probes.Probe", "metrics=[reactivity]", "web.richness=6"]

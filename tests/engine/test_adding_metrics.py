@@ -33,7 +33,7 @@ def test_only_the_new_sets_are_computed(tmp_path, store, measured, monkeypatch):
     more = WITH_DRAW.replace("[", "[loop_sums,species,")
     cube = foodsweep.resume(store, [more], allow_code=True)
     assert len(measured) <= MOST_RECHECKED
-    assert {"original_loop_sum", "trophic_level"} <= set(cube)
+    assert {"original_loop_sum", "species_trophic_level"} <= set(cube)
     assert_same_cube(cube, serial(tmp_path / "fresh", *common, more))
     assert len(files_of(store)) == len(files_of(tmp_path / "fresh"))
 
@@ -118,5 +118,6 @@ def test_a_store_of_an_earlier_release_gains_the_new_sets_variables_alone(store)
     sets = [*json.loads(before.config)["metrics"], "reactivity"]
     after = foodsweep.resume(store, [f"metrics=[{','.join(sets)}]"], accept_new_numerics=True)
     assert "reactivity" in after and "consumer_persistence" not in after
-    assert done(store) == after.reactivity.count() == 12
+    assert done(store) == 12
+    assert after.reactivity.notnull().equals(after.outcome == foodsweep.Outcome.STEADY)
     assert_same_cube(after[list(before)].where(before.outcome > 0), before.where(before.outcome > 0))

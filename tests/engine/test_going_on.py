@@ -62,7 +62,7 @@ def test_what_may_be_chaos_counts_only_on_the_same_machine():
     stored = Replicates(
         np.arange(2), np.array([[foodsweep.Outcome.STEADY, 1], [foodsweep.Outcome.OSCILLATING, 1.0]])
     )
-    drifted = Replicates(stored.numbers, stored.values + [[0, 0], [0, 0.1]])
+    drifted = Replicates(stored.numbers, stored.values + np.diag([0, 0.1]))
     assert first_difference(stored, drifted, schema, ["outcome", "x"], exact=False) == ""
     assert first_difference(stored, drifted, schema, ["outcome", "x"], exact=True) == (
         "at replicate=1, x is 1 against 1.1"

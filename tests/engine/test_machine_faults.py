@@ -1,5 +1,6 @@
 """What goes wrong around a replicate: memory, disks, terminals, other systems, and one that never ends."""
 
+import ctypes
 import errno
 import itertools
 import json
@@ -16,6 +17,11 @@ import pytest
 import foodsweep
 from foodsweep.core import files
 from foodsweep.cube.store import storage
+from foodsweep.sweep import user_code
+from foodsweep.sweep.batch import Batch
+from foodsweep.sweep.composing import compose
+from foodsweep.sweep.guard import compute_guarded
+from foodsweep.sweep.planning import plan_job
 from foodsweep.sweep.watchdog import within
 from tests.engine.scripted import SCRIPT, SCRIPTED, raising
 from tests.engine.support import COMMAND, ENVIRONMENT, assert_same_cube, cli, done, serial, wait_for
@@ -98,6 +104,23 @@ def test_a_time_limit_fails_the_hanging_replicate_alone(command, store, hanging,
     assert "replicate_timeout" in failure["message"]
     hanging.set()
     assert_same_cube(foodsweep.resume(store, retry_failed=True, allow_code=True), undisturbed)
+
+
+class Freezing(foodsweep.StaticModel):
+    """Its third replicate never lets go of the interpreter, like a loop under a plain `numba.njit`."""
+
+    def matrix(self, web, rng):
+        if rng.bit_generator.state["state"]["counter"][3] == 2:
+            ctypes.PyDLL(None).pause()
+        return -np.eye(web.richness)
+
+
+@pytest.mark.slow
+def test_the_time_limit_holds_in_a_guarded_batch_that_freezes():
+    plan = plan_job(compose({"model": Freezing(), "metrics": [], "replicates": 4})).plan
+    result = compute_guarded(plan, user_code.pickled(plan, [Freezing]), Batch(np.arange(4), timeout=3))
+    assert result.packed.outcomes.tolist() == [foodsweep.Outcome.STATIC] * 2 + [foodsweep.Outcome.FAILED]
+    assert "replicate_timeout" in result.packed.messages[2]
 
 
 def test_work_that_is_given_up_stops():

@@ -35,6 +35,11 @@ class Batch:
     timeout: float = math.inf  # a replicate that takes longer fails
     metrics: tuple[str, ...] | None = None  # the metric sets to compute, if not all
 
+    @property
+    def patience(self) -> float:
+        """How long one of its replicates may take."""
+        return min(self.timeout, PATIENCE_SECONDS) if len(self.numbers) > 1 else self.timeout
+
     def __reduce__(self) -> tuple[Any, ...]:
         # Nearly every batch is a run of numbers, and travels as its two ends.
         first, last = int(self.numbers[0]), int(self.numbers[-1])
@@ -78,24 +83,28 @@ def compute(plan: Plan, batch: Batch) -> Result:
 
 def _watched(plan: Plan, batch: Batch) -> tuple[list[Replicates], bool]:
     """A batch that stalls is computed again one by one, which finds the cause and saves the others."""
-    patience = batch.timeout
-    if len(batch.numbers) > 1:
-        patience = min(batch.timeout, PATIENCE_SECONDS)
-        if done := within(batch.seconds + patience, lambda: compute_rows(plan, batch)):
-            return [done[0]], False
+    if len(batch.numbers) > 1 and (
+        done := within(batch.seconds + batch.patience, lambda: compute_rows(plan, batch))
+    ):
+        return [done[0]], False
     parts: list[Replicates] = []
     for alone in batch.numbers[:, None]:
-        if done := within(patience, functools.partial(compute_rows, plan, Batch(alone))):
-            parts.append(done[0])
-        elif patience < batch.timeout:
-            return parts, True
-        else:
-            message = f"The replicate took longer than cluster.replicate_timeout, {batch.timeout:g} s."
-            return [
-                *parts,
-                Replicates(alone, failed_row(plan.schema)[None, :], {alone.item(): message}),
-            ], False
+        if not (done := within(batch.patience, functools.partial(compute_rows, plan, Batch(alone)))):
+            return given_up(plan, batch, parts)
+        parts.append(done[0])
     return parts, False
+
+
+def given_up(plan: Plan, batch: Batch, before: list[Replicates]) -> tuple[list[Replicates], bool]:
+    """The results, and whether the batch stalled, when the replicate after these outlasted the patience."""
+    if batch.patience < batch.timeout:
+        return before, True
+    message = f"The replicate took longer than cluster.replicate_timeout, {batch.timeout:g} s."
+    return [*before, failed(plan, batch.numbers.item(len(before)), message)], False
+
+
+def failed(plan: Plan, number: int, message: str) -> Replicates:
+    return Replicates(np.array([number]), failed_row(plan.schema)[None, :], {number: message})
 
 
 def compute_rows(plan: Plan, batch: Batch) -> tuple[Replicates, float]:

@@ -1,60 +1,76 @@
 """Runs a batch that a worker died with in a child process, to learn whether a replicate is to blame.
 
 Workers also die of walltimes and lost nodes, so only a replicate that ends its own child twice is failed.
+A child can also be stopped in compiled code that never lets go of the interpreter.
 """
 
 import dataclasses
+import faulthandler
+import functools
+import io
+import math
 import os
 import pickle
 import signal
 import subprocess
 import sys
+import threading
 import time
+from contextlib import suppress
+from typing import BinaryIO
 
-from foodsweep.arrays import Ints
 from foodsweep.cube.store.blocks import Replicates
-from foodsweep.sweep.batch import Batch, Result, compute, failed_row
+from foodsweep.sweep.batch import Batch, Result, compute, failed, given_up
 from foodsweep.sweep.plan import Plan
+from foodsweep.sweep.watchdog import within
+
+_TOO_SLOW = b"Timeout"  # how faulthandler's report begins, and no pickle does
+_DONE = b"Done"
+_FROZEN_SECONDS = 5.0  # allowed for loading a library, which holds the lock too
 
 
 def compute_guarded(plan: Plan, payload: bytes, batch: Batch) -> Result:
     """`payload` is the pickled plan."""
-    results, exit_code = _in_child(payload, batch)
-    if exit_code and len(results) < len(batch.numbers):
+    results, ending = _in_child(payload, batch)
+    if isinstance(ending, str) and len(results) < len(batch.numbers):
         suspect = batch.numbers[len(results) :][:1]
-        alone, exit_code = _in_child(payload, dataclasses.replace(batch, numbers=suspect))
-        cause = f"signal {-exit_code}" if exit_code < 0 else f"exit status {exit_code}"
-        results += alone or [Result(lethal(plan, suspect, cause).packed(plan.schema), 0.0)]
+        alone, ending = _in_child(
+            payload, dataclasses.replace(batch, numbers=suspect, timeout=batch.patience)
+        )
+        results += alone
+        if isinstance(ending, str) and not alone:
+            results.append(Result(lethal(plan, suspect.item(), ending).packed(plan.schema), 0.0))
     parts = [
         result.packed.unpacked(batch.numbers[at : at + result.packed.count], plan.schema)
         for at, result in enumerate(results)
     ]
+    is_cut_short = ending == _TOO_SLOW and len(parts) < len(batch.numbers)
+    parts, stalled = given_up(plan, batch, parts) if is_cut_short else (parts, False)
     packed = Replicates.joined(parts, plan.schema).packed(plan.schema)
-    return Result(packed, sum(result.seconds for result in results), fault=results[-1].fault)
+    fault = results[-1].fault if results else ""
+    return Result(packed, sum(result.seconds for result in results), stalled, fault)
 
 
-def lethal(plan: Plan, numbers: Ints, cause: str) -> Replicates:
+def lethal(plan: Plan, number: int, cause: str) -> Replicates:
     message = f"The replicate kills its worker process ({cause}): it crashes or runs out of memory."
-    return Replicates(numbers, failed_row(plan.schema)[None, :], {int(numbers[0]): message})
+    return failed(plan, number, message)
 
 
-def _in_child(payload: bytes, batch: Batch) -> tuple[list[Result], int]:
+def _in_child(payload: bytes, batch: Batch) -> tuple[list[Result], bytes | str]:
+    """A result for each of the first replicates, and the child's last word or else the cause of its death."""
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     command = [sys.executable, "-m", __name__]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment) as child:
-        assert child.stdin is not None and child.stdout is not None
+        assert isinstance(child.stdout, io.BufferedReader) and child.stdin is not None
         with child.stdin:
             pickle.dump((payload, batch), child.stdin)
         results = []
-        try:
-            while True:
+        with suppress(EOFError, pickle.UnpicklingError):
+            while child.stdout.peek(1).startswith(pickle.PROTO):
                 results.append(pickle.load(child.stdout))
-        except (EOFError, pickle.UnpicklingError):
-            pass
-    # The child ends its list with None; without it, even exit status 0 was a death.
-    if results and results[-1] is None:
-        return results[:-1], 0
-    return results, child.returncode or 1
+        last_word = child.stdout.read()[: len(_TOO_SLOW)]
+    cause = f"signal {-child.returncode}" if child.returncode < 0 else f"exit status {child.returncode}"
+    return results, last_word if last_word in (_DONE, _TOO_SLOW) else cause
 
 
 def _serve() -> None:
@@ -62,15 +78,30 @@ def _serve() -> None:
     payload, batch = pickle.load(sys.stdin.buffer)
     channel = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a component's print must not enter the channel
-    plan, deadline = pickle.loads(payload), None
+    plan, deadline, last_word = pickle.loads(payload), None, _DONE
+    if batch.patience < math.inf:
+        threading.Thread(target=_end_if_frozen, args=(batch.patience, channel), daemon=True).start()
     for alone in batch.numbers[:, None]:
-        pickle.dump(result := compute(plan, dataclasses.replace(batch, numbers=alone)), channel)
+        result = within(batch.patience, functools.partial(compute, plan, Batch(alone, metrics=batch.metrics)))
+        if result is None:
+            last_word = _TOO_SLOW
+            break
+        pickle.dump(result, channel)
         channel.flush()
         deadline = deadline or time.monotonic() + batch.seconds  # the first one also loads the kernels
         if result.fault or time.monotonic() > deadline:
             break
-    pickle.dump(None, channel)
-    channel.close()
+    channel.write(last_word)
+    channel.flush()
+    sys.stdout.flush()
+    os._exit(0)  # without waiting for work that was given up
+
+
+def _end_if_frozen(seconds: float, channel: BinaryIO) -> None:
+    """faulthandler's timer needs no interpreter lock, and fires once this thread can no longer reset it."""
+    while True:
+        faulthandler.dump_traceback_later(seconds + _FROZEN_SECONDS, exit=True, file=channel)
+        time.sleep(0.5)
 
 
 if __name__ == "__main__":

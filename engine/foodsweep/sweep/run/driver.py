@@ -180,7 +180,7 @@ class Driver:
             self._resubmit(batch)
             return
         packed = result.packed
-        losses = batch.losses if packed.messages or result.fault else 0
+        losses = batch.losses if packed.messages or result.fault or result.stalled else 0
         rest = dataclasses.replace(batch, numbers=batch.numbers[packed.count :], losses=losses)
         if result.fault:
             self._try_again(rest, result.fault)
@@ -244,7 +244,7 @@ class Driver:
                 self._progress.say("A worker died; its batch is run again.")
             self._backlog.put_back(again)
         elif len(batch.numbers) == 1 and again.losses >= _MOST_LOSSES:
-            rows = lethal(self._plan, batch.numbers, f"{again.losses} times")
+            rows = lethal(self._plan, int(batch.numbers[0]), f"{again.losses} times")
             self._record(batch, rows.packed(self._plan.schema))
         else:
             for half in np.array_split(batch.numbers, 2):
