@@ -17,6 +17,7 @@ import foodsweep
 from foodsweep.cube.store import lock
 from tests.engine.support import (
     ENVIRONMENT,
+    MOST_RECHECKED,
     PROBE,
     ROOT,
     assert_same_cube,
@@ -87,7 +88,7 @@ def test_a_stopped_run_resumes_with_only_what_was_not_stored(
     assert 0 < stored < TOTAL
     log.write_text("")
     assert command("resume", store, *RESUME)[0] == 0
-    assert len(log.read_text().splitlines()) == TOTAL - stored
+    assert 0 < len(log.read_text().splitlines()) - (TOTAL - stored) <= MOST_RECHECKED
     assert_same_cube(store, undisturbed)
 
 

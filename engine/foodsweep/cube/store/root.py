@@ -1,13 +1,10 @@
-"""A store's root document, which is the one point of commit, and the metadata and webs that it names."""
+"""A store's root document, which is the one point of commit, and the metadata that follows from it."""
 
 import dataclasses
-import hashlib
-import io
 import json
 import os
 import re
-import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -20,7 +17,6 @@ from foodsweep.cube.store.storage import Storage, storage_at
 from foodsweep.errors import InputError
 from foodsweep.variables import OUTCOME, Variable
 from foodsweep.version import FORMAT_VERSION
-from foodsweep.webs.web import Web
 
 ROOT = "zarr.json"
 PRIVATE = "_foodsweep"
@@ -200,7 +196,7 @@ class Store:
         self.storage.delete(self._web_keys().difference(*(store._web_keys() for store in others)))
 
     def _web_keys(self) -> set[str]:
-        return {_web_key(entry["digest"]) for entry in self.records.get("webs", ())}
+        return {web_key(entry["digest"]) for entry in self.records.get("webs", ())}
 
     def _restore(self, files: dict[str, bytes], durable: bool = False) -> None:
         changed = {key: content for key, content in files.items() if self.storage.read(key) != content}
@@ -318,51 +314,6 @@ def _attributes(variable: Variable) -> dict[str, Any]:
     return variable.attributes() | ({"_FillValue": encoding.MISSING_COUNT} if is_count else {})
 
 
-def digest_of(web: Web) -> str:
-    """A name for the web's content, whatever its label."""
-    digest = hashlib.sha256()
-    for name, value in sorted(web.known().items()):
-        if name != "label":
-            array = np.asarray(value)
-            if array.dtype.kind == "f":
-                array = np.where(np.isnan(array), np.nan, array + 0.0)
-            digest.update(f"{name} {array.dtype.str} {array.shape}".encode() + array.tobytes())
-    return digest.hexdigest()[:32]
-
-
-def save_webs(storage: Storage, webs: Iterable[Web]) -> None:
-    for web in webs:
-        digest = digest_of(web)
-        if _read_web(storage, digest, web.label) is None:
-            content = io.BytesIO()
-            np.savez_compressed(content, **{k: v for k, v in web.known().items() if k != "label"})
-            storage.write({_web_key(digest): content.getvalue()}, durable=True)
-
-
-def load_web(storage: Storage, digest: str, label: str) -> Web:
-    web = _read_web(storage, digest, label)
-    if web is None:
-        raise InputError(
-            f"The copy of the web '{label}' in {storage.location} is missing or damaged. "
-            "Repeat the original 'foodsweep run', which restores it from its file."
-        )
-    return web
-
-
-def _web_key(digest: str) -> str:
+def web_key(digest: str) -> str:
     """Only a digest's own characters count, so that no store can name a file outside itself."""
     return f"{_WEBS}/{re.sub('[^0-9a-f]', '_', digest)}.npz"
-
-
-def _read_web(storage: Storage, digest: str, label: str) -> Web | None:
-    fields: dict[str, Any] = {}
-    try:
-        with np.load(io.BytesIO(storage.read(_web_key(digest)) or b""), allow_pickle=False) as arrays:
-            for name, array in arrays.items():
-                is_text = array.dtype.kind == "U"
-                fields[name] = (
-                    array.item() if array.ndim == 0 else tuple(array.tolist()) if is_text else array
-                )
-    except (ValueError, EOFError, OSError, zipfile.BadZipFile):
-        return None
-    return Web(label=label, **fields)

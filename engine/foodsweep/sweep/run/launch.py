@@ -14,9 +14,10 @@ from foodsweep.core.text import command_line
 from foodsweep.cube.store.blocks import MEASURED_OUTCOMES
 from foodsweep.cube.store.lock import Lock
 from foodsweep.cube.store.regridding import copy_replicates
-from foodsweep.cube.store.root import Store, save_webs
+from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.status import Status, read_status, resume_command, status_of_chunks
 from foodsweep.cube.store.storage import Storage, storage_at
+from foodsweep.cube.store.stored_webs import save_webs
 from foodsweep.cube.store.writing import VariableAdder, Writer
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.sweep.clusters.base import Executor

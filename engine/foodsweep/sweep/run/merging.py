@@ -12,10 +12,11 @@ import numpy as np
 
 from foodsweep.cube.store.lock import Lock
 from foodsweep.cube.store.regridding import Regridded, copy_replicates, gathered
-from foodsweep.cube.store.root import Store, load_web, save_webs
+from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Axis, Schema, extra_shape
 from foodsweep.cube.store.snapshot import damage_error
 from foodsweep.cube.store.storage import LocalStorage, storage_at
+from foodsweep.cube.store.stored_webs import load_web, save_webs
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.sweep.planning import MAX_CELLS, MAX_REPLICATES
 from foodsweep.sweep.run import changes
