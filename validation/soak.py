@@ -62,7 +62,7 @@ def read_all_the_while(store: Path, kind: str, stop: threading.Event) -> list[tu
             continue
         stop.wait(rng.uniform(0, 10))
         if held:
-            mean = cube.foodsweep.summarize("persistence")["mean"].item()
+            mean = cube.foodsweep.summarize("persistence")["persistence_mean"].item()
             stop.wait(rng.uniform(0, 5))
             rows = cube.foodsweep.table(*VARIABLES)
             np.testing.assert_allclose(mean, rows.persistence.mean(), rtol=1e-12)

@@ -17,10 +17,9 @@ import pytest
 import foodsweep
 from foodsweep.core import files
 from foodsweep.cube.store import storage
-from foodsweep.sweep import user_code
+from foodsweep.sweep import guard, user_code
 from foodsweep.sweep.batch import Batch
 from foodsweep.sweep.composing import compose
-from foodsweep.sweep.guard import compute_guarded
 from foodsweep.sweep.planning import plan_job
 from foodsweep.sweep.watchdog import within
 from tests.engine.scripted import SCRIPT, SCRIPTED, raising
@@ -118,9 +117,21 @@ class Freezing(foodsweep.StaticModel):
 @pytest.mark.slow
 def test_the_time_limit_holds_in_a_guarded_batch_that_freezes():
     plan = plan_job(compose({"model": Freezing(), "metrics": [], "replicates": 4})).plan
-    result = compute_guarded(plan, user_code.pickled(plan, [Freezing]), Batch(np.arange(4), timeout=3))
+    result = guard.compute_guarded(plan, user_code.pickled(plan, [Freezing]), Batch(np.arange(4), timeout=3))
     assert result.packed.outcomes.tolist() == [foodsweep.Outcome.STATIC] * 2 + [foodsweep.Outcome.FAILED]
     assert "replicate_timeout" in result.packed.messages[2]
+
+
+@pytest.mark.parametrize(
+    ("number", "kills", "fault"),
+    [(signal.SIGKILL, 1, "memory"), (signal.SIGILL, 0, "processor"), (signal.SIGSEGV, 0, "")],
+)
+def test_a_death_that_the_machine_caused_is_not_the_replicates(monkeypatch, number, kills, fault):
+    monkeypatch.setattr(guard, "_in_child", lambda *_: ([], -number))
+    monkeypatch.setattr(guard, "_kills_for_memory", itertools.count(0, kills).__next__)
+    result = guard.compute_guarded(plan_job(compose("base", SWEEP)).plan, b"", Batch(np.arange(2)))
+    assert fault in result.fault
+    assert result.packed.outcomes.tolist() == ([] if fault else [foodsweep.Outcome.FAILED])
 
 
 def test_work_that_is_given_up_stops():

@@ -32,14 +32,17 @@ _FROZEN_SECONDS = 5.0  # allowed for loading a library, which holds the lock too
 def compute_guarded(plan: Plan, payload: bytes, batch: Batch) -> Result:
     """`payload` is the pickled plan."""
     results, ending = _in_child(payload, batch)
-    if isinstance(ending, str) and len(results) < len(batch.numbers):
-        suspect = batch.numbers[len(results) :][:1]
+    fault = ""
+    if isinstance(ending, int) and len(results) < len(batch.numbers):
+        suspect, kills = batch.numbers[len(results) :][:1], _kills_for_memory()
         alone, ending = _in_child(
             payload, dataclasses.replace(batch, numbers=suspect, timeout=batch.patience)
         )
         results += alone
-        if isinstance(ending, str) and not alone:
-            results.append(Result(lethal(plan, suspect.item(), ending).packed(plan.schema), 0.0))
+        if isinstance(ending, int) and not alone and not (fault := _machines_fault(ending, kills)):
+            cause = f"signal {-ending}" if ending < 0 else f"exit status {ending}"
+            lethal = failed(plan, suspect.item(), f"The replicate kills its worker process ({cause}).")
+            results.append(Result(lethal.packed(plan.schema), 0.0))
     parts = [
         result.packed.unpacked(batch.numbers[at : at + result.packed.count], plan.schema)
         for at, result in enumerate(results)
@@ -47,17 +50,28 @@ def compute_guarded(plan: Plan, payload: bytes, batch: Batch) -> Result:
     is_cut_short = ending == _TOO_SLOW and len(parts) < len(batch.numbers)
     parts, stalled = given_up(plan, batch, parts) if is_cut_short else (parts, False)
     packed = Replicates.joined(parts, plan.schema).packed(plan.schema)
-    fault = results[-1].fault if results else ""
+    fault = fault or (results[-1].fault if results else "")
     return Result(packed, sum(result.seconds for result in results), stalled, fault)
 
 
-def lethal(plan: Plan, number: int, cause: str) -> Replicates:
-    message = f"The replicate kills its worker process ({cause}): it crashes or runs out of memory."
-    return failed(plan, number, message)
+def _machines_fault(exit_status: int, kills_before: int) -> str:
+    """The cause of a child's death, if it is not the replicate's doing."""
+    if exit_status == -signal.SIGILL:
+        return "The process met code for another kind of processor (SIGILL)."
+    if exit_status < 0 and _kills_for_memory() > kills_before:
+        return "The system killed the process for lack of memory."
+    return ""
 
 
-def _in_child(payload: bytes, batch: Batch) -> tuple[list[Result], bytes | str]:
-    """A result for each of the first replicates, and the child's last word or else the cause of its death."""
+def _kills_for_memory() -> int:
+    """How many processes Linux has killed for lack of memory, also within a job's own limit."""
+    with suppress(OSError, IndexError, ValueError), open("/proc/vmstat") as counters:
+        return int(counters.read().partition("oom_kill ")[2].split()[0])
+    return 0
+
+
+def _in_child(payload: bytes, batch: Batch) -> tuple[list[Result], bytes | int]:
+    """A result for each of the first replicates, and the child's last word or else its exit status."""
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     command = [sys.executable, "-m", __name__]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment) as child:
@@ -69,8 +83,7 @@ def _in_child(payload: bytes, batch: Batch) -> tuple[list[Result], bytes | str]:
             while child.stdout.peek(1).startswith(pickle.PROTO):
                 results.append(pickle.load(child.stdout))
         last_word = child.stdout.read()[: len(_TOO_SLOW)]
-    cause = f"signal {-child.returncode}" if child.returncode < 0 else f"exit status {child.returncode}"
-    return results, last_word if last_word in (_DONE, _TOO_SLOW) else cause
+    return results, last_word if last_word in (_DONE, _TOO_SLOW) else child.returncode
 
 
 def _serve() -> None:

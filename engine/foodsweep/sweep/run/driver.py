@@ -20,7 +20,6 @@ from foodsweep.outcome import Outcome
 from foodsweep.sweep.batch import PATIENCE_SECONDS, Batch, Result
 from foodsweep.sweep.cells import cells_along
 from foodsweep.sweep.clusters.base import Executor
-from foodsweep.sweep.guard import lethal
 from foodsweep.sweep.plan import Plan
 from foodsweep.sweep.run.progress import Progress
 
@@ -244,8 +243,9 @@ class Driver:
                 self._progress.say("A worker died; its batch is run again.")
             self._backlog.put_back(again)
         elif len(batch.numbers) == 1 and again.losses >= _MOST_LOSSES:
-            rows = lethal(self._plan, int(batch.numbers[0]), f"{again.losses} times")
-            self._record(batch, rows.packed(self._plan.schema))
+            self._try_again(
+                again, f"Its worker died {again.losses} times, though it ran in a process of its own."
+            )
         else:
             for half in np.array_split(batch.numbers, 2):
                 self._backlog.put_back(dataclasses.replace(again, numbers=half))

@@ -152,7 +152,7 @@ class _Run:
         self.computed = 0
         self._executor: Executor | None = None
         self._record = changes.provenance(0, bool(job.cluster.trusted_settings()))
-        self._unchecked: Store | None = None  # the store to recheck before anything is computed
+        self._unchecked: list[Store] = []  # the first with results is rechecked before anything is computed
 
     def executor(self) -> Executor:
         if self._executor is None:
@@ -174,15 +174,11 @@ class _Run:
 
     def how_to_go_on(self, retry_failed: bool = False) -> str:
         """`resume` knows only what the store does: neither a grid that is not yet committed, nor objects."""
-        job, options, command = self._job, self._options, ""
-        is_stored = False
+        job, options, command, is_stored = self._job, self._options, "", False
         with suppress(InputError, OSError):
             if store := Store.find(self._storage):
-                known = store.staged() or store
-                is_ours = any(run.get("id") == self._record["id"] for run in known.records["provenance"])
-                is_stored = is_ours or (
-                    known.records["config"] == job.records["config"] and not options.overwrite
-                )
+                runs = (store.staged() or store).records["provenance"]
+                is_stored = any(run.get("id") == self._record["id"] for run in runs)
                 command = resume_command(store, retry_failed or options.retry_failed)
         if is_stored and (options.typed or not job.plan.users_classes()):
             return f"Finished work is stored. To go on: {command}"
@@ -196,7 +192,8 @@ class _Run:
         job, schema, location = self._job, self._job.plan.schema, self._storage.location
         # Read again, since another run may have changed it before the lock was ours.
         current = Store.find(self._storage)
-        old = self._unchecked = check_destination(job, self._storage, self._options)
+        old = check_destination(job, self._storage, self._options)
+        self._unchecked = [old] if old else []
         status = read_status(old) if old else None
         done = self._record["done_before"] = status.done if status else 0
         will_retry = self._options.retry_failed and status and (status.outcomes["failed"] or status.failures)
@@ -209,10 +206,7 @@ class _Run:
             if done < schema.total or will_retry or not old or changes.numerics_notice(old):
                 self._recheck()
                 runs.append(self._record)
-            if old and old.staged():
-                self.progress.say(
-                    "The metric sets that were being added are not asked for, and are given up."
-                )
+            self._give_up_adding(old)
             if old and old.schema.same_cells(schema):
                 kept_chunks = dataclasses.replace(schema, chunks=old.schema.chunks)
                 store = dataclasses.replace(store, schema=kept_chunks, generation=old.generation)
@@ -227,7 +221,7 @@ class _Run:
                     self.progress.say(f"Damage in the store, to be computed again: {finding}")
         self.lock.confirm()
         store.commit(replaced=current)
-        self._unchecked = self._unchecked and store
+        self._unchecked = self._unchecked and [store]
         self.progress.say(f"{job.name}: {schema.total:,} replicates in {location}, {done:,} done before.")
         return store
 
@@ -242,10 +236,11 @@ class _Run:
         )
         if staged and is_begun:
             store.records["provenance"][:] = staged.records["provenance"]
-            self._unchecked = staged if staged.started_blocks() else old
+            self._unchecked.insert(0, staged)
         self._recheck()
         store.records["provenance"].append(self._record)
         if not is_begun:
+            self._give_up_adding(old)
             store.make_room(old)
         save_webs(self._storage, (kept.web for kept in self._job.plan.grid.webs.values()))
         store.stage()
@@ -258,6 +253,12 @@ class _Run:
             say(
                 f"Warning: {adder.lacking:,} replicates keep their stored values but lack the new ones. "
                 f"Why: {command_line('status', self._storage.location)}"
+            )
+
+    def _give_up_adding(self, old: Store | None) -> None:
+        if old and old.staged():
+            self.progress.say(
+                "An earlier command was adding metric sets. This one differs, so that is given up."
             )
 
     def _compute(
@@ -288,16 +289,16 @@ class _Run:
 
     def _recheck(self) -> None:
         """Refuse to go on unless a few stored replicates come out as they did. Only the first call acts."""
-        store, self._unchecked, plan = self._unchecked, None, self._job.plan
-        if store is None:
-            return
-        if changes.is_mixed(store):
+        stores, self._unchecked, plan = self._unchecked, [], self._job.plan
+        if any(map(changes.is_mixed, stores)):
             self.progress.say(
                 "The store mixes numerics, so its replicates are not computed again as a check."
             )
             return
-        recheck = Recheck(store, self._record["done_before"], plan.schema)
-        if not len(recheck.stored.numbers):
+        for store in stores:
+            if len((recheck := Recheck(store, self._record["done_before"], plan.schema)).stored.numbers):
+                break
+        else:
             return
         self.progress.say(
             f"Checking that {len(recheck.stored.numbers)} stored replicates still come out the same."
@@ -308,6 +309,7 @@ class _Run:
         machines: list[str] = []
         Driver(plan, backlog, recheck, self.executor, self.progress, machines.append).run(is_check=True)
         self.progress.restart()
+        self.executor().backlog_seconds = None
         if difference := recheck.difference(machines):
             finding = f"{store.storage.location} holds other results than this run gives: {difference}."
             if not self._options.accept_new_numerics:
