@@ -10,12 +10,12 @@ import pytest
 
 import foodsweep
 from foodsweep.core.text import command_line
+from foodsweep.core.variables import OUTCOME, Variable
 from foodsweep.cube.store.blocks import Block, Replicates
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Axis, Schema
 from foodsweep.cube.store.storage import storage_at
 from foodsweep.sweep.run.rechecking import Recheck, first_difference
-from foodsweep.variables import OUTCOME, Variable
 from tests.engine.scripted import SCRIPT, SCRIPTED, raising
 from tests.engine.support import assert_same_cube, done, edit_record, files_of, serial
 

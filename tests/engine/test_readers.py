@@ -15,12 +15,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import foodsweep
+from foodsweep.core.variables import OUTCOME, Variable
 from foodsweep.cube.store import encoding, root, storage
 from foodsweep.cube.store.blocks import Block, Replicates
 from foodsweep.cube.store.lock import Lock
 from foodsweep.cube.store.regridding import copy_replicates
 from foodsweep.cube.store.schema import Axis, Schema
-from foodsweep.variables import OUTCOME, Variable
 from tests.engine.scripted import SCRIPT, SCRIPTED, raising
 from tests.engine.support import ROOT, assert_same_cube, edit_record, files_of, serial
 

@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from foodsweep.models.allometric import Allometric
-from foodsweep.outcome import Outcome
-from foodsweep.pipeline import Pipeline
+from foodsweep.core.variables import Outcome
+from foodsweep.models.dynamic.allometric import Allometric
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Solver
 from foodsweep.solver.stacked import run_stack
@@ -22,7 +22,7 @@ from foodsweep.sweep import batch
 from foodsweep.sweep.batch import Batch, compute_rows
 from foodsweep.sweep.composing import compose
 from foodsweep.sweep.planning import plan_job
-from foodsweep.webs.niche import Niche
+from foodsweep.webs.generators.niche import Niche
 
 
 def plan_of(*overrides):

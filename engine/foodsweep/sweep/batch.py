@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.accelerate import processor_name
-from foodsweep.arrays import Floats, Ints
+from foodsweep.core.variables import Outcome
 from foodsweep.cube.store.blocks import PackedReplicates, Replicates
 from foodsweep.cube.store.schema import Schema, extra_shape
-from foodsweep.outcome import Outcome
+from foodsweep.numerics.arrays import Floats, Ints
+from foodsweep.numerics.compiling import processor_name
 from foodsweep.stacking import run_stacked, stack_size
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.plan import Plan

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from foodsweep.arrays import Bools, Floats
-from foodsweep.webs.trophic import stacked_trophic_levels
+from foodsweep.numerics.arrays import Bools, Floats
+from foodsweep.webs.structure.trophic import stacked_trophic_levels
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from foodsweep.arrays import Ints
 from foodsweep.cube.store.blocks import Block, Replicates
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Schema, extra_shape
+from foodsweep.numerics.arrays import Ints
 
 _BLOCKS_IN_MEMORY = 4
 

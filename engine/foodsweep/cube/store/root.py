@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from foodsweep.core.files import PARTIAL
+from foodsweep.core.variables import OUTCOME, Variable
 from foodsweep.cube.store import encoding
 from foodsweep.cube.store.schema import REPLICATE, Axis, Schema, extra_shape
 from foodsweep.cube.store.storage import Storage, storage_at
 from foodsweep.errors import InputError
-from foodsweep.variables import OUTCOME, Variable
 from foodsweep.version import FORMAT_VERSION
 
 ROOT = "zarr.json"

@@ -8,10 +8,10 @@ import numpy as np
 
 from foodsweep import version
 from foodsweep.core.text import command_line
+from foodsweep.core.variables import OUTCOME_NAMES, Outcome
 from foodsweep.cube.store.blocks import Block, Glance, read_messages
 from foodsweep.cube.store.lock import is_being_written
 from foodsweep.cube.store.root import CHECKSUMS, MESSAGES, Store, no_store
-from foodsweep.outcome import OUTCOME_NAMES, Outcome
 
 _MOST_MESSAGES = 20
 

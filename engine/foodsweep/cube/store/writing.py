@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from foodsweep.arrays import Ints
+from foodsweep.core.variables import Outcome
 from foodsweep.cube.store.blocks import MEASURED_OUTCOMES, Block, PackedReplicates, read_outcomes
 from foodsweep.cube.store.regridding import Regridded
 from foodsweep.cube.store.root import Store
-from foodsweep.outcome import Outcome
+from foodsweep.numerics.arrays import Ints
 
 _WRITING_THREADS = 8
 _MOST_UNFILLED_BLOCKS = 8

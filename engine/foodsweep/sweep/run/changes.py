@@ -8,18 +8,17 @@ import uuid
 from typing import Any
 
 from foodsweep import version
+from foodsweep.core.variables import ORIGINAL
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Schema
 from foodsweep.errors import InputError
 from foodsweep.sweep.planning import Job
-from foodsweep.variables import ORIGINAL
 
 _PACKAGES = (
     "numpy",
     "scipy",
     "numba",
     "llvmlite",
-    "rustworkx",
     "dask",
     "distributed",
     "xarray",

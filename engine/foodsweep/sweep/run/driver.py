@@ -12,11 +12,11 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from foodsweep.arrays import Ints
 from foodsweep.core.text import duration
+from foodsweep.core.variables import Outcome
 from foodsweep.cube.store.blocks import PackedReplicates
 from foodsweep.errors import IncompleteRunError
-from foodsweep.outcome import Outcome
+from foodsweep.numerics.arrays import Ints
 from foodsweep.sweep.batch import PATIENCE_SECONDS, Batch, Result
 from foodsweep.sweep.cells import cells_along
 from foodsweep.sweep.clusters.base import Executor

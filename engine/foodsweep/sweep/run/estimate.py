@@ -5,9 +5,9 @@ import time
 
 import numpy as np
 
-from foodsweep.arrays import Ints
 from foodsweep.cube.store import encoding
 from foodsweep.cube.store.blocks import CHECKSUM, Replicates
+from foodsweep.numerics.arrays import Ints
 from foodsweep.sweep.batch import Batch, compute_rows
 from foodsweep.sweep.plan import Plan
 from foodsweep.sweep.run.driver import spread_over

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.arrays import Ints
+from foodsweep.core.variables import OUTCOME_NAMES, Outcome
 from foodsweep.cube.store.blocks import MEASURED_OUTCOMES, PackedReplicates, Replicates, read_outcomes
 from foodsweep.cube.store.regridding import Regridded
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Schema
-from foodsweep.outcome import OUTCOME_NAMES, Outcome
+from foodsweep.numerics.arrays import Ints
 
 _FEWEST, _MOST = 2, 8
 _BLOCKS_SEARCHED, _CANDIDATES_A_BLOCK = 64, 256
