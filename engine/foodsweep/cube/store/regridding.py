@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from foodsweep.core.outcome import Outcome
 from foodsweep.cube.store.blocks import Block, Replicates
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Schema, extra_shape
 from foodsweep.numerics.arrays import Ints
 
 _BLOCKS_IN_MEMORY = 4
+_COMPUTED = (*MEASURED_OUTCOMES, Outcome.NO_WEB, Outcome.FAILED)
 
 
 class Regridded:
@@ -75,12 +77,13 @@ def gathered(sources: Sequence[Regridded], schema: Schema) -> Iterator[tuple[int
 def copy_replicates(sources: Sequence[Store], target: Store, before_writing: Callable[[], None]) -> list[str]:
     """Write the target's chunks, which count once it is committed. Returns the damage that was left out.
 
-    Of a replicate that several sources hold, the first with values is taken.
+    Of a replicate that several sources hold, the first with values is taken, else the first computed.
     """
     regridded = [Regridded(source, target.schema) for source in sources]
     for index, parts in gathered(regridded, target.schema):
         block = Block(target, index)
-        for part in (*map(Replicates.measured, parts), *parts):
+        computed = (part.chosen(np.isin(part.outcomes, _COMPUTED)) for part in parts)
+        for part in (*map(Replicates.measured, parts), *computed, *parts):
             new = part.chosen(block.outcomes[part.numbers - block.numbers.start] == 0)
             if len(new.numbers):
                 block.put(new.numbers, new.packed(target.schema))
