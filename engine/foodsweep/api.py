@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from foodsweep.sweep.composing import compose
-from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.config.request import compose
+from foodsweep.sweep.plan.planning import plan_sweep
 from foodsweep.sweep.run.launch import Options, default_location, job_to_resume, launch
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def run(
     may be objects. `out` is NAME.zarr by default. `client` is a Dask client to use instead of `cluster`.
     With `overwrite`, a store at `out` is replaced; anything else there is refused.
     """
-    job = plan_job(compose(sweep, _listed(overrides)))
+    job = plan_sweep(compose(sweep, _listed(overrides)))
     location = default_location(job, out)
     launch(job, location, Options(client, accept_new_numerics=accept_new_numerics, overwrite=overwrite))
     return _opened(location)

@@ -10,6 +10,7 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import xarray as xr
 
 import foodsweep
@@ -59,6 +60,19 @@ def done(store):
         return read_status(Store.open(store)).done
     except foodsweep.InputError:
         return 0
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def listening(pid):
+    with suppress(psutil.NoSuchProcess):
+        return [each.laddr for each in psutil.Process(pid).net_connections() if each.status == "LISTEN"]
+    return []
 
 
 def free_port():

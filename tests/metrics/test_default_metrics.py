@@ -33,8 +33,8 @@ def test_survival_counts_the_living():
         "draws": 7,
     }
     community.web = Web(np.zeros((4, 4)))
-    assert "consumer_persistence" not in measure(Survival(), community)
-    assert "total_biomass" not in measure(Survival(), np.eye(4))
+    assert np.isnan(measure(Survival(), community)["consumer_persistence"])
+    assert np.isnan(measure(Survival(), np.eye(4))["total_biomass"])
 
 
 def test_a_damped_predator_and_prey_have_their_closed_forms():

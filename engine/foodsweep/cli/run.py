@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from foodsweep.cli.shared import add_run_arguments, print_summary
 
 if TYPE_CHECKING:
-    from foodsweep.sweep.planning import Job
+    from foodsweep.sweep.plan.planning import PlannedSweep
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,12 +21,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from foodsweep.cube.store.status import read_status
     from foodsweep.cube.store.storage import storage_at
-    from foodsweep.sweep.composing import compose
-    from foodsweep.sweep.planning import plan_job
+    from foodsweep.sweep.config.request import compose
+    from foodsweep.sweep.plan.planning import plan_sweep
     from foodsweep.sweep.run.changes import added_metrics, with_stored_variables
     from foodsweep.sweep.run.launch import Options, check_destination, default_location, launch
 
-    job = plan_job(compose(args.sweep, args.overrides))
+    job = plan_sweep(compose(args.sweep, args.overrides))
     out = default_location(job, args.out)
     options = Options(
         accept_new_numerics=args.accept_new_numerics, overwrite=args.overwrite, typed=args.typed
@@ -40,13 +40,13 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _describe(job: "Job", done: int) -> None:
+def _describe(job: "PlannedSweep", done: int) -> None:
     from foodsweep.core.text import duration
     from foodsweep.sweep.run.estimate import estimate
 
-    schema = job.plan.schema
-    for slot in ("web", "model", "null_model"):
-        print(f"{slot}: {', '.join(choice.label for choice in job.plan.grid.slots[slot].choices)}")
+    schema, stages = job.plan.schema, job.plan.grid.stages
+    for stage in ("web", "model", "null_model"):
+        print(f"{stage}: {', '.join(dict.fromkeys(choice.label for choice in stages[stage].choices))}")
     for axis in schema.axes:
         labels = [str(label) for label in axis.labels]
         shown = labels if len(labels) <= 30 else [*labels[:10], "…", *labels[-3:]]

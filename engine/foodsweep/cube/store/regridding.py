@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from foodsweep.core.outcome import Outcome
-from foodsweep.cube.store.blocks import Block, Replicates
+from foodsweep.core.variables import Outcome
+from foodsweep.cube.store.blocks import MEASURED_OUTCOMES, Block, Replicates
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Schema, extra_shape
 from foodsweep.numerics.arrays import Ints

@@ -12,7 +12,6 @@ from foodsweep.core.variables import ORIGINAL
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Schema
 from foodsweep.errors import InputError
-from foodsweep.sweep.planning import Job
 
 _PACKAGES = (
     "numpy",
@@ -43,7 +42,7 @@ def provenance(done_before: int, cluster_needs_trust: bool) -> dict[str, Any]:
     }
 
 
-def refuse_other_experiment(store: Store, job: Job, may_change_code: bool = False) -> None:
+def refuse_other_experiment(store: Store, job: PlannedSweep, may_change_code: bool = False) -> None:
     """More replicates, axis values and metric sets are the only changes that keep one experiment."""
     stored, wanted = store.records["experiment"], job.records["experiment"]
     allowed = {key for key in stored if may_change_code and key.endswith(".code")}
@@ -64,12 +63,12 @@ def refuse_other_experiment(store: Store, job: Job, may_change_code: bool = Fals
         )
 
 
-def added_metrics(store: Store, job: Job) -> tuple[str, ...]:
+def added_metrics(store: Store, job: PlannedSweep) -> tuple[str, ...]:
     stored = store.records["experiment"]["metrics"]
     return tuple(name for name in job.records["experiment"]["metrics"] if name not in stored)
 
 
-def with_stored_variables(job: Job, store: Store) -> Job:
+def with_stored_variables(job: PlannedSweep, store: Store) -> PlannedSweep:
     """The job, less the variables that the store's metric sets gained after it was made."""
     schema, names = job.plan.schema, list(store.schema.columns)
     declared = {variable.name: variable for variable in schema.variables}

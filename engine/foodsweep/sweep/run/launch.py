@@ -20,13 +20,12 @@ from foodsweep.cube.store.storage import Storage, storage_at
 from foodsweep.cube.store.stored_webs import save_webs
 from foodsweep.cube.store.writing import VariableAdder, Writer
 from foodsweep.errors import IncompleteRunError, InputError
-from foodsweep.sweep.clusters.base import Executor
-from foodsweep.sweep.clusters.external import executor_on
-from foodsweep.sweep.clusters.serial import Serial
-from foodsweep.sweep.composing import Request
-from foodsweep.sweep.given_webs import from_store
-from foodsweep.sweep.overrides import apply_overrides, key_of
-from foodsweep.sweep.planning import Job, plan_job
+from foodsweep.sweep.clusters.base import Executor, Serial
+from foodsweep.sweep.clusters.dask_clusters import executor_on
+from foodsweep.sweep.config.overrides import apply_overrides, key_of
+from foodsweep.sweep.config.request import Request
+from foodsweep.sweep.plan.building import stored_webs_loader
+from foodsweep.sweep.plan.planning import PlannedSweep, plan_sweep
 from foodsweep.sweep.run import changes
 from foodsweep.sweep.run.driver import AllFailedError, Backlog, Driver
 from foodsweep.sweep.run.progress import Progress
@@ -48,7 +47,7 @@ class Finished:
     seconds: float
 
 
-def stored_job(store: Store, overrides: Sequence[str] = (), allow_code: bool = False) -> Job:
+def stored_job(store: Store, overrides: Sequence[str] = (), allow_code: bool = False) -> PlannedSweep:
     """The job that a store's own config describes. Its interpolations were resolved when it was stored."""
     config = copy.deepcopy(store.records["config"])
     for group, _, name in (override.partition("=") for override in overrides):
@@ -57,10 +56,12 @@ def stored_job(store: Store, overrides: Sequence[str] = (), allow_code: bool = F
     apply_overrides(config, overrides)
     request = Request(store.sweep_name, config, Path(store.records["code_folder"] or "."), is_stored=True)
     rereads = any(key_of(override) in ("web.path", "grid.path") for override in overrides)
-    return plan_job(request, allow_code, load=None if rereads else from_store(store))
+    return plan_sweep(request, allow_code, load=None if rereads else stored_webs_loader(store))
 
 
-def job_to_resume(location: Location, overrides: Sequence[str], allow_code: bool, has_client: bool) -> Job:
+def job_to_resume(
+    location: Location, overrides: Sequence[str], allow_code: bool, has_client: bool
+) -> PlannedSweep:
     """Unless the overrides name the metric sets, it includes those whose adding was interrupted."""
     store, keys = Store.open(location), set(map(key_of, overrides))
     job = stored_job(store if "metrics" in keys else store.staged() or store, overrides, allow_code)
@@ -75,7 +76,7 @@ def job_to_resume(location: Location, overrides: Sequence[str], allow_code: bool
     return job
 
 
-def default_location(job: Job, out: Location | None) -> Location:
+def default_location(job: PlannedSweep, out: Location | None) -> Location:
     return f"{job.name}.zarr" if out is None else out
 
 
@@ -90,7 +91,7 @@ class Options:
     typed: Sequence[str] = ()  # the command's arguments; none from Python
 
 
-def check_destination(job: Job, storage: Storage, options: Options) -> Store | None:
+def check_destination(job: PlannedSweep, storage: Storage, options: Options) -> Store | None:
     """The store that the job would go on with, if there is one. Raises InputError if it may not."""
     store = Store.find(storage)
     if store is None or options.overwrite:
@@ -103,7 +104,7 @@ def check_destination(job: Job, storage: Storage, options: Options) -> Store | N
     return store
 
 
-def launch(job: Job, out: Location, options: Options | None = None) -> Finished:
+def launch(job: PlannedSweep, out: Location, options: Options | None = None) -> Finished:
     """Compute all that the store lacks. Whatever can refuse the run goes before the first write."""
     started, storage, options = time.monotonic(), storage_at(out), options or Options()
     found = check_destination(job, storage, options)
@@ -147,7 +148,7 @@ def _cause(error: OSError) -> str:
 class _Run:
     """One run's work on a store. What it starts is closed with `stack`."""
 
-    def __init__(self, job: Job, storage: Storage, options: Options, stack: ExitStack) -> None:
+    def __init__(self, job: PlannedSweep, storage: Storage, options: Options, stack: ExitStack) -> None:
         self._job, self._storage, self._options, self._stack = job, storage, options, stack
         self.progress = Progress()
         stack.callback(self.progress.close)

@@ -18,7 +18,7 @@ from foodsweep.cube.store.snapshot import damage_error
 from foodsweep.cube.store.storage import LocalStorage, storage_at
 from foodsweep.cube.store.stored_webs import load_web, save_webs
 from foodsweep.errors import IncompleteRunError, InputError
-from foodsweep.sweep.planning import MAX_CELLS, MAX_REPLICATES
+from foodsweep.sweep.plan.planning import MAX_CELLS, MAX_REPLICATES
 from foodsweep.sweep.run import changes
 from foodsweep.sweep.run.rechecking import first_difference, is_one_machine
 

@@ -1,0 +1,226 @@
+"""The loop of steps: their size, the choice of stepper, the statistics of a window, and the recording."""
+
+import math
+
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.records import heed_signals
+from foodsweep.numerics.vectors import (
+    LANES,
+    add,
+    exp,
+    larger,
+    largest,
+    load,
+    shifted,
+    size,
+    smaller,
+    spread,
+    store,
+    total,
+)
+from foodsweep.solver.general.newton import find_equilibrium, report, unrest
+from foodsweep.solver.general.packing import pack
+from foodsweep.solver.general.steps import explicit_step, implicit_step, may_cross, remove_extinct
+from foodsweep.solver.general.workspace import (
+    Workspace,
+    attach,
+    inner,
+    outer,
+)
+from foodsweep.solver.integration import CREEPING, NEAR, Stop
+
+GAUSS = 0.5 / math.sqrt(3.0)  # the two Gauss points lie this far from the middle of a step
+
+
+@inner
+def open_window(work: Workspace, length: float) -> None:
+    work.window_length = length
+    work.elapsed = work.window_steps = work.weight = work.total_sum = work.total_squares = 0.0
+    for at in range(0, work.width, LANES):
+        log = load(work.log, at)
+        store(work.low, at, log)
+        store(work.high, at, log)
+        # Sums are of differences from the first state, or a small variance would cancel.
+        store(work.shift, at, exp(log))
+        store(work.center, at, spread(0.0))
+        store(work.sum, at, spread(0.0))
+        store(work.squares, at, spread(0.0))
+
+
+@inner
+def observe(work: Workspace, step: float) -> None:
+    """Add the step from `log` to `trial`."""
+    for point in (0.5 - GAUSS, 0.5 + GAUSS):
+        phase = (work.elapsed + point * step) / work.window_length
+        fade = max(phase * (1.0 - phase), 1e-6)
+        weight = step * fade * fade * fade
+        together = spread(0.0)
+        for at in range(0, work.width, LANES):
+            start, end = load(work.log, at), load(work.trial, at)
+            curve = load(work.bend, at) + point * load(work.twist, at)
+            log = start + point * (end - start + (1.0 - point) * curve)
+            store(work.low, at, smaller(load(work.low, at), smaller(log, end)))
+            store(work.high, at, larger(load(work.high, at), larger(log, end)))
+            change = exp(log) - load(work.shift, at)
+            add(work.center, at, weight * log)
+            add(work.sum, at, weight * change)
+            add(work.squares, at, weight * change * change)
+            together += change * load(work.counted, at)
+        work.weight += weight
+        work.total_sum += weight * total(together)
+        work.total_squares += weight * total(together) * total(together)
+    work.elapsed += step
+    work.window_steps += 1.0
+
+
+@outer
+def summarize(block: Floats, rows: Floats) -> float:
+    """Write low, high, center, mean and sd to rows of zeros, and return the total biomass's sd."""
+    work = attach(block)
+    scale = 1.0 / work.weight if work.weight > 0.0 else 0.0
+    for packed in range(work.count):
+        if work.alive[packed] != 0.0:
+            origin, mean = work.origin[packed], work.sum[packed] * scale
+            rows[0, origin] = work.low[packed]
+            rows[1, origin] = work.high[packed]
+            rows[2, origin] = work.center[packed] * scale if scale else work.log[packed]
+            rows[3, origin] = max(work.shift[packed] + mean, math.exp(work.low[packed]))
+            rows[4, origin] = math.sqrt(max(work.squares[packed] * scale - mean * mean, 0.0))
+    mean = work.total_sum * scale
+    return math.sqrt(max(work.total_squares * scale - mean * mean, 0.0))
+
+
+WINDOW, BUDGET, EQUILIBRIUM, NOT_FINITE = map(int, Stop)
+LARGEST_LOG = math.log(1e100)
+FEWEST_WINDOW_STEPS = 60  # fewer cannot hold several cycles
+JITTER = 30.0  # a bend of fewer tolerances than this may be the stepper's own doing
+
+
+@inner
+def _implicit_cost(work: Workspace) -> float:
+    """About how many explicit steps take as long as an implicit one. Timing it would not be repeatable."""
+    return 2.2 + work.width / 24.0
+
+
+@inner
+def _largest_bend(work: Workspace) -> float:
+    bend = spread(0.0)
+    for at in range(0, work.width, LANES):
+        bend = larger(bend, size(load(work.bend, at)))
+    return largest(bend)
+
+
+@inner
+def _try_implicit(work: Workspace, step: float) -> bool:
+    """Take a step into `trial`, say whether it is accurate enough, and choose the next."""
+    error = implicit_step(work, step) / work.tolerance
+    work.step = step * min(6.0, max(0.2, 0.9 / math.sqrt(math.sqrt(error))))
+    # Explicit steps are stable up to about 3 / stiffness. At that limit they keep up a jitter, which
+    # implicit steps must be given time to damp.
+    cost = _implicit_cost(work)
+    is_wasteful = work.step * work.stiffness < 2.5 * cost and work.step < 1.2 * step
+    if is_wasteful and work.probe_in <= -3.0 and _largest_bend(work) > JITTER * work.tolerance:
+        work.patience = min(2.0 * work.patience, 100.0) if work.probe_in > -8.0 else 3.0
+        work.implicit, work.probe_in = 0.0, work.patience * cost
+        work.step = min(work.step, 2.5 / work.stiffness)
+    work.probe_in -= 1.0
+    return error <= 1.0
+
+
+@inner
+def _try_explicit(work: Workspace, step: float) -> bool:
+    """The same. Now and then, if the path is straight enough, it lets the implicit stepper try."""
+    error = explicit_step(work, step) / work.tolerance
+    # A proportional-integral controller, with exponents that need only square roots.
+    root = math.sqrt(math.sqrt(math.sqrt(math.sqrt(max(error, 1e-8)))))
+    if error > 1.0:
+        work.step = step * max(0.1, 0.9 / (root * root * root))
+        return False
+    work.step = step * min(5.0, 0.9 * work.last_error / (root * root * root))
+    work.last_error = max(root, 0.6)
+    work.probe_in -= 1.0
+    if work.probe_in <= 0.0 and (step < work.max_step or work.may_overdamp):
+        cost = _implicit_cost(work)
+        if _largest_bend(work) < JITTER * work.tolerance + 6.0 * math.sqrt(work.tolerance) / (cost * cost):
+            work.implicit, work.step, work.probe_in = 1.0, cost * step, 0.0
+    return True
+
+
+@inner
+def _record(work: Workspace) -> None:
+    """Write the state after the last row that is kept, and keep it if its turn has come."""
+    columns = work.species + work.nutrients + 1
+    row = shifted(work.record, work.recorded * columns)
+    row[0] = work.time
+    report(work, work.log, shifted(row, 1))
+    work.recorded += work.steps % work.record_stride == 0
+    if work.recorded == work.record_room:
+        work.recorded, work.record_stride = (work.recorded + 1) // 2, 2 * work.record_stride
+        for kept in range(work.recorded):
+            for column in range(columns):
+                work.record[kept * columns + column] = work.record[2 * kept * columns + column]
+
+
+@inner
+def _march(work: Workspace, deadline: float, limit: int) -> int:
+    while True:
+        if work.steps >= limit or work.time >= deadline:
+            return BUDGET
+        if work.steps >= work.next_pause:
+            work.next_pause += work.pause_steps
+            heed_signals()
+        for attempt in range(1000):
+            step = min(work.step, deadline - work.time)
+            if not (work.implicit and work.may_overdamp):
+                step = min(step, work.max_step)
+            if attempt == 999 or not step > 0.0:
+                return NOT_FINITE
+            living = work.living
+            if _try_implicit(work, step) if work.implicit else _try_explicit(work, step):
+                shorter = remove_extinct(work, step) if may_cross(work) else step
+                if shorter == step:
+                    break
+                work.step = shorter
+        if work.living == living:
+            observe(work, step)
+        highest = spread(0.0)
+        for at in range(0, work.width, LANES):
+            highest = larger(highest, load(work.trial, at))
+            store(work.log, at, load(work.trial, at))
+            store(work.lowest, at, smaller(load(work.lowest, at), load(work.trial, at)))
+            store(work.rate, at, load(work.trial_rate, at))
+        work.time = deadline if step == deadline - work.time else work.time + step
+        work.steps += 1.0
+        if work.record_room:
+            _record(work)
+        if largest(highest) > LARGEST_LOG:
+            return NOT_FINITE
+        if work.living != living:
+            if work.living <= work.width - LANES:
+                pack(work)
+            work.max_step, work.reach, work.has_leapt = math.inf, NEAR, 0.0
+            open_window(work, work.first_length)
+        work.newton_in -= _implicit_cost(work) if work.implicit else 1.0
+        if work.reach and work.newton_in <= 0.0:
+            work.newton_in = 3.0
+            if unrest(work, work.rate) < work.reach:
+                work.newton_in = 4.0 * _implicit_cost(work) + 0.05 * work.window_steps
+                if find_equilibrium(work, work.log, work.reach, work.alive):
+                    report(work, work.trial, work.rest)
+                    return EQUILIBRIUM
+        if work.elapsed >= work.window_length:
+            is_ripe = work.window_steps >= FEWEST_WINDOW_STEPS or not work.reach
+            if is_ripe or unrest(work, work.rate) < CREEPING:
+                return WINDOW
+            open_window(work, 2.0 * work.elapsed)
+
+
+@outer
+def advance(block: Floats, length: float, deadline: float, limit: int) -> int:
+    """Step until a window of this length has passed without an extinction, or something else stops it."""
+    work = attach(block)
+    open_window(work, length)
+    stop = _march(work, deadline, limit)
+    work.is_found = stop == EQUILIBRIUM
+    report(work, work.log, work.web_state)
+    return stop
