@@ -12,6 +12,7 @@ from foodsweep.core.variables import ORIGINAL
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Schema
 from foodsweep.errors import InputError
+from foodsweep.sweep.plan.planning import PlannedSweep
 
 _PACKAGES = (
     "numpy",
