@@ -38,6 +38,7 @@ def test_only_the_new_sets_are_computed(tmp_path, store, measured, monkeypatch):
     assert len(files_of(store)) == len(files_of(tmp_path / "fresh"))
 
 
+@pytest.mark.slow
 def test_a_dynamic_sweep_gains_metrics_and_cells_at_once(tmp_path, store):
     serial(store, "grid.richness=[6]", "replicates=3")
     larger = ["grid.richness=[5,6]", "replicates=4", "metrics=[default,species]"]
@@ -85,6 +86,7 @@ def test_an_interrupted_adding_does_not_go_on_with_another_metric(store, interru
 @pytest.mark.parametrize(
     "instead", [["metrics=[reactivity]"], ["metrics=[reactivity,species]", "replicates=17"]]
 )
+@pytest.mark.slow
 def test_an_adding_that_is_given_up_leaves_nothing(tmp_path, store, interrupted, instead):
     assert_same_cube(
         foodsweep.resume(store, instead, allow_code=True), serial(tmp_path / "fresh", *SWEEP, *instead)
@@ -93,6 +95,7 @@ def test_an_adding_that_is_given_up_leaves_nothing(tmp_path, store, interrupted,
     assert not (store / "draw").exists()
 
 
+@pytest.mark.slow
 def test_a_new_metric_that_fails_costs_no_stored_value(command, tmp_path, store, monkeypatch):
     before, fresh = serial(store, *SWEEP), serial(tmp_path / "fresh", *SWEEP, WITH_DRAW)
     with monkeypatch.context() as patch:

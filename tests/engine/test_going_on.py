@@ -124,6 +124,7 @@ def test_commands_are_quoted_for_windows_there(monkeypatch):
     assert command_line(*words) == r'''foodsweep C:\runs\a.zarr "C:\my runs\\" "grid.x=[1,2]" "it's" "a""b"'''
 
 
+@pytest.mark.slow
 def test_overwrite_replaces_a_store_and_only_a_store(command, tmp_path, store):
     serial(store, *SWEEP, "metrics=[loop_sums]")
     (store / "notes.txt").write_text("mine")

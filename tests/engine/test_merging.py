@@ -18,6 +18,7 @@ def parts(tmp_path):
     return tmp_path / "a.zarr", tmp_path / "b.zarr"
 
 
+@pytest.mark.slow
 def test_axis_values_and_replicates_are_joined(command, tmp_path, store, parts):
     common = [SCRIPTED[0], "metrics=[species]"]
     serial(parts[0], *common, "grid.richness=[6,8]", "grid.scale=[1,3]", "replicates=5")
@@ -79,6 +80,7 @@ def test_a_result_wins_over_a_failure(command, store, parts, monkeypatch):
         ("damage", "b.zarr --verify"),
     ],
 )
+@pytest.mark.slow
 def test_a_conflict_is_named_and_nothing_written(command, store, parts, monkeypatch, change, named):
     serial(parts[0], *SWEEP)
     monkeypatch.setattr(SCRIPT, "model", lambda draw: 1.01 if change == "values" else 1.0)

@@ -43,6 +43,7 @@ def whole(original, store):
     return original[1]
 
 
+@pytest.mark.slow
 def test_a_dataset_stays_the_cube_that_was_opened_while_its_store_grows(store, whole):
     unread, half_read, sent = (foodsweep.open(store) for _ in range(3))
     half_read.outcome.load()
@@ -141,6 +142,7 @@ def test_a_block_in_the_place_of_another_is_damage(command, store, whole):
     assert_same_cube(serial(store, *SWEEP), whole)
 
 
+@pytest.mark.slow
 def test_keys_have_slashes_on_windows_too(tmp_path, monkeypatch):
     windows = types.SimpleNamespace(**{**vars(os), "path": ntpath, "sep": "\\"})
     for module in (root, storage):
@@ -186,6 +188,7 @@ def test_any_growth_keeps_each_replicate_under_its_labels(first, second, more, r
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
 @pytest.mark.parametrize("how", ["joined", "copied", "bare"])
+@pytest.mark.slow
 def test_a_store_that_xarray_wrote_is_queried_and_never_written(command, tmp_path, store, whole, how):
     cube, foreign = foodsweep.open(store), tmp_path / "foreign.zarr"
     if how == "joined":
