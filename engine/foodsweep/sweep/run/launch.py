@@ -162,7 +162,9 @@ class _Run:
         if self._executor is None:
             job, client, say = self._job, self._options.client, self.progress.say
             self._executor = (
-                job.cluster.start(job.plan, say) if client is None else executor_on(client, job.plan, say)
+                job.cluster.start(job.plan, say)
+                if client is None
+                else executor_on(client, job.plan, say, job.cluster.worker_timeout)
             )
             self._stack.callback(self._executor.close)
         return self._executor
