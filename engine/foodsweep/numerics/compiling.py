@@ -84,4 +84,4 @@ def link() -> None:
 
 def processor_name() -> str:
     """The kind of processor that kernels are compiled for."""
-    return str(os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name())
+    return str(numba.config.CPU_NAME or binding.get_host_cpu_name())
