@@ -84,4 +84,4 @@ def link() -> None:
 
 def processor_name() -> str:
     """The kind of processor that kernels are compiled for."""
-    return str(numba.config.CPU_NAME or binding.get_host_cpu_name())
+    return str(getattr(numba.config, "CPU_NAME", None) or binding.get_host_cpu_name())
