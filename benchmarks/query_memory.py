@@ -30,6 +30,7 @@ QUERIES = {
     "mean, sd and interval by cell": "y --by cell --stat mean,sd,ci",
     "quartiles over all": "y --stat q25,median,q75",
     "log-log regression": "y --against x --log",
+    "mean and error over paired cells": "y --stat mean,se",
 }
 
 
@@ -37,7 +38,7 @@ def write_cube(path: Path, total: int) -> None:
     """x is 1…total in a shuffled order and y is x cubed, so that every answer is known."""
     variables = (OUTCOME, Variable("x", "a shuffled count"), Variable("y", "its cube"))
     schema = Schema((Axis("cell", tuple(range(CELLS))),), total // CELLS, variables)
-    store = Store(storage_at(path), schema, "benchmark", {})
+    store = Store(storage_at(path), schema, "benchmark", {"config": {"grid": {}, "web": {"name": "own"}}})
     store.commit()
     for block in range(schema.block_count):
         numbers = schema.block_range(block).start + np.arange(schema.block_rows)
@@ -70,7 +71,9 @@ def is_right(rows: list[dict[str, str]], total: int) -> bool:
     if "y_median" in rows[0]:
         median = ((total // 2) ** 3 + (total // 2 + 1) ** 3) / 2
         return math.isclose(float(rows[0]["y_median"]), median, rel_tol=1e-15)
-    mean = math.fsum(float(row["y_mean"]) for row in rows) / CELLS
+    if int(rows[0].get("y_webs", total // CELLS)) != total // CELLS:
+        return False
+    mean = math.fsum(float(row["y_mean"]) for row in rows) / len(rows)
     return math.isclose(mean, total * (total + 1) ** 2 / 4, rel_tol=1e-12)
 
 

@@ -14,6 +14,7 @@ class Outcome(IntEnum):
     NO_WEB = 5
     FAILED = 6
     STATIC = 7
+    SKIPPED = 8
 
 
 OUTCOME_NAMES = tuple(outcome.name.lower() for outcome in Outcome)

@@ -1,5 +1,7 @@
 """Cubes built by hand, whose pending replicates hold values that must never count."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -61,3 +63,11 @@ def finished_rows(cube, *names):
     """The reference for queries: plain pandas."""
     frame = cube[["outcome", *names]].compute().to_dataframe().reset_index()
     return frame[frame.outcome != Outcome.PENDING]
+
+
+def designed_cube(config, coords=None, outcome=Outcome.STATIC, **variables):
+    """A cube as a sweep with this config would store it."""
+    dims, shape = (*(coords or ()), "replicate"), np.broadcast_shapes(*map(np.shape, variables.values()))
+    arrays = {name: (dims, np.broadcast_to(values, shape)) for name, values in variables.items()}
+    arrays["outcome"] = flagged(dims, np.broadcast_to(outcome, shape), OUTCOME_NAMES)
+    return xr.Dataset(arrays, coords, {"config": json.dumps({"grid": {}, **config})})

@@ -80,3 +80,21 @@ def test_an_axis_named_like_a_result_keeps_its_labels(cube):
     frame = cube.rename(richness="r").foodsweep.regress("leading_real", "complexity", by="r")
     assert frame.by_r.tolist() == [30, 10, 20]
     assert frame.r.between(0.5, 1).all()
+
+
+def test_several_predictors_are_fitted_together():
+    a, b, noise = np.random.default_rng(0).normal(size=(3, 500))
+    b, y = 1e6 + a + b, 2 * a - b + noise
+    cube = flat_cube(a=a, b=10 ** (b - 1e6), far=b, y=y)
+    frame = cube.foodsweep.regress("y", ["a", "far"])
+    design = np.column_stack([a, b - 1e6, np.ones(500)])
+    coefficients, (residual,), *_ = np.linalg.lstsq(design, y)
+    errors = np.sqrt(np.diag(np.linalg.inv(design.T @ design)) * residual / 497)[:2]
+    assert frame.predictor.tolist() == ["a", "far"]
+    np.testing.assert_allclose([frame.slope, frame.slope_se], [coefficients[:2], errors], rtol=1e-7)
+    np.testing.assert_allclose(frame.r_squared, 1 - residual / 500 / y.var())
+    np.testing.assert_allclose(frame.r, frame.slope / np.sqrt(frame.slope**2 + 497 * errors**2))
+    assert cube.foodsweep.regress("y", "a,log10(b)").intercept[0] == pytest.approx(coefficients[2])
+    collinear = cube.assign(b=2 * cube.a).foodsweep.regress("y", "a,b")
+    assert collinear.slope.isna().all()
+    assert "follows from the others" in collinear.attrs["remarks"][0]

@@ -78,7 +78,7 @@ def test_quantiles_are_exact_however_few_the_bins(pairs, level):
     parts = [values[group == index] for index in range(3)]
     n = np.array([len(part) for part in parts])
     low, high = (np.array([extreme(part, default=np.nan) for part in parts]) for extreme in (min, max))
-    blocks = list(zip(np.array_split(group, 3), np.array_split(values, 3), strict=True))
+    blocks = list(zip(*(np.array_split(part, 3) for part in (group, values, 0 * group + 1)), strict=True))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(estimators, "BINS", 1)
         found = estimators.exact_quantiles(lambda: blocks, n, low, high, [level])[0]

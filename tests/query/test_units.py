@@ -37,7 +37,7 @@ def sweep(tmp_path, *overrides):
 def jackknife(rows, unit, estimate):
     whole = estimate(rows)
     shifts = [estimate(rows.drop(part.index)) - whole for _, part in rows.groupby(unit)]
-    return np.sqrt(np.sum(np.square(shifts)) * (len(shifts) - 1) / len(shifts))
+    return np.sqrt(np.sum(np.square(shifts), axis=0) * (len(shifts) - 1) / len(shifts))
 
 
 @pytest.mark.usefixtures("small_blocks")
@@ -76,6 +76,11 @@ def test_with_missing_values_every_error_is_the_jackknifes(monkeypatch):
     )
     assert cube.foodsweep.regress("y", "original_y").slope_se.item() == pytest.approx(
         jackknife(rows, unit, lambda rest: stats.linregress(rest.original_y, rest.y).slope)
+    )
+    predictors = ["original_y", "efficiency"]
+    np.testing.assert_allclose(
+        cube.foodsweep.regress("y", predictors).slope_se,
+        jackknife(rows, unit, lambda rest: np.linalg.lstsq(rest[predictors].assign(one=1), rest.y)[0][:2]),
     )
     test = cube.foodsweep.null_test("y").iloc[0]
     assert test.difference / test.t == pytest.approx(

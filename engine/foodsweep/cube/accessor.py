@@ -63,14 +63,14 @@ class CubeAccessor:
     def regress(
         self,
         y: str,
-        x: str,
+        x: "Names",
         *,
         log: bool = False,
         by: "Names" = None,
         where: "Where" = None,
         confidence: float = 0.95,
     ) -> pd.DataFrame:
-        """Least squares of y on x, or with `log` of log10 y on log10 x."""
+        """Least squares of y on x, or with `log` of log10 y on log10 x. A list of x is fitted together."""
         from foodsweep.cube.query.inference import regress
 
         return regress(self._cube, y, x, log=log, by=by, where=where, confidence=confidence)
@@ -82,6 +82,20 @@ class CubeAccessor:
         from foodsweep.cube.query.inference import null_test
 
         return null_test(self._cube, variable, by=by, where=where, confidence=confidence)
+
+    def sensitivity(
+        self,
+        variable: str,
+        *,
+        by: "Names" = None,
+        where: "Where" = None,
+        flag: str | None = None,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """Sobol indices: the shares of a variable's variance that the axes and sampled parameters explain."""
+        from foodsweep.cube.query.sensitivity import sensitivity
+
+        return sensitivity(self._cube, variable, by=by, where=where, flag=flag, confidence=confidence)
 
     def table(self, *variables: str, where: "Where" = None) -> pd.DataFrame:
         """One row a finished replicate. Unlike the summaries, this is all in memory."""

@@ -24,31 +24,35 @@ class Moments:
 
     def __init__(self, groups: int, columns: int = 1) -> None:
         self.n = np.zeros(groups, np.int64)
+        self.weight = np.zeros(groups)
         self._means = np.zeros((columns, groups))
         self._products = np.zeros((columns, columns, groups))
 
-    def add(self, group: Ints, *columns: Floats) -> None:
+    def add(self, group: Ints, *columns: Floats, weights: Floats | float = 1.0) -> None:
         size = len(self.n)
-        count = np.bincount(group, minlength=size)
-        divisor = np.maximum(count, 1)
-        means = np.array([np.bincount(group, column, size) / divisor for column in columns])
+        total = np.bincount(group, np.broadcast_to(weights, group.shape), size)
+        divisor = np.where(total > 0, total, 1)
+        means = np.array([np.bincount(group, weights * column, size) / divisor for column in columns])
         for mean, column in zip(means, columns, strict=True):
             # Removes the sum's rounding error, so that a constant has itself as mean and no spread.
-            mean += np.bincount(group, column - mean[group], size) / divisor
+            mean += np.bincount(group, weights * (column - mean[group]), size) / divisor
         deviations = [column - mean[group] for mean, column in zip(means, columns, strict=True)]
-        weight = count / np.maximum(self.n + count, 1)
+        share = total / (self.weight + divisor)
         shift = means - self._means
         for i, j in itertools.combinations_with_replacement(range(len(columns)), 2):
-            within = np.bincount(group, deviations[i] * deviations[j], size)
-            self._products[i, j] += within + (self.n * weight * shift[i]) * shift[j]
-        self._means += shift * weight
-        self.n += count
+            within = np.bincount(group, weights * deviations[i] * deviations[j], size)
+            self._products[i, j] += within + (self.weight * share * shift[i]) * shift[j]
+        self._means += shift * share
+        self.weight += total
+        self.n += np.bincount(group, minlength=size)
 
     def mean(self, column: int = 0) -> Floats:
         return np.where(self.n > 0, self._means[column], np.nan)
 
     def covariance(self, first: int, second: int) -> Floats:
-        return ratio(self._products[min(first, second), max(first, second)], self.n - 1)
+        return ratio(
+            self._products[min(first, second), max(first, second)], self.weight - ratio(self.weight, self.n)
+        )
 
     def sd(self, column: int = 0) -> Floats:
         return np.sqrt(self.covariance(column, column))
@@ -95,7 +99,7 @@ def wilson_interval(hits: np.ndarray, n: np.ndarray, confidence: float) -> tuple
 
 
 Keys = NDArray[np.uint64]
-Pass = Callable[[], Iterable[tuple[Ints, Floats]]]
+Pass = Callable[[], Iterable[tuple[Ints, Floats, Ints]]]
 
 BINS = 2**20  # shared by all brackets
 SIGN = np.uint64(1 << 63)
@@ -104,9 +108,9 @@ SIGN = np.uint64(1 << 63)
 def exact_quantiles(values: Pass, n: Ints, low: Floats, high: Floats, levels: Sequence[float]) -> Floats:
     """Quantiles with axes (level, group), interpolated as in NumPy and R's type 7.
 
-    `values()` goes over the groups and values (without NaN), whose counts and extremes are given. Each
-    wanted rank has a bracket, at first its group's extremes. A pass counts the bracket's values into bins
-    and keeps the bin that holds the rank, shrunk to the values seen in it, until one value is left.
+    `values()` goes over the groups, the values (without NaN) and how often each counts; `n` is the total.
+    Each wanted rank has a bracket, at first its group's extremes. A pass counts the bracket's values into
+    bins and keeps the bin that holds the rank, shrunk to the values seen in it, until one value is left.
     """
     position = np.outer(levels, np.maximum(n - 1, 0))
     ranks = np.concatenate([np.floor(position), np.ceil(position)]).astype(np.int64)
@@ -128,13 +132,13 @@ def _narrow(values: Pass, ranks: Ints, lows: Keys, highs: Keys, bits: int) -> No
     counts = np.zeros(shape, np.int64)
     least, most = np.full(shape, np.iinfo(np.uint64).max, np.uint64), np.zeros(shape, np.uint64)
     is_open = lows < highs
-    for groups, numbers in values():
+    for groups, numbers, repeats in values():
         keys = _keys(numbers)
         for row in np.flatnonzero(is_open.any(axis=1)):
             inside = (keys >= lows[row][groups]) & (keys <= highs[row][groups])
             group, key = groups[inside], keys[inside]
             bins = (group << bits) + ((key - lows[row][group]) >> shifts[row][group]).astype(np.int64)
-            np.add.at(counts[row].reshape(-1), bins, 1)
+            np.add.at(counts[row].reshape(-1), bins, repeats[inside])
             np.minimum.at(least[row].reshape(-1), bins, key)
             np.maximum.at(most[row].reshape(-1), bins, key)
     totals = counts.cumsum(axis=-1)

@@ -1,4 +1,4 @@
-"""Regression of one variable on another, and the test of a null model against the original."""
+"""Regression of one variable on others, and the test of a null model against the original."""
 
 import numpy as np
 import pandas as pd
@@ -6,15 +6,19 @@ import xarray as xr
 
 from foodsweep.arrays import Bools, Floats, Ints
 from foodsweep.cube.query.estimators import Moments, ratio, t_interval, t_test, upper_tail
-from foodsweep.cube.query.groups import Errors, Groups, Units
+from foodsweep.cube.query.groups import MAX_GROUPS, Groups
 from foodsweep.cube.query.selection import remarks_on
 from foodsweep.cube.query.terms import Names, Where, listed, quantity
+from foodsweep.cube.query.units import Errors, Units
 from foodsweep.errors import InputError
 from foodsweep.variables import ORIGINAL
 
 NULL_MODEL = "null_model"
 # A metric that a null model preserves still moves by rounding, which a t test would call significant.
 ROUNDING = 1e-12
+MAX_PREDICTORS = 20
+# Predictors whose correlation matrix has a smaller eigenvalue cannot be told apart.
+COLLINEAR = 1e-10
 
 
 def usable(columns: list[Floats], log: bool = False) -> Bools:
@@ -25,72 +29,119 @@ def usable(columns: list[Floats], log: bool = False) -> Bools:
 def regress(
     cube: xr.Dataset,
     y: str,
-    x: str,
+    x: Names,
     *,
     log: bool = False,
     by: Names = None,
     where: Where = None,
     confidence: float = 0.95,
 ) -> pd.DataFrame:
-    """Least squares of y on x, or of log10 y on log10 x, for each group."""
+    """Least squares of y on x, or of log10 y on log10 x, for each group.
+
+    Several predictors are fitted together, and each gets a row. Its `r` is then the partial correlation.
+    """
     upper_tail(confidence)
-    arrays = [quantity(cube, x), quantity(cube, y)]
-    groups = Groups(cube, arrays, by, where, weight=2)
-    moments = Moments(groups.size, columns=2)
+    predictors = listed(x)
+    count = len(predictors)
+    if not 1 <= count <= MAX_PREDICTORS:
+        raise InputError(f"A regression takes from 1 to {MAX_PREDICTORS} predictors, not {count}.")
+    arrays = [quantity(cube, name) for name in (*predictors, y)]
+    groups = Groups(cube, arrays, by, where, numbers=(count + 1) ** 2 // 2)
+    if groups.size * count**2 > 4 * MAX_GROUPS:
+        raise InputError(f"{groups.size:,} groups are too many for {count} predictors. Group by less.")
+    moments = Moments(groups.size, columns=count + 1)
     missing, nonpositive = np.zeros((2, groups.size), np.int64)
-    for group, columns in groups.values(*arrays):
+    for group, columns, weights in groups.weighted(*arrays):
         finite, keep = usable(columns), usable(columns, log)
         missing += np.bincount(group[~finite], minlength=groups.size)
         nonpositive += np.bincount(group[finite & ~keep], minlength=groups.size)
-        moments.add(group[keep], *(np.log10(column[keep]) if log else column[keep] for column in columns))
-    covariance, freedom = moments.covariance(0, 1), moments.n - 2
-    slope = ratio(covariance, moments.covariance(0, 0))
-    r = np.clip(ratio(covariance, moments.sd(0) * moments.sd(1)), -1, 1)
-    error = np.sqrt(ratio(1 - r**2, freedom)) * ratio(moments.sd(1), moments.sd(0))
-    units, webs = Units(groups, arrays), {}
+        moments.add(group[keep], *_kept(columns, keep, log), weights=weights[keep])
+    fit, units = _Fit(moments, count), Units(groups, arrays)
+    errors, freedom, webs = fit.textbook_errors, moments.n - count - 1, {}
     if not units.are_single_values:
-        errors = _slope_errors(units, moments, slope, log)
-        error, freedom, webs = errors.error, errors.freedom, {"webs": errors.webs}
-    low, high = t_interval(slope, error, freedom, confidence)
-    results = {
-        "slope": slope,
-        "intercept": moments.mean(1) - slope * moments.mean(0),
-        "slope_se": error,
-        "slope_ci_low": low,
-        "slope_ci_high": high,
-        "r": r,
-        "r_squared": r**2,
-        "p_value": t_test(slope, error, freedom)[1],
-        "n": moments.n,
-        "missing": missing,
-    }
+        found = fit.jackknife(units, log)
+        errors, freedom, webs = np.array([e.error for e in found]), found[0].freedom, {"webs": found[0].webs}
     remarks = [*remarks_on(groups.selection, arrays, missing.any()), *units.remarks()]
     if nonpositive.any():
-        remarks.append(
-            f"{nonpositive.sum():,} pairs with a value of 0 or less have no logarithm and are left out."
-        )
-    return groups.frame(results | ({"nonpositive": nonpositive} if log else {}) | webs, remarks)
+        remarks.append(f"{nonpositive.sum():,} values of 0 or less have no logarithm and are left out.")
+    if count > 1 and (np.isnan(fit.r_squared) & (moments.n > count) & (moments.sd(count) > 0)).any():
+        remarks.append("Where a predictor is constant or follows from the others, no slope is defined.")
+    frames = []
+    for name, slope, error, r in zip(predictors, fit.slopes, errors, fit.partial_r, strict=True):
+        low, high = t_interval(slope, error, freedom, confidence)
+        results = {
+            **({"predictor": name} if count > 1 else {}),
+            "slope": slope,
+            "intercept": fit.intercept,
+            "slope_se": error,
+            "slope_ci_low": low,
+            "slope_ci_high": high,
+            "r": r,
+            "r_squared": fit.r_squared,
+            "p_value": t_test(slope, error, freedom)[1],
+            "n": moments.n,
+            "missing": missing,
+            **({"nonpositive": nonpositive} if log else {}),
+        }
+        frames.append(groups.frame(results | webs, remarks))
+    return frames[0] if count == 1 else pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
 
 
-def _slope_errors(units: Units, moments: Moments, slope: Floats, log: bool) -> Errors:
-    """From how far the slope moves when each web in turn is left out."""
-    x_means, y_means, squares = moments.mean(0), moments.mean(1), moments.covariance(0, 0) * (moments.n - 1)
+def _kept(columns: list[Floats], keep: Bools, log: bool) -> list[Floats]:
+    return [np.log10(column[keep]) if log else column[keep] for column in columns]
 
-    def terms(group: Ints, columns: list[Floats]) -> tuple[Bools, list[Floats]]:
-        keep = usable(columns, log)
-        x, y = (np.log10(column[keep]) if log else column[keep] for column in columns)
-        group = group[keep]
-        x = x - x_means[group]
-        residual = y - y_means[group] - slope[group] * x
-        return keep, [x * residual, residual, x**2, x, np.ones(len(x))]
 
-    def shifts(group: Ints, sums: Floats) -> Floats:
-        product, residual, square, x, count = sums
-        mean_of_rest = ratio(x, moments.n[group] - count)
-        rest = squares[group] - square - x * mean_of_rest
-        return ratio(product + residual * mean_of_rest, rest * (rest > ROUNDING * squares[group]))[None]
+def _inverses(matrices: Floats) -> Floats:
+    """Of symmetric matrices with entries of about 1 at most; NaN for those that are singular."""
+    if matrices.shape[-1] == 1:
+        return ratio(np.ones(1), matrices * (matrices > COLLINEAR))
+    values, vectors = np.linalg.eigh(np.nan_to_num(matrices))
+    return ratio(vectors, (values * (values > COLLINEAR))[:, None]) @ vectors.swapaxes(1, 2)
 
-    return units.jackknife(terms, shifts, 1)[0]
+
+class _Fit:
+    """Least squares in each group, on predictors scaled to unit variance. Axes are (predictor, group)."""
+
+    def __init__(self, moments: Moments, count: int) -> None:
+        self._moments, every = moments, range(count + 1)
+        self._means, self._sds = (np.array([of(i) for i in every]) for of in (moments.mean, moments.sd))
+        sds = self._sds
+        covariances = np.array([[moments.covariance(i, j) for j in every] for i in range(count)])
+        self._correlations = ratio(covariances[:, :-1], sds[:-1] * sds[:-1, None]).T
+        inverses = _inverses(self._correlations)
+        with_y = ratio(covariances[:, -1], sds[:-1])
+        scaled = np.einsum("gij,jg->ig", inverses, with_y)
+        self.slopes = ratio(scaled, sds[:-1])
+        self.intercept = self._means[-1] - (self.slopes * self._means[:-1]).sum(axis=0)
+        self.r_squared = np.clip(ratio((scaled * with_y).sum(axis=0), sds[-1] ** 2), 0, 1)
+        unexplained = np.einsum("gii->ig", inverses) * (1 - self.r_squared) * sds[-1] ** 2
+        self.textbook_errors = ratio(np.sqrt(ratio(unexplained, moments.n - count - 1)), sds[:-1])
+        self.partial_r = ratio(scaled, np.sqrt(scaled**2 + unexplained))
+
+    def jackknife(self, units: Units, log: bool) -> list[Errors]:
+        """The slopes' errors, from how far they move when each web in turn is left out."""
+        count, moments = len(self.slopes), self._moments
+        rows, columns = np.triu_indices(count)
+        divisor = moments.weight - ratio(moments.weight, moments.n)
+
+        def terms(group: Ints, values: list[Floats]) -> tuple[Bools, list[Floats]]:
+            keep = usable(values, log)
+            group = group[keep]
+            centered = _kept(values, keep, log) - self._means[:, group]
+            residual = centered[-1] - (self.slopes[:, group] * centered[:-1]).sum(axis=0)
+            x = ratio(centered[:-1], self._sds[:-1, group])
+            return keep, [*x * residual, *x, *x[rows] * x[columns], residual, np.ones(len(group))]
+
+        def shifts(group: Ints, sums: Floats) -> Floats:
+            products, x, squares = np.split(sums[:-2], [count, 2 * count])
+            offsets = ratio(x, moments.weight[group] - sums[-1])  # how far the predictors' means move
+            lost = np.empty((len(group), count, count))
+            lost[:, rows, columns] = lost[:, columns, rows] = (squares + x[rows] * offsets[columns]).T
+            inverses = _inverses(self._correlations[group] - ratio(lost, divisor[group, None, None]))
+            moved = np.einsum("uij,ju->iu", inverses, products + sums[-2] * offsets)
+            return ratio(moved, divisor[group] * self._sds[:-1, group])
+
+        return units.jackknife(terms, shifts, count)
 
 
 def has_original(cube: xr.Dataset, variable: str) -> bool:
@@ -113,19 +164,19 @@ def null_test(
     arrays = [randomized, quantity(cube, ORIGINAL + variable)]
     groups = Groups(cube, arrays, [*listed(by), *([NULL_MODEL] if NULL_MODEL in cube.dims else [])], where)
     moments = Moments(groups.size, columns=3)
-    missing, above, below = np.zeros((3, groups.size), np.int64)
-    for group, columns in groups.values(*arrays):
+    missing, (above, below) = np.zeros(groups.size, np.int64), np.zeros((2, groups.size))
+    for group, columns, weights in groups.weighted(*arrays):
         keep = usable(columns)
         missing += np.bincount(group[~keep], minlength=groups.size)
-        group, null, original = group[keep], columns[0][keep], columns[1][keep]
+        group, (null, original), weights = group[keep], _kept(columns, keep, False), weights[keep]
         difference = _difference([null, original])
-        above += np.bincount(group[difference > 0], minlength=groups.size)
-        below += np.bincount(group[difference < 0], minlength=groups.size)
-        moments.add(group, difference, null, original)
+        above += np.bincount(group, weights * (difference > 0), groups.size)
+        below += np.bincount(group, weights * (difference < 0), groups.size)
+        moments.add(group, difference, null, original, weights=weights)
     n, error, freedom = moments.n, moments.standard_error(), moments.n - 1
     units, webs = Units(groups, arrays), {}
     if not units.are_single_values:
-        errors = units.errors_of_means(moments.mean(), n, _difference)
+        errors = units.errors_of_means(moments.mean(), moments.weight, _difference)
         error, freedom, webs = errors.error, errors.freedom, {"webs": errors.webs}
     low, high = t_interval(moments.mean(), error, freedom, confidence)
     t, p_value = t_test(moments.mean(), error, freedom)
@@ -140,8 +191,8 @@ def null_test(
             "difference_ci_high": high,
             "t": t,
             "p_value": p_value,
-            "share_above": ratio(above, n),
-            "share_below": ratio(below, n),
+            "share_above": ratio(above, moments.weight),
+            "share_below": ratio(below, moments.weight),
             "test": np.select([n < 2, varies], ["none", "paired"], "one-sample"),
             "n": n,
             "missing": missing,

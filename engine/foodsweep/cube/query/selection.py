@@ -18,7 +18,9 @@ from foodsweep.cube.query.terms import (
     label_text,
     parse_filters,
     replicate_dims,
+    row_size,
 )
+from foodsweep.cube.schema import REPLICATE
 from foodsweep.errors import InputError
 from foodsweep.outcome import OUTCOME_NAMES, Outcome
 from foodsweep.variables import ORIGINAL, OUTCOME, SPECIES
@@ -38,7 +40,16 @@ class Block:
 
     @property
     def finished(self) -> xr.Variable:
-        return self.outcome != Outcome.PENDING
+        return ~self.pending & ~self.skipped
+
+    @property
+    def pending(self) -> xr.Variable:
+        return self.outcome == Outcome.PENDING
+
+    @property
+    def skipped(self) -> xr.Variable:
+        """Not needed for the precision asked. These have no values, and count in no denominator."""
+        return self.outcome == Outcome.SKIPPED
 
     def positions(self, dim: str) -> Ints:
         """Where the block's labels stand among the selected ones."""
@@ -163,6 +174,8 @@ class Selection:
         for dim in reversed(self.dims):
             grown = shape[dim] * max(1, room // math.prod(shape.values()))
             shape[dim] = max(1, min(grown, self.cube.sizes[dim]))
+        if REPLICATE in shape:  # the replicates of one row of a design stay together
+            shape[REPLICATE] += -shape[REPLICATE] % row_size(self.cube)
         return shape
 
     def _spans(self, dim: str, step: int) -> list[slice]:

@@ -17,14 +17,16 @@ from foodsweep.cube.query.estimators import (
     upper_tail,
     wilson_interval,
 )
-from foodsweep.cube.query.groups import Groups, Units
+from foodsweep.cube.query.groups import Groups
 from foodsweep.cube.query.selection import remarks_on
 from foodsweep.cube.query.terms import Names, Where, flags_of, listed, quantity, term
+from foodsweep.cube.query.units import Units
 from foodsweep.errors import InputError, unknown
-from foodsweep.variables import SPECIES
+from foodsweep.variables import OUTCOME, SPECIES
 
 STATISTICS = ("mean", "sd", "se", "ci", "median", "min", "max", "count")
 DENOMINATORS = ("defined", "finished")
+_WEIGHT_STEPS = 1000  # percentiles take weights as whole numbers of this many to 1
 
 Columns = dict[str, np.ndarray]
 
@@ -88,13 +90,20 @@ def _statistics(
     moments = Moments(groups.size)
     n, missing = np.zeros((2, groups.size), np.int64)
     low, high = np.full(groups.size, np.inf), np.full(groups.size, -np.inf)
-    for group, (values,) in groups.values(array):
+    total = np.zeros(groups.size, np.int64)
+
+    def repeats(weights: Floats) -> Ints:
+        return np.rint(weights * (1 if groups.weights is None else _WEIGHT_STEPS)).astype(np.int64)
+
+    for group, (values,), weights in groups.weighted(array):
         absent, finite = np.isnan(values), np.isfinite(values)
         missing += np.bincount(group[absent], minlength=groups.size)
         n += np.bincount(group[~absent], minlength=groups.size)
         np.minimum.at(low, group[~absent], values[~absent])
         np.maximum.at(high, group[~absent], values[~absent])
-        moments.add(group[finite], values[finite])
+        moments.add(group[finite], values[finite], weights=weights[finite])
+        if levels:
+            np.add.at(total, group[~absent], repeats(weights[~absent]))
     low[n == 0] = high[n == 0] = np.nan
 
     # An infinite value is a value: it makes the mean infinite and leaves the spread undefined.
@@ -103,19 +112,21 @@ def _statistics(
         mean = np.where(unbounded, low + high, moments.mean())
     error, freedom, counts = moments.standard_error(), n - 1, {"missing": missing}
     if units and not units.are_single_values:
-        errors = units.errors_of_means(moments.mean(), moments.n, lambda columns: columns[0])
+        errors = units.errors_of_means(moments.mean(), moments.weight, lambda columns: columns[0])
         error, freedom, counts["webs"] = errors.error, errors.freedom, errors.webs
     sd, error = (np.where(unbounded, np.nan, spread) for spread in (moments.sd(), error))
     known: Columns = {"mean": mean, "sd": sd, "se": error, "min": low, "max": high, "count": n}
     known["ci_low"], known["ci_high"] = t_interval(mean, error, freedom, confidence)
 
-    def present() -> Iterator[tuple[Ints, Floats]]:
-        for group, (values,) in groups.values(array):
+    def present() -> Iterator[tuple[Ints, Floats, Ints]]:
+        for group, (values,), weights in groups.weighted(array):
             keep = ~np.isnan(values)
-            yield group[keep], values[keep]
+            yield group[keep], values[keep], repeats(weights[keep])
 
     if levels:
-        known.update(zip(levels, exact_quantiles(present, n, low, high, list(levels.values())), strict=True))
+        known.update(
+            zip(levels, exact_quantiles(present, total, low, high, list(levels.values())), strict=True)
+        )
     names = [name for stat in wanted for name in (("ci_low", "ci_high") if stat == "ci" else (stat,))]
     return {name: known[name] for name in names} | {"n": n}, counts
 
@@ -125,14 +136,15 @@ def _shares(
 ) -> tuple[Columns, Columns]:
     """The first flag means missing. It is in the denominator only if all finished replicates are."""
     flags = flags_of(array)
-    tally = np.zeros(len(flags) * groups.size, np.int64)
-    for group, (codes,) in groups.values(array):
-        tally += np.bincount(
-            np.nan_to_num(codes).astype(np.int64) * groups.size + group, minlength=len(tally)
-        )
-    missing, *hits = tally.reshape(len(flags), groups.size)
-    n = np.sum(hits, axis=0) + (missing if denominator == "finished" else 0)
-    shares, sizes, webs = ratio(np.array(hits), n), [n] * len(hits), {}
+    tally, weighed = np.zeros(len(flags) * groups.size, np.int64), np.zeros(len(flags) * groups.size)
+    for group, (codes,), weights in groups.weighted(array):
+        places = np.nan_to_num(codes).astype(np.int64) * groups.size + group
+        tally += np.bincount(places, minlength=len(tally))
+        weighed += np.bincount(places, weights, len(tally))
+    tallies, parts = tally.reshape(len(flags), -1), weighed.reshape(len(flags), -1)
+    n, whole = (table[0 if denominator == "finished" else 1 :].sum(axis=0) for table in (tallies, parts))
+    missing, *hits = tallies
+    shares, sizes, webs = ratio(parts[1:], whole), [n] * len(hits), {}
     if not units.are_single_values:
 
         def terms(group: Ints, columns: list[Floats]) -> tuple[Bools, list[Floats]]:
@@ -141,7 +153,9 @@ def _shares(
             deviations = [(codes == code) - share[group] for code, share in enumerate(shares, start=1)]
             return keep, [*deviations, np.ones(len(codes))]
 
-        found = units.jackknife(terms, lambda group, sums: ratio(sums[:-1], n[group] - sums[-1]), len(hits))
+        found = units.jackknife(
+            terms, lambda group, sums: ratio(sums[:-1], whole[group] - sums[-1]), len(hits)
+        )
         # A share without spread shows nothing of how alike a web's values are, so it gets the least size.
         sizes = [
             np.fmax(np.minimum(effective_size(share, e.error, e.freedom, confidence), n), e.even_webs)
@@ -151,6 +165,8 @@ def _shares(
     results: Columns = {}
     counts: Columns = {}
     for flag, count, share, size in zip(flags[1:], hits, shares, sizes, strict=True):
+        if (array.name, flag) == (OUTCOME.name, "skipped"):
+            continue  # no way to finish: the frame counts these beside the pending ones
         results[flag] = share
         interval = wilson_interval(share * size, size, confidence)
         results[f"{flag}_ci_low"], results[f"{flag}_ci_high"] = interval

@@ -32,6 +32,17 @@ def record(cube: xr.Dataset, name: str, default: Any) -> Any:
     return json.loads(cube.attrs[name]) if name in cube.attrs else default
 
 
+def sampled(cube: xr.Dataset) -> list[str]:
+    """The variables that hold parameters drawn for each replicate, in the order of the design."""
+    return [key.replace(".", "_") for key in record(cube, "config", {}).get("sample") or ()]
+
+
+def row_size(cube: xr.Dataset) -> int:
+    """How many consecutive replicates are made of the same draws: under `saltelli`, two more than factors."""
+    is_saltelli = record(cube, "config", {}).get("sampling") == "saltelli"
+    return len(sampled(cube)) + 2 if is_saltelli and sampled(cube) else 1
+
+
 def dims_of(array: xr.DataArray) -> list[str]:
     return [str(dim) for dim in array.dims]
 
@@ -83,7 +94,14 @@ def matching(name: str, labels: np.ndarray, value: Any) -> Bools:
 
 
 def term(cube: xr.Dataset, text: str) -> xr.DataArray:
-    """A variable or an axis by name, still lazy. `loop_sum[3]` picks a label of an extra dimension."""
+    """A variable or an axis by name, still lazy.
+
+    `loop_sum[3]` picks a label of an extra dimension, and `log10(x)` is missing where x is not positive.
+    """
+    if inner := re.fullmatch(r"log10\((.+)\)", text):
+        array = quantity(cube, inner[1])
+        logarithms = xr.DataArray(np.log10(array.where(array > 0)), name=text)
+        return logarithms.drop_attrs().assign_attrs(long_name=f"log10 {inner[1].replace('_', ' ')}")
     picked = re.fullmatch(r"(.+?)\[(.+)\]", text) if text not in cube.variables else None
     name = picked[1] if picked else text
     if name not in cube.variables and name not in cube.dims:
