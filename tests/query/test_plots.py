@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from scipy import stats
 from foodsweep.community import Community
 from foodsweep.errors import InputError
 from foodsweep.outcome import OUTCOME_NAMES, Outcome
-from foodsweep.plots import distributions
+from foodsweep.plots import distributions, sobol_indices
 from foodsweep.plots.automatic import plot
 from foodsweep.plots.distributions import box, histogram, scatter
 from foodsweep.plots.replicate import plot_community
@@ -16,7 +18,7 @@ from foodsweep.plots.style import save
 from foodsweep.plots.summaries import heatmap, line, shares
 from foodsweep.solver.run import Run
 from foodsweep.webs.web import Web
-from tests.query.cubes import VERDICTS, finished_rows, flagged, flat_cube
+from tests.query.cubes import VERDICTS, designed_cube, finished_rows, flagged, flat_cube
 
 pytestmark = pytest.mark.usefixtures("figures")
 
@@ -191,7 +193,7 @@ def test_the_default_figure_of_verdicts_accounts_for_every_finished_run():
 @pytest.mark.parametrize("kind", ["line", "box", "heatmap"])
 def test_a_log_scale_keeps_values_that_are_not_positive(cube, kind, shift):
     cube = cube.assign(y=cube.persistence + cube.richness / 40 + shift)
-    ax = plot(cube, "y", kind, x="richness", log=True).axes[0]
+    ax = plot(cube, "y", kind, x="richness", log=True, panels="none").axes[0]
     if kind == "heatmap":
         places = ax.collections[0].norm(ax.collections[0].get_array()).filled(np.nan)
     else:
@@ -207,3 +209,70 @@ def test_a_log_scale_keeps_values_that_are_not_positive(cube, kind, shift):
 def test_no_figure_is_empty(cube, options):
     with pytest.raises(InputError, match="nothing to draw"):
         plot(cube.isel(replicate=[0], efficiency=[1]).assign(y=-cube.persistence), "y", **options)
+
+
+@pytest.mark.parametrize(("size", "mm"), [("single", 89), ("double", 183), ("120x60", 120)])
+def test_a_figure_has_the_size_and_the_font_asked_for(cube, tmp_path, size, mm):
+    figure = plot(cube, "persistence", size=size, font_size=7)
+    save(figure, tmp_path / "a.svg")
+    width = re.search(r'width="([\d.]+)pt"', (tmp_path / "a.svg").read_text(encoding="utf-8"))[1]
+    assert float(width) * 25.4 / 72 == pytest.approx(mm)
+    assert {text.get_size() for text in (figure.axes[0].xaxis.label, *figure.axes[0].get_yticklabels())} == {
+        7
+    }
+    tops = [ax._left_title.get_window_extent().y1 - ax.get_window_extent().y1 for ax in figure.axes]
+    assert tops[0] == pytest.approx(tops[1], abs=2)
+
+
+def test_panels_of_heat_maps_share_one_scale(cube):
+    *maps, bar = plot(cube, "persistence", x="richness", y="efficiency").axes
+    means = finished_rows(cube, "persistence").groupby(["web", "richness", "efficiency"]).persistence.mean()
+    assert len(maps) == 2
+    for limits in (*(ax.collections[0].get_clim() for ax in maps), bar.get_ylim()):
+        assert limits == pytest.approx((means.min(), means.max()))
+
+
+def test_numbers_are_plain_and_their_colors_in_order(cube):
+    ax = line(cube.assign_coords(richness=[1e4, 2e-6, 1e3]), "persistence", "web", by="richness")
+    assert [drawn.get_label() for drawn in ax.lines] == ["2×10⁻⁶", "1000", "10000"]
+    lightness = [np.dot(drawn.get_color()[:3], (0.3, 0.6, 0.1)) for drawn in ax.lines]
+    assert lightness == sorted(lightness)
+
+
+@pytest.mark.parametrize(
+    ("attrs", "inside"),
+    [({"long_name": "share alive"}, [1, 1]), ({"units": "biomass"}, [1, 0]), ({"units": "1/time"}, [0, 0])],
+)
+def test_intervals_stop_at_a_variables_bounds(attrs, inside):
+    cube = flat_cube(y=[0.01, 0.9]).expand_dims(a=[1, 2])
+    cube.y.attrs = attrs
+    band = line(cube, "y").collections[0].get_paths()[0].vertices[:, 1]
+    assert [band.min() == 0, band.max() == 1] == inside
+
+
+def test_a_sampled_sweep_gets_a_panel_for_each_parameter_and_a_figure_of_indices():
+    a, b = np.random.default_rng(0).random((2, 300))
+    cube = designed_cube({"sample": {"a": {}, "b": {}}}, a=a, b=b, y=3 * b)
+    first, second = plot(cube, "y").axes
+    np.testing.assert_allclose(second.lines[0].get_ydata(), 3 * second.lines[0].get_xdata(), atol=0.06)
+    assert (first.get_xlabel(), len(plot(cube, "y", x="a").axes[0].collections[0].get_offsets())) == (
+        "a",
+        300,
+    )
+    ax = sobol_indices(cube.foodsweep.sensitivity("y")).axes[0]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["b", "a", "interactions", "chance"]
+    np.testing.assert_allclose(ax.containers[0].datavalues, [1, 0, 0, 0], atol=0.01)
+
+
+def test_cycles_are_drawn_in_linear_time_and_cannibals_with_a_ring():
+    times = np.linspace(0, 2000, 20_001)
+    trajectory = 2 + np.sin(2 * np.pi * times[:, None] / 10 + np.arange(3))
+    ends = ["initial_biomass", "final_biomass", "mean_biomass", "biomass_sd", "extinction_times"]
+    state = {"outcome": Outcome.OSCILLATING, "total_biomass_sd": 1.0, "end_time": 2000.0, "steps": 1}
+    run = Run(**dict.fromkeys(ends, np.ones(3)), **state, times=times, trajectory=trajectory)
+    web = Web(np.array([[0, 0, 0], [0, 0, 0], [1, 1, 1]], bool))
+    community = Community(web=web, outcome=run.outcome, alive=np.ones(3, bool), members=np.arange(3), run=run)
+    _, end, drawn_web = plot_community(community).axes
+    assert (end.get_xscale(), np.ptp(end.lines[0].get_xdata())) == ("linear", pytest.approx(80, abs=1))
+    assert len({tuple(drawn.get_color()) for drawn in end.lines}) == 3
+    assert drawn_web.lines[0].get_ydata().tolist() == [web.trophic_levels[2]]

@@ -4,12 +4,15 @@ import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
 import foodsweep
 from foodsweep.cli.main import main
-from foodsweep.plots.report import methods, report
+from foodsweep.plots.methods import components, equations, methods
+from foodsweep.plots.report import report
+from tests.query.cubes import finished_rows
 
 pytestmark = pytest.mark.usefixtures("figures")
 MARKUP = "<i id=injected>cod & chips</i>"
@@ -18,11 +21,13 @@ FLAGS = [
     *("--disable-background-networking", "--disable-component-update", "--allow-file-access-from-files"),
 ]
 # The report allows no script, so a page around it looks at what the browser made of it.
-INSPECTOR = """<iframe src="report.html" width="420" height="600" onload="
+INSPECTOR = """<iframe src="report.html" width="390" height="600" onload="
   const page = this.contentDocument;
   document.body.textContent = JSON.stringify({
     heading: page.querySelector('h1').textContent,
     images: [...page.images].map(image => image.naturalWidth),
+    shown: [...page.images].map(image => image.width / image.naturalWidth),
+    hidden: [...page.querySelectorAll('td')].filter(cell => cell.getBoundingClientRect().right > 390).length,
     injected: page.querySelectorAll('#injected').length,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     text: page.body.innerText,
@@ -34,6 +39,7 @@ def test_the_report_of_a_real_sweep_stands_alone_and_cites_its_components(store,
     page = html.unescape((tmp_path / "a.html").read_text(encoding="utf-8"))
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
     assert "<script" not in page
+    assert "<sub>ij</sub>" in (tmp_path / "a.html").read_text(encoding="utf-8")
     assert "Not drawn" not in page
     references = re.findall("<li>(.*)</li>", page)
     for name, author in {"niche": "Williams", "cascade": "Cohen"}.items():
@@ -57,12 +63,34 @@ def test_methods_say_what_changes_the_meaning_of_the_numbers(cube):
     assert "1,200 steady and 3 pending" in paragraph
 
 
+def test_methods_give_the_equations_and_each_constant_as_it_was_used():
+    cube = foodsweep.open(Path(__file__).parents[1] / "fixtures/format-1.zarr")
+    model = next(part for part in components(cube, {"steady": 1}) if part.group == "model")
+    values = {name: value for name, value, *_ in model.constants}
+    assert (values["metabolic_rate"], values["mass_ratio"]) == ("0.314", "1.5, 10")
+    assert any(line.startswith("dB_i/dt") for line in equations(cube))
+    experiment = {f"model[{label}]": "allometric" for label in "ab"} | {"model[a].hill_exponent": 2}
+    parts = components(cube.assign_attrs(experiment=json.dumps(experiment)), {})
+    assert any("2 (a), 1.3 (b)" in constant for part in parts for constant in part.constants)
+
+
+def test_the_report_opens_with_findings_and_warnings(cube):
+    cube = cube.compute().isel(efficiency=1, web=0).drop_vars(["leading_real", "verdict"])
+    page = report(cube.assign_attrs(warnings=json.dumps(["Carnivores starve."])))
+    opening = page[: page.index("<img")]
+    means = finished_rows(cube, "persistence").groupby("richness").persistence.mean()
+    assert f"lowest for {means.idxmin()}, at {means.min():.3g}" in opening
+    assert "Carnivores starve." in opening
+    assert f"{int((cube.outcome == 6).sum())} replicates failed" in opening
+
+
 def test_a_sweep_with_nothing_finished_has_a_report_that_says_so(cube):
     page = report(cube.assign(outcome=cube.outcome.copy(data=0 * cube.outcome.data)))
     assert "720 replicates are pending" in page
     assert "<img" not in page
 
 
+@pytest.mark.slow
 def test_a_browser_shows_every_figure_and_names_as_text(cube, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if not browser:
@@ -85,4 +113,5 @@ def test_a_browser_shows_every_figure_and_names_as_text(cube, tmp_path):
     assert (seen["heading"], seen["injected"], seen["overflow"]) == (MARKUP, 0, 0)
     assert len(seen["images"]) == 5
     assert min(seen["images"]) > 300
+    assert (min(seen["shown"]) > 0.85, seen["hidden"]) == (True, 0)
     assert f"{int((cube.outcome == 0).sum())} replicates are pending" in seen["text"]

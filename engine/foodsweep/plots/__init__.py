@@ -4,7 +4,7 @@
 matplotlib Axes, such as those of `panels`, and `save` writes the result.
 """
 
-from foodsweep.plots.automatic import plot
+from foodsweep.plots.automatic import plot, sobol_indices
 from foodsweep.plots.distributions import box, histogram, scatter
 from foodsweep.plots.replicate import plot_community
 from foodsweep.plots.style import panels, save
@@ -21,4 +21,5 @@ __all__ = [
     "save",
     "scatter",
     "shares",
+    "sobol_indices",
 ]

@@ -1,10 +1,12 @@
-"""Choosing a figure from whatever the user left unsaid."""
+"""Whole figures: the kind, panels and size, chosen from whatever the user left unsaid."""
 
 import inspect
-import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,19 +14,20 @@ from matplotlib.figure import Figure
 from foodsweep.cube.query.inference import NULL_MODEL, has_original
 from foodsweep.cube.query.selection import Selection, omissions
 from foodsweep.cube.query.summary import summarize
-from foodsweep.cube.query.terms import Where, flags_of, label_text, term
+from foodsweep.cube.query.terms import Where, axes_of, flags_of, label_text, listed, sampled, term
 from foodsweep.cube.schema import REPLICATE
 from foodsweep.errors import InputError, unknown
 from foodsweep.plots import captions, style
 from foodsweep.plots.distributions import box, histogram, scatter
-from foodsweep.plots.summaries import heatmap, line, open_axes, shares
+from foodsweep.plots.summaries import color_scale, heatmap, line, open_axes, require_finite, shares
 from foodsweep.variables import OUTCOME, SPECIES
 
 KINDS: dict[str, Callable[..., Axes]] = {
     draw.__name__: draw for draw in (line, heatmap, scatter, histogram, box, shares)
 }
 MAIN_VARIABLES = ("persistence", "leading_real", "leading_real_zero_diagonal", "total_biomass", "incoherence")
-MAX_PANELS = 6
+# An axis of more values gets panels only on request.
+FEW_PANELS, MAX_PANELS = 6, 24
 
 
 def informative_variables(cube: xr.Dataset, where: Where = None) -> list[str]:
@@ -43,20 +46,47 @@ def main_variable(cube: xr.Dataset, where: Where = None) -> str:
     return next(iter(informative_variables(cube, where)), OUTCOME.name)
 
 
+class Panel(NamedTuple):
+    heading: str
+    where: Where
+    options: dict[str, Any]
+
+
 def plot(
     cube: xr.Dataset,
     variable: str | None = None,
     kind: str | None = None,
     where: Where = None,
+    *,
+    panels: str | None = None,
+    size: str | float | None = None,
+    font_size: float | None = None,
+    notes: bool = True,
     **options: Any,
 ) -> Figure:
-    """Any kind of figure, with the options of its function. All of them may be left out."""
+    """Draw a whole figure, as `foodsweep plot` does. All but the cube may be left out.
+
+    Args:
+        cube: what `foodsweep.open` gives.
+        variable: by default the cube's main result.
+        kind: `line`, `heatmap`, `scatter`, `histogram`, `box` or `shares`.
+        where: filters, as in `summarize`.
+        panels: an axis whose values each get a panel, or `none` to pool instead.
+        size: `single` or `double` (columns of a journal), a width in mm, or such as `"120x80"`.
+        font_size: in points; by default 8 with a size.
+        notes: whether small print says what the figure rests on.
+        options: those of the kind's function.
+
+    Returns:
+        The matplotlib Figure.
+
+    >>> plot(cube, "persistence", panels="efficiency", size="double")  # doctest: +SKIP
+    """
     variable = variable or main_variable(cube, where)
-    axes = _free_axes(cube, variable, where)
+    axes = [axis for axis in _free_axes(cube, variable, where) if axis != panels]
     # Among the runs that have a verdict, those of a dynamic model are nearly all stable, whatever happens.
-    is_partial = bool(
-        flags_of(term(cube, variable)) and omissions(Selection(cube, where), term(cube, variable)).by_outcome
-    )
+    array = term(cube, variable)
+    is_partial = bool(flags_of(array) and omissions(Selection(cube, where), array).by_outcome)
     kind = kind or _suitable_kind(cube, variable, axes, options, is_partial)
     if kind not in KINDS:
         raise unknown("kind of figure", kind, KINDS)
@@ -69,14 +99,153 @@ def plot(
         raise InputError(f"A scatter needs a second variable to draw {variable} against: give x.")
     if is_partial and kind in ("line", "heatmap"):
         options.setdefault("denominator", "finished")
-    if kind == "line" and axes:
-        if "x" not in options and "by" not in options:
-            options["x"] = axes[0]
-        if "by" not in options:
-            return _lines_in_panels(cube, variable, where, [a for a in axes if a != options["x"]], options)
-    elif kind in ("histogram", "scatter") and NULL_MODEL in axes:
+    parts = _panels(cube, variable, kind, where, axes, panels, options)
+
+    with style.sized(len(parts), size, font_size) as (figure, grid):
+        for ax, part in zip(grid, parts, strict=True):
+            if ax is not grid[0] and kind != "heatmap":
+                ax.sharey(grid[0])
+            if ax is not grid[0] and kind in ("scatter", "histogram"):
+                ax.sharex(grid[0])
+            shared = {"colorbar": False} if kind == "heatmap" and len(parts) > 1 else {}
+            KINDS[kind](cube, variable, where=part.where, ax=ax, **part.options, **shared)
+        if len(parts) > 1:
+            scale = color_scale(grid, bool(options.get("log"))) if kind == "heatmap" else []
+            _unite(
+                figure, grid, [part.heading for part in parts], scale, notes, own_legends=kind == "scatter"
+            )
+        elif not notes:
+            captions.note(grid[0], [], replace=True)
+    return figure
+
+
+def _panels(
+    cube: xr.Dataset,
+    variable: str,
+    kind: str,
+    where: Where,
+    axes: list[str],
+    across: str | None,
+    options: dict[str, Any],
+) -> list[Panel]:
+    """The longest axes go to x and y, a short one to lines and another to panels. The rest are pooled."""
+    selection, named = (
+        Selection(cube, where),
+        [options.get("x"), options.get("y"), *listed(options.get("by"))],
+    )
+    if across and across in named:
+        raise InputError(f"{across} cannot both divide the panels and be drawn within them.")
+    free = [axis for axis in axes if axis not in named]
+    along_samples = kind == "line" and "x" not in options and sampled(cube) and not across
+    for name in {"line": "x", "heatmap": "xy", "box": "x", "shares": "x"}.get(kind, ""):
+        if name not in options and free and not along_samples:
+            options[name] = free.pop(0)
+    if kind == "line" and "by" not in options:
+        by = next((axis for axis in free if selection.size(axis) <= style.MAX_SERIES / 2), None)
+        options |= {"by": free.pop(free.index(by))} if by else {}
+    elif kind in ("histogram", "scatter") and NULL_MODEL in free:
         options.setdefault("by", NULL_MODEL)
-    return style.figure_of(KINDS[kind](cube, variable, where=where, **options))
+    if along_samples:
+        drawn = [name for name in sampled(cube) if name not in named][:MAX_PANELS]
+        return [Panel("", where, options | {"x": name}) for name in drawn] or [Panel("", where, options)]
+    if across is None and (kind == "heatmap" or (kind == "line" and not named[2:])):
+        free = [axis for axis in free if kind == "line" or axis in axes_of(cube)]
+        across = next((axis for axis in free if selection.size(axis) <= FEW_PANELS), None)
+    if across in (None, "none"):
+        return [Panel("", where, options)]
+    if across not in cube.dims:
+        raise unknown("axis", across, [*cube.dims, "none"])
+    if selection.size(across) > MAX_PANELS:
+        raise InputError(f"{across} has {selection.size(across):,} values; the limit is {MAX_PANELS} panels.")
+    frame = summarize(cube, variable, by=across, where=where, denominator="finished")
+    counts = frame.groupby(frame.attrs["by"][0], sort=False)[f"{variable}_n"].sum()
+    return [
+        Panel(
+            f"{captions.name_text(across)}: {captions.value_text(label)}",
+            [where, *(f"{across}!={label_text(other)}" for other in counts.index if other != label)],
+            options,
+        )
+        for label in (counts.index[counts > 0] if counts.any() else counts.index)
+    ]
+
+
+def _unite(
+    figure: Figure, grid: list[Axes], headings: list[str], scale: list[str], notes: bool, own_legends: bool
+) -> None:
+    """Say once what the panels share: the legend, the y axis and most of the small print."""
+    parts = [captions.noted(ax) * notes for ax in grid]
+    common = [part for part in parts[0] if all(part in others for others in parts)]
+    for ax, own in zip(grid, parts, strict=True):
+        captions.note(ax, [part for part in own if part not in common], replace=True)
+    # Every heading stands above the longest note, so that they are level.
+    depth = max(len(ax.get_title("right").splitlines()) for ax in grid)
+    entries: dict[str, Any] = {}
+    title = ""
+    for ax, heading in zip(grid, headings, strict=True):
+        text = f"$\\mathbf{{{ax.get_title('left')}}}$   {heading}".strip() + "\n" * depth
+        ax.set_title(text, loc="left", fontsize="medium", fontweight="normal", linespacing=1.4)
+        if not ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            ax.set_ylabel("")
+            ax.tick_params(labelleft=False)
+        if (legend := ax.get_legend()) and not own_legends:
+            handles, names = ax.get_legend_handles_labels()
+            entries, title = entries | dict(zip(names, handles, strict=True)), legend.get_title().get_text()
+            legend.remove()
+    room = 140 * figure.get_figwidth() / mpl.rcParams["font.size"]
+    if entries:
+        columns = max(1, int(room / (max(map(len, entries)) + 9)))
+        look = {"frameon": False, "fontsize": style.SMALL, "title_fontsize": style.SMALL}
+        figure.legend(
+            entries.values(), entries, title=title or None, loc="outside upper center", ncols=columns, **look
+        )
+    if notes:
+        figure.supxlabel(
+            captions.small_print([*common, *scale], room), fontsize=style.SMALL, color=style.GRAY
+        )
+
+
+def sobol_indices(
+    indices: pd.DataFrame, size: str | float | None = None, font_size: float | None = None
+) -> Figure:
+    """Draw what `ds.foodsweep.sensitivity` returns as bars with their intervals, a panel for each group.
+
+    `size` and `font_size` are those of `plot`. Returns the matplotlib Figure.
+
+    >>> sobol_indices(cube.foodsweep.sensitivity("persistence"))  # doctest: +SKIP
+    """
+    by = indices.attrs.get("by", [])
+    groups = list(indices.groupby(by, sort=False)) if by else [((), indices)]
+    if len(groups) > MAX_PANELS:
+        raise InputError(
+            f"There are {len(groups)} groups, and the limit is {MAX_PANELS} panels. Filter first."
+        )
+    require_finite(indices.first_order, "the first-order index")
+    means = indices.groupby("factor", sort=False).first_order.mean()
+    order = [*means[:-2].sort_values(ascending=False).index, *means.index[-2:]]
+    bars = {"first_order": ("alone", style.BLUE), "total": ("with its interactions", style.ORANGE)}
+    names = [name for name in bars if indices[name].notna().any()]
+    with style.sized(len(groups), size, font_size) as (figure, grid):
+        for ax, (_, rows) in zip(grid, groups, strict=True):
+            rows, thickness = rows.set_index("factor").loc[order], 0.8 / len(names)
+            for index, name in enumerate(names):
+                (label, color), at = bars[name], np.arange(len(order)) + (index + 0.5) * thickness - 0.4
+                colors = [color] * (len(order) - 2) + ["#AAAAAA"] * 2
+                ax.barh(at, rows[name], thickness, color=colors, label=label if len(names) > 1 else None)
+                ax.hlines(at, rows[f"{name}_ci_low"], rows[f"{name}_ci_high"], color=style.BLACK, linewidth=1)
+            ax.set_yticks(range(len(order)), map(captions.name_text, order))
+            ax.set(ylim=(len(order) - 0.4, -0.6), xlim=(0, 1))
+            ax.set_xlabel(
+                f"Share of the variance\nof {captions.name_text(indices.attrs.get('variable', 'y'))}"
+            )
+            style.legend(ax, loc="center right")
+            level = f"{100 * indices.attrs.get('confidence', 0.95):g}% bootstrap intervals"
+            captions.note(ax, [level, *captions.basis(rows[:1], rows.n, missing=rows.missing[:1])])
+        if len(groups) > 1:
+            headings = [
+                f"{', '.join(map(captions.name_text, by))}: {captions.series_text(key)}" for key, _ in groups
+            ]
+            _unite(figure, grid, headings, [], notes=True, own_legends=False)
+    return figure
 
 
 def _free_axes(cube: xr.Dataset, variable: str, where: Where) -> list[str]:
@@ -92,48 +261,21 @@ def _suitable_kind(
     x = options.get("x")
     if "y" in options:
         return "heatmap"
-    if x is not None and x not in cube.dims:
+    if x in sampled(cube) and options.keys() & {"stat", "interval"}:
+        return "line"
+    if x is not None and x not in cube.dims and not (x in sampled(cube) and _has_flags(cube, x, variable)):
         return "scatter"
     if flags_of(term(cube, variable)):
         wants_line = options.keys() & {"by", "flag", "denominator", "interval", "stat", "log"}
         has_frequency = variable.startswith("verdict") and cube.sizes.get(REPLICATE, 1) > 1
         has_frequency &= not is_partial or len(axes) > 1
-        return "line" if wants_line or (has_frequency and (x or axes)) else "shares"
-    if "bins" in options or (x is None and not axes):
+        return "line" if wants_line or (has_frequency and (x or axes or sampled(cube))) else "shares"
+    if "bins" in options or (x is None and not axes and not sampled(cube)):
         return "histogram"
-    if options.keys() <= {"x", "log"} and (x or axes[0]) == NULL_MODEL and len(axes) <= 1:
+    if options.keys() <= {"x", "log"} and x in (None, NULL_MODEL) and (axes or [x]) == [NULL_MODEL]:
         return "box"
     return "line"
 
 
-def _lines_in_panels(
-    cube: xr.Dataset, variable: str, where: Where, others: list[str], options: dict[str, Any]
-) -> Figure:
-    """A line for each value of a second axis and a panel for each of a third. Any further ones are pooled."""
-    selection = Selection(cube, where)
-    by = next((axis for axis in others if selection.size(axis) <= style.MAX_SERIES / 2), None)
-    across = next((axis for axis in others if axis != by and selection.size(axis) <= MAX_PANELS), None)
-    if across is None:
-        return style.figure_of(line(cube, variable, by=by, where=where, **options))
-    counts = (
-        summarize(cube, variable, by=across, where=where).groupby(across, sort=False)[f"{variable}_n"].sum()
-    )
-    labels = counts.index[counts > 0] if counts.any() else counts.index
-    rows = math.ceil(len(labels) / 3)
-    figure, axes = style.panels(rows, math.ceil(len(labels) / rows), sharey=True)
-    for ax, label in zip(axes, labels, strict=False):
-        rest = [f"{across}!={label_text(other)}" for other in counts.index if other != label]
-        line(cube, variable, by=by, where=[where, *rest], ax=ax, **options)
-        letter = ax.get_title("left")
-        heading = f"{letter}   {captions.name_text(across)}: {captions.value_text(label)}".strip()
-        ax.set_title(heading + "\n" * (ax.get_title("right").count("\n") + 1), loc="left", fontsize=10)
-        if not ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            ax.set_ylabel("")
-        ax.get_legend().remove()  # type: ignore[union-attr]
-    for ax in axes[len(labels) :]:
-        ax.remove()
-    handles, names = axes[0].get_legend_handles_labels()
-    figure.legend(
-        handles, names, title=captions.name_text(str(by)), loc="outside right center", frameon=False
-    )
-    return figure
+def _has_flags(cube: xr.Dataset, *names: str) -> bool:
+    return any(flags_of(term(cube, name)) for name in names)

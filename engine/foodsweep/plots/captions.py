@@ -10,10 +10,11 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from foodsweep.cube.query.groups import EQUAL_CELLS
 from foodsweep.cube.query.selection import NONNEUTRAL, Selection, omissions
 from foodsweep.cube.query.terms import Where, axes_of, label_text, term
 from foodsweep.errors import InputError
-from foodsweep.plots.style import GRAY, SMALL
+from foodsweep.plots.style import GRAY, SMALL, letters, number_text
 
 LONGEST_NAME = 32
 LONGEST_DESCRIPTION = 38
@@ -27,7 +28,7 @@ def literal(text: str) -> str:
 def value_text(label: Any) -> str:
     """An axis value or a name, short enough for a tick or a legend."""
     if isinstance(label, float | np.floating):
-        return f"{label:.4g}".replace("-", "−")
+        return number_text(float(label))
     text = label_text(label).replace("_", " ")
     half = LONGEST_NAME // 2
     return literal(text if len(text) <= LONGEST_NAME else f"{text[:half]}…{text[-half:]}")
@@ -48,7 +49,7 @@ def axis_text(cube: xr.Dataset, name: str, where: Where = None, prefix: str = ""
     picked = {
         dim: selection.labels(dim)[0] for dim in selection.extra_dims([array]) if selection.size(dim) == 1
     }
-    if "[" in name:
+    if name.endswith("]"):
         dims = [dim for dim in cube[name.partition("[")[0]].dims if dim not in array.dims]
         picked |= {str(dim): array[dim].item() for dim in dims}
     text = prefix + text
@@ -73,6 +74,11 @@ def series_text(labels: Iterable[Any]) -> str:
     return ", ".join(map(value_text, labels))
 
 
+def is_ordered(frame: pd.DataFrame, by: Sequence[str]) -> bool:
+    """Whether the series of a summary are the values of one number."""
+    return len(by) == 1 and frame[by[0]].dtype.kind in "iuf"
+
+
 def require_values(frame: pd.DataFrame, n: Any, what: str) -> None:
     if not np.any(n):
         raise InputError(
@@ -86,6 +92,7 @@ def basis(frame: pd.DataFrame, n: Any, each: str = "", **left_out: Any) -> list[
     """What a drawing rests on: its n, and the replicates that it lacks."""
     low, high = np.min(n), np.max(n)
     counted = f"n = {low:,}" if low == high else f"n = {low:,}–{high:,}"
+    left_out |= {"skipped": frame.get("skipped", 0)}
     totals = {kind: int(np.sum(count)) for kind, count in (left_out | {"pending": frame.pending}).items()}
     lacking = [f"{total:,} {kind}" for kind, total in totals.items() if total]
     return [f"{counted} per {each}" if each and len(frame) > 1 else counted, *lacking]
@@ -113,17 +120,26 @@ def unit(frame: pd.DataFrame, column: str) -> list[str]:
 def pooled(cube: xr.Dataset, frame: pd.DataFrame, where: Where) -> list[str]:
     selection = Selection(cube, where)
     axes = [axis for axis in axes_of(cube) if axis not in frame.attrs["by"] and selection.size(axis) > 1]
-    return [f"pooled over {', '.join(map(name_text, axes))}"] if axes else []
+    alike = " (cells count alike)" * (EQUAL_CELLS in frame.attrs["remarks"])
+    return [f"pooled over {', '.join(map(name_text, axes))}{alike}"] if axes else []
 
 
-def note(ax: Axes, parts: Sequence[str]) -> None:
-    """Small print above the axes, as their right-hand title. It adds to what is there."""
-    earlier = [part for part in re.split(r";\s", ax.get_title("right")) if part]
-    room = 14 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+def noted(ax: Axes) -> list[str]:
+    return [part.replace("\n", " ") for part in re.split(r";\s", ax.get_title("right")) if part]
+
+
+def small_print(parts: Iterable[str], room: float) -> str:
+    """Lines of at most `room` letters, broken between the parts where that is possible."""
     lines: list[str] = []
-    for part in dict.fromkeys([*earlier, *parts]):
-        if lines and len(lines[-1]) + len(part) <= room:
+    for part in parts:
+        if lines and len(lines[-1]) + len(part) + 2 <= room:
             lines[-1] += f"; {part}"
         else:
             lines.append(part)
-    ax.set_title(";\n".join(lines), loc="right", fontsize=SMALL, color=GRAY)
+    return ";\n".join(textwrap.fill(line, max(12, int(room)), break_long_words=False) for line in lines)
+
+
+def note(ax: Axes, parts: Sequence[str], replace: bool = False) -> None:
+    """Small print above the axes, as their right-hand title. It adds to what is there."""
+    parts = list(dict.fromkeys([*([] if replace else noted(ax)), *parts]))
+    ax.set_title(small_print(parts, 1.2 * letters(ax)), loc="right", fontsize=SMALL, color=GRAY)

@@ -50,7 +50,14 @@ def scatter(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """One point a replicate (of very many, a sample), and the least-squares line through all."""
+    """One point a replicate (of very many, a sample), and the least-squares line through all.
+
+    `data` is a cube or a table of numbers, and `color` a third variable. `log` makes both axes logarithmic,
+    `fit=False` leaves the line out, and `identity` adds y = x. The rest, and the result, are as in `line`.
+
+    >>> scatter(pd.DataFrame({"a": [1, 2, 3], "b": [2, 4, 7]}), "b", "a").get_xlabel()
+    'a'
+    """
     cube = _as_cube(data)
     fits = regress(cube, y, x, log=log, by=by, where=where)
     captions.require_values(fits, fits.n, f"both {x} and {y}" + (" above zero" if log else ""))
@@ -60,7 +67,8 @@ def scatter(
     left_out = {"not positive": fits.get("nonpositive", 0)}
     sampled = [f"{len(group):,} drawn"] if len(group) < fits.n.sum() else []
     basis = [*captions.basis(fits, fits.n.sum(), **left_out), *captions.caveats(cube, where, y, x), *sampled]
-    fits = fits[fits.n > 0]
+    is_ordered = captions.is_ordered(fits, fits.attrs["by"])
+    fits = fits[fits.n > 0].sort_values(fits.attrs["by"] * is_ordered)
 
     ax = style.prepared(ax)
     many = len(group) > 1000
@@ -69,7 +77,7 @@ def scatter(
     shades = points[2][np.isfinite(points[2])] if color else np.empty(0)
     norm = mpl.colors.Normalize(*((shades.min(), shades.max()) if shades.size else (0, 1)))
     colors = mpl.colormaps[style.SEQUENTIAL].with_extremes(bad=style.GRAY)
-    styles = style.series_styles(ax, len(fits))
+    styles = style.series_styles(ax, len(fits), is_ordered)
     for row, name, (tint, marker) in zip(fits.itertuples(), _series_names(fits), styles, strict=True):
         across, up, *shade = (column[group == row.Index] for column in points)
         parts = [", ".join(filter(None, [label, name])), _fit_text(row, log) if fit else ""]
@@ -114,7 +122,7 @@ def _sample(groups: Groups, arrays: list[xr.DataArray], log: bool, share: float)
 def _fit_text(fit: Any, log: bool) -> str:
     if not np.isfinite(fit.r_squared):
         return ""
-    return f"R² = {fit.r_squared:.2f}, {'exponent' if log else 'slope'} {fit.slope:.3g}".replace(" -", " −")
+    return f"R² = {fit.r_squared:.2f}, {'exponent' if log else 'slope'} {style.number_text(fit.slope, 3)}"
 
 
 def histogram(
@@ -128,7 +136,13 @@ def histogram(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A variable's distribution. Under a null model the original is a line, or an outline if it varies."""
+    """A variable's distribution. Under a null model the original is a line, or an outline if it varies.
+
+    `data` is a cube or a table of numbers, and `bins` counts the bars. The rest is as in `line`.
+
+    >>> histogram(pd.DataFrame({"a": [1.0, 2.0, 2.5]}), "a", bins=3).get_ylabel()
+    'Share of values'
+    """
     if not 1 <= bins <= MAX_BINS:
         raise InputError(f"A histogram has from 1 to {MAX_BINS} bins, not {bins}.")
     cube = _as_cube(data)
@@ -144,11 +158,12 @@ def histogram(
     edges = _edges(np.concatenate([extent, original]) if varies else extent, bins, log, whole)
     counts, unusable = _counts(groups, array, edges, log)
     frame = groups.frame({"n": counts.sum(axis=1)})
-    drawn = frame[frame.n > 0]
+    is_ordered = captions.is_ordered(frame, frame.attrs["by"])
+    drawn = frame[frame.n > 0].sort_values(frame.attrs["by"] * is_ordered)
 
     ax = style.prepared(ax)
     for row, name, (color, _) in zip(
-        drawn.index, _series_names(drawn), style.series_styles(ax, len(drawn)), strict=True
+        drawn.index, _series_names(drawn), style.series_styles(ax, len(drawn), is_ordered), strict=True
     ):
         text = ", ".join(filter(None, [label, name])) or ("randomized" if original.size else None)
         fill = mpl.colors.to_rgba(color, 0.6 if len(drawn) == 1 else 0.15)
@@ -213,7 +228,13 @@ def box(
     log: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Median, quartiles and the central 95% along an axis; under a null model, the original's median too."""
+    """Median, quartiles and the central 95% along an axis; under a null model, the original's median too.
+
+    `data` is a cube or a table of numbers. The other arguments, and the result, are as in `line`.
+
+    >>> box(pd.DataFrame({"a": [1.0, 2.0, 2.5]}), "a").get_ylabel()
+    'a'
+    """
     cube = _as_cube(data)
     quantity(cube, variable)
     x = x or next(iter(open_axes(cube, where)), None)

@@ -15,6 +15,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from foodsweep.arrays import Floats
+from foodsweep.outcome import Outcome
 from foodsweep.plots import captions, style
 
 if TYPE_CHECKING:  # these bring numba, which figures of a cube do without
@@ -25,24 +26,35 @@ if TYPE_CHECKING:  # these bring numba, which figures of a cube do without
 
 MAX_NUMBERED = 60
 MAX_LINKS = 20_000
-LEVEL_COLORS = mpl.colors.ListedColormap(mpl.colormaps[style.SEQUENTIAL](np.linspace(0, 0.9, 256)))
+CYCLES_SHOWN = 8
 
 
 def plot_community(community: Community, path: str | os.PathLike[str] | None = None) -> Figure:
-    """A panel for each of trajectory, web and spectrum that the community has. Saved if given a path."""
+    """A panel for each of trajectory, web and spectrum that the community has. Returns the Figure.
+
+    A run that ends in cycles gets two panels of biomass, for its start and its end. With a `path`, the
+    figure is also saved.
+
+    >>> plot_community(foodsweep.analyze("pond.csv").community, "pond.png")  # doctest: +SKIP
+    """
     from foodsweep.metrics.loops import heaviest_loop
 
     run, web = community.run, community.web
-    has_trajectory = run is not None and run.trajectory is not None
+    spans = _spans(run) if run is not None and run.trajectory is not None else []
     has_matrix = community.has("matrix")
-    widths = [1.0] * has_trajectory + [1.4] + [1.0] * has_matrix
+    widths = [1.0] * len(spans) + [1.4] + [1.0] * has_matrix
     figure, axes = style.panels(
         1, len(widths), size=(4.2 * sum(widths) / len(widths), 4.2), width_ratios=widths
     )
     levels = np.nan_to_num(web.trophic_levels, nan=0.0)
-    colors = LEVEL_COLORS(mpl.colors.Normalize(1, max(levels.max(), 2))(levels))
-    if run is not None and has_trajectory:
-        _trajectory(axes.pop(0), run, colors)
+    # Neighbors in level get unlike colors. The web's panel is their key.
+    palette = (
+        style.COLORS if web.richness <= len(style.COLORS) else mpl.colormaps["tab20"](np.r_[0:20:2, 1:20:2])
+    )
+    colors = mpl.colors.to_rgba_array(palette)[np.argsort(np.argsort(levels, kind="stable")) % len(palette)]
+    for title, span in spans:
+        assert run is not None
+        _trajectory(axes.pop(0), run, colors, title, span)
     loop = heaviest_loop(community) if has_matrix else None
     _web(axes[0], community, levels, colors, loop)
     if has_matrix:
@@ -62,15 +74,37 @@ def _numbered(web: Web, loop: Loop | None) -> Sequence[int]:
     return sorted(loop.species) if loop else ()
 
 
-def _trajectory(ax: Axes, run: Run, colors: np.ndarray) -> None:
+def _spans(run: Run) -> list[tuple[str, slice]]:
+    """The parts of a trajectory to draw, with their names. Many cycles in one panel would be a smear."""
     assert run.times is not None and run.trajectory is not None
-    biomass = np.where(run.trajectory > 0, run.trajectory, np.nan)[:, : len(colors)]
+    late = np.log(run.trajectory[len(run.times) // 2 :, run.trajectory[-1] > 0])
+    if run.outcome in (Outcome.OSCILLATING, Outcome.UNSETTLED, Outcome.COLLAPSED) and late.size:
+        steps = np.diff(late, axis=0)
+        widest = late[:, np.abs(steps).sum(axis=0).argmax()]
+        middle = np.median(widest)
+        rises = np.flatnonzero((widest[:-1] < middle) & (widest[1:] >= middle)) + len(run.times) // 2
+        if len(rises) > CYCLES_SHOWN and np.ptp(widest) > 1e-3:
+            length = CYCLES_SHOWN * np.median(np.diff(run.times[rises]))
+            start, end = np.searchsorted(run.times, [2 * length, run.times[-1] - length])
+            return [("start", slice(start + 1)), ("end", slice(min(end, len(run.times) - 2), None))]
+    return [("", slice(None))]
+
+
+def _trajectory(ax: Axes, run: Run, colors: np.ndarray, title: str, span: slice) -> None:
+    assert run.times is not None and run.trajectory is not None
+    times = run.times[span]
+    biomass = np.where(run.trajectory > 0, run.trajectory, np.nan)[span, : len(colors)]
     for series, color, final in zip(biomass.T, colors, run.final_biomass, strict=True):
-        ax.plot(run.times, series, color=color, linewidth=1.0, linestyle="-" if final > 0 else ":")
-    ax.set(xlabel="Time", ylabel="Biomass", yscale="log")
-    if run.times[-1] > 100:
+        ax.plot(times, series, color=color, linewidth=1.0, linestyle="-" if final > 0 else ":")
+    ax.set(xlabel="Time" + (f" ({title} of the run)" if title else ""), ylabel="Biomass", yscale="log")
+    # Log time is for runs that make most of their way at the very start.
+    way = np.cumsum(np.nansum(np.abs(np.diff(np.log(biomass), axis=0)), axis=1))
+    if not title and way.size and times[np.searchsorted(way, way[-1] / 2) + 1] < times[-1] / 50:
         ax.set_xscale("symlog", linthresh=1, linscale=0.4)
-    ax.set_xlim(left=0)
+    else:
+        ax.locator_params(axis="x", nbins=4)
+    ax.set_xlim(left=times[0])
+    style.tidy_numbers(ax)
     extinct = np.count_nonzero(run.final_biomass == 0)
     captions.note(ax, [run.outcome.name.lower(), *([f"{extinct} extinct (dotted)"] if extinct else [])])
 
@@ -120,6 +154,21 @@ def _web(ax: Axes, community: Community, levels: Floats, colors: np.ndarray, loo
     sizes = [150 if index in numbered else max(4, 4000 / web.richness) for index in range(web.richness)]
     faces = np.where(alive[:, None], colors, 1.0)
     ax.scatter(across, up, s=sizes, c=faces, edgecolors=list(colors), linewidths=1, zorder=3)
+    if (cannibals := np.flatnonzero(web.adjacency.diagonal())).size:
+        # A ring that is half hidden behind its species, at any size of the panel.
+        radius = np.sqrt(np.median(np.array(sizes)[cannibals])) / 2
+        shifted = mpl.transforms.offset_copy(
+            ax.transData, style.figure_of(ax), radius, radius * 0.8, "points"
+        )
+        ring = {
+            "marker": "o",
+            "markersize": 1.6 * radius,
+            "fillstyle": "none",
+            "color": "0.3",
+            "linestyle": "",
+        }
+        ax.plot(across[cannibals], up[cannibals], transform=shifted, zorder=2, clip_on=False, **ring)
+        parts.append("ring: cannibal")
     for index in numbered:
         ink = "white" if faces[index, :3] @ (0.3, 0.6, 0.1) < 0.55 else "black"
         ax.text(
@@ -160,7 +209,7 @@ def _mark(ax: Axes, points: Floats, loop: Loop) -> None:
         )
     heading = "Heaviest loop" if loop.proven else "Heaviest loop found"
     sign = "positive" if loop.sign > 0 else "negative"
-    text = f"{heading}: {' → '.join(map(str, closed))}\n({sign}, weight {loop.weight:.3g})"
+    text = f"{heading}: {' → '.join(map(str, closed))}\n({sign}, weight {style.number_text(loop.weight, 3)})"
     ax.set_xlabel(text, color=style.VERMILION, fontsize=9)
 
 
@@ -171,7 +220,7 @@ def _spectrum(ax: Axes, eigenvalues: np.ndarray) -> None:
     ax.scatter(leading.real, leading.imag, s=60, facecolors="none", edgecolors=style.VERMILION, zorder=3)
     ax.set(xlabel="Re(λ) (1/time)", ylabel="Im(λ) (1/time)")
     style.tidy_numbers(ax)
-    captions.note(ax, [f"circled: leading, Re(λ) = {captions.value_text(leading[0].real)}"])
+    captions.note(ax, [f"circled: leading, Re(λ) = {style.number_text(leading[0].real, 4)}"])
 
 
 def _key(figure: Figure, names: tuple[str, ...], species: Sequence[int]) -> None:

@@ -1,11 +1,13 @@
 """What all figures share: colors, panels, legends and saving."""
 
+import contextlib
 import io
 import math
 import os
+import re
 import string
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -27,7 +29,10 @@ YELLOW, GRAY, LIGHT_GRAY = "#F0E442", "#666666", "#DDDDDD"  # too pale or dull f
 ORIGINAL_LOOK: dict[str, Any] = {"color": BLACK, "linestyle": "--", "linewidth": 1.2}
 MARKERS = "os^DvPX"
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
-SMALL = 8
+SMALL = "small"
+# The widths of one and of two columns in most journals, and the limits of any side, in mm.
+WIDTHS = {"single": 89.0, "double": 183.0}
+SMALLEST, LARGEST, MM_PER_INCH = 30, 600, 25.4
 SYMMETRIC_LOG = "log scale, linear near 0"
 MAX_SERIES = 24
 SUFFIXES = (".png", ".svg", ".pdf")
@@ -39,7 +44,12 @@ _NO_DATE = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 def panels(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.0, 3.3), **options: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure with lettered panels of `size` inches each. Options go to `pyplot.subplots`."""
+    """A figure with lettered panels of `size` inches each. Options go to `pyplot.subplots`.
+
+    Returns the figure and its Axes, row by row.
+
+    >>> figure, (left, right) = panels(1, 2)
+    """
     inches = (size[0] * columns, size[1] * rows)
     figure, grid = plt.subplots(rows, columns, figsize=inches, layout="constrained", squeeze=False, **options)
     axes = list(grid.flat)
@@ -50,12 +60,66 @@ def panels(
     return figure, axes
 
 
+def inches(size: str | float) -> tuple[float, float | None]:
+    """The width and, if it is given, the height of `single`, `double`, `120` or `120x80` (mm)."""
+    found = re.fullmatch(r"(\d+\.?\d*)(?:x(\d+\.?\d*))?(?:mm)?", str(WIDTHS.get(str(size), size)))
+    sides = [float(side) for side in found.groups() if side] if found else []
+    if not sides or not SMALLEST <= min(sides) <= max(sides) <= LARGEST:
+        raise InputError(
+            f"Cannot use the size '{size}'. Write single or double (columns of a journal), a width, or "
+            f"WIDTHxHEIGHT such as 120x80, in mm from {SMALLEST} to {LARGEST}."
+        )
+    return sides[0] / MM_PER_INCH, sides[1] / MM_PER_INCH if sides[1:] else None
+
+
+@contextlib.contextmanager
+def sized(
+    count: int, size: str | float | None, font_size: float | None
+) -> Iterator[tuple[Figure, list[Axes]]]:
+    """A figure of `count` panels, as many abreast as fit. What is drawn in the block gets the font size."""
+    if font_size is not None and not 4 <= font_size <= 40:
+        raise InputError(f"The font size must be from 4 to 40 points, not {font_size:g}.")
+    points = font_size or (8 if size else mpl.rcParams["font.size"])
+    width, height = inches(size) if size else (None, None)
+    abreast = 3 if width is None else max(1, int(width * 4 / points))
+    rows = math.ceil(count / abreast)
+    columns = math.ceil(count / rows)
+    width = width or (5.6 if count == 1 else 3.7 * columns + 0.6)
+    height = height or rows * min(3.9, 0.72 * width / columns + points / 30) + (count > 1) * points / 20
+    with mpl.rc_context({"font.size": points}):
+        figure, axes = panels(rows, columns, (width / columns, height / rows))
+        for ax in axes[count:]:
+            ax.remove()
+        try:
+            yield figure, axes[:count]
+        except BaseException:
+            plt.close(figure)
+            raise
+
+
 def prepared(ax: Axes | None) -> Axes:
     return ax or panels(size=(5.6, 3.9))[1][0]
 
 
-def series_styles(ax: Axes, count: int) -> list[tuple[Any, str]]:
-    """A color and a marker for each new series, going on from those that the axes already has."""
+def letters(ax: Axes) -> float:
+    """About how many letters of the usual size fit along the axes."""
+    return 120 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi / mpl.rcParams["font.size"]
+
+
+def number_text(number: float, digits: int = 6) -> str:
+    """A number as it is written in print: 10000 and 0.001, but 2×10⁻⁶."""
+    if number == 0 or 1e-4 <= abs(number) < 1e7 or not np.isfinite(number):
+        return np.format_float_positional(number, digits, fractional=False, trim="-").replace("-", "−")
+    mantissa, exponent = f"{number:.{digits - 1}e}".split("e")
+    power = "10" + str(int(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return re.sub("^(−?)1×", r"\1", f"{number_text(float(mantissa), digits)}×{power}")
+
+
+def series_styles(ax: Axes, count: int, ordered: bool = False) -> list[tuple[Any, str]]:
+    """A color and a marker for each new series, going on from those that the axes already has.
+
+    Series in order, such as those of a number, go from dark to light.
+    """
     if count > MAX_SERIES:
         raise InputError(
             f"{count} series cannot be told apart; the limit is {MAX_SERIES}. Filter, or draw a heat map."
@@ -64,8 +128,8 @@ def series_styles(ax: Axes, count: int) -> list[tuple[Any, str]]:
     ax._foodsweep_series = used + count  # type: ignore[attr-defined]
     numbers = range(used, used + count)
     colors: Any = [COLORS[number % len(COLORS)] for number in numbers]
-    if count > len(COLORS):
-        colors = mpl.colormaps[SEQUENTIAL](np.linspace(0, 0.9, count))
+    if count > len(COLORS) or (ordered and count > 1 and not used):
+        colors = mpl.colormaps[SEQUENTIAL](np.linspace(0.05, 0.7 if count < 3 else 0.88, count))
     return [(color, MARKERS[number % len(MARKERS)]) for color, number in zip(colors, numbers, strict=True)]
 
 
@@ -87,14 +151,14 @@ def legend(ax: Axes, title: str = "", outside: bool = False, **options: Any) -> 
 
 def category_ticks(ax: Axes, labels: Sequence[str]) -> None:
     """Names at 0, 1, 2… of the x axis: slanted if they would collide, and thinned if they still would."""
-    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    step = math.ceil(len(labels) / (inches * 7))
-    letters = max(1, int(inches * 12 / len(labels)))
-    wrapped = [textwrap.wrap(label, letters, break_long_words=False) for label in labels]
-    if all(len(lines) <= 3 and max(map(len, lines), default=0) <= letters for lines in wrapped):
+    room = letters(ax)
+    step = math.ceil(len(labels) / (room * 0.6))
+    each = max(1, int(room / len(labels)))
+    wrapped = [textwrap.wrap(label, each, break_long_words=False) for label in labels]
+    if all(len(lines) <= 3 and max(map(len, lines), default=0) <= each for lines in wrapped):
         ax.set_xticks(range(len(labels)), ["\n".join(lines) for lines in wrapped])
         return
-    angle = 90 if len(labels) > inches * 4 else 40
+    angle = 90 if len(labels) > room / 3 else 40
     slant: Any = {"rotation": angle, "ha": "right", "rotation_mode": "anchor", "fontsize": SMALL}
     slant |= {"va": "center"} if angle == 90 else {}
     ax.set_xticks(range(0, len(labels), step), labels[::step], **slant)
@@ -130,9 +194,14 @@ def tidy_numbers(ax: Axes) -> None:
             formatter.set_useOffset(False)
             formatter.set_useMathText(True)
             formatter.set_powerlimits((-4, 6))
-        elif isinstance(formatter, ticker.LogFormatter) and 1e-4 < low < high < min(100 * low, 1e6):
-            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        elif isinstance(formatter, ticker.LogFormatter) and max(-low, high) < (
+            1e7 if axis is ax.yaxis else 1e5
+        ):
+            if 1e-4 < low < high < 100 * low:
+                axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high > 4 * low else range(1, 10)))
+            elif any(0 < abs(tick) < 1e-4 for tick in axis.get_majorticklocs() if low <= tick <= high):
+                continue
+            axis.set_major_formatter(ticker.FuncFormatter(lambda tick, _: number_text(tick)))
             axis.set_minor_formatter(ticker.NullFormatter())
 
 
@@ -145,7 +214,10 @@ def figure_of(drawing: Figure | Axes) -> Figure:
 
 
 def save(drawing: Figure | Axes, path: str | os.PathLike[str]) -> None:
-    """Write a .png (300 dots an inch), .svg or .pdf."""
+    """Write a figure, or that of some Axes, as the `path` says: .png (300 dots an inch), .svg or .pdf.
+
+    >>> save(panels()[0], "empty.pdf")  # doctest: +SKIP
+    """
     target = check_figure_path(path)
     with replacing(target) as draft, draft.open("wb") as stream:
         _write(figure_of(drawing), stream, target.suffix.lower()[1:])

@@ -1,6 +1,7 @@
 """Summaries along the axes of a cube: lines, heat maps and shares."""
 
 import math
+import re
 from typing import Any
 
 import matplotlib as mpl
@@ -13,7 +14,7 @@ from matplotlib.axes import Axes
 from foodsweep.cube.query.inference import NULL_MODEL, has_original
 from foodsweep.cube.query.selection import Selection
 from foodsweep.cube.query.summary import summarize
-from foodsweep.cube.query.terms import Names, Where, axes_of, flags_of, is_numeric, listed, term
+from foodsweep.cube.query.terms import Names, Where, axes_of, flags_of, is_numeric, listed, sampled, term
 from foodsweep.errors import InputError, unknown
 from foodsweep.plots import captions, style
 from foodsweep.variables import ORIGINAL, OUTCOME
@@ -49,7 +50,8 @@ def open_axes(cube: xr.Dataset, where: Where = None) -> list[str]:
 
 
 def default_axis(cube: xr.Dataset, where: Where, taken: Names = None) -> str:
-    free = [axis for axis in (*open_axes(cube, where), *axes_of(cube)) if axis not in listed(taken)]
+    every = (*open_axes(cube, where), *sampled(cube), *axes_of(cube))
+    free = [axis for axis in every if axis not in listed(taken)]
     if not free:
         axes = ", ".join(axes_of(cube)) or "none"
         raise InputError(f"This figure needs more axes than the cube has ({axes}). Try a histogram.")
@@ -75,6 +77,25 @@ def line(
 
     The interval is by default the mean's confidence interval, or the quartiles about a median. Under a
     null model the original is dashed.
+
+    Args:
+        cube: what `foodsweep.open` gives.
+        variable: the name of the variable to draw.
+        x: an axis or a sampled parameter; by default the longest axis.
+        by: the axes whose values each get a line.
+        where: filters, as in `summarize`.
+        stat: `mean`, `median`, `sd`, `min`, `max` or a percentile such as `q25`.
+        interval: `ci`, `sd`, `iqr` or `none`.
+        flag: whose share to draw, for a flag variable; by default the first.
+        denominator: `defined` for a share of the replicates with a value, or `finished` of all.
+        log: whether the values get a logarithmic scale.
+        label: the line's name in the legend.
+        ax: the Axes to draw on; by default those of a new figure.
+
+    Returns:
+        The Axes.
+
+    >>> line(cube, "persistence", "richness", by="mass_ratio")  # doctest: +SKIP
     """
     x = x or default_axis(cube, where, by)
     column, title = _plotted(cube, variable, stat, flag, where)
@@ -85,7 +106,7 @@ def line(
         raise unknown(f"interval for a {'share' if is_share else stat}", interval, allowed)
     needed, meaning = INTERVALS[interval]
     grouping: dict[str, Any] = {"by": [x, *listed(by)], "where": where, "denominator": denominator}
-    frame = summarize(cube, variable, stats=[stat, *needed], **grouping)
+    frame = summarize(cube, variable, stats=[stat, *needed, "min"], **grouping)
     n = frame[f"{variable}_n"]
     captions.require_values(frame, n, variable)
     require_finite(frame[column], column)
@@ -93,6 +114,9 @@ def line(
     frame["drawn_low"], frame["drawn_high"] = _bounds(
         frame, column if is_share else variable, interval, column
     )
+    if not is_share:
+        limits = limits_of(term(cube, variable), frame[f"{variable}_min"].min())
+        frame[["drawn_low", "drawn_high"]] = frame[["drawn_low", "drawn_high"]].clip(*limits)
     frame["drawn_original"] = np.nan
     if has_original(cube, variable):
         frame["drawn_original"] = summarize(cube, ORIGINAL + variable, stats=stat, **grouping)[
@@ -120,6 +144,14 @@ def line(
     return ax
 
 
+def limits_of(array: xr.DataArray, least: float) -> tuple[float, float]:
+    """What a variable cannot pass. Rates and changes have either sign; the rest keep that of their values."""
+    meaning, units = (str(array.attrs.get(name, "")) for name in ("long_name", "units"))
+    if least < 0 or units.startswith("1/time") or re.search(r"\b(change|skewness|sign|log10)\b", meaning):
+        return -np.inf, np.inf
+    return 0, 1 if meaning.startswith("share") else np.inf
+
+
 def require_finite(values: Any, what: str) -> None:
     if not np.isfinite(values).any():
         raise InputError(
@@ -137,9 +169,10 @@ def _draw_series(ax: Axes, frame: pd.DataFrame, label: str | None) -> None:
     """Lines with bands along numbers; points with bars along categories."""
     x, *by = frame.attrs["by"]
     is_continuous = is_numeric(frame[x].to_numpy()) and frame.drawn_position.max() > 0
-    series = list(frame.groupby(by, sort=False)) if by else [((), frame)]
+    is_ordered = captions.is_ordered(frame, by)
+    series = list(frame.groupby(by, sort=is_ordered)) if by else [((), frame)]
     shares_original = set(by) <= {NULL_MODEL}
-    for index, (color, marker) in enumerate(style.series_styles(ax, len(series))):
+    for index, (color, marker) in enumerate(style.series_styles(ax, len(series), is_ordered)):
         labels, rows = series[index]
         look: dict[str, Any] = {"color": color, "marker": marker, "markersize": 4}
         look["label"] = ", ".join(filter(None, [label, captions.series_text(labels)])) or None
@@ -172,7 +205,7 @@ def prepared_along(ax: Axes | None, frame: pd.DataFrame, x: str, discrete: bool 
         ax.set_xlim(-0.6, len(labels) - 0.4)
     elif _is_geometric(np.sort(labels)):
         ax.set_xscale("log")
-        if len(labels) <= 6 and not ax.has_data():
+        if len(labels) <= 6 and f"{x}_from" not in frame and not ax.has_data():
             ax.set_xticks(labels, [captions.value_text(label) for label in labels])
             ax.set_xticks([], minor=True)
     elif labels.dtype.kind != "f":
@@ -184,7 +217,7 @@ def _discrete_ticks(ax: Axes, labels: np.ndarray) -> None:
     """Names are all needed; of many numbers, some will do."""
     texts = [captions.value_text(label) for label in labels]
     if is_numeric(labels):
-        step = math.ceil(sum(len(text) + 1 for text in texts) / 36)
+        step = math.ceil(sum(len(text) + 1 for text in texts) / (0.75 * style.letters(ax)))
         ax.set_xticks(range(len(texts))[::-step], texts[::-step])
     else:
         style.category_ticks(ax, texts)
@@ -242,9 +275,15 @@ def heatmap(
     flag: str | None = None,
     denominator: str = "defined",
     log: bool = False,
+    colorbar: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """A statistic over two axes. Cells without a value are gray; colors diverge from 0 if signs differ."""
+    """A statistic over the axes `x` and `y`. Cells without a value are gray, and colors diverge from 0.
+
+    The other arguments and the result are those of `line`.
+
+    >>> heatmap(cube, "persistence", "richness", "mass_ratio")  # doctest: +SKIP
+    """
     x = x or default_axis(cube, where, y)
     y = y or default_axis(cube, where, x)
     if x == y:
@@ -260,35 +299,52 @@ def heatmap(
     finite = grid[np.isfinite(grid)]
     captions.require_values(frame, frame[f"{variable}_n"], variable)
     require_finite(grid, column)
-    diverges = finite.min() < 0 < finite.max()
-    colors = mpl.colormaps[style.DIVERGING if diverges else style.SEQUENTIAL].with_extremes(bad="#999999")
 
     ax = style.prepared(ax)
     edges = (np.arange(length + 1) - 0.5 for length in reversed(grid.shape))
-    norm: Any = mpl.colors.CenteredNorm() if diverges else mpl.colors.LogNorm() if log else None
-    linear = style.linear_range(finite) if log else None
-    if linear:
-        ends = np.abs(finite).max() * np.array([-1, 1]) if diverges else (None, None)
-        norm = mpl.colors.SymLogNorm(linear, vmin=ends[0], vmax=ends[1])
-    mesh = ax.pcolormesh(*edges, grid, cmap=colors, norm=norm, edgecolors="face", linewidth=0.2)
-    ax.figure.colorbar(mesh, ax=ax, label=title)
+    ax.pcolormesh(*edges, grid, edgecolors="face", linewidth=0.2, label=title)
+    scale = color_scale([ax], log) if colorbar else []
     _discrete_ticks(ax, np.asarray(x_labels))
     step = math.ceil(len(y_labels) / 14)
     ax.set_yticks(range(len(y_labels))[::-step], [captions.value_text(label) for label in y_labels[::-step]])
     ax.set(xlabel=captions.axis_text(cube, x), ylabel=captions.axis_text(cube, y))
     basis = captions.basis(frame, frame[f"{variable}_n"], "cell") + captions.caveats(cube, where, variable)
-    basis += captions.unit(frame, f"{variable}_webs") * (stat == "se") + [style.SYMMETRIC_LOG] * bool(linear)
+    basis += captions.unit(frame, f"{variable}_webs") * (stat == "se") + scale
     shown = f"share of {denominator} replicates" if flags_of(term(cube, variable)) else stat
     blank = ["gray: no value"] if finite.size < grid.size else []
     captions.note(ax, [shown, *basis, *blank, *captions.pooled(cube, frame, where)])
     return ax
 
 
-def _outcomes_without(cube: xr.Dataset, variable: str, x: str | None, where: Where) -> dict[str, pd.Series]:
-    """The counts, by outcome, of the replicates in which a flag variable is missing."""
-    lacking = cube.assign(lacks_flag=term(cube, variable).fillna(0) == 0)
-    frame = summarize(lacking, OUTCOME.name, by=x, where=[where, "lacks_flag=1"])
-    return {name: frame[f"outcome_{name}_count"] for name in flags_of(cube[OUTCOME.name])[1:]}
+def color_scale(axes: list[Axes], log: bool) -> list[str]:
+    """Give some heat maps one scale of colors and one color bar. Returns what to note."""
+    meshes: list[Any] = [ax.collections[-1] for ax in axes]
+    values = np.concatenate([np.ma.masked_invalid(mesh.get_array()).compressed() for mesh in meshes])
+    diverges, linear = values.min() < 0 < values.max(), style.linear_range(values) if log else None
+    low, high = np.abs(values).max() * np.array([-1, 1]) if diverges else (values.min(), values.max())
+    norm = (mpl.colors.LogNorm if log else mpl.colors.Normalize)(low, high)
+    norm = mpl.colors.SymLogNorm(linear, vmin=low, vmax=high) if linear else norm
+    colors = mpl.colormaps[style.DIVERGING if diverges else style.SEQUENTIAL].with_extremes(bad="#999999")
+    for mesh in meshes:
+        mesh.set(cmap=colors, norm=norm)
+    bar = axes[0].figure.colorbar(
+        meshes[0], ax=axes, label=meshes[0].get_label(), aspect=20 * len(axes) ** 0.5
+    )
+    style.tidy_numbers(bar.ax)
+    return [style.SYMMETRIC_LOG] if linear else []
+
+
+def _flag_or_outcome(cube: xr.Dataset, variable: str) -> xr.DataArray:
+    """A flag variable that has, wherever it is missing, the replicate's outcome as a further flag."""
+    array, outcomes = term(cube, variable), flags_of(cube[OUTCOME.name])
+    if variable == OUTCOME.name:
+        return array
+    flags = [
+        *flags_of(array),
+        *(name if name not in flags_of(array) else f"{name}_run" for name in outcomes[1:]),
+    ]
+    codes = array.where(array > 0, cube[OUTCOME.name] + len(flags) - len(outcomes))
+    return codes.assign_attrs(flag_meanings=" ".join(flags))
 
 
 def shares(
@@ -301,25 +357,23 @@ def shares(
 ) -> Axes:
     """The shares of a flag variable's values among all finished replicates, stacked along an axis.
 
-    Replicates without a value are shown by their outcome.
+    Replicates without a value are shown by their outcome. The arguments and the result are those of `line`.
+
+    >>> shares(cube, "verdict", "richness")  # doctest: +SKIP
     """
     flags = flags_of(term(cube, variable))
     if not flags:
         raise unknown("flag variable", variable, [name for name in cube.data_vars if flags_of(cube[name])])
     x = x or next(iter(open_axes(cube, where)), None)
-    frame = summarize(cube, variable, by=x, where=where, denominator="finished")
+    extended = cube.assign(shown=_flag_or_outcome(cube, variable))
+    frame = summarize(extended, "shown", by=x, where=where, denominator="finished")
     require_only(frame, x)
-    n = frame[f"{variable}_n"]
+    n = frame.shown_n
     captions.require_values(frame, n, variable)
-    counts = {flag: frame[f"{variable}_{flag}_count"] for flag in flags[1:]}
-    counts[flags[0]] = frame[f"{variable}_missing"]
-    if counts[flags[0]].any() and variable != OUTCOME.name:
-        for outcome, count in _outcomes_without(cube, variable, x, where).items():
-            counts[outcome] = counts.get(outcome, 0) + count
-        del counts[flags[0]]
-    heights = {flag: (count / n).fillna(0) for flag, count in counts.items() if count.any()}
-    colors = dict(zip(flags[1:], style.COLORS * len(flags), strict=False)) | FLAG_COLORS
-    colors |= {flags[0]: style.LIGHT_GRAY} | ({} if variable == OUTCOME.name else _WITHOUT_VALUE)
+    counts = {flag: frame[f"shown_{flag}_count"] for flag in flags_of(extended.shown)[1:]}
+    heights = {flag: frame[f"shown_{flag}"].fillna(0) for flag, count in counts.items() if count.any()}
+    colors = dict(zip(counts, style.COLORS * len(counts), strict=False)) | FLAG_COLORS
+    colors |= {} if variable == OUTCOME.name else _WITHOUT_VALUE
     if x is None:
         ax = style.prepared(ax)
         names = [captions.name_text(flag) for flag in heights]

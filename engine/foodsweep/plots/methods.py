@@ -1,0 +1,236 @@
+"""The methods section of a report, written from what a cube says of itself."""
+
+import dataclasses
+import inspect
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from foodsweep import catalog
+from foodsweep.components import parameters_of
+from foodsweep.cube.query.terms import axes_of, label_text, record, sampled
+from foodsweep.cube.schema import REPLICATE
+
+DYNAMIC_OUTCOMES = ("steady", "oscillating", "unsettled", "collapsed")
+# The parameters that a reader expects in the text. The config has them all.
+NOTABLE = ("richness", "connectance", "center_rule", "variant", "mass_ratio", "efficiency", "min_persistence")
+MOST_LISTED = 8
+SYMBOLS = (
+    "B is biomass, and φ_ij the flux from resource j to consumer i. a is attack, b saturation, h the Hill "
+    "exponent, c interference, e efficiency, r a producer’s growth rate, x the loss rate, s self-limitation, "
+    "K the carrying capacity and α competition among producers."
+)
+STOPPING_RULE = (
+    "A run ended as steady once Newton’s method had found an equilibrium of the survivors that was not "
+    "unstable, and the trajectory was near enough to be sure to reach it. It ended as oscillating once the "
+    "species’ means and variability repeated between windows of time with none trending, as collapsed if no "
+    "consumer was left, and as unsettled if its budget of time or steps ran out."
+)
+STATISTICS = (
+    "Intervals are Student’s t intervals for means and Wilson’s for shares, at 95%. Where values share a "
+    "web, errors were computed by a jackknife that leaves out one web at a time."
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Described:
+    """One component: what it does, and each parameter's name, value, units and meaning."""
+
+    group: str
+    name: str
+    paragraphs: list[str]
+    constants: list[tuple[str, str, str, str]]
+
+
+def joined(items: Sequence[str]) -> str:
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def methods(cube: xr.Dataset, outcomes: Mapping[str, int]) -> tuple[str, list[str]]:
+    """The paragraph, and the references that its numbers in brackets point to."""
+    config = record(cube, "config", {})
+    references: list[str] = []
+
+    def named(group: str, noun: str) -> str:
+        members = [c for c in record(cube, "components", []) if c["group"] == group and c["name"] != "none"]
+        names = joined([_cited(member, references) for member in members])
+        return names and f"the {noun}{'s' * (len(members) > 1)} {names}{_settings(config.get(group))}"
+
+    webs = named("web", "source")
+    sentences = [f"Food webs came from {webs}."] if webs else []
+    if models := named("model", "model"):
+        role = "were given their interactions" if webs else "and their interactions were generated"
+        sentences.append(f"{'They' if webs else 'Food webs'} {role} by {models}.")
+    sentences += _numerics(config, outcomes)
+    if null_models := named("null_model", "null model"):
+        sentences.append(f"Community matrices were randomized by {null_models}.")
+    if metrics := named("metrics", "metric set"):
+        sentences.append(f"Each community was measured with {metrics}.")
+    sentences += _design(cube, config, bool(webs))
+    counts = [f"{count:,} {name.replace('_', ' ')}" for name, count in outcomes.items() if count]
+    sentences.append(f"The replicates' outcomes were: {joined(counts)}.")
+    runs = record(cube, "provenance", [])
+    versions = list(dict.fromkeys(str(run["foodsweep"]) for run in runs))
+    packages = {"Python": runs[-1]["python"], **runs[-1]["packages"]} if runs else {}
+    used = [f"{name} {packages[name]}" for name in ("Python", "numpy", "scipy", "numba") if name in packages]
+    sentences.append(STATISTICS)
+    sentences.append(f"The sweep was computed with {joined([f'foodsweep {joined(versions)}', *used])}.")
+    return " ".join(sentences), references
+
+
+def _cited(component: Mapping[str, str], references: list[str]) -> str:
+    """The component's name and reference numbers. Each line of its citation is one reference."""
+    citations = component["citation"].splitlines()
+    references += [citation for citation in citations if citation not in references]
+    numbers = ", ".join(str(references.index(citation) + 1) for citation in citations)
+    return f"“{component['name']}”" + (f" [{numbers}]" if numbers else "")
+
+
+def _settings(block: Any) -> str:
+    names = [name for name in NOTABLE if isinstance(block, dict) and block.get(name)]
+    settings = ", ".join(f"{name.replace('_', ' ')} {label_text(block[name])}" for name in names)
+    return f" ({settings})" if settings else ""
+
+
+def _numerics(config: Mapping[str, Any], outcomes: Mapping[str, int]) -> list[str]:
+    sentences = []
+    if any(outcomes.get(name) for name in DYNAMIC_OUTCOMES):
+        solver = config.get("solver", {})
+        threshold = f" of {solver['extinction_threshold']}" if "extinction_threshold" in solver else ""
+        threshold += " times their body mass" if solver.get("threshold_per_individual") else ""
+        tolerance = (
+            f", to an error of {solver['step_tolerance']} a step" if "step_tolerance" in solver else ""
+        )
+        sentences.append(
+            "The logarithms of the biomasses were integrated by adaptive Dormand–Prince and Rosenbrock "
+            f"steps{tolerance}. Species that fell below the extinction threshold{threshold} "
+            "were removed for good."
+        )
+        horizon = solver.get("horizon")
+        sentences.append(
+            f"Each run was followed until time {label_text(horizon)}." if horizon else STOPPING_RULE
+        )
+        if solver.get("jacobian_at_mean"):
+            sentences.append("Where no equilibrium was reached, the Jacobian was taken at the mean biomass.")
+    matrix = config.get("matrix", {})
+    if matrix.get("keep_producers") is False:
+        sentences.append("Producers were left out of the community matrix.")
+    if matrix.get("scale_rows") is True:
+        sentences.append("Each row of the community matrix was divided by its species' self-regulation.")
+    return sentences
+
+
+def _design(cube: xr.Dataset, config: Mapping[str, Any], has_web_source: bool) -> list[str]:
+    replicates = f"{cube.sizes[REPLICATE]:,} replicate{'s' * (cube.sizes[REPLICATE] != 1)}"
+    seed = f" (seed {config['seed']})" if "seed" in config else ""
+    axes = [f"{axis.replace('_', ' ')} ({axis_values(cube, axis)})" for axis in axes_of(cube)]
+    sentences = [f"The sweep had {replicates}{seed}."]
+    if precision := config.get("precision"):
+        goals = joined([f"{name} was within ±{width}" for name, width in precision.items()])
+        replicates = f"at most {replicates}"
+        sentences = [
+            f"The sweep had {replicates}{seed}.",
+            f"A cell stopped once the 95% interval of {goals}.",
+        ]
+    if axes:
+        sentences[0] = f"The sweep varied {joined(axes)}, with {replicates} in each cell{seed}."
+    if sampled(cube):
+        draws = joined(
+            [f"{name.replace('_', ' ')} ({_draw(spec)})" for name, spec in config["sample"].items()]
+        )
+        designs = {"sobol": "from a randomized Sobol sequence", "saltelli": "in Saltelli’s design"}
+        sentences.append(
+            f"Each replicate drew {draws} {designs.get(config.get('sampling', ''), 'at random')}."
+        )
+    if axes and config.get("paired") and has_web_source:
+        sentences.append("Cells with the same web parameters drew their webs from the same random streams.")
+    return sentences
+
+
+def _draw(spec: Any) -> str:
+    if not isinstance(spec, dict):
+        return f"one of {', '.join(map(label_text, spec))}"
+    if "mean" in spec:
+        return f"normal with mean {label_text(spec['mean'])} and sd {label_text(spec.get('sd'))}"
+    shape = "log-uniform" if spec.get("scale") == "log" else "uniform"
+    return f"{shape} from {label_text(spec.get('from'))} to {label_text(spec.get('to'))}"
+
+
+def _built_in(component: Mapping[str, str]) -> type | None:
+    """A component's class, unless it is a user's own, which a report never imports."""
+    group, name = component["group"], component["name"]
+    is_known = name in catalog.names(group) and "_target_" in catalog.entry(group, name)
+    return catalog.component_class(group, name) if is_known else None
+
+
+def equations(cube: xr.Dataset) -> list[str]:
+    """The general equation, if a built-in dynamic model fills it in. They are those of its documentation."""
+    from foodsweep.models.dynamic import DynamicModel  # brings numba, which other figures do without
+    from foodsweep.solver.coefficients import Coefficients, Nutrients
+
+    kinds = [_built_in(c) for c in record(cube, "components", []) if c["group"] == "model"]
+    if not any(kind and issubclass(kind, DynamicModel) for kind in kinds):
+        return []
+    lines = f"{inspect.getdoc(Coefficients)}\nOn nutrients, {inspect.getdoc(Nutrients)}".splitlines()
+    return [line for line in lines if re.match(r"\S+ += |On nutrients, ", line)]
+
+
+def components(cube: xr.Dataset, outcomes: Mapping[str, int]) -> list[Described]:
+    """Every component, with every parameter that it had in this sweep."""
+    described = []
+    for component in record(cube, "components", []):
+        group, name, kind = component["group"], component["name"], _built_in(component)
+        if group == "solver" and not any(map(outcomes.get, DYNAMIC_OUTCOMES)):
+            continue
+        declared = parameters_of(kind) if kind else {}
+        values = _values(cube, group, name, {key: parameter.default for key, parameter in declared.items()})
+        constants = [
+            (key, value, declared[key].units, declared[key].help.replace("`", ""))
+            if key in declared
+            else (key, value, "1", "")
+            for key, value in values.items()
+        ]
+        text = (inspect.getdoc(kind) if kind else None) or component.get("summary", "")
+        described.append(Described(group, name, text.replace("`", "").split("\n\n"), constants))
+    return described
+
+
+def _values(cube: xr.Dataset, group: str, name: str, defaults: Mapping[str, Any]) -> dict[str, str]:
+    """A component's parameters in words. One that the store lacks is newer, and so had its default."""
+    experiment = record(cube, "experiment", {})
+    # The record has the component once, or once for each scenario or choice that it stands in.
+    pattern = rf"(?:metric_options\.)?{re.escape(name if group == 'metrics' else group)}(?:\[(.*)\])?"
+    places = {
+        key: found[1]
+        for key in experiment
+        if (found := re.fullmatch(pattern, key)) and experiment[key] == name
+    }
+    stored = [key[len(place) + 1 :] for place in places for key in experiment if key.startswith(f"{place}.")]
+    values = {}
+    for key in dict.fromkeys([*defaults, *stored]):
+        by_place = {
+            label: label_text(experiment.get(f"{place}.{key}", defaults.get(key))).replace("None", "not set")
+            for place, label in places.items()
+        }
+        if axis := next((axis for axis in (f"{group}.{key}", key) if axis in axes_of(cube)), None):
+            values[key] = axis_values(cube, axis)
+        elif {key, f"{group}_{key}"} & {*sampled(cube)}:
+            values[key] = "sampled"
+        elif re.match(r"code$|path\b", key) or not by_place:
+            values |= (
+                {key: ", ".join(web["label"] for web in record(cube, "webs", []))} if key == "path" else {}
+            )
+        elif len(set(by_place.values())) > 1:
+            values[key] = ", ".join(f"{value} ({label})" for label, value in by_place.items())
+        else:
+            values[key] = next(iter(by_place.values()))
+    return values
+
+
+def axis_values(cube: xr.Dataset, axis: str, most: int = MOST_LISTED) -> str:
+    labels = [label_text(label) for label in cube[axis].values]
+    if len(labels) <= most:
+        return ", ".join(labels)
+    return f"{len(labels):,} values: {labels[0]}, {labels[1]}, …, {labels[-1]}"
