@@ -2,11 +2,16 @@
 
 import json
 import math
+import shutil
+import textwrap
+from collections.abc import Iterable
 from typing import Any, TextIO
 
 import pandas as pd
 
 FORMULA_STARTS = ("=", "+", "-", "@")
+# Columns that count what a row leaves out.
+_LEFT_OUT = ("missing", "nonpositive", "pending", "excluded", "skipped")
 
 
 def as_text(cell: Any) -> Any:
@@ -54,16 +59,60 @@ def format_cell(cell: Any) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in str(cell))
 
 
+def for_reading(frame: pd.DataFrame, shares: Iterable[str] = (), digits: int = 4) -> pd.DataFrame:
+    """A query's result with each share and its interval in one cell, and no count that says nothing."""
+    shown, labels = frame.copy(), frame.attrs.get("by", [])
+    for name in (name for name in shares if name in frame):
+        ends = [f"{name}_ci_low", f"{name}_ci_high"]
+        shown[name] = [
+            "-"
+            if pd.isna(share)
+            else f"{share:.{digits}f}" + f" [{low:.{digits}f}, {high:.{digits}f}]" * pd.notna(low)
+            for share, low, high in frame[[name, *ends]].to_numpy()
+        ]
+        shown = shown.drop(columns=[*ends, f"{name}_count"], errors="ignore")
+    sizes = [
+        frame[name] + frame.get(f"{name[:-1]}missing", 0)
+        for name in frame
+        if name == "n" or name.endswith("_n")
+    ]
+    for name in shown.columns.drop(labels):
+        is_zero = name.rpartition("_")[2] in _LEFT_OUT and not shown[name].any()
+        repeats = name == "replicates" and any(size.equals(frame[name]) for size in sizes)
+        if is_zero or repeats:
+            del shown[name]
+    return shown
+
+
 def write_table(frame: pd.DataFrame, stream: TextIO) -> None:
-    """Aligned columns. Nothing is cut to fit the terminal, since a cut number is a wrong number."""
+    """Aligned columns within the terminal's width, or 80. No number is ever cut or broken.
+
+    Columns that do not fit follow in further blocks. Each block begins with the rows' labels, which are the
+    columns in `attrs["by"]`, or else the first. A last column of long text wraps.
+    """
+    room = shutil.get_terminal_size().columns
     columns = []
-    for name in frame.columns:
-        cells = [format_cell(cell) for cell in (name, *frame[name].tolist())]
-        align = str.rjust if pd.api.types.is_numeric_dtype(frame[name]) else str.ljust
+    for name, values in frame.items():
+        cells = [format_cell(cell) for cell in (name, *values.tolist())]
+        align = str.rjust if pd.api.types.is_numeric_dtype(values) else str.ljust
         width = max(map(len, cells))
         columns.append([align(cell, width) for cell in cells])
-    for row in zip(*columns, strict=True):
-        stream.write("  ".join(row).rstrip() + "\n")
+    count = len(frame.attrs.get("by", [None]))
+    labels, blocks = columns[:count], [columns[:count]]
+    for column in columns[count:]:
+        is_prose = column is columns[-1] and len(column[0]) > room // 2
+        needed = sum(len(other[0]) + 2 for other in blocks[-1]) + (room // 3 if is_prose else len(column[0]))
+        if needed > room and len(blocks[-1]) > count:
+            blocks.append([*labels])
+        blocks[-1].append(column)
+    for index, block in enumerate(blocks):
+        stream.write("\n" if index else "")
+        for *first, last in zip(*block, strict=True):
+            start = "".join(f"{cell}  " for cell in first)
+            lines = [last]
+            if len(start + last.rstrip()) > room >= len(start) + room // 3:
+                lines = textwrap.wrap(last, room - len(start), break_long_words=False, break_on_hyphens=False)
+            stream.write((start + f"\n{' ' * len(start)}".join(lines)).rstrip() + "\n")
 
 
 WRITERS = {"table": write_table, "csv": write_csv, "json": write_json}

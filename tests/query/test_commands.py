@@ -149,3 +149,29 @@ def test_marginal_replicates_are_counted_wherever_leading_real_is_shown(command,
         assert f"includes {count} marginal" in text
         assert "leading_real_nonneutral" in text
     assert not command("query", "leading_real", "--where", "verdict!=marginal", store="a.zarr").err
+
+
+def test_a_table_fits_80_columns_with_every_number_whole(command, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    arguments = ["query", "leading_real,reactivity", "--by", "web,connectance", "--stat", "mean,sd,ci,median"]
+    table, rows = (
+        command(*arguments).out,
+        pd.read_csv(io.StringIO(command(*arguments, "--format", "csv").out)),
+    )
+    assert max(map(len, table.splitlines())) <= 80
+    blocks = [pd.read_csv(io.StringIO(block), sep=r"\s+", index_col=[0, 1]) for block in table.split("\n\n")]
+    shown = pd.concat(blocks, axis=1)
+    np.testing.assert_allclose(shown, rows[shown.columns], rtol=1e-5)
+    silent = {"leading_real_missing", "reactivity_missing", "replicates", "pending", "excluded"}
+    assert set(rows) - set(shown) == {"web", "connectance", *silent}
+
+
+def test_sensitivity_writes_its_table_and_its_figure(store, command, tmp_path):
+    output = command("sensitivity", "links", "--format", "csv", "--plot", tmp_path / "a.svg").out
+    rows = pd.read_csv(io.StringIO(output), index_col="factor")
+    links = xr.open_zarr(store).links.values
+    assert rows.first_order["connectance"] == pytest.approx(
+        links.mean(axis=(0, 2)).var() / links.var(), abs=0.01
+    )
+    assert (tmp_path / "a.svg").exists()
+    assert "no effect" in command("sensitivity", "verdict", "--size", "single").err

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import foodsweep
+from foodsweep.cli.main import main
 from foodsweep.cube.query.selection import Selection
 from foodsweep.errors import InputError
 from foodsweep.tables import write_csv, write_json
@@ -131,3 +132,23 @@ def test_species_have_their_names_and_no_padding(tmp_path):
     assert np.isnan(found.pop(""))
     assert found == levels
     assert sorted(cube.sel(path="b").foodsweep.table("species_trophic_level").species) == sorted(species["b"])
+
+
+@pytest.mark.parametrize(("suffix", "read"), [("csv", pd.read_csv), ("parquet", pd.read_parquet)])
+def test_webs_in_bulk_give_the_stored_numbers(store, tmp_path, capsys, suffix, read):
+    filters = ["--where", "web=cascade,replicate<3", "--where", "connectance>0.1", "--format", suffix]
+    assert main(["export", str(store), "--webs", str(tmp_path / "webs"), *filters]) == 0
+    assert "6 of 6 replicates" in capsys.readouterr().err
+    species, links, jacobian = (
+        read(tmp_path / f"webs/{name}.{suffix}") for name in ("species", "links", "jacobian")
+    )
+    cube = foodsweep.open(store).sel(web="cascade")
+    for (connectance, replicate), entries in jacobian.groupby(["connectance", "replicate"]):
+        stored = cube.sel(connectance=connectance, replicate=replicate)
+        matrix = np.zeros((int(stored.species_count),) * 2)
+        matrix[entries.affected, entries.affecting] = entries.strength
+        assert np.linalg.eigvals(matrix).real.max() == pytest.approx(float(stored.leading_real), abs=1e-9)
+    chosen = cube.isel(connectance=[1, 2], replicate=[0, 1, 2])
+    assert (len(links), len(species)) == (chosen.links.sum(), chosen.species_count.sum())
+    assert main(["export", str(store), "--webs", str(tmp_path / "none"), "--where", "links<0"]) == 2
+    assert not (tmp_path / "none").exists()

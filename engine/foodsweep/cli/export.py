@@ -1,9 +1,10 @@
-"""Write a cube's replicates as tidy CSV or Parquet, or as netCDF."""
+"""Write a cube's replicates as tidy CSV or Parquet, or as netCDF; or their webs and Jacobians."""
 
 import argparse
 import sys
+import time
 
-from foodsweep.cli.shared import add_store, add_where, no_effect, remark
+from foodsweep.cli.shared import add_allow_code, add_store, add_where, no_effect, remark
 from foodsweep.errors import InputError
 
 
@@ -18,9 +19,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_where(parser)
     parser.add_argument("--out", metavar="FILE", help="a .csv, .parquet or .nc file (default: CSV on stdout)")
     parser.add_argument("--format", choices=["csv", "parquet", "netcdf"], help="default: by the name of FILE")
+    parser.add_argument(
+        "--webs",
+        metavar="FOLDER",
+        help="instead, compute the replicates again and write their species, links and Jacobians as tables",
+    )
+    add_allow_code(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
+    if args.webs:
+        return _export_webs(args)
+    if args.allow_code:
+        no_effect("--allow-code", "only --webs computes anything")
     if args.out is None and args.format not in (None, "csv"):
         raise InputError(f"Only CSV can go to stdout. Add --out FILE for {args.format}.")
 
@@ -46,3 +57,31 @@ def execute(args: argparse.Namespace) -> int:
             "Name them to export them, or use netCDF."
         )
     return 0
+
+
+def _export_webs(args: argparse.Namespace) -> int:
+    if args.variables or args.out or args.format == "netcdf":
+        raise InputError("--webs writes CSV or Parquet tables of its own. Export variables in a second call.")
+
+    from foodsweep.sweep.web_tables import export_webs
+
+    shown = time.monotonic()
+
+    def progress(done: int, total: int) -> None:
+        nonlocal shown
+        is_live = sys.stderr.isatty()
+        if done in (1, total) or time.monotonic() - shown > (0.2 if is_live else 10):
+            shown = time.monotonic()
+            end = "\r" if is_live and done < total else "\n"
+            print(f"{done:,} of {total:,} replicates", end=end, file=sys.stderr, flush=True)
+
+    result = export_webs(args.store, args.webs, args.where, args.format or "csv", args.allow_code, progress)
+    remark(f"Wrote {', '.join(map(str, result.paths))}.")
+    if result.pending:
+        remark(f"{result.pending:,} replicates are pending and have no rows yet.")
+    if result.differing:
+        remark(
+            f"{result.differing:,} replicates came out with another outcome, or other numbers of links or "
+            "survivors, than the cube has. Export with the release that made it, or run the sweep again."
+        )
+    return 1 if result.differing else 0

@@ -14,7 +14,19 @@ from foodsweep.cli.shared import SingleValue
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.version import __version__
 
-COMMANDS = ("run", "resume", "status", "query", "plot", "report", "export", "replay", "analyze", "list")
+COMMANDS = (
+    "run",
+    "resume",
+    "status",
+    "query",
+    "sensitivity",
+    "plot",
+    "report",
+    "export",
+    "replay",
+    "analyze",
+    "list",
+)
 _EPILOG = "Exit status: 0 done, 1 incomplete, 2 bad input (nothing written), 130 interrupted."
 
 

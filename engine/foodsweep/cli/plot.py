@@ -2,9 +2,19 @@
 
 import argparse
 
-from foodsweep.cli.shared import add_denominator, add_store, add_where, default_name, given, no_effect, remark
+from foodsweep.cli.shared import (
+    add_denominator,
+    add_figure_size,
+    add_store,
+    add_where,
+    default_name,
+    given,
+    no_effect,
+    remark,
+)
 
 OPTIONS = ("x", "y", "by", "stat", "interval", "flag", "denominator", "log", "color", "bins")
+LAYOUT = ("panels", "size", "font_size", "notes")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +45,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--color", metavar="VARIABLE", help="colors the points of a scatter")
     parser.add_argument("--bins", type=int, help="of a histogram (default: 40)")
+    parser.add_argument("--panels", metavar="AXIS", help="one panel for each value; none for a single panel")
+    add_figure_size(parser)
+    parser.add_argument(
+        "--no-notes", dest="notes", action="store_const", const=False, help="leave out the gray small print"
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -49,7 +64,7 @@ def execute(args: argparse.Namespace) -> int:
 
     cube = open_cube(args.store)
     out = check_figure_path(args.out or default_name(args.store, args.variable, args.kind) + ".png")
-    variable, options = args.variable or main_variable(cube, args.where), given(args, *OPTIONS)
+    variable, options = args.variable or main_variable(cube, args.where), given(args, *OPTIONS, *LAYOUT)
     save(plot(cube, variable, args.kind, args.where, **options), out)
     is_share = bool(flags_of(term(cube, variable)))
     for name in options.keys() & ({"stat"} if is_share else {"flag", "denominator"}):

@@ -23,7 +23,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_where(parser)
     parser.add_argument(
-        "--by", action="append", metavar="AXIS", help="one row for each value; may be repeated"
+        "--by",
+        action="append",
+        metavar="AXIS",
+        help="one row for each value, or range of a sampled parameter; may be repeated",
     )
     parser.add_argument(
         "--stat",
@@ -34,7 +37,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--confidence", type=float, metavar="LEVEL", help="of intervals (default: 0.95)")
     add_denominator(parser)
     tests = parser.add_mutually_exclusive_group()
-    tests.add_argument("--against", metavar="X", help="regress each variable on X")
+    tests.add_argument(
+        "--against",
+        action="append",
+        metavar="X",
+        help="regress each variable on X, such as richness or 'log10(mass_ratio)'; several fit together",
+    )
     tests.add_argument(
         "--null-test", action="store_true", help="t test against the web before its null model"
     )
@@ -104,20 +112,21 @@ def _for_reading(frame: "pd.DataFrame", flagged: dict[str, list[str]]) -> "pd.Da
     import pandas as pd
 
     from foodsweep.cube.query.terms import label_text
-    from foodsweep.tables import format_cell
+    from foodsweep.tables import for_reading, format_cell
 
-    shown = frame.drop(columns=[] if frame.excluded.any() else "excluded")
+    shown = for_reading(
+        frame, [f"{variable}_{flag}" for variable, flags in flagged.items() for flag in flags]
+    )
     for name in frame.attrs["by"]:
-        shown[name] = frame[name].map(label_text)
-    for variable, flags in flagged.items():
-        for stem in (f"{variable}_{flag}" for flag in flags[1:]):
-            share, low, high, count = (f"{stem}{end}" for end in ("", "_ci_low", "_ci_high", "_count"))
-            rows = frame[[share, low, high]].to_numpy()
-            shown[share] = [
-                "-" if pd.isna(row[0]) else "{:.4f} [{:.4f}, {:.4f}]".format(*row) for row in rows
-            ]
-            never = variable == "outcome" and not frame[count].any()
-            shown = shown.drop(columns=[low, high, count, *([share] if never else [])])
-    if len(shown) == 1 and len(shown.columns) > 8:
+        shown[name] = frame[name] if f"{name}_from" in frame else frame[name].map(label_text)
+    if "outcome" in flagged:
+        stems = [f"outcome_{flag}" for flag in flagged["outcome"]]
+        shown = shown.drop(
+            columns=[stem for stem in stems if stem in frame and not frame[f"{stem}_count"].any()]
+        )
+    if "variable" in frame and frame.variable.nunique() == 1:
+        del shown["variable"]
+    if len(shown) == 1 and len(shown.columns) > 5:
         return pd.DataFrame({"": shown.columns, "value": [format_cell(shown[name].item()) for name in shown]})
+    shown.attrs["by"] = [*frame.attrs["by"], *(name for name in ("variable", "predictor") if name in shown)]
     return shown

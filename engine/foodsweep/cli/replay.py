@@ -1,6 +1,7 @@
 """Compute one replicate of a store again, and show or draw it."""
 
 import argparse
+import sys
 
 from foodsweep.cli.shared import add_allow_code
 from foodsweep.errors import InputError
@@ -24,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from foodsweep.sweep.replaying import replay
+    from foodsweep.tables import write_table
 
     labels = {"replicate": args.replicate}
     for text in [*args.labels, *args.where]:
@@ -52,7 +54,7 @@ def execute(args: argparse.Namespace) -> int:
     table = dataset[by_species].drop_vars(
         [name for name, values in dataset.coords.items() if not values.dims]
     )
-    print(table.to_dataframe().to_string(float_format="{:.6g}".format))
+    write_table(table.to_dataframe().reset_index(), sys.stdout)
     if args.out:
         dataset.to_netcdf(args.out, engine="h5netcdf")
     if args.plot:

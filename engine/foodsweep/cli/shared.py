@@ -93,6 +93,14 @@ def add_denominator(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_figure_size(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--size",
+        help="single (one column of a journal, 89 mm), double (183 mm), a width in mm, or WIDTHxHEIGHT in mm",
+    )
+    parser.add_argument("--font-size", type=float, metavar="POINTS", help="default: 10, or 8 with --size")
+
+
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     """The options among `names` that the user set, so that the library's defaults stand for the rest."""
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}

@@ -1,9 +1,10 @@
 """A cube as a tidy table, and as CSV, Parquet or netCDF, one block at a time."""
 
+import contextlib
 import json
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
@@ -59,7 +60,7 @@ class TidyTable:
         """Frames with the same columns and types; at least one, even if it is empty."""
         self.pending, self.without_species, started = 0, 0, False
         for block in self.selection.blocks(self._width):
-            self.pending += int((~block.finished).sum())
+            self.pending += int(block.pending.sum())
             passing = block.passing()
             present = block.without_padding(passing, self.dims)
             if SPECIES.name in present.dims:
@@ -153,10 +154,11 @@ def export(
     with replacing(target) as draft:
         if file_format == "netcdf":
             return _write_netcdf(cube, draft, variables, where)
-        if file_format == "parquet":
-            return _write_parquet(cube, draft, variables, where)
-        with draft.open("w", encoding="utf-8", newline="") as stream:
-            return stream_csv(cube, stream, variables, where)
+        rows = TidyTable(cube, variables, where)
+        with table_writer(cube, draft, file_format) as write:
+            for frame in _frames(rows):
+                write(frame)
+        return Exported(rows.pending, rows.left_out, rows.without_species)
 
 
 def stream_csv(cube: xr.Dataset, stream: TextIO, variables: Names = None, where: Where = None) -> Exported:
@@ -172,21 +174,31 @@ def _frames(rows: TidyTable) -> Iterator[pd.DataFrame]:
     return (frame.astype(counts) for frame in rows)
 
 
-def _write_parquet(cube: xr.Dataset, path: Path, variables: Names, where: Where) -> Exported:
+@contextlib.contextmanager
+def table_writer(cube: xr.Dataset, path: Path, file_format: str) -> Iterator[Callable[[pd.DataFrame], None]]:
+    """A function that adds rows to a CSV or Parquet file. The first rows decide its columns."""
+    if file_format == "csv":
+        with path.open("w", encoding="utf-8", newline="") as text:
+            yield lambda frame: write_csv(frame, text, header=text.tell() == 0)
+        return
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    rows = TidyTable(cube, variables, where)
-    tables = (pa.Table.from_pandas(frame, preserve_index=False) for frame in _frames(rows))
-    first = next(tables)
-    described = {name: term(cube, name).attrs for name in first.column_names if name != SPECIES_INDEX}
-    fields = [field.with_metadata(_as_strings(described.get(field.name, {}))) for field in first.schema]
-    schema = pa.schema(fields, metadata=_as_strings(cube.attrs))
-    with path.open("wb") as stream, pq.ParquetWriter(stream, schema) as writer:
-        writer.write_table(first.cast(schema))
-        for table in tables:
-            writer.write_table(table.cast(schema))
-    return Exported(rows.pending, rows.left_out, rows.without_species)
+    writers: list[pq.ParquetWriter] = []
+
+    def write(frame: pd.DataFrame) -> None:
+        table = pa.Table.from_pandas(frame, preserve_index=False)
+        if not writers:
+            described = (cube.get(field.name.partition("[")[0], xr.DataArray()) for field in table.schema)
+            fields = [
+                f.with_metadata(_as_strings(d.attrs)) for f, d in zip(table.schema, described, strict=True)
+            ]
+            schema = pa.schema(fields, metadata=_as_strings(cube.attrs))
+            writers.append(stack.enter_context(pq.ParquetWriter(stream, schema)))
+        writers[0].write_table(table.cast(writers[0].schema))
+
+    with path.open("wb") as stream, contextlib.ExitStack() as stack:
+        yield write
 
 
 def _as_strings(attributes: dict) -> dict[str, str]:
@@ -219,10 +231,11 @@ def _write_netcdf(cube: xr.Dataset, path: Path, variables: Names, where: Where) 
     with h5netcdf.File(path, "a") as file:
         file.dimensions.update({dim: selection.size(dim) for dim in dims if dim not in coordinates})
         for block in selection.blocks(width):
-            pending += int((~block.finished).sum())
+            pending += int(block.pending.sum())
             for array in arrays:
                 missing = np.int8(0) if flags_of(array) else np.float64(np.nan)
-                values = block.read(array).where(block.finished, missing).transpose(*selection.dims, ...)
+                has_value = block.finished | (array.name == OUTCOME.name)
+                values = block.read(array).where(has_value, missing).transpose(*selection.dims, ...)
                 if array.name not in file.variables:
                     fill = None if flags_of(array) else missing
                     options = {"fillvalue": fill, "chunks": values.shape, "compression": "gzip"}

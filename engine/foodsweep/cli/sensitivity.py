@@ -1,0 +1,55 @@
+"""Say how much of a variable's variance each axis and sampled parameter explains (Sobol indices)."""
+
+import argparse
+import sys
+
+from foodsweep.cli.shared import add_figure_size, add_store, add_where, given, no_effect, remark
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_store(parser)
+    parser.add_argument("variable", metavar="VARIABLE", help="such as persistence or 'loop_sum[3]'")
+    parser.add_argument(
+        "--by", action="append", metavar="AXIS", help="separate indices for each value; may be repeated"
+    )
+    add_where(parser)
+    parser.add_argument("--flag", help="which value of verdict or outcome to explain (default: the first)")
+    parser.add_argument("--confidence", type=float, metavar="LEVEL", help="of intervals (default: 0.95)")
+    parser.add_argument("--format", choices=["table", "csv", "json"], default="table")
+    parser.add_argument("--plot", metavar="FILE", help="also draw the indices, as .png, .svg or .pdf")
+    add_figure_size(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    from foodsweep.cube.opening import open_cube
+    from foodsweep.cube.query.sensitivity import sensitivity
+    from foodsweep.tables import WRITERS, for_reading
+
+    look = given(args, "size", "font_size")
+    if args.plot:
+        import matplotlib as mpl
+
+        mpl.use("agg")
+        from foodsweep.plots import save, sobol_indices, style
+
+        style.check_figure_path(args.plot)
+    frame = sensitivity(
+        open_cube(args.store), args.variable, **given(args, "by", "where", "flag", "confidence")
+    )
+    if args.plot:
+        save(sobol_indices(frame, **look), args.plot)
+    shown = frame
+    if args.format == "table":
+        unknown = [] if frame.total.notna().any() else ["total", "total_ci_low", "total_ci_high"]
+        shown = for_reading(frame.drop(columns=unknown), shares=["first_order", "total"], digits=3)
+        shown.attrs["by"] = [*frame.attrs["by"], "factor"]
+    WRITERS[args.format](shown, sys.stdout)
+    for name in () if args.plot else look:
+        no_effect(f"--{name.replace('_', '-')}", "there is no --plot")
+    if args.flag and frame.attrs["variable"] == args.variable:
+        no_effect("--flag", f"{args.variable} holds numbers")
+    for sentence in frame.attrs["remarks"]:
+        remark(sentence)
+    if frame.pending.any():
+        remark("The sweep is not finished: pending replicates are left out.")
+    return 0

@@ -1,0 +1,136 @@
+"""The webs, biomasses and Jacobians of many replicates as tidy tables. A cube does not keep them."""
+
+import contextlib
+import dataclasses
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from foodsweep.community import Community
+from foodsweep.cube.export import TidyTable, table_writer
+from foodsweep.cube.opening import open_cube
+from foodsweep.cube.query.summary import summarize
+from foodsweep.cube.query.terms import Where, replicate_dims
+from foodsweep.errors import InputError, NoWebError
+from foodsweep.files import check_target, replacing
+from foodsweep.sweep.replaying import Replayer, as_dataset
+
+TABLES = ("species", "links", "jacobian")
+BY_SPECIES = ("trophic_level", "mass", "initial_biomass", "biomass", "mean_biomass", "extinction_time")
+_ROWS_AT_ONCE = 100_000
+
+Columns = dict[str, Any]
+
+
+@dataclasses.dataclass
+class WebsWritten:
+    paths: list[Path]
+    total: int  # the selected replicates that have a web
+    pending: int
+    differing: int = 0  # did not come out as they are stored
+
+
+def export_webs(
+    location: str,
+    folder: str | os.PathLike[str],
+    where: Where,
+    file_format: str,
+    allow_code: bool,
+    progress: Callable[[int, int], None],
+) -> WebsWritten:
+    """Compute the selected replicates again, and write each table whole or not at all."""
+    cube, replayer = open_cube(location), Replayer(location, allow_code)
+    dims, where = replicate_dims(cube), [where, "outcome!=failed,no_web"]
+    places = {f"place_{index}": (dim, np.arange(cube.sizes[dim])) for index, dim in enumerate(dims)}
+    rows = TidyTable(cube.assign(places), [*places, "links", "survivors"], where)
+    counts = summarize(cube, "links", where=where).iloc[0]
+    if rows.dims != dims or not counts.replicates:
+        raise InputError(
+            "The filters select no finished replicate that has a web. Give filters on axes, or on variables "
+            "with one value a replicate."
+        )
+    folder = Path(folder).expanduser()
+    if not folder.is_dir():
+        check_target(folder)
+        if folder.exists():
+            raise InputError(f"'{folder}' is a file. Give the name of a folder for the tables.")
+        folder.mkdir()
+    result = WebsWritten(
+        [folder / f"{name}.{file_format}" for name in TABLES], int(counts.replicates), int(counts.pending)
+    )
+
+    def computed() -> Iterator[list[Columns]]:
+        every = (row for frame in rows for row in frame.to_dict("records"))
+        for done, row in enumerate(every, start=1):
+            *cell, replicate = (row[name] for name in places)
+            try:
+                community = replayer.community(cell, replicate)
+            except NoWebError:
+                result.differing += 1
+                continue
+            found = (community.outcome.name.lower(), community.web.links, np.count_nonzero(community.alive))
+            result.differing += found != (row["outcome"], row["links"], row["survivors"])
+            yield _tables(community, {dim: row[dim] for dim in dims}, replayer.has_names)
+            progress(done, max(done, result.total))
+
+    with contextlib.ExitStack() as stack:
+        drafts = [stack.enter_context(replacing(path)) for path in result.paths]
+        writers = [stack.enter_context(table_writer(cube, draft, file_format)) for draft in drafts]
+        for batch in _batches(computed()):
+            for write, parts in zip(writers, zip(*batch, strict=True), strict=True):
+                write(
+                    pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+                )
+    return result
+
+
+def _batches(replicates: Iterator[list[Columns]]) -> Iterator[list[list[Columns]]]:
+    batch: list[list[Columns]] = []
+    rows = 0
+    for tables in replicates:
+        batch.append(tables)
+        rows += sum(len(table["replicate"]) for table in tables)
+        if rows >= _ROWS_AT_ONCE:
+            yield batch
+            batch, rows = [], 0
+    if batch:
+        yield batch
+
+
+def _tables(community: Community, place: Columns, has_names: bool) -> list[Columns]:
+    """One replicate's part of each table."""
+    data, web = as_dataset(community), community.web
+
+    def named(numbers: xr.DataArray | np.ndarray) -> np.ndarray:
+        if not has_names:
+            return np.asarray(numbers)
+        return np.array(
+            [web.names[i] if web.names and i >= 0 else str(i) for i in np.asarray(numbers)], object
+        )
+
+    consumers, resources = np.nonzero(web.adjacency)
+    strengths, members = np.nan_to_num(data.jacobian.values), data.affected.values
+    affected, affecting = np.nonzero(strengths)
+    unknown = np.full(web.richness, np.nan)
+    tables = [
+        {
+            "outcome": np.full(web.richness, community.outcome.name.lower()),
+            "species": named(data.species),
+            **{name: data[name].values if name in data else unknown for name in BY_SPECIES},
+        },
+        {"consumer": named(consumers), "resource": named(resources)},
+        {
+            "affected": named(members[affected]),
+            "affecting": named(members[affecting]),
+            "strength": strengths[affected, affecting],
+        },
+    ]
+    return [
+        {name: np.full(len(next(iter(table.values()))), label) for name, label in place.items()} | table
+        for table in tables
+    ]
