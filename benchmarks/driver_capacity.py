@@ -14,19 +14,19 @@ from pathlib import Path
 import numpy as np
 from watching import print_table
 
-from foodsweep.arrays import Floats
-from foodsweep.cube.rows import Rows
-from foodsweep.cube.storage import storage_at
-from foodsweep.cube.store import Store
-from foodsweep.cube.writer import Writer
+from foodsweep.cube.store.blocks import Replicates
+from foodsweep.cube.store.root import Store
+from foodsweep.cube.store.storage import storage_at
+from foodsweep.cube.store.writing import Writer
+from foodsweep.numerics.arrays import Floats
 from foodsweep.sweep.batch import Batch, Result, compute_rows
-from foodsweep.sweep.clusters import on_dask
-from foodsweep.sweep.clusters.own_scheduler import start_scheduler
-from foodsweep.sweep.composing import compose
-from foodsweep.sweep.driver import spread_over
-from foodsweep.sweep.launch import launch
+from foodsweep.sweep.clusters import dask_executor
+from foodsweep.sweep.clusters.dask_executor import start_scheduler
+from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.plan import Plan
-from foodsweep.sweep.planning import plan_job
+from foodsweep.sweep.plan.planning import plan_sweep
+from foodsweep.sweep.run.driver import spread_over
+from foodsweep.sweep.run.launch import launch
 
 POOL = 2**17
 
@@ -50,9 +50,9 @@ def stand_in(pool: Floats, cost: float) -> None:
         seconds = count * cost * np.random.default_rng().uniform(0.85, 1.15)
         time.sleep(seconds)
         first = int(batch.numbers[0]) % (POOL // 2)
-        return Result(Rows(batch.numbers, pool[first : first + count]).packed(plan.schema), seconds)
+        return Result(Replicates(batch.numbers, pool[first : first + count]).packed(plan.schema), seconds)
 
-    on_dask.compute = sleep_instead
+    dask_executor.compute = sleep_instead
 
 
 def writer_rate(plan: Plan, pool: Floats, folder: Path) -> float:
@@ -60,7 +60,9 @@ def writer_rate(plan: Plan, pool: Floats, folder: Path) -> float:
     store.commit()
     writer = Writer(store, lambda: None)
     batches = [part for block in range(60) for part in np.array_split(plan.schema.block_range(block), 16)]
-    packed = [Rows(part, pool[part[0] % (POOL // 2) :][: len(part)]).packed(plan.schema) for part in batches]
+    packed = [
+        Replicates(part, pool[part[0] % (POOL // 2) :][: len(part)]).packed(plan.schema) for part in batches
+    ]
     start = time.perf_counter()
     for numbers, rows in zip(batches, packed, strict=True):
         writer.add(numbers, rows)
@@ -70,8 +72,8 @@ def writer_rate(plan: Plan, pool: Floats, folder: Path) -> float:
 
 def main(folder: Path, cores: int, seconds: float) -> None:
     gc.set_threshold(50_000)  # as the command line does
-    pool, cost = real_rows(plan_job(compose("headline")).plan)
-    job = plan_job(compose("headline", [f"replicates={round(cores * seconds / cost / 180)}"]))
+    pool, cost = real_rows(plan_sweep(compose("headline")).plan)
+    job = plan_sweep(compose("headline", [f"replicates={round(cores * seconds / cost / 180)}"]))
     alone = writer_rate(job.plan, pool, folder / "writer.zarr")
     with ExitStack() as owned:
         client = start_scheduler(

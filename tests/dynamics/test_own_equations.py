@@ -3,13 +3,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
-from foodsweep.metrics.eigen import analyze
 from foodsweep.metrics.experiments import Press, Removal
-from foodsweep.metrics.spectra import MARGINAL
-from foodsweep.models.equations import EquationModel
-from foodsweep.models.lotka_volterra import LotkaVolterra
-from foodsweep.outcome import Outcome
+from foodsweep.models.dynamic.base import EquationModel
+from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
+from foodsweep.numerics.eigenvalues import MARGINAL, spectrum_of
 from foodsweep.solver.own import integration
 from foodsweep.solver.settings import Solver
 from tests.dynamics.runs import chain, measure, niche_web, settle
@@ -123,7 +122,7 @@ def test_the_step_budget_holds(function):
 @both_ways
 def test_neutral_cycles_are_marginal_at_their_center(function):
     model = model_of(function, [1, -0.3], [[0, -0.7], [0.9, 0]], start=[0.3 / 0.9, 1 / 0.7])
-    assert analyze(settle(model, chain(2), jacobian_at_mean=True).jacobian).verdict == MARGINAL
+    assert spectrum_of(settle(model, chain(2), jacobian_at_mean=True).jacobian).verdict == MARGINAL
 
 
 @both_ways
@@ -172,11 +171,11 @@ def test_nutrients_and_a_given_jacobian():
 def test_mistakes_are_named():
     with pytest.raises(InputError, match="must define derivative"):
         EquationModel()
-    with pytest.raises(InputError, match=r"derivative must return an array of shape \(2,\)"):
+    with pytest.raises(InputError, match=r"derivative.* of shape \(2,\), but"):
         settle(model_of(lambda state, *rest: state[:1], [], []), chain(2))
     untupled = type("Untupled", (Chemostat,), {"arguments": lambda self, web, rng: web.adjacency})
     with pytest.raises(InputError, match="must return a tuple"):
         settle(untupled(), chain(2))
     misshapen = type("Misshapen", (Chemostat,), {"jacobian": lambda state: np.eye(2)})
-    with pytest.raises(InputError, match=r"jacobian must return an array of shape \(3, 3\)"):
+    with pytest.raises(InputError, match=r"jacobian.* of shape \(3, 3\), but .* \(2, 2\)"):
         settle(misshapen(), chain(2))

@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 from scipy import stats
 
+from foodsweep.core.variables import Outcome
 from foodsweep.cube.query import sensitivity
 from foodsweep.errors import InputError
-from foodsweep.outcome import Outcome
 from tests.query.cubes import POISON, designed_cube
 
 FACTORS = ("x1", "x2", "x3")

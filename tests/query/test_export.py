@@ -9,9 +9,9 @@ import xarray as xr
 
 import foodsweep
 from foodsweep.cli.main import main
+from foodsweep.core.tables import write_csv, write_json
 from foodsweep.cube.query.selection import Selection
 from foodsweep.errors import InputError
-from foodsweep.tables import write_csv, write_json
 from tests.query.cubes import POISON, finished_rows
 
 pytestmark = pytest.mark.usefixtures("small_blocks")

@@ -5,15 +5,12 @@ from hypothesis import given, reject
 from hypothesis import strategies as st
 from scipy import stats
 
-from foodsweep import catalog
+from foodsweep.core import catalog
 from foodsweep.errors import InputError, NoWebError
-from foodsweep.webs.cascade import Cascade, GeneralizedCascade
-from foodsweep.webs.generalized_niche import GeneralizedNiche
-from foodsweep.webs.generator import WebGenerator
-from foodsweep.webs.minimum_potential_niche import MinimumPotentialNiche
-from foodsweep.webs.nested_hierarchy import NestedHierarchy
-from foodsweep.webs.niche import Niche
-from foodsweep.webs.random_graph import RandomGraph
+from foodsweep.webs.generators.base import WebGenerator
+from foodsweep.webs.generators.cascade import Cascade, GeneralizedCascade, NestedHierarchy
+from foodsweep.webs.generators.niche import GeneralizedNiche, MinimumPotentialNiche, Niche
+from foodsweep.webs.generators.random_graph import RandomGraph
 from tests.webs.examples import draw
 
 GENERATORS = [catalog.component_class("web", name) for name in catalog.names("web") if name != "file"]
@@ -130,7 +127,7 @@ def test_a_users_generator_defines_only_its_adjacency():
             return np.eye(4, k=-1)
 
     assert draw(Chain(richness=4), 1)[0].trophic_levels.tolist() == [1, 2, 3, 4]
-    with pytest.raises(InputError, match=r"shape \(4, 4\) for richness 5"):
+    with pytest.raises(InputError, match=r"shape \(5, 5\), but .* \(4, 4\)"):
         draw(Chain(richness=5), 1)
 
 

@@ -63,7 +63,7 @@ def _export_webs(args: argparse.Namespace) -> int:
     if args.variables or args.out or args.format == "netcdf":
         raise InputError("--webs writes CSV or Parquet tables of its own. Export variables in a second call.")
 
-    from foodsweep.sweep.web_tables import export_webs
+    from foodsweep.sweep.run.web_tables import export_webs
 
     shown = time.monotonic()
 

@@ -24,8 +24,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from foodsweep.sweep.replaying import replay
-    from foodsweep.tables import write_table
+    from foodsweep.core.tables import write_table
+    from foodsweep.sweep.run.replaying import replay
 
     labels = {"replicate": args.replicate}
     for text in [*args.labels, *args.where]:

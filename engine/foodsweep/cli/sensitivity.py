@@ -21,9 +21,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from foodsweep.core.tables import WRITERS, for_reading
     from foodsweep.cube.opening import open_cube
     from foodsweep.cube.query.sensitivity import sensitivity
-    from foodsweep.tables import WRITERS, for_reading
 
     look = given(args, "size", "font_size")
     if args.plot:

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from foodsweep.arrays import Floats
-from foodsweep.community import Community
-from foodsweep.components import Component
-from foodsweep.outcome import Outcome
+from foodsweep.core.components import Component, Idle, Parts
+from foodsweep.core.variables import Outcome
+from foodsweep.models.community import Community
+from foodsweep.numerics.arrays import Floats, real_array
 from foodsweep.webs.source import WebSource
 from foodsweep.webs.web import Web
 
@@ -55,6 +55,9 @@ class Model(Component):
 class StaticModel(Model):
     """A model without dynamics, which gives the community matrix directly."""
 
+    def idle_parameters(self, cell: Parts) -> Idle:
+        yield "solver.*", "a static model is not integrated"
+
     def matrix(self, web: Web, rng: np.random.Generator) -> Floats:
         """Entry [i, j] is the effect of species j on species i."""
         raise TypeError(f"{type(self).__name__} must define matrix(self, web, rng).")
@@ -67,7 +70,7 @@ class StaticModel(Model):
             outcome=Outcome.STATIC,
             alive=np.ones(web.richness, dtype=np.bool_),
             members=np.arange(web.richness),
-            jacobian=np.ascontiguousarray(self.matrix(web, rng), dtype=np.float64),
+            jacobian=real_array(self.matrix(web, rng), web.adjacency.shape, f"{type(self).__name__}.matrix"),
             biomasses=web.biomasses,
             masses=web.masses,
         )

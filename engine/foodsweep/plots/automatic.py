@@ -11,16 +11,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from foodsweep.core.variables import OUTCOME, SPECIES
 from foodsweep.cube.query.inference import NULL_MODEL, has_original
 from foodsweep.cube.query.selection import Selection, omissions
 from foodsweep.cube.query.summary import summarize
 from foodsweep.cube.query.terms import Where, axes_of, flags_of, label_text, listed, sampled, term
-from foodsweep.cube.schema import REPLICATE
+from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.errors import InputError, unknown
 from foodsweep.plots import captions, style
 from foodsweep.plots.distributions import box, histogram, scatter
 from foodsweep.plots.summaries import color_scale, heatmap, line, open_axes, require_finite, shares
-from foodsweep.variables import OUTCOME, SPECIES
 
 KINDS: dict[str, Callable[..., Axes]] = {
     draw.__name__: draw for draw in (line, heatmap, scatter, histogram, box, shares)

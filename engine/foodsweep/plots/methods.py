@@ -8,10 +8,10 @@ from typing import Any
 
 import xarray as xr
 
-from foodsweep import catalog
-from foodsweep.components import parameters_of
+from foodsweep.core import catalog
+from foodsweep.core.components import parameters_of
 from foodsweep.cube.query.terms import axes_of, label_text, record, sampled
-from foodsweep.cube.schema import REPLICATE
+from foodsweep.cube.store.schema import REPLICATE
 
 DYNAMIC_OUTCOMES = ("steady", "oscillating", "unsettled", "collapsed")
 # The parameters that a reader expects in the text. The config has them all.
@@ -167,7 +167,7 @@ def _built_in(component: Mapping[str, str]) -> type | None:
 
 def equations(cube: xr.Dataset) -> list[str]:
     """The general equation, if a built-in dynamic model fills it in. They are those of its documentation."""
-    from foodsweep.models.dynamic import DynamicModel  # brings numba, which other figures do without
+    from foodsweep.models.dynamic.base import DynamicModel
     from foodsweep.solver.coefficients import Coefficients, Nutrients
 
     kinds = [_built_in(c) for c in record(cube, "components", []) if c["group"] == "model"]

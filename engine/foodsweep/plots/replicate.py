@@ -14,13 +14,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from foodsweep.arrays import Floats
-from foodsweep.outcome import Outcome
+from foodsweep.core.variables import Outcome
+from foodsweep.numerics.arrays import Floats
 from foodsweep.plots import captions, style
 
 if TYPE_CHECKING:  # these bring numba, which figures of a cube do without
-    from foodsweep.community import Community
-    from foodsweep.metrics.loops import Loop
+    from foodsweep.metrics.loops.weights import Loop
+    from foodsweep.models.community import Community
     from foodsweep.solver.run import Run
     from foodsweep.webs.web import Web
 
@@ -37,7 +37,7 @@ def plot_community(community: Community, path: str | os.PathLike[str] | None = N
 
     >>> plot_community(foodsweep.analyze("pond.csv").community, "pond.png")  # doctest: +SKIP
     """
-    from foodsweep.metrics.loops import heaviest_loop
+    from foodsweep.metrics.loops.weights import heaviest_loop
 
     run, web = community.run, community.web
     spans = _spans(run) if run is not None and run.trajectory is not None else []

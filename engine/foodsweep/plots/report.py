@@ -15,6 +15,8 @@ import xarray as xr
 import yaml
 from matplotlib.figure import Figure
 
+from foodsweep.core.tables import format_cell
+from foodsweep.core.variables import OUTCOME
 from foodsweep.cube.query.inference import NULL_MODEL, has_original
 from foodsweep.cube.query.selection import Selection, remarks_on
 from foodsweep.cube.query.sensitivity import sensitivity
@@ -24,8 +26,6 @@ from foodsweep.errors import InputError
 from foodsweep.plots import methods, style
 from foodsweep.plots.automatic import informative_variables, plot, sobol_indices
 from foodsweep.plots.summaries import limits_of, open_axes
-from foodsweep.tables import format_cell
-from foodsweep.variables import OUTCOME
 
 MAIN_FIGURES = 3
 # A phone shows a figure of this width at about its true size, and a desktop two abreast.

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from foodsweep.arrays import Floats
-from foodsweep.outcome import Outcome
+from foodsweep.core.variables import Outcome
+from foodsweep.numerics.arrays import Floats
 
 if TYPE_CHECKING:
-    from foodsweep.metrics.eigen import Eigen
+    from foodsweep.numerics.eigenvalues import Eigen
 
 
 @dataclasses.dataclass(kw_only=True, eq=False)
@@ -29,7 +29,6 @@ class Run:
     # Survivors in the web's order, then nutrients. None unless steady or asked for at the mean biomass.
     jacobian: Floats | None = None
     eigen: "Eigen | None" = None  # of the Jacobian at a steady state
-    is_on_a_line: bool = False  # the steady state is marginal, as one of a line of equilibria is
     times: Floats | None = None  # these two only when recording
     trajectory: Floats | None = None
     message: str = ""  # why it failed

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep.arrays import Floats, Ints
+from foodsweep.core.variables import OUTCOME, SPECIES
 from foodsweep.cube.query.selection import Block, Selection
 from foodsweep.cube.query.terms import Names, Where, axes_of, flags_of, listed, record, sampled
-from foodsweep.cube.schema import REPLICATE
+from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.errors import InputError, unknown
-from foodsweep.variables import OUTCOME, SPECIES
+from foodsweep.numerics.arrays import Floats, Ints
 
 MAX_GROUPS = 1_000_000
 COUNTS = ("replicates", "pending", "excluded", "skipped")

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodsweep.arrays import Bools, Floats, Ints
+from foodsweep.core.variables import ORIGINAL
 from foodsweep.cube.query.estimators import Moments, ratio, t_interval, t_test, upper_tail
 from foodsweep.cube.query.groups import MAX_GROUPS, Groups
 from foodsweep.cube.query.selection import remarks_on
 from foodsweep.cube.query.terms import Names, Where, listed, quantity
 from foodsweep.cube.query.units import Errors, Units
 from foodsweep.errors import InputError
-from foodsweep.variables import ORIGINAL
+from foodsweep.numerics.arrays import Bools, Floats, Ints
 
 NULL_MODEL = "null_model"
 # A metric that a null model preserves still moves by rounding, which a t test would call significant.

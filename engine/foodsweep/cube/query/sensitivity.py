@@ -15,7 +15,6 @@ import pandas as pd
 import xarray as xr
 from scipy import interpolate, linalg, stats
 
-from foodsweep.arrays import Floats, Ints
 from foodsweep.cube.query.estimators import ratio, upper_tail
 from foodsweep.cube.query.groups import MAX_LEVELS, Groups
 from foodsweep.cube.query.selection import Selection, remarks_on
@@ -30,8 +29,9 @@ from foodsweep.cube.query.terms import (
     sampled,
     term,
 )
-from foodsweep.cube.schema import REPLICATE
+from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.errors import InputError, unknown
+from foodsweep.numerics.arrays import Floats, Ints
 
 BUNDLES, DRAWS, FEWEST_BUNDLES = 64, 400, 5
 # Later replicates are not read. With this many values, an index is known to about 0.005.
