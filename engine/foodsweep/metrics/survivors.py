@@ -1,25 +1,22 @@
 """What a community is like at the end of its run: who is left, and how much of them."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from foodsweep.core.components import parameters_of
 from foodsweep.core.variables import SPECIES, Dimension, Variable
-from foodsweep.metrics.base import Metric
+from foodsweep.metrics.base import BatchMetric, Communities, Metric
 from foodsweep.models.community import Community
 from foodsweep.models.dynamic.lotka_volterra import RANGES, Intraguild, IntraguildCommunity
 from foodsweep.numerics.arrays import Bools, Floats
-from foodsweep.solver.run import Run
+from foodsweep.solver.settings import Run
 from foodsweep.webs.structure.trophic import fed_species, pieces, trophic_levels
 from foodsweep.webs.web import Web
 
-if TYPE_CHECKING:
-    from foodsweep.community_stack import CommunityStack
 
-
-class Survival(Metric):
+class Survival(BatchMetric):
     """Survivors and their total biomass.
 
     A static model loses no species, and has a total biomass only where every biomass is given.
@@ -33,34 +30,20 @@ class Survival(Metric):
         Variable("draws", "communities drawn until one was accepted", dtype="int32"),
     )
 
-    def measure(self, community: Community, rng: np.random.Generator) -> dict[str, Any]:
-        alive = community.alive
-        survivors = np.count_nonzero(alive)
-        values: dict[str, Any] = {"survivors": survivors, "draws": community.draws}
-        if len(alive):
-            values["persistence"] = survivors / len(alive)
-        consumers = ~community.web.producers
-        if count := np.count_nonzero(consumers):
-            values["consumer_persistence"] = np.count_nonzero(alive & consumers) / count
-        if community.biomasses is not None:
-            values["total_biomass"] = np.add.reduce(community.biomasses[alive])
-        return values
-
-    def measure_stack(self, communities: "CommunityStack") -> dict[str, Any]:
-        alive = communities.alive
-        survivors, totals = alive.sum(axis=1), np.zeros(len(alive))
-        # The zeros of the extinct would change the order of NumPy's additions.
-        for count in set(survivors.tolist()) - {0}:
-            rows = survivors == count
-            totals[rows] = communities.biomasses[alive & rows[:, None]].reshape(-1, count).sum(axis=1)
-        consumers = ~communities.web.producers
-        counts = np.where(consumers.any(axis=1), consumers.sum(axis=1), np.nan)
+    def measure_all(self, communities: Communities) -> dict[str, Any]:
+        members = communities.members
+        alive = np.array([community.alive for community in members])
+        consumers = np.asarray(communities.adjacencies.any(axis=2))
+        survivors, counts = alive.sum(axis=1), np.where(consumers.any(axis=1), consumers.sum(axis=1), np.nan)
         return {
             "survivors": survivors,
-            "draws": 1,
-            "persistence": survivors / alive.shape[1],
+            "draws": [community.draws for community in members],
+            "persistence": survivors / (alive.shape[1] or np.nan),
             "consumer_persistence": (alive & consumers).sum(axis=1) / counts,
-            "total_biomass": totals,
+            "total_biomass": [
+                np.nan if each.biomasses is None else np.add.reduce(each.biomasses[each.alive])
+                for each in members
+            ],
         }
 
 
