@@ -272,7 +272,7 @@ def _suitable_kind(
         return "line" if wants_line or (has_frequency and (x or axes or sampled(cube))) else "shares"
     if "bins" in options or (x is None and not axes and not sampled(cube)):
         return "histogram"
-    if options.keys() <= {"x", "log"} and x in (None, NULL_MODEL) and (axes or [x]) == [NULL_MODEL]:
+    if options.keys() <= {"x", "log"} and x in (None, NULL_MODEL) and {*axes, x} - {None} == {NULL_MODEL}:
         return "box"
     return "line"
 
