@@ -63,7 +63,8 @@ def methods(cube: xr.Dataset, outcomes: Mapping[str, int]) -> tuple[str, list[st
     if models := named("model", "model"):
         role = "were given their interactions" if webs else "and their interactions were generated"
         sentences.append(f"{'They' if webs else 'Food webs'} {role} by {models}.")
-    sentences += _numerics(config, outcomes)
+    runs = record(cube, "provenance", [])
+    sentences += _numerics(config, outcomes, min((run.get("numerics", 1) for run in runs), default=1))
     if null_models := named("null_model", "null model"):
         sentences.append(f"Community matrices were randomized by {null_models}.")
     if metrics := named("metrics", "metric set"):
@@ -71,7 +72,6 @@ def methods(cube: xr.Dataset, outcomes: Mapping[str, int]) -> tuple[str, list[st
     sentences += _design(cube, config, bool(webs))
     counts = [f"{count:,} {name.replace('_', ' ')}" for name, count in outcomes.items() if count]
     sentences.append(f"The replicates' outcomes were: {joined(counts)}.")
-    runs = record(cube, "provenance", [])
     versions = list(dict.fromkeys(str(run["foodsweep"]) for run in runs))
     packages = {"Python": runs[-1]["python"], **runs[-1]["packages"]} if runs else {}
     used = [f"{name} {packages[name]}" for name in ("Python", "numpy", "scipy", "numba") if name in packages]
@@ -94,7 +94,7 @@ def _settings(block: Any) -> str:
     return f" ({settings})" if settings else ""
 
 
-def _numerics(config: Mapping[str, Any], outcomes: Mapping[str, int]) -> list[str]:
+def _numerics(config: Mapping[str, Any], outcomes: Mapping[str, int], numerics: int) -> list[str]:
     sentences = []
     if any(outcomes.get(name) for name in DYNAMIC_OUTCOMES):
         solver = config.get("solver", {})
@@ -108,6 +108,11 @@ def _numerics(config: Mapping[str, Any], outcomes: Mapping[str, int]) -> list[st
             f"steps{tolerance}. Species that fell below the extinction threshold{threshold} "
             "were removed for good."
         )
+        if numerics > 1:
+            sentences.append(
+                "So were species on a decline that never ends, and runs that passed close to the threshold "
+                "were integrated again more finely."
+            )
         horizon = solver.get("horizon")
         sentences.append(
             f"Each run was followed until time {label_text(horizon)}." if horizon else STOPPING_RULE
