@@ -21,7 +21,8 @@ from foodsweep.errors import InputError, NoWebError
 from foodsweep.models.community import Community
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.plan import Plan
-from foodsweep.sweep.run.replaying import as_dataset, checked_job
+from foodsweep.sweep.run.datasets import as_dataset
+from foodsweep.sweep.run.replaying import checked_job
 
 TABLES = ("species", "links", "jacobian")
 BY_SPECIES = ("trophic_level", "mass", "initial_biomass", "biomass", "mean_biomass", "extinction_time")
