@@ -22,6 +22,7 @@ COMMANDS = (
     "status",
     "merge",
     "query",
+    "sensitivity",
     "plot",
     "report",
     "export",

@@ -1,6 +1,7 @@
 """Compute one replicate of a store again, and show or draw it."""
 
 import argparse
+import sys
 
 from foodsweep.cli.shared import add_allow_code
 from foodsweep.core.files import replacing
@@ -25,6 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from foodsweep.core.tables import write_table
     from foodsweep.sweep.run.replaying import replay
 
     labels = {"replicate": args.replicate}
@@ -54,7 +56,7 @@ def execute(args: argparse.Namespace) -> int:
     table = dataset[by_species].drop_vars(
         [name for name, values in dataset.coords.items() if not values.dims]
     )
-    print(table.to_dataframe().to_string(float_format="{:.6g}".format))
+    write_table(table.to_dataframe().reset_index(), sys.stdout)
     if args.out:
         with replacing(args.out) as draft:  # made in memory, as HDF5 crashes on a full disk
             draft.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
