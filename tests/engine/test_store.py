@@ -53,8 +53,11 @@ def test_plain_xarray_and_zarr_read_it_without_a_warning_also_after_growth(store
 def test_it_describes_itself(store):
     cube = serial(store, *SMALL)
     assert cube.outcome.dtype == np.int8
-    assert cube.outcome.flag_meanings == "pending steady oscillating unsettled collapsed no_web failed static"
-    assert cube.outcome.flag_values == list(range(8))
+    assert (
+        cube.outcome.flag_meanings
+        == "pending steady oscillating unsettled collapsed no_web failed static skipped"
+    )
+    assert cube.outcome.flag_values == list(range(9))
     assert all(
         variable.attrs["long_name"] and variable.attrs["units"] for variable in cube.variables.values()
     )

@@ -13,12 +13,12 @@ from foodsweep.sweep.batch import RowPacker
 
 
 def dataset_of(community: Community, schema: Schema, measured: Mapping[str, Any]) -> xr.Dataset:
-    dataset = _as_dataset(community)
+    dataset = as_dataset(community)
     _add_metrics(dataset, schema, measured)
     return dataset
 
 
-def _as_dataset(community: Community) -> xr.Dataset:
+def as_dataset(community: Community) -> xr.Dataset:
     web, run = community.web, community.run
     species = np.arange(web.richness)
     # Nutrients follow the species in the matrix, and are numbered -1, -2, …
