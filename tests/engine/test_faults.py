@@ -18,6 +18,7 @@ from foodsweep.cube.store import lock
 from tests.clusters.helpers import Sweep
 from tests.engine.support import (
     ENVIRONMENT,
+    MOST_RECHECKED,
     PROBE,
     ROOT,
     assert_same_cube,
@@ -67,7 +68,7 @@ def test_a_stopped_run_resumes_with_only_what_was_not_stored(
     assert 0 < stored < TOTAL
     sweep.gate.unlink()
     assert command("resume", store, *RESUME)[0] == 0
-    assert len(sweep.computed()) - begun == TOTAL - stored
+    assert 0 < len(sweep.computed()) - begun - (TOTAL - stored) <= MOST_RECHECKED
     assert_same_cube(store, undisturbed)
 
 

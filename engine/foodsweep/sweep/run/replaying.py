@@ -15,6 +15,7 @@ from foodsweep.errors import InputError, NoWebError, unknown
 from foodsweep.models.community import Community
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.config.values import as_number
+from foodsweep.sweep.plan.planning import PlannedSweep
 from foodsweep.sweep.run import changes
 from foodsweep.sweep.run.datasets import dataset_of
 from foodsweep.sweep.run.launch import Location, stored_job
@@ -23,10 +24,7 @@ from foodsweep.sweep.run.launch import Location, stored_job
 def replay(location: Location, labels: Mapping[str, Any], allow_code: bool) -> tuple[Community, xr.Dataset]:
     store = Store.open(location)
     *cell, replicate = _position(store.schema, labels)
-    job = stored_job(store, allow_code=allow_code)
-    changes.refuse_other_experiment(store, job)
-    if notice := changes.numerics_notice(store):
-        print(notice, file=sys.stderr)
+    job = checked_job(store, allow_code)
     pipeline, streams = job.plan.prepare(cell)
     try:
         with one_blas_thread():
@@ -38,6 +36,15 @@ def replay(location: Location, labels: Mapping[str, Any], allow_code: bool) -> t
     dataset = dataset_of(community, job.plan.schema, measured)
     place = store.schema.describe(int(np.ravel_multi_index((*cell, replicate), store.schema.shape)))
     return community, dataset.assign_coords(place)
+
+
+def checked_job(store: Store, allow_code: bool) -> PlannedSweep:
+    """The store's sweep, unless its code has changed. Other numerics are said."""
+    job = stored_job(store, allow_code=allow_code)
+    changes.refuse_other_experiment(store, job)
+    if notice := changes.numerics_notice(store):
+        print(notice, file=sys.stderr)
+    return job
 
 
 def _position(schema: Schema, labels: Mapping[str, Any]) -> list[int]:
