@@ -29,12 +29,14 @@ def printed_command(text):
 def test_a_change_that_no_digest_sees_is_refused(command, store, monkeypatch):
     serial(store, *SWEEP)
     before = files_of(store)
+    assert command("replay", store, "scale=1", "--allow-code")[2] == ""
     monkeypatch.setattr(SCRIPT, "model", lambda draw: 1.001)
     for change in ("replicates=7", "grid.scale=[1,2,3]", "metrics=[reactivity,species]"):
         status, _, err = command("resume", store, change, "--allow-code")
         assert status == 2
         assert "holds other results than this run gives: at scale=" in err
         assert files_of(store) == before
+    assert "holds other results" in command("replay", store, "scale=1", "--allow-code")[2]
 
     assert command("resume", store, "replicates=7", "--allow-code", "--accept-new-numerics")[0] == 0
     assert "reactivity" in json.loads(foodsweep.open(store).provenance)[-1]["accepted_difference"]

@@ -11,6 +11,8 @@ from foodsweep.cube.store.regridding import Regridded
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Schema
 from foodsweep.numerics.arrays import Ints
+from foodsweep.sweep.batch import Batch, compute_rows, this_machine
+from foodsweep.sweep.plan import Plan
 
 _FEWEST, _MOST = 2, 8
 _BLOCKS_SEARCHED, _CANDIDATES_A_BLOCK = 64, 256
@@ -48,6 +50,15 @@ class Recheck:
         computed = Replicates.joined(self._computed, self._schema)
         names = list(self._store.schema.columns)
         return first_difference(self.stored, computed, self._schema, names, is_one_machine(runs))
+
+
+def difference_here(store: Store, plan: Plan) -> str:
+    """The smallest recheck, in this process."""
+    recheck = Recheck(store, 0, plan.schema)
+    if not len(numbers := recheck.stored.numbers):
+        return ""
+    recheck.add(numbers, compute_rows(plan, Batch(numbers))[0].packed(plan.schema))
+    return recheck.difference([this_machine()])
 
 
 def is_one_machine(runs: list[dict[str, Any]]) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from foodsweep.core.components import Parameter
+from foodsweep.core.text import printable
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import REPLICATE, Axis, Schema
 from foodsweep.errors import InputError, NoWebError, unknown
@@ -19,6 +20,7 @@ from foodsweep.sweep.plan.planning import PlannedSweep
 from foodsweep.sweep.run import changes
 from foodsweep.sweep.run.datasets import dataset_of
 from foodsweep.sweep.run.launch import Location, stored_job
+from foodsweep.sweep.run.rechecking import difference_here
 
 
 def replay(location: Location, labels: Mapping[str, Any], allow_code: bool) -> tuple[Community, xr.Dataset]:
@@ -39,11 +41,14 @@ def replay(location: Location, labels: Mapping[str, Any], allow_code: bool) -> t
 
 
 def checked_job(store: Store, allow_code: bool) -> PlannedSweep:
-    """The store's sweep, unless its code has changed. Other numerics are said."""
+    """The store's sweep, unless its code has changed. It says so if the sweep gives other results today."""
     job = stored_job(store, allow_code=allow_code)
     changes.refuse_other_experiment(store, job)
     if notice := changes.numerics_notice(store):
         print(notice, file=sys.stderr)
+    elif not changes.is_mixed(store) and (difference := difference_here(store, job.plan)):
+        text = f"{store.storage.location} holds other results than are computed here: {difference}."
+        print(printable(f"Warning: {text} What follows may not be what the cube rests on."), file=sys.stderr)
     return job
 
 
