@@ -109,7 +109,7 @@ def test_a_bad_target_is_refused(cube, tmp_path, name, message):
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["store", "zarr.json"]
 
 
-def test_species_have_their_names_and_no_padding(tmp_path):
+def test_species_have_their_names_and_no_padding(tmp_path, capsys):
     species = {"a": ["alga", "snail"], "b": ["kelp", "urchin", "otter"]}
     for label, names in species.items():
         links = pd.DataFrame({"consumer": names[1:], "resource": names[:-1]})
@@ -123,6 +123,20 @@ def test_species_have_their_names_and_no_padding(tmp_path):
         rows = read(tmp_path / name)
         assert (len(rows), dict(zip(rows.species, rows.species_trophic_level, strict=True))) == (5, levels)
         assert rows.species_index.tolist() == [0, 1, 0, 1, 2]
+    capsys.readouterr()
+    main(
+        [
+            "query",
+            str(tmp_path / "a.zarr"),
+            "species_trophic_level",
+            "--by",
+            "path,species",
+            "--format",
+            "csv",
+        ]
+    )
+    means = pd.read_csv(io.StringIO(capsys.readouterr().out), index_col="species_name").dropna()
+    assert means.species_trophic_level_mean.to_dict() == levels
     cube.foodsweep.export(tmp_path / "b.nc", "species_trophic_level")
     with xr.open_dataset(tmp_path / "b.nc") as grid:
         assert grid.species_count.values.ravel().tolist() == [2, 3]

@@ -276,3 +276,24 @@ def test_cycles_are_drawn_in_linear_time_and_cannibals_with_a_ring():
     assert (end.get_xscale(), np.ptp(end.lines[0].get_xdata())) == ("linear", pytest.approx(80, abs=1))
     assert len({tuple(drawn.get_color()) for drawn in end.lines}) == 3
     assert drawn_web.lines[0].get_ydata().tolist() == [web.trophic_levels[2]]
+
+
+def test_panels_that_lack_a_series_keep_their_own_legends(cube):
+    cube = cube.assign(y=cube.persistence.where((cube.web == "niche") | (cube.richness > 10)))
+    axes = plot(cube, "y", "histogram", by="richness", panels="web").axes
+    assert [[text.get_text() for text in ax.get_legend().texts] for ax in axes] == [
+        ["10", "20", "30"],
+        ["20", "30"],
+    ]
+
+
+def test_replicates_that_have_not_run_are_no_category(cube):
+    ax = line(cube, "persistence", "outcome")
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["steady", "oscillating", "failed"]
+    assert f"{int((cube.outcome == 0).sum())} pending" in small_print(ax)
+
+
+def test_a_size_without_room_for_the_data_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no room"):
+        save(plot(flat_cube(leading_real=[1, 2]), size="30x30", font_size=30), tmp_path / "a.png")
+    assert not list(tmp_path.iterdir())

@@ -1,6 +1,7 @@
 """List the shipped sweeps, and the components with their parameters and sources."""
 
 import argparse
+import shutil
 from collections.abc import Iterator
 from typing import Any
 
@@ -56,7 +57,7 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.core.components import parameters_of
 
     console = Console(markup=False, highlight=False, emoji=False)
-    console.width = console.width if console.is_terminal else 160
+    console.width = shutil.get_terminal_size(fallback=(160, 24)).columns
     known = ["sweeps", *GROUPS, *(name for group in GROUPS for name in catalog.names(group))]
     if args.name is not None and args.name not in known:
         raise unknown("name", args.name, known)

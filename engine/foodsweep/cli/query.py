@@ -57,6 +57,7 @@ def execute(args: argparse.Namespace) -> int:
         raise InputError("--stat and --denominator are for summaries, not for --against or --null-test.")
 
     from foodsweep.core.tables import WRITERS
+    from foodsweep.cube.export import RANKED, species_names
     from foodsweep.cube.opening import open_cube
     from foodsweep.cube.query.summary import summarize
     from foodsweep.cube.query.terms import flags_of, listed, term
@@ -75,6 +76,8 @@ def execute(args: argparse.Namespace) -> int:
             no_effect("--confidence", "no interval was asked for, which --stat ci does")
         if args.denominator and not flagged.keys() - {"outcome"}:
             no_effect("--denominator", "it is for shares of a variable that can be missing, such as verdict")
+    if "species" in frame.attrs["by"] and not {*variables} & {*RANKED}:
+        _name_species(frame, species_names(cube))
     WRITERS[args.format](_for_reading(frame, flagged) if args.format == "table" else frame, sys.stdout)
     for sentence in frame.attrs["remarks"]:
         remark(sentence)
@@ -84,6 +87,13 @@ def execute(args: argparse.Namespace) -> int:
     if frame.pending.any():
         remark("The sweep is not finished: pending replicates are left out.")
     return 0
+
+
+def _name_species(frame: "pd.DataFrame", names: "xr.DataArray | None") -> None:
+    """Add the species' names, if the groups keep the webs apart."""
+    if names is not None and set(names.dims) <= {*frame.attrs["by"]}:
+        found = [names.sel({dim: row[dim] for dim in names.dims}).item() for row in frame.to_dict("records")]
+        frame.insert(len(frame.attrs["by"]), "species_name", found)
 
 
 def _tests(

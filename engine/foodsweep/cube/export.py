@@ -124,6 +124,7 @@ def species_names(cube: xr.Dataset) -> xr.DataArray | None:
     # May's matrices take only their size from a web.
     model = cube.coords.get("model", xr.DataArray(record(cube, "config", {}).get("model", {}).get("name")))
     names = names.where(~_is(model, "may"), "")
+    names = names.assign_coords({dim: cube[dim] for dim in names.dims})
     return names.transpose(..., SPECIES.name).rename("species_name") if (names != "").any() else None
 
 

@@ -18,7 +18,7 @@ from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats
 from foodsweep.plots import captions, style
-from foodsweep.plots.summaries import open_axes, prepared_along, require_finite, require_only
+from foodsweep.plots.summaries import open_axes, prepared_along, require_finite, require_only, summary_to_draw
 
 MAX_POINTS = 20_000
 MAX_BINS = 1000
@@ -238,7 +238,7 @@ def box(
     quantity(cube, variable)
     x = x or next(iter(open_axes(cube, where)), None)
     levels = {"whislo": "q2.5", "q1": "q25", "med": "median", "q3": "q75", "whishi": "q97.5"}
-    frame = summarize(cube, variable, by=x, where=where, stats=levels.values())
+    frame = summary_to_draw(cube, variable, by=x, where=where, stats=levels.values())
     require_only(frame, x)
     captions.require_values(frame, frame[f"{variable}_n"], variable)
     require_finite(frame[f"{variable}_median"], f"the median of {variable}")
@@ -258,7 +258,7 @@ def box(
     )
     if has_original(cube, variable):
         twin = ORIGINAL + variable
-        medians = summarize(cube, twin, by=x, where=where, stats="median")[f"{twin}_median"]
+        medians = summarize(cube, twin, by=x, where=where, stats="median")[f"{twin}_median"][frame.index]
         edges = np.arange(len(frame) + 1) - 0.5
         ax.stairs(medians, edges, baseline=None, label="original", zorder=3, **style.ORIGINAL_LOOK)
         style.legend(ax)

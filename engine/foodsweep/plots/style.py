@@ -7,6 +7,7 @@ import os
 import re
 import string
 import textwrap
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -38,6 +39,7 @@ MAX_SERIES = 24
 SUFFIXES = (".png", ".svg", ".pdf")
 # Journals refuse Type 3 fonts. A fixed salt, and no date, make equal figures equal files.
 _SAVING: Any = {"pdf.fonttype": 42, "svg.hashsalt": "foodsweep"}
+_NO_ROOM = "constrained_layout not applied"
 _NO_DATE = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
@@ -232,5 +234,13 @@ def svg_bytes(drawing: Figure | Axes) -> bytes:
 
 
 def _write(figure: Figure, stream: IO[bytes], file_format: str) -> None:
-    with mpl.rc_context(_SAVING):
-        figure.savefig(stream, format=file_format, dpi=300, metadata=_NO_DATE[file_format])
+    with mpl.rc_context(_SAVING), warnings.catch_warnings():
+        warnings.filterwarnings("error", _NO_ROOM)
+        try:
+            figure.savefig(stream, format=file_format, dpi=300, metadata=_NO_DATE[file_format])
+        except UserWarning as warning:
+            if _NO_ROOM not in str(warning):
+                raise
+            raise InputError(
+                "The labels leave no room for the data. Choose a larger size, a smaller font or fewer panels."
+            ) from None

@@ -106,7 +106,7 @@ def line(
         raise unknown(f"interval for a {'share' if is_share else stat}", interval, allowed)
     needed, meaning = INTERVALS[interval]
     grouping: dict[str, Any] = {"by": [x, *listed(by)], "where": where, "denominator": denominator}
-    frame = summarize(cube, variable, stats=[stat, *needed, "min"], **grouping)
+    frame = summary_to_draw(cube, variable, stats=[stat, *needed, "min"], **grouping)
     n = frame[f"{variable}_n"]
     captions.require_values(frame, n, variable)
     require_finite(frame[column], column)
@@ -150,6 +150,20 @@ def limits_of(array: xr.DataArray, least: float) -> tuple[float, float]:
     if least < 0 or units.startswith("1/time") or re.search(r"\b(change|skewness|sign|log10)\b", meaning):
         return -np.inf, np.inf
     return 0, 1 if meaning.startswith("share") else np.inf
+
+
+def summary_to_draw(cube: xr.Dataset, variable: str, **options: Any) -> pd.DataFrame:
+    """`summarize`, without the groups that a flag variable gives to replicates that have not run."""
+    frame = summarize(cube, variable, **options)
+    is_idle = frame.replicates.eq(0) & frame[frame.attrs["by"]].isin(["undefined", "pending", "skipped"]).any(
+        axis=1
+    )
+    if is_idle.all():
+        return frame
+    drawn = frame[~is_idle].copy()
+    for name in {"pending", "skipped"} & {*frame}:
+        drawn.loc[drawn.index[0], name] += frame[name][is_idle].sum()
+    return drawn
 
 
 def require_finite(values: Any, what: str) -> None:
@@ -289,7 +303,7 @@ def heatmap(
     if x == y:
         raise InputError(f"A heat map needs two different axes, not {x} twice.")
     column, title = _plotted(cube, variable, stat, flag, where)
-    frame = summarize(cube, variable, by=[y, x], where=where, stats=stat, denominator=denominator)
+    frame = summary_to_draw(cube, variable, by=[y, x], where=where, stats=stat, denominator=denominator)
     require_only(frame, x, y)
     (across, x_labels), (up, y_labels) = (
         pd.factorize(frame[name], sort=is_numeric(frame[name].to_numpy())) for name in (x, y)
@@ -366,7 +380,7 @@ def shares(
         raise unknown("flag variable", variable, [name for name in cube.data_vars if flags_of(cube[name])])
     x = x or next(iter(open_axes(cube, where)), None)
     extended = cube.assign(shown=_flag_or_outcome(cube, variable))
-    frame = summarize(extended, "shown", by=x, where=where, denominator="finished")
+    frame = summary_to_draw(extended, "shown", by=x, where=where, denominator="finished")
     require_only(frame, x)
     n = frame.shown_n
     captions.require_values(frame, n, variable)
