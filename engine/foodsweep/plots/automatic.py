@@ -111,7 +111,7 @@ def plot(
             KINDS[kind](cube, variable, where=part.where, ax=ax, **part.options, **shared)
         if len(parts) > 1:
             # Series take their colors in turn, so one legend would be wrong where a panel lacks one.
-            series = {tuple(ax.get_legend_handles_labels()[1]) for ax in grid}
+            series = {tuple(ax.get_legend_handles_labels()[1]) for ax in grid if ax.get_legend()}
             own_legends = len(series) > 1 and kind != "shares"
             scale = color_scale(grid, bool(options.get("log"))) if kind == "heatmap" else []
             _unite(figure, grid, [part.heading for part in parts], scale, notes, own_legends)
