@@ -21,6 +21,7 @@ def quick(monkeypatch):
     monkeypatch.setenv("FOODSWEEP_QUICK", "1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_it_runs_and_draws(name, tmp_path, request, monkeypatch):
     assert not any(cell.get("outputs") for cell in nbformat.read(NOTEBOOKS[name], as_version=4).cells)
@@ -30,6 +31,7 @@ def test_it_runs_and_draws(name, tmp_path, request, monkeypatch):
     assert any("image/png" in output.get("data", {}) for output in outputs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NEED_DATA)
 def test_without_its_data_it_says_where_to_get_it(name, tmp_path, monkeypatch):
     monkeypatch.delenv("FOODSWEEP_DATA", raising=False)

@@ -89,6 +89,7 @@ def test_a_killed_run_resumes_and_keeps_out_a_second_writer(s3, tmp_path):
     sweep.assert_complete()
 
 
+@pytest.mark.slow
 def test_growing_and_querying_match_a_local_store(s3, tmp_path):
     store, larger = "s3://cubes/a folder/grown [1].zarr", ["grid.scale=[1,2,3]", "replicates=30"]
     assert serial(store, *PROBE, "grid.scale=[1,3]", "replicates=20").sizes["scale"] == 2
@@ -101,6 +102,7 @@ def test_growing_and_querying_match_a_local_store(s3, tmp_path):
     assert (answer.returncode, answer.stdout, answer.stderr) == (0, expected.stdout, expected.stderr)
 
 
+@pytest.mark.slow
 def test_damage_is_reported_and_recomputed(s3):
     store = "s3://cubes/damaged.zarr"
     whole = serial(store, *PROBE, "replicates=20")
@@ -113,6 +115,7 @@ def test_damage_is_reported_and_recomputed(s3):
     assert s3.cli("status", store, "--verify").returncode == 0
 
 
+@pytest.mark.slow
 def test_a_missing_bucket_is_named_and_not_made(s3):
     ended = s3.cli("run", "base", *PROBE, "cluster=serial", "--out", "s3://absent/cube.zarr")
     assert ended.returncode == 2

@@ -14,7 +14,7 @@ NAN = np.nan
 
 
 def test_every_format_has_a_fixture():
-    assert {path.name for path in FIXTURES.iterdir()} == {
+    assert {path.name for path in FIXTURES.glob("*.zarr")} == {
         f"format-{n + 1}.zarr" for n in range(FORMAT_VERSION)
     }
 

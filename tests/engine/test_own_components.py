@@ -39,6 +39,7 @@ def test_each_example_is_short():
     assert max(text.count("\n") for text in EXAMPLES.values()) < 30
 
 
+@pytest.mark.slow
 def test_the_yaml_example_runs_on_workers_from_another_folder(folder, tmp_path_factory):
     elsewhere = tmp_path_factory.mktemp("elsewhere")
     finished = cli("run", folder / "own.yaml", cwd=elsewhere)
@@ -50,11 +51,13 @@ def test_the_yaml_example_runs_on_workers_from_another_folder(folder, tmp_path_f
     assert_same_cube(foodsweep.run("own.yaml", ["cluster=serial"]), cube)
 
 
+@pytest.mark.slow
 def test_the_python_example(folder):
     printed = subprocess.check_output([sys.executable, "script.py"], text=True)
     assert printed == "[-0.5 -1. ]\n"  # an antisymmetric matrix, shifted by the damping
 
 
+@pytest.mark.slow
 def test_the_equation_and_null_model_examples(folder):
     overrides = ["model._target_=ivlev.Ivlev", "null_model._target_=transposed.Transposed", "web.richness=8"]
     cube = foodsweep.run("base", [*overrides, "replicates=6", "cluster=serial"]).load()
@@ -62,6 +65,7 @@ def test_the_equation_and_null_model_examples(folder):
     np.testing.assert_allclose(cube.leading_real, cube.original_leading_real, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_notebooks_classes_reach_the_workers(folder):
     run = """
 sweep = {"web": Layered(), "model": Signs(damping=2), "replicates": 5, "metrics": ["stability"]}

@@ -21,6 +21,7 @@ def dynamic_store(tmp_path_factory):
     return store
 
 
+@pytest.mark.slow
 def test_workers_give_the_serial_cube(dynamic_store, store):
     assert_same_cube(foodsweep.run("base", [*DYNAMIC, "cluster.workers=2"], out=store), dynamic_store)
 

@@ -2,16 +2,15 @@ import numpy as np
 import pytest
 
 from foodsweep.models.community import MatrixView
-from foodsweep.numerics.eigenvalues import spectrum_of
 from tests.metrics.communities import community_of
 
 CHAIN = [[-2, -4, 0], [1, -0.5, -3], [0, 2, -4]]
 
 
 def test_rows_are_divided_by_the_size_of_their_diagonal():
-    scaled = MatrixView(scale_rows=True).apply(
-        community_of(CHAIN, known_eigen=spectrum_of(np.array(CHAIN, float)))
-    )
+    community = community_of(CHAIN)
+    assert community.eigenvalues.sum() == pytest.approx(np.trace(CHAIN))  # which must not be carried over
+    scaled = MatrixView(scale_rows=True).apply(community)
     np.testing.assert_equal(scaled.matrix, [[-1, -2, 0], [2, -1, -6], [0, 0.5, -1]])
     assert scaled.eigenvalues.sum() == pytest.approx(-3)
 

@@ -181,6 +181,7 @@ def test_a_tree_has_the_spectrum_of_its_pairs_geometric_means(seed, size, reach,
     assert distance(found, 1j * np.linalg.eigvalsh(1j * even)) < 1e-12 * abs(even).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_chain_with_a_few_more_links_equals_high_precision(seed):
     rng, matrix = np.random.default_rng(seed), chain(22, -0.01)

@@ -180,6 +180,7 @@ def read_or_refuse(path, **options):
             analyze(web, efficiency=0.2 if web.efficiencies is None else None, metrics=["stability"])
 
 
+@pytest.mark.slow
 @settings(max_examples=800, suppress_health_check=list(HealthCheck))
 @given(st.sampled_from(SAMPLES), st.integers(0, 3), st.lists(EDITS, min_size=1, max_size=4), OPTIONS)
 def test_an_edited_file_gives_a_result_or_a_clear_error(tmp_path_factory, files, which, edits, options):

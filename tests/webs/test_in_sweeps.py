@@ -45,6 +45,7 @@ def test_degree_and_producers_can_follow_richness(tmp_path):
     assert (abs(cube.links / cube.richness**1.4 - 1) <= 0.05).all()
 
 
+@pytest.mark.slow
 def test_correlations_across_the_published_webs(data, tmp_path):
     table = johnson.gather_webs(data / "webs", tmp_path / "webs")
     webs = ["web=file", f"web.path={tmp_path / 'webs'}", "grid.efficiency=[0.2]"]
