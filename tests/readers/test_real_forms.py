@@ -154,6 +154,14 @@ def test_a_stored_web_without_the_shares_of_detritus_keeps_its_streams_and_has_n
     assert np.isnan(stored.weighted_trophic_levels).all()
 
 
+def test_a_dropped_self_link_that_lowers_a_weighted_level_is_said(capsys):
+    links = {"consumer": ["worm", "worm", "bird"], "resource": ["mud", "worm", "worm"], "flux": [1, 1, 1]}
+    species = {"name": ["mud", "worm", "bird"], "dead": [1, 0, 0]}
+    kept, left = (read_web(links, species_table=species, keep_nonliving=keep) for keep in (True, False))
+    assert [by_name(web, "weighted_trophic_levels")["worm"] for web in (kept, left)] == pytest.approx([3, 2])
+    assert "weighted trophic levels are lower (--keep-nonliving keeps it): worm" in capsys.readouterr().err
+
+
 def test_weighted_levels_are_unknown_only_where_no_chain_ends():
     links = {"consumer": [*"abcdd"], "resource": [*"bapac"], "flux": [1, 1, 1, 1, 1]}
     levels = by_name(read_web(links), "weighted_trophic_levels")

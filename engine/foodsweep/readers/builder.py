@@ -265,6 +265,11 @@ def tidied(web: Web, reading: Reading) -> Web:
     # No trophic level solves s = 1 + s.
     if (closed := web.adjacency.diagonal() & (web.adjacency.sum(axis=1) == 1)).any():
         reading.note("dropped the self-link of species that eat nothing else in the web", web.named(closed))
+        if web.nonliving_shares is not None and (lowered := closed & (web.nonliving_shares > 0)).any():
+            remedy = "--keep-nonliving keeps it"
+            reading.note(
+                f"without that link, weighted trophic levels are lower ({remedy})", web.named(lowered)
+            )
         web = keeping_links(web, web.adjacency & ~np.diag(closed))
     if not web.links:
         raise reading.error("no link between two living species is left.")
