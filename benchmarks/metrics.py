@@ -14,7 +14,7 @@ from foodsweep.core import catalog
 from foodsweep.core.streams import Streams
 from foodsweep.models.community import Community
 from foodsweep.numerics.eigenvalues import largest_symmetric_eigenvalue, spectrum_of
-from foodsweep.pipeline.replicates import Pipeline
+from foodsweep.pipeline.replicates import Pipeline, Replicate, compute
 
 CASES = {
     "random_strengths": (10, 20, 50, 100, 200, 500),
@@ -25,8 +25,7 @@ ROUNDS = 7
 
 
 def whole_replicates(pipeline: Pipeline, streams: Streams, count: int) -> None:
-    for replicate in range(count):
-        pipeline.run(streams, replicate)
+    compute(Replicate(pipeline, streams, number) for number in range(count))
 
 
 def numpy_eigenvalues(matrices: list[tuple[np.ndarray, ...]]) -> None:

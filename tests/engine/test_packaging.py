@@ -40,6 +40,7 @@ def site(tmp_path_factory):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 def test_a_type_checker_follows_a_users_program_into_the_wheel(site, tmp_path):
     program = shutil.copy(ROOT / "tests" / "engine" / "users_program.py", tmp_path)
     environment = {**os.environ, "PYTHONPATH": str(site)}
