@@ -152,7 +152,7 @@ def test_an_axis_can_be_given_in_any_of_hydras_ways(form):
 @given(st.integers(-500, 500), st.integers(1, 50), st.integers(0, 40))
 def test_a_range_includes_both_ends_without_rounding_noise(start, step, count):
     written = {"from": start / 100, "to": (start + step * count) / 100, "step": step / 100}
-    assert axis_values("x", written) == [(start + step * index) / 100 for index in range(count + 1)]
+    assert axis_values(written) == [(start + step * index) / 100 for index in range(count + 1)]
 
 
 @given(st.floats(1, 100), st.floats(-2, 2))

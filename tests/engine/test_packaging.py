@@ -61,6 +61,7 @@ def test_a_wheel_runs_from_an_unrelated_folder(site, tmp_path):
     command = site / "bin" / "foodsweep"
     small = ["~grid.mass_ratio", "model=may", "metrics=[]", "replicates=2", "cluster=serial"]
     assert "Done: 10 replicates" in run(command, "run", "quickstart", *small)
+    assert "Copied" in run(command, "examples", "copied") and (tmp_path / "copied" / "pond.csv").exists()
     run(command, "report", "quickstart.zarr", "--out", "report.html")
     assert (tmp_path / "report.html").stat().st_size
 

@@ -11,6 +11,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
+from foodsweep.cli.completion import complete
 from foodsweep.cli.shared import SingleValue
 from foodsweep.core.text import printable
 from foodsweep.errors import IncompleteRunError, InputError
@@ -29,6 +30,9 @@ COMMANDS = (
     "replay",
     "analyze",
     "list",
+    "examples",
+    "schema",
+    "completion",
 )
 _EPILOG = "Exit status: 0 done, 1 incomplete, 2 bad input (nothing written), 130 interrupted."
 
@@ -84,5 +88,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         command.register("action", None, SingleValue)
         module.configure(command)
         command.set_defaults(execute=module.execute)
+    if "_ARGCOMPLETE" in os.environ:
+        complete(parser, commands.choices)
     # Overrides may stand before or after the flags.
     return command.parse_intermixed_args(arguments[1:]) if chosen else parser.parse_args(arguments)

@@ -1,6 +1,7 @@
 """Run a sweep. Run again, it resumes, and computes only what is new."""
 
 import argparse
+import json
 import sys
 from typing import TYPE_CHECKING
 
@@ -51,6 +52,8 @@ def _describe(job: "PlannedSweep", done: int) -> None:
         labels = [str(label) for label in axis.labels]
         shown = labels if len(labels) <= 30 else [*labels[:10], "…", *labels[-3:]]
         print(f"axis {axis.name} ({len(labels)}): {', '.join(shown)}")
+    for name, factor in job.plan.grid.sample.factors.items():
+        print(f"sample {name} ({job.plan.grid.sample.design}): {json.dumps(factor.written)}".replace('"', ""))
     print(f"variables: {', '.join(schema.columns)}")
     cells = schema.total // schema.replicates
     print(
@@ -67,5 +70,7 @@ def _describe(job: "PlannedSweep", done: int) -> None:
     print(f"Estimated time: {duration(seconds / workers)} on {workers} cores ({duration(seconds)} of CPU)")
     files = schema.block_count * (len(schema.variables) + 1) + len(schema.variables) + 2 * len(schema.dims)
     print(f"Estimated size: {pilot.bytes_each * schema.total / 1e6:,.1f} MB in about {files:,} files")
+    if job.targets:
+        print("With precision, time and size are upper limits: a cell stops once it is precise enough.")
     if pilot.failures:
         print(f"{len(pilot.failures)} of the pilot's replicates failed: {pilot.failures[0]}")

@@ -95,6 +95,15 @@ class Pipeline:
         others = (metric for metric in self.metrics if not any(metric is each for each in self.batch_metrics))
         return sorted(others, key=lambda metric: not _is_built_in(type(metric)))
 
+    def with_parts(self, **parts: Any) -> "Pipeline":
+        """A copy with other components. What follows from the metrics alone is not worked out again."""
+        changed = dataclasses.replace(self, **parts)
+        if "metrics" not in parts:
+            known = vars(changed)
+            known["batch_metrics"], known["batch_key"] = self.batch_metrics, self.batch_key
+            known["single_metrics"] = self.single_metrics
+        return changed
+
     def community(self, streams: Streams, replicate: int, record: bool = False) -> Community:
         """The replicate's community before any null model. Raises NoWebError if no draw is accepted."""
         streams.seek(replicate)

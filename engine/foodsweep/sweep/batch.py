@@ -19,7 +19,7 @@ from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.compiling import processor_name
 from foodsweep.pipeline import replicates as one_path
 from foodsweep.sweep.blas import one_blas_thread
-from foodsweep.sweep.plan import Plan
+from foodsweep.sweep.plan.grid import CellPlan, Plan
 from foodsweep.sweep.watchdog import within
 
 _LONGEST_MESSAGE = 500
@@ -104,7 +104,9 @@ def given_up(plan: Plan, batch: Batch, before: list[Replicates]) -> tuple[list[R
 
 
 def failed(plan: Plan, number: int, message: str) -> Replicates:
-    return Replicates(np.array([number]), failed_row(plan.schema)[None, :], {number: message})
+    replicates = Replicates(np.array([number]), failed_row(plan.schema)[None, :], {number: message})
+    plan.fill_sampled(replicates.numbers, replicates.values)
+    return replicates
 
 
 def compute_rows(plan: Plan, batch: Batch) -> tuple[Replicates, float]:
@@ -124,6 +126,7 @@ def _filled(plan: Plan, numbers: Ints, until: float) -> Replicates:
     for position, measured in results.singles:
         packer.pack(measured, values[position])
     values[list(results.errors)] = failed_row(plan.schema)
+    plan.fill_sampled(numbers[: len(values)], values)
     packer.round_counts(values)
     messages = {
         numbers.item(position): f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
@@ -133,18 +136,23 @@ def _filled(plan: Plan, numbers: Ints, until: float) -> Replicates:
 
 
 def _prepared(plan: Plan, numbers: Ints, until: float) -> Iterator[one_path.Replicate | BaseException]:
-    ready = -1
-    for number in numbers.tolist():
-        cell, replicate = divmod(number, plan.schema.replicates)
+    cells, replicates = np.divmod(numbers, plan.schema.replicates)
+    ready, stream_numbers = -1, plan.grid.sample.stream_numbers(replicates).tolist()
+    for position, cell in enumerate(cells.tolist()):
         try:
             if cell != ready:
-                (pipeline, streams), ready = plan.prepare(plan.cell(cell)), cell
+                planned = CellPlan(plan, plan.cell(cell))
+                drawn, ready = (
+                    iter(planned.drawn(replicates[position : cells.searchsorted(cell, "right")])),
+                    cell,
+                )
+            pipeline = planned.pipeline_at(next(drawn))
         except (MemoryError, OSError):
             raise
         except (Exception, SystemExit) as error:
             yield error
         else:
-            yield one_path.Replicate(pipeline, streams, replicate)
+            yield one_path.Replicate(pipeline, planned.streams, stream_numbers[position])
         if time.perf_counter() >= until:
             return
 

@@ -1,6 +1,8 @@
 """From a sweep's name, file or mapping to one plain config, through Hydra's compose API."""
 
+import copy
 import dataclasses
+import functools
 import os
 import threading
 import warnings
@@ -11,7 +13,6 @@ from typing import Any, cast
 
 import hydra
 import numpy as np
-import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
@@ -21,12 +22,15 @@ from omegaconf.errors import OmegaConfBaseException
 from foodsweep.core import catalog
 from foodsweep.core.components import Component
 from foodsweep.errors import InputError, unknown
-from foodsweep.sweep.config.overrides import CHOSEN_GROUPS, apply_overrides
-from foodsweep.sweep.config.yaml_files import read_yaml
+from foodsweep.sweep.config.overrides import CHOSEN_GROUPS, apply_overrides, replaced_overrides
+from foodsweep.sweep.config.yaml_files import MAX_BYTES, MAX_VALUES, interpolated, read_yaml, too_large
 from foodsweep.webs.web import Web
 
 Sweep = str | os.PathLike[str] | Mapping[str, Any]
 
+_GROUPS = (*CHOSEN_GROUPS, "solver")
+_IDENTITY = {"name", "_target_"}
+_MOST_PARENTS = 20
 _PRIMARY = "_foodsweep_sweep"
 _HYDRA_IN_USE = threading.Lock()
 
@@ -38,6 +42,7 @@ class PythonObjects:
     classes: dict[str, type[Component]] = dataclasses.field(default_factory=dict)
     fields: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)  # values that are not plain
     webs: list[Web] = dataclasses.field(default_factory=list)
+    _values: int = 0
 
     def extract(self, config: Mapping[str, Any]) -> dict[str, Any]:
         """The config in plain types."""
@@ -53,10 +58,13 @@ class PythonObjects:
         return dict(self._plain(config))
 
     def _plain(self, value: Any) -> Any:
+        self._values += value.size if isinstance(value, np.ndarray) else 1
+        if self._values > MAX_VALUES:
+            raise too_large("The sweep")
         if isinstance(value, Component) or (isinstance(value, type) and issubclass(value, Component)):
             return self._node(value)
         if isinstance(value, Mapping):
-            return {key: self._plain(item) for key, item in value.items()}
+            return {str(key): self._plain(item) for key, item in value.items()}
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()
         if isinstance(value, list | tuple | range):
@@ -81,7 +89,13 @@ class PythonObjects:
         }
         if catalog.name_of(target) is None:
             self.classes[target] = kind
-            self.fields[target] = {name: value for name, value in values.items() if name not in plain}
+            fields = {name: value for name, value in values.items() if name not in plain}
+            earlier = self.fields.setdefault(target, fields)
+            if differing := [n for n in {*earlier, *fields} if earlier.get(n) is not fields.get(n)]:
+                raise InputError(
+                    f"Two {kind.__name__} objects differ in {differing[0]}, which is not a plain value. "
+                    "Give each a class of its own."
+                )
         return {"_target_": target, **self._plain(plain)}
 
 
@@ -100,28 +114,33 @@ class Request:
     folder: Path  # where the user's own modules and webs are looked for, after the working folder
     objects: PythonObjects = dataclasses.field(default_factory=PythonObjects)
     is_stored: bool = False  # a store's own config, which spells out every default
+    notes: list[str] = dataclasses.field(default_factory=list)  # on what was typed to no effect
 
 
 def compose(sweep: Sweep, overrides: Sequence[str] = ()) -> Request:
-    objects = PythonObjects()
-    if isinstance(sweep, Mapping):
-        name, folder, written = "sweep", Path.cwd(), objects.extract(sweep)
-    else:
-        path = _find(os.fspath(sweep))
-        name, folder, written = path.stem, path.absolute().parent, read_yaml(path)
+    """The sweep on top of those that its `defaults` name, with the overrides applied."""
+    objects, name, folder = PythonObjects(), "sweep", Path.cwd()
     try:
-        config = _compose(written, folder)
+        if isinstance(sweep, Mapping):
+            written = objects.extract(sweep)
+        else:
+            path = _find(os.fspath(sweep))
+            name, folder, written = path.stem, path.absolute().parent, read_yaml(path)
+        empty = [group for group in ("web", "model") if written.get(group, "") is None]
+        notes = [f"{group} is left empty, so it keeps its default." for group in empty]
+        defaults = _Defaults()
+        written = defaults.under(written, folder)
+        config = _merged(defaults.composed(), written)
         apply_overrides(config, overrides)
-        if "${" in repr(config):
-            config = cast(dict[str, Any], OmegaConf.to_container(OmegaConf.create(config), resolve=True))
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError, RecursionError) as error:
+        config = interpolated(config)
+    except (HydraException, OmegaConfBaseException, ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise
         cause = " ".join(
             str(error.__cause__ or error).split("Config search path")[0].split("full_key")[0].split()
         )
-        raise InputError(f"Cannot compose the sweep '{name}': {cause}") from None
-    return Request(name, config, folder, objects)
+        raise InputError(f"Cannot compose the sweep '{name}': {cause:.500}") from None
+    return Request(name, config, folder, objects, notes=notes + replaced_overrides(overrides))
 
 
 def _find(sweep: str) -> Path:
@@ -140,48 +159,96 @@ def _find(sweep: str) -> Path:
     raise unknown("sweep", sweep, shipped)
 
 
-def _compose(written: dict[str, Any], folder: Path) -> dict[str, Any]:
-    primary = {key: value for key, value in written.items() if value is not None or key not in CHOSEN_GROUPS}
-    primary["defaults"] = _defaults(primary.get("defaults") or [])
-    for group in CHOSEN_GROUPS:
-        if isinstance(primary.get(group), str):
-            primary[group] = {"name": primary[group]}
-    primary["hydra"] = {"searchpath": [f"file://{catalog.SWEEPS}", f"file://{folder}"]}
+class _Defaults:
+    """Follows `defaults` lists. It reads the files itself, as Hydra's reader has no limits."""
+
+    def __init__(self) -> None:
+        self._choices: dict[str, Any] = {}
+        self._registered: list[str] = []
+        self._files = self._bytes = 0
+
+    def composed(self) -> dict[str, Any]:
+        """What Hydra makes of `base` and the choices. Only configs registered with it can change."""
+        compose = _composed.__wrapped__ if self._registered else _composed
+        return copy.deepcopy(compose(tuple(self._registered), tuple(self._choices.items())))
+
+    def under(self, written: dict[str, Any], folder: Path, is_parent: bool = False) -> dict[str, Any]:
+        """The keys of a sweep, on top of those of the files that it builds on."""
+        own = {key: value for key, value in written.items() if value is not None or key not in _GROUPS}
+        own |= {group: {"name": own[group]} for group in _GROUPS if isinstance(own.get(group), str)}
+        listed = own.pop("defaults", None) or []
+        if not isinstance(listed, list) or not all(isinstance(item, str | dict) for item in listed):
+            raise InputError("defaults must be a list, such as [base, {override web: niche}, _self_].")
+        names = list(dict.fromkeys(n for n in listed if isinstance(n, str) and (is_parent or n != "_self_")))
+        layers = [own if name == "_self_" else self._parent(name, folder) for name in names]
+        choices = [choice for item in listed if isinstance(item, dict) for choice in item.items()]
+        at = names.index("_self_") if "_self_" in names else len(layers)
+        layers[at : at + 1] = [*(self._chosen(key, name, folder) for key, name in choices), own]
+        return functools.reduce(_merged, layers, {})
+
+    def _parent(self, name: str, folder: Path) -> dict[str, Any]:
+        stem = name.removesuffix(".yaml")
+        if stem == "base":
+            return {}
+        for path in (catalog.sweep_files().get(stem), folder / f"{stem}.yaml", folder / name):
+            if path and os.path.isfile(path):
+                return self.under(self._read(path), path.parent, is_parent=True)
+        self._registered.append(name)  # in Hydra's own store of configs, or else an error
+        return {}
+
+    def _chosen(self, key: str, name: Any, folder: Path) -> dict[str, Any]:
+        group = key.removeprefix("override ").strip().lstrip("/")
+        if group not in _GROUPS:
+            raise unknown("config group in defaults", group, _GROUPS)
+        if name not in catalog.names(group) and os.path.isfile(path := folder / group / f"{name}.yaml"):
+            return {group: self._read(path)}
+        self._choices[group] = name and str(name)
+        return {} if group == "solver" else {group: {"name": name or "none"}}
+
+    def _read(self, path: Path) -> dict[str, Any]:
+        self._files, self._bytes = self._files + 1, self._bytes + path.stat().st_size
+        if self._files > _MOST_PARENTS or self._bytes > MAX_BYTES // 4:
+            raise InputError(
+                f"defaults name more than {_MOST_PARENTS} files or {MAX_BYTES // 4:,} bytes, counting up to "
+                f"{path}. Do they name each other in a circle?"
+            )
+        return read_yaml(path)
+
+
+def _merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    """A copy, key by key. A range or distribution that is given whole takes nothing from the one below."""
+    merged = dict(under)
+    for key, value in over.items():
+        if isinstance(value, dict):
+            below = merged.get(key)
+            is_whole = value.keys() >= {"from", "to"} and value.keys() & {"step", "num"}
+            below = below if isinstance(below, dict) and not is_whole else {}
+            if key in _GROUPS and value.keys() & _IDENTITY:
+                below = {name: item for name, item in below.items() if name not in _IDENTITY}
+            if key == "sample":
+                below = {name: {} if name in value else item for name, item in below.items()}
+            value = _merged(below, value)
+        merged[key] = value if isinstance(value, dict) else copy.deepcopy(value)
+    return merged
+
+
+@functools.cache
+def _composed(registered: tuple[str, ...], chosen: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+    """Built-in components go by name, so that no store depends on where their classes live."""
+    defaults = ["base", *registered, "_self_", *({f"override {group}": name} for group, name in chosen)]
+    primary = {"defaults": defaults, "hydra": {"searchpath": [f"file://{catalog.SWEEPS}"]}}
     with _own_hydra():
         ConfigStore.instance().store(name=_PRIMARY, node=primary)
         composed = hydra.compose(_PRIMARY, return_hydra_config=True)
     choices = dict(composed.hydra.runtime.choices)
     config = cast(dict[str, Any], OmegaConf.to_container(composed))
     del config["hydra"]
-    for group in (*CHOSEN_GROUPS, "solver"):
-        config[group] = _by_name(group, config.get(group), choices.get(group))
+    for group in _GROUPS:
+        if choices.get(group) in catalog.names(group):
+            presets = catalog.entry(group, choices[group]).items()
+            own = dict(item for item in (config.get(group) or {}).items() if item not in presets)
+            config[group] = own if "_target_" in own or group == "solver" else {"name": choices[group], **own}
     return config
-
-
-def _defaults(listed: Any) -> list[Any]:
-    """The defaults list, completed so that every sweep rests on `base` and has the last word."""
-    if not isinstance(listed, list):
-        raise InputError("defaults must be a list, such as [base, {override web: niche}, _self_].")
-    parents = [item for item in listed if isinstance(item, str) and item != "_self_"]
-    groups = []
-    for item in listed:
-        for key, name in item.items() if isinstance(item, dict) else ():
-            group = str(key).removeprefix("override ").strip().lstrip("/")
-            if group not in (*CHOSEN_GROUPS, "solver"):
-                raise unknown("config group in defaults", group, (*CHOSEN_GROUPS, "solver"))
-            groups.append({f"override {group}": name})
-    return [*([] if "base" in parents else ["base"]), *parents, "_self_", *groups]
-
-
-def _by_name(group: str, node: Any, choice: str | None) -> Any:
-    """Built-in components go by name, so that no store depends on where their classes live."""
-    if isinstance(node, str):
-        return {"name": node}
-    if not isinstance(node, dict) or choice not in catalog.names(group):
-        return node
-    presets = catalog.entry(group, str(choice))
-    own = {key: value for key, value in node.items() if key not in presets or presets[key] != value}
-    return own if "_target_" in own or group == "solver" else {"name": choice, **own}
 
 
 @contextmanager

@@ -4,9 +4,13 @@ An expression, such as `0.25 * richness`, is arithmetic only: nothing in it is r
 """
 
 import ast
+import collections
+import contextlib
 import functools
 import math
 import operator
+import re
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
@@ -42,22 +46,28 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
 _MAX_LENGTH = 300
 
 
-def axis_values(name: str, written: Any) -> list[Any]:
-    try:
-        values = _expand(written) if isinstance(written, dict) and _is_range(written) else written
-        if isinstance(values, str) and ("," in values or "(" in values) and name != "path":
-            raise InputError(f"'{values}' is not an axis. Write {_FORMS}.")
-        values = values if isinstance(values, list) else [] if values is None else [values]
-        if not values:
-            raise InputError(f"the axis is empty. Give {_FORMS}.")
-        if len(values) > MAX_AXIS_LENGTH:
-            raise InputError(f"{len(values):,} values are more than the limit of {MAX_AXIS_LENGTH:,}.")
-    except InputError as error:
-        raise InputError(f"grid.{name}: {error}") from None
+def axis_values(written: Any, is_free_text: bool = False) -> list[Any]:
+    """The values of a list, a range or a single value. Free text, such as a path, may look like anything."""
+    values = _expand(written) if isinstance(written, dict) and _is_range(written) else written
+    if isinstance(values, str) and ("," in values or "(" in values) and not is_free_text:
+        raise InputError(f"'{values}' is not an axis. Write {_FORMS}.")
+    values = values if isinstance(values, list) else [] if values is None else [values]
+    if not values:
+        raise InputError(f"the axis is empty. Give {_FORMS}.")
+    if len(values) > MAX_AXIS_LENGTH:
+        raise InputError(f"{len(values):,} values are more than the limit of {MAX_AXIS_LENGTH:,}.")
+    for value in () if is_free_text else filter(looks_like_a_range, values):
+        raise InputError(f"'{value}' is not a number or a range. Write {_FORMS}.")
     return [_without_noise(value) if isinstance(value, float) else value for value in values]
 
 
-def axis_labels(name: str, values: Sequence[Any]) -> tuple[Any, ...]:
+def is_scenarios(written: Any) -> bool:
+    """Whether an axis is written as names, each with its own settings."""
+    settings = written.values() if isinstance(written, dict) and written else [0]
+    return all(each is None or isinstance(each, dict) for each in settings) and any(settings)
+
+
+def axis_labels(values: Sequence[Any]) -> tuple[Any, ...]:
     """The coordinate: numbers, truth values or, where kinds are mixed, text."""
     kinds = {type(value) for value in values}
     labels = tuple(values)
@@ -66,17 +76,23 @@ def axis_labels(name: str, values: Sequence[Any]) -> tuple[Any, ...]:
     elif len(kinds) > 1 or not kinds <= {bool, int, float}:
         labels = tuple("none" if value is None else str(value) for value in values)
     if len(set(labels)) < len(labels):
-        repeated = next(label for index, label in enumerate(labels) if label in labels[:index])
-        raise InputError(f"grid.{name}: the value {repeated} is repeated. List each value once.")
+        repeated = collections.Counter(labels).most_common(1)[0][0]
+        raise InputError(f"the value {repeated} is repeated. List each value once.")
     return labels
 
 
 def as_number(value: Any) -> Any:
-    """A number that was written in quotes, or the value as it is."""
-    try:
-        return float(value) if isinstance(value, str) else value
-    except ValueError:
-        return value
+    """A number that was written in quotes or with leading zeros, or the value as it is."""
+    for kind in (int, float) if isinstance(value, str) else ():
+        with contextlib.suppress(ValueError):
+            return kind(value.replace("\N{MINUS SIGN}", "-"))
+    return value
+
+
+def looks_like_a_range(value: Any) -> bool:
+    """As R, MATLAB or prose write one: 5:50, 5:5:50, 5..50, 5-50 or 5 to 50."""
+    form = r"-?[\d.]{1,20}( ?(:|\.\.|to|-|\N{EN DASH}) ?[\d.]{1,20}){1,2}"
+    return isinstance(value, str) and re.fullmatch(form, value) is not None
 
 
 def _is_range(written: dict[Any, Any]) -> bool:
@@ -121,13 +137,14 @@ def names_in(text: str) -> set[str]:
 def evaluate(text: str, values: Mapping[str, Any]) -> float:
     def value_of(node: ast.expr) -> float:
         match node:
-            case ast.Constant(value=int() | float() as number):
+            case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
                 return float(number)
-            case ast.Name(id=name) if name in values:
+            case ast.Name(id=name) if isinstance(values.get(name), int | float):
                 return float(values[name])
             case ast.Name(id=name):
+                numbers = [known for known, value in values.items() if isinstance(value, int | float)]
                 raise InputError(
-                    f"'{text}' is not a number. {unknown('name in an expression', name, values)}"
+                    f"'{text}' is not a number. {unknown('name in an expression', name, numbers)}"
                 )
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
                 return _OPERATORS[type(op)](value_of(left), value_of(right))
@@ -149,9 +166,12 @@ def evaluate(text: str, values: Mapping[str, Any]) -> float:
 def _parsed(text: str) -> ast.expr:
     if len(text) > _MAX_LENGTH:
         raise InputError(f"An expression has at most {_MAX_LENGTH} characters.")
+    if "#" in text:  # Python would drop the rest as a comment
+        raise _not_arithmetic(text)
     try:
-        return ast.parse(text.strip().replace("^", "**"), mode="eval").body
-    except (SyntaxError, ValueError):
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(text.strip().replace("^", "**"), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise _not_arithmetic(text) from None
 
 

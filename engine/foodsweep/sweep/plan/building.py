@@ -2,16 +2,18 @@
 
 import dataclasses
 import glob
+import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from foodsweep.core import catalog
 from foodsweep.core.components import Component, Parameter, parameters_of
 from foodsweep.cube.store.root import Store
-from foodsweep.cube.store.schema import REPLICATE, Axis
 from foodsweep.cube.store.stored_webs import digest_of, load_web
+from foodsweep.cube.store.schema import REPLICATE, Axis
 from foodsweep.errors import InputError, unknown
 from foodsweep.metrics.base import Metric
 from foodsweep.models.base import Model
@@ -19,14 +21,27 @@ from foodsweep.models.community import MatrixView
 from foodsweep.nulls.permutations import NullModel
 from foodsweep.sweep import user_code
 from foodsweep.sweep.config.request import PythonObjects
-from foodsweep.sweep.config.values import as_number, axis_labels, axis_values
-from foodsweep.sweep.plan.grid import PIPELINE_STAGES, Choice, Grid, KeptWeb, Stage, cells_along, reading_of
+from foodsweep.sweep.config.values import (
+    MAX_AXIS_LENGTH,
+    as_number,
+    axis_labels,
+    axis_values,
+    is_scenarios,
+    looks_like_a_range,
+)
+from foodsweep.sweep.plan.grid import PIPELINE_STAGES, Choice, Grid, KeptWeb, Stage, cells_along
+from foodsweep.sweep.plan.sampling import DESIGNS, MAX_FACTORS, Sample, factor_of
 from foodsweep.webs.source import GivenWebs, WebSource
 from foodsweep.webs.web import Web
 
+MAX_CELLS = 1_000_000
+
 _SWEEPABLE_GROUPS = {"web": "web generator", "model": "model", "null_model": "null model"}
 _BASES: dict[str, type] = {"web": WebSource, "model": Model, "null_model": NullModel, "metrics": Metric}
-Loader = Callable[[GivenWebs], list[Web]]
+_IDENTITY = {"name", "_target_"}
+
+Loader = Callable[[GivenWebs, str], list[Web]]  # from a source and its way of reading
+Scenarios = dict[str, dict[str, dict[str, Any]]]  # the settings, by axis and scenario
 
 
 @dataclasses.dataclass
@@ -40,10 +55,10 @@ class ComponentFinder:
     def choice(self, group: str, node: Any) -> Choice:
         if isinstance(node, str) or node is None:
             node = {"name": node or "none"}
-        if not isinstance(node, dict) or not node.keys() & {"name", "_target_"}:
-            raise InputError(f"{group} must be a name, or keys with a name or a _target_, not {node!r}.")
+        if not isinstance(node, dict) or not node.keys() & _IDENTITY:
+            raise InputError(f"{group} must be a name, or keys with a name or a _target_, not {node!r:.80}.")
         settings = dict(node)
-        target = str(settings.pop("_target_")) if "_target_" in node else None
+        target = (str(settings.pop("_target_")) or "None") if "_target_" in node else None
         name = catalog.name_of(target, group) if target else str(settings.pop("name"))
         if target and name is None:
             kind = self._users_class(group, target)
@@ -74,59 +89,89 @@ class ComponentFinder:
 
 
 def section(config: dict[str, Any], key: str) -> dict[str, Any]:
-    node = config.get(key) or {}
+    node = {} if config.get(key) in (None, []) else config[key]
     if not isinstance(node, dict):
-        raise InputError(f"{key} must hold keys and values, not {node!r}.")
+        raise InputError(f"{key} must hold keys and values, not {node!r:.80}.")
     return {str(name): value for name, value in node.items()}
 
 
 def build_grid(config: dict[str, Any], finder: ComponentFinder) -> tuple[Grid, dict[str, Axis]]:
     """The grid, and the cube's axis for each of its axes."""
     written = _flattened(section(config, "grid"))
-    stages = {group: _chosen_stage(group, config, written, finder) for group in _SWEEPABLE_GROUPS}
+    scenarios = {
+        axis: {label: _flattened(section(named, label)) for label in named}
+        for axis, named in written.items()
+        if is_scenarios(named) and axis not in PIPELINE_STAGES
+    }
+    stages = {group: _chosen_stage(group, config, written, scenarios, finder) for group in _SWEEPABLE_GROUPS}
     stages["solver"] = Stage(
         "solver", [finder.choice("solver", {"name": "default", **section(config, "solver")})]
     )
     stages["matrix"] = Stage("matrix", [Choice("matrix", MatrixView, section(config, "matrix"))])
     stages |= _metric_stages(config, finder)
+    builder = _Builder(Grid({}, stages, tuple(scenarios)))
     for stage in stages.values():
-        _check_settings(stage, stages)
-
-    grid, axes = Grid({}, stages), {}
-    for key, values in written.items():
-        if key in _SWEEPABLE_GROUPS:
-            values = [choice.label for choice in stages[key].choices]
-            name, description, units = key, _SWEEPABLE_GROUPS[key], "1"
-        else:
-            name, declared, values = _parameter_axis(key, axis_values(key, values), stages)
-            description, units = declared.help, declared.units
-        if name in axes:
-            raise InputError(f"grid: the axis {name} is given twice. Keep one.")
-        grid.axes[name], axes[name] = values, Axis(name, axis_labels(key, values), description, units)
-    return grid, axes
+        builder.check_settings(stage)
+    builder.add_axes(written, scenarios)
+    builder.add_sample(_flattened(section(config, "sample")), config.get("sampling", DESIGNS[0]))
+    return builder.grid, builder.axes
 
 
-def _flattened(grid: dict[str, Any]) -> dict[str, Any]:
-    """`web: {x: […]}` is another way to write `web.x: […]`."""
+def _flattened(written: dict[str, Any]) -> dict[str, Any]:
+    """`web: {x: …}` is another way to write `web.x: …`."""
     flat: dict[str, Any] = {}
-    for key, value in grid.items():
-        if key in PIPELINE_STAGES and isinstance(value, dict) and not value.keys() & {"name", "_target_"}:
-            flat |= {f"{key}.{name}": values for name, values in value.items()}
-        else:
-            flat[key] = value
+    for key, value in written.items():
+        inner = {key: value}
+        if key == "metric_options":
+            inner = {
+                f"{s}.{name}": item for s in section(written, key) for name, item in section(value, s).items()
+            }
+        elif key in PIPELINE_STAGES and isinstance(value, dict) and not value.keys() & _IDENTITY:
+            inner = {f"{key}.{name}": item for name, item in value.items()}
+        for name in inner.keys() & flat.keys():
+            raise InputError(f"{name} is given twice. Keep one.")
+        flat |= inner
     return flat
 
 
-def _chosen_stage(group: str, config: dict[str, Any], grid: dict[str, Any], finder: ComponentFinder) -> Stage:
-    if group not in grid:
+@contextmanager
+def _about(place: str) -> Iterator[None]:
+    """Begin the message of bad input with the key that it is about."""
+    try:
+        yield
+    except InputError as error:
+        name = place.rpartition(".")[2]
+        is_named = str(error).startswith(f"{name} ")
+        raise InputError(f"{place.removesuffix(name)}{error}" if is_named else f"{place}: {error}") from None
+
+
+def _chosen_stage(
+    group: str, config: dict[str, Any], grid: dict[str, Any], scenarios: Scenarios, finder: ComponentFinder
+) -> Stage:
+    """The stage with one choice or, where an axis chooses its component, one for each value."""
+    axes = [axis for axis, named in scenarios.items() if any(group in each for each in named.values())]
+    axes += [group] if group in grid else []
+    if not axes:
         return Stage(group, [finder.choice(group, config.get(group))])
-    choices = [finder.choice(group, node) for node in axis_values(group, grid[group])]
-    for name, value in section(config, group).items():
-        if name not in ("name", "_target_"):
-            # A value goes to the members that have that parameter; where none has, the check names it.
-            for choice in [c for c in choices if name in c.parameters] or choices:
-                choice.settings.setdefault(name, value)
-    return Stage(group, choices, choice_axis=group)
+    if len(axes) > 1:
+        raise InputError(f"grid: both {axes[0]} and {axes[1]} choose the {group}. Leave that to one axis.")
+    shared = section(config, group)
+    with _about(f"grid.{axes[0]}"):
+        if group in grid:
+            nodes = axis_values(grid[group])
+        else:
+            usual = {key: shared[key] for key in shared.keys() & _IDENTITY} or None
+            nodes = [each.pop(group, usual) for each in scenarios[axes[0]].values()]
+        choices = [finder.choice(group, node) for node in nodes]
+        if group in grid:
+            axis_labels([choice.label for choice in choices])
+    for choice, label in zip(choices, scenarios.get(axes[0], ()), strict=False):
+        choice.own_webs = f"{axes[0]}={label} " if "path" in choice.settings else ""
+    for name in shared.keys() - _IDENTITY:
+        # A value goes to the members that have that parameter; where none has, the check names it.
+        for choice in [c for c in choices if name in c.parameters] or choices:
+            choice.settings.setdefault(name, shared[name])
+    return Stage(group, choices, tuple(axes))
 
 
 def _metric_stages(config: dict[str, Any], finder: ComponentFinder) -> dict[str, Stage]:
@@ -151,95 +196,194 @@ def _metric_stages(config: dict[str, Any], finder: ComponentFinder) -> dict[str,
     return stages
 
 
-def _check_settings(stage: Stage, stages: dict[str, Stage]) -> None:
-    for choice in stage.choices:
-        for name, value in choice.settings.items():
-            if name not in choice.parameters:
-                owners = [other.name for other in stages.values() if _declared(other, name)]
-                hint = f" It belongs to {owners[0]}: write {owners[0]}.{name}." if owners else ""
-                known = unknown(f"parameter of {stage.name} '{choice.label}':", name, choice.parameters)
-                raise InputError(f"{known}{hint}")
-            declared = choice.parameters[name]
-            value = as_number(value) if declared.is_numeric else value
-            if isinstance(value, list) and declared.is_numeric:
-                raise InputError(
-                    f"{stage.name}.{name} takes one value. For several, write grid.{name}: {value}."
+class _Builder:
+    """Hands each parameter that varies to its stage: from a scenario, an axis or the sample."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self._stages = grid, grid.stages
+        self.axes: dict[str, Axis] = {}
+        self._varied_by: dict[tuple[str, str], str] = {}
+
+    def check_settings(self, stage: Stage) -> None:
+        for choice in stage.choices:
+            for name, value in choice.settings.items():
+                if name not in choice.parameters:
+                    owners = [other.name for other in self._stages.values() if other.declarations(name)]
+                    hint = f" It belongs to {owners[0]}: write {owners[0]}.{name}." if owners else ""
+                    known = unknown(f"parameter of {stage.name} '{choice.label}':", name, choice.parameters)
+                    raise InputError(f"{known}{hint}")
+                with _about(f"{stage.name}.{name}"):
+                    choice.settings[name] = _setting(choice.parameters[name], value)
+
+    def add_axes(self, written: dict[str, Any], scenarios: Scenarios) -> None:
+        # Scenarios go first, since an axis may feed their expressions.
+        for axis in scenarios:
+            self._apply_scenarios(axis, scenarios)
+        for key, values in written.items():
+            with _about(f"grid.{key}"):
+                if key in scenarios:
+                    name, description, units = key, key.replace("_", " "), "1"
+                    values = axis_values(list(scenarios[key]), is_free_text=True)
+                elif key in _SWEEPABLE_GROUPS:
+                    name, description, units = key, _SWEEPABLE_GROUPS[key], "1"
+                    values = list(dict.fromkeys(choice.label for choice in self._stages[key].choices))
+                else:
+                    name, declared = self._vary("grid", key)
+                    description, units = declared[-1].help, declared[-1].units
+                    values = axis_values(
+                        values, is_free_text=not (declared[0].is_numeric or declared[0].choices)
+                    )
+                    for each in declared:
+                        values = [each.checked(as_number(v) if each.is_numeric else v) for v in values]
+                if name in self.axes:
+                    raise InputError(f"the axis {name} is given twice. Keep one.")
+                self.grid.axes[name], self.axes[name] = (
+                    values,
+                    Axis(name, axis_labels(values), description, units),
                 )
-            if not (isinstance(value, str) and declared.is_numeric):
-                value = _checked(declared, value, f"{stage.name}.")
-            choice.settings[name] = value
+            if (cells := math.prod(map(len, self.grid.axes.values()))) > MAX_CELLS:
+                raise InputError(
+                    f"The axes up to {name} make {cells:,} cells, and the limit is {MAX_CELLS:,}. Split the "
+                    "sweep, or draw some of its parameters with 'sample'."
+                )
 
+    def add_sample(self, written: dict[str, Any], design: Any) -> None:
+        design = Parameter("sampling", (str,), None, choices=DESIGNS).checked(design)
+        if len(written) > MAX_FACTORS:
+            raise InputError(f"sample has {len(written):,} parameters, and the limit is {MAX_FACTORS}.")
+        factors = {}
+        for key, distribution in written.items():
+            with _about(f"sample.{key}"):
+                if key in _SWEEPABLE_GROUPS or key.rpartition(".")[2] in self._reading_options():
+                    raise InputError(f"this cannot change within a cell. Make it an axis: grid.{key}.")
+                name, declared = self._vary("sample", key)
+                if name in self.axes:
+                    raise InputError("this is an axis too. Keep it in one of grid and sample.")
+                factors[name] = factor_of(name, distribution, declared)
+        self.grid.sample = Sample(factors, design)
 
-def _declared(stage: Stage, name: str) -> Parameter | None:
-    return next((choice.parameters[name] for choice in stage.choices if name in choice.parameters), None)
+    def _apply_scenarios(self, axis: str, scenarios: Scenarios) -> None:
+        if not axis.isidentifier():
+            raise InputError(f"grid.{axis}: name an axis of scenarios with letters, digits and _.")
+        for index, (label, settings) in enumerate(scenarios[axis].items()):
+            for key, value in settings.items():
+                with _about(f"grid.{axis}.{label}.{key}"):
+                    stage, name = self._owner(key), key.rpartition(".")[2]
+                    if stage is None:
+                        raise unknown("parameter", key, self._parameter_names())
+                    self._claim(stage, name, f"grid.{axis}")
+                    takers = [
+                        c for c in self._choices_in(stage, axis, index, scenarios) if name in c.parameters
+                    ]
+                    if not takers:
+                        raise InputError(f"this scenario's {stage.name} has no such parameter.")
+                    for choice in takers:
+                        choice.settings[name] = _setting(choice.parameters[name], value)
+                        choice.own_webs = f"{axis}={label} " if name == "path" else choice.own_webs
 
+    def _choices_in(self, stage: Stage, axis: str, index: int, scenarios: Scenarios) -> list[Choice]:
+        """A stage's choices in one scenario. The first call for an axis gives each scenario its copies."""
+        count = len(scenarios[axis])
+        if axis not in stage.choice_axes:
+            if len(stage.choices) * count > MAX_AXIS_LENGTH:
+                raise InputError(f"the scenarios make more than {MAX_AXIS_LENGTH:,} kinds of {stage.name}.")
+            stage.choice_axes += (axis,)
+            stage.choices = [
+                dataclasses.replace(c, settings=dict(c.settings)) for c in stage.choices for _ in range(count)
+            ]
+        later = stage.choice_axes[stage.choice_axes.index(axis) + 1 :]
+        run = math.prod(len(scenarios[name]) for name in later)
+        starts = range(index * run, len(stage.choices), count * run)
+        return [choice for start in starts for choice in stage.choices[start : start + run]]
 
-def _checked(declared: Parameter, value: Any, place: str) -> Any:
-    try:
-        return declared.checked(value)
-    except InputError as error:
-        raise InputError(f"{place}{error}" if str(error).startswith(declared.name) else str(error)) from None
-
-
-def _parameter_axis(
-    key: str, values: list[Any], stages: dict[str, Stage]
-) -> tuple[str, Parameter, list[Any]]:
-    group, _, name = key.rpartition(".")
-    owners = [stage for stage in stages.values() if _declared(stage, name)]
-    chosen = [stage for stage in owners if group in ("", stage.name)]
-    if not group and name in ("richness", "connectance") and _declared(stages["web"], name):
-        chosen, owners = [stages["web"]], [stages["web"]]
-    if len(chosen) > 1:
-        forms = " or ".join(f"{stage.name}.{name}" for stage in chosen)
-        raise InputError(f"grid.{name}: several components have this parameter. Write {forms}.")
-    if not chosen:
-        declared = _free_axis(key, stages)
-        return key, declared, [_checked(declared, as_number(value), "grid.") for value in values]
-
-    stage, axis = chosen[0], key if len(owners) > 1 else name
-    stage.parameter_axes[name] = axis
-    for choice in stage.choices:
-        if name in choice.parameters:
-            declared = choice.parameters[name]
+    def _vary(self, place: str, key: str) -> tuple[str, list[Parameter]]:
+        """Let an axis or a factor set a parameter. Returns its name in the cube, and its declarations."""
+        stage, name = self._owner(key), key.rpartition(".")[2]
+        if stage is None:
+            # What is no parameter must feed an expression; otherwise it is a typing error.
+            if key in ("seed", "replicates", REPLICATE):
+                raise InputError("this cannot vary. Set 'replicates' for more random draws.")
+            if not any(key in each.expression_names() for each in self._stages.values()):
+                groups = _SWEEPABLE_GROUPS if place == "grid" else ()
+                raise unknown("axis" if groups else "parameter", key, [*groups, *self._parameter_names()])
+            return key, [Parameter(key, (float,), None, key.replace("_", " "))]
+        self._claim(stage, name, f"{place}.{key}")
+        is_shared = sum(bool(each.declarations(name)) for each in self._stages.values()) > 1
+        if place == "grid":
+            stage.parameter_axes[name] = in_cube = key if is_shared else name
+        else:
+            stage.sampled[name] = in_cube = key.replace(".", "_") if is_shared else name
+        for choice in stage.choices:
             choice.settings.pop(name, None)
-            values = [_checked(declared, as_number(v) if declared.is_numeric else v, "grid.") for v in values]
-    return axis, declared, values
+        return in_cube, stage.declarations(name)
+
+    def _owner(self, key: str) -> Stage | None:
+        group, _, name = key.rpartition(".")
+        owners = [s for s in self._stages.values() if group in ("", s.name) and s.declarations(name)]
+        if len(owners) > 1 and not (name in ("richness", "connectance") and owners[0].name == "web"):
+            forms = " or ".join(f"{stage.name}.{name}" for stage in owners)
+            raise InputError(f"several components have this parameter. Write {forms}.")
+        return owners[0] if owners else None
+
+    def _claim(self, stage: Stage, name: str, by: str) -> None:
+        if (other := self._varied_by.setdefault((stage.name, name), by)) != by:
+            raise InputError(f"{other} sets this too, so it is given twice. Keep one.")
+
+    def _parameter_names(self) -> list[str]:
+        choices = (choice for stage in self._stages.values() for choice in stage.choices)
+        return list(dict.fromkeys(name for choice in choices for name in choice.parameters))
+
+    def _reading_options(self) -> set[str]:
+        given = [choice for choice in self._stages["web"].choices if _is_given(choice)]
+        return {name for choice in given for name in choice.parameters} - parameters_of(GivenWebs).keys()
 
 
-def _free_axis(name: str, stages: dict[str, Stage]) -> Parameter:
-    """An axis that is no parameter must feed an expression; otherwise it is a typing error."""
-    if name in ("seed", "replicates", REPLICATE):
-        raise InputError(f"grid.{name}: this cannot be an axis. Set 'replicates' for more random draws.")
-    if not any(name in stage.expression_names() for stage in stages.values()):
-        known = [n for stage in stages.values() for choice in stage.choices for n in choice.parameters]
-        raise unknown("axis", name, dict.fromkeys([*_SWEEPABLE_GROUPS, *known]))
-    return Parameter(name, (float,), None, name.replace("_", " "))
+def _setting(declared: Parameter, value: Any) -> Any:
+    """One fixed value, checked; or the text of an expression."""
+    if not declared.is_numeric:
+        return declared.checked(value)
+    if isinstance(value, list | dict):
+        raise InputError(
+            f"{declared.name} takes one value. For several, write grid.{declared.name}: {value!s:.80}."
+        )
+    value = as_number(value)
+    if looks_like_a_range(value):
+        raise InputError(
+            f"'{value}' is not a number. For a range, write grid.{declared.name}: "
+            "{from: 5, to: 50, step: 5} with your numbers."
+        )
+    return value if isinstance(value, str) else declared.checked(value)
+
+
+def _is_given(choice: Choice) -> bool:
+    return choice.kind is not None and issubclass(choice.kind, GivenWebs)
 
 
 def bind_webs(grid: Grid, axes: dict[str, Axis], load: Loader, folder: Path) -> None:
     """Load the webs for every way of reading them. Several webs become the axis `path`, by their labels."""
     stage = grid.stages["web"]
-    given = [choice for choice in stage.choices if choice.kind and issubclass(choice.kind, GivenWebs)]
+    given = list(filter(_is_given, stage.choices))
     if not given:
         return
-    if len(given) > 1 or "path" not in given[0].parameters:
+    if any(choice.kind is not given[0].kind for choice in given) or "path" not in given[0].parameters:
         raise InputError("A sweep takes one source of given webs, and it must have the parameter 'path'.")
-    choice = given[0]
-    assert choice.kind is not None
-    written = tuple(grid.axes["path"]) if "path" in stage.parameter_axes else choice.values()["path"]
-    path = _located(written, folder)
 
     readings: dict[str, list[Web]] = {}
+    has_axis = False
     for cell in cells_along(grid, grid.axes_of(stage) - {"path"}):
-        if grid.choice(stage, cell) is choice:
+        choice = grid.choice(stage, cell)
+        if choice.kind and _is_given(choice):
+            written = tuple(grid.axes["path"]) if "path" in stage.parameter_axes else choice.values()["path"]
+            path = _located(written, folder)
             source: Any = choice.kind(**{**choice.fields, **grid.values(stage, cell), "path": path})
-            if reading_of(source) not in readings:
-                readings[reading_of(source)] = load(source)
+            if (reading := choice.reading_of(source)) not in readings:
+                readings[reading] = load(source, reading)
+            has_axis |= not isinstance(path, str) or "*" in path or "?" in path or len(readings[reading]) > 1
 
-    is_pattern = not isinstance(path, str) or "*" in path or "?" in path
-    has_axis = is_pattern or any(len(webs) > 1 for webs in readings.values())
     if has_axis:
         labels, *others = ([web.label for web in webs] for webs in readings.values())
+        if any(choice.own_webs for choice in given):
+            raise InputError("Where scenarios set the path, each must name one file that holds one web.")
         if any(other != labels for other in others):
             raise InputError(
                 "The grid's reading options give different sets of webs. Run them as separate sweeps."
@@ -247,15 +391,16 @@ def bind_webs(grid: Grid, axes: dict[str, Axis], load: Loader, folder: Path) -> 
         if "path" not in grid.axes:
             grid.axes = {"path": [], **grid.axes}
         grid.axes["path"], stage.parameter_axes["path"] = list(labels), "path"
-        axes["path"] = Axis("path", axis_labels("path", labels), "food web")
+        with _about("grid.path"):
+            axes["path"] = Axis("path", axis_labels(labels), "food web")
     for reading, webs in readings.items():
         for web in webs:
             grid.webs[reading, web.label if has_axis else ""] = KeptWeb(web, digest_of(web))
 
 
 def stored_webs_loader(store: Store) -> Loader:
-    def load(source: GivenWebs) -> list[Web]:
-        kept = [entry for entry in store.records["webs"] if entry["reading"] == reading_of(source)]
+    def load(source: GivenWebs, reading: str) -> list[Web]:
+        kept = [entry for entry in store.records["webs"] if entry["reading"] == reading]
         return [load_web(store.storage, entry["digest"], entry["label"]) for entry in kept] or source.load()
 
     return load

@@ -1,6 +1,10 @@
 """Checks of every cell of a grid before launch, and the variables that its metrics declare."""
 
+import functools
+import itertools
+import math
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from foodsweep.core.streams import Streams
@@ -13,12 +17,13 @@ from foodsweep.numerics.arrays import real_array
 from foodsweep.pipeline.replicates import Pipeline, original_variables
 from foodsweep.sweep.plan.grid import Cell, Grid, Stage, cells_along
 
+_MOST_SAMPLE_POINTS, _MOST_BUILDS = 64, 20_000
 # A user's metric set may have taken one of these names before foodsweep did, and keeps it.
 _LATER_NAMES = ("consumer_persistence", "neutral_modes", "leading_real_nonneutral")
 
 
 class CellChecks:
-    """Builds each distinct component once, which runs its own validation."""
+    """Builds each distinct component once, which runs its own validation; with a sample, at its extremes."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
@@ -26,6 +31,9 @@ class CellChecks:
             name: [index for index, axis in enumerate(grid.axes) if axis in grid.axes_of(stage)]
             for name, stage in grid.stages.items()
         }
+        cells = math.prod(map(len, grid.axes.values()))
+        self._points = grid.sample.extremes(min(_MOST_SAMPLE_POINTS, _MOST_BUILDS // cells))
+        self._follows_sample = {name for name, s in grid.stages.items() if s.sampled or s.expression_names()}
         self._built: dict[tuple[Any, ...], Any] = {}
 
     def variables(self) -> tuple[Variable, ...]:
@@ -35,12 +43,16 @@ class CellChecks:
             self._all(grid.stages[name])
         has_null_model = any(self._all(grid.stages["null_model"]))
         richness, offers = self._check_models()
-        variables = [OUTCOME]
+        variables = [
+            OUTCOME,
+            *(factor.variable for factor in grid.sample.factors.values()),
+            *self._followers(),
+        ]
         for stage in grid.metric_stages():
             metric, *others = self._all(stage)
             if any(other.declared() != metric.declared() for other in others):
                 raise InputError(
-                    f"An axis changes the shape of the variables of {stage.name}. Give it one value."
+                    f"A parameter changes the shape of the variables of {stage.name}. Give it one value."
                 )
             for (model, web), provided in offers.items():
                 if missing := [need for need in metric.needs if need not in provided]:
@@ -60,6 +72,11 @@ class CellChecks:
         grid, stage = self._grid, self._grid.stages["null_model"]
         if not any(null_model and null_model.exhaustive for null_model in self._all(stage)):
             return None
+        if grid.sample.factors:
+            raise InputError(
+                "An exhaustive null model lists the rearrangements of one matrix, and 'sample' gives each "
+                "replicate another. Remove one of the two."
+            )
         counts = set()
         for cell in cells_along(grid, set(grid.axes)):
             null_model, label = self._one(stage, cell), grid.choice(stage, cell).label
@@ -87,16 +104,24 @@ class CellChecks:
             )
         return counts.pop()
 
+    def _followers(self) -> Iterator[Variable]:
+        for (stage, name), variable in self._grid.followers.items():
+            declared = self._grid.stages[stage].declarations(name)
+            is_whole = all(each.is_whole for each in declared)
+            yield Variable(
+                variable, declared[0].help or name, declared[0].units, "int32" if is_whole else "float64"
+            )
+
     def _check_models(self) -> tuple[int, dict[tuple[str, str], frozenset[str]]]:
         grid, richness = self._grid, 0
         webs, models = grid.stages["web"], grid.stages["model"]
         offers: dict[tuple[str, str], frozenset[str]] = {}
-        for cell in cells_along(grid, grid.axes_of(webs, models)):
-            source, model = self._one(webs, cell), self._one(models, cell)
+        for cell, point in self._cases(webs, models):
+            source, model = self._one(webs, cell, point), self._one(models, cell, point)
             try:
                 model.check_source(source)
             except InputError as error:
-                raise InputError(f"{error}{self._place(cell, 'web', 'model')}") from None
+                raise InputError(f"{error}{self._place(cell, point, 'web', 'model')}") from None
             richness = max(richness, model.max_richness(source))
             pair, provided = (
                 (grid.choice(models, cell).label, grid.choice(webs, cell).label),
@@ -105,24 +130,40 @@ class CellChecks:
             offers[pair] = offers.get(pair, provided) & provided
         return richness, offers
 
-    def _all(self, stage: Stage) -> list[Any]:
-        return [self._one(stage, cell) for cell in cells_along(self._grid, self._grid.axes_of(stage))]
+    def _cases(self, *stages: Stage) -> Iterator[tuple[Cell, int]]:
+        """Each cell and each point of the sample at which these stages' components can differ."""
+        points = range(len(self._points) if any(s.name in self._follows_sample for s in stages) else 1)
+        return (
+            (cell, point) for cell in cells_along(self._grid, self._grid.axes_of(*stages)) for point in points
+        )
 
-    def _one(self, stage: Stage, cell: Cell) -> Any:
-        key = (stage.name, *(cell[index] for index in self._varying[stage.name]))
+    def _all(self, stage: Stage) -> list[Any]:
+        return list(itertools.starmap(functools.partial(self._one, stage), self._cases(stage)))
+
+    def _one(self, stage: Stage, cell: Cell, point: int = 0) -> Any:
+        point *= stage.name in self._follows_sample
+        key = (stage.name, point, *(cell[index] for index in self._varying[stage.name]))
         if key not in self._built:
             try:
-                self._built[key] = self._grid.component(stage, cell)
+                self._built[key] = self._grid.component(stage, cell, self._points[point])
             except (ValueError, TypeError) as error:
                 label = self._grid.choice(stage, cell).label
-                raise InputError(f"{stage.name} '{label}': {error}{self._place(cell, stage.name)}") from None
+                raise InputError(
+                    f"{stage.name} '{label}': {error}{self._place(cell, point, stage.name)}"
+                ) from None
         return self._built[key]
 
-    def _place(self, cell: Cell, *stages: str) -> str:
+    def _place(self, cell: Cell, point: int, *stages: str) -> str:
         axes = list(self._grid.axes.items())
         indices = sorted({index for name in stages for index in self._varying[name]})
         labels = ", ".join(f"{axes[index][0]}={axes[index][1][cell[index]]}" for index in indices)
-        return f" (in the cell {labels})" if labels else ""
+        place = f" (in the cell {labels})" if labels else ""
+        if self._points[point] and self._follows_sample.intersection(stages):
+            drawn = ", ".join(
+                f"{n}={v:.4g}" if isinstance(v, float) else f"{n}={v}" for n, v in self._points[point].items()
+            )
+            place += f" The sample can draw {drawn}; narrow it with 'from' and 'to'."
+        return place
 
 
 def _yields(variable: Variable, variables: list[Variable]) -> bool:

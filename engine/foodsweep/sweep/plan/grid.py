@@ -4,7 +4,8 @@ import dataclasses
 import itertools
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from foodsweep.core.components import Component, Parameter, parameters_of
 from foodsweep.core.streams import Streams
 from foodsweep.cube.store.schema import Schema
 from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.sweep.config.values import evaluate, names_in
+from foodsweep.sweep.plan.sampling import Drawn, Sample
 from foodsweep.webs.source import GivenWebs
 from foodsweep.webs.web import Web
 
@@ -31,6 +34,7 @@ class Choice:
     settings: dict[str, Any] = dataclasses.field(default_factory=dict)
     target: str | None = None  # set for users' own components only
     fields: dict[str, Any] = dataclasses.field(default_factory=dict)  # Python objects among its fields
+    own_webs: str = ""  # the scenario that gave it a path of its own
 
     @property
     def parameters(self) -> Mapping[str, Parameter]:
@@ -49,19 +53,33 @@ class Choice:
     def identity(self) -> dict[str, str]:
         return {"_target_": self.target} if self.target else {"name": self.label}
 
+    def reading_of(self, source: GivenWebs) -> str:
+        """What decides how its files are read, as one comparable text."""
+        options = parameters_of(type(source)).keys() - parameters_of(GivenWebs).keys() - {"path"}
+        return self.own_webs + json.dumps(_departures(source, options), sort_keys=True)
+
 
 @dataclasses.dataclass
 class Stage:
     """One place in the pipeline: a name in PIPELINE_STAGES, or a metric set's."""
 
     name: str
-    choices: list[Choice]
-    choice_axis: str | None = None
+    choices: list[Choice]  # one for each combination of `choice_axes`, in C order
+    choice_axes: tuple[str, ...] = ()  # its own axis, such as `model`, and the scenarios that touch it
     parameter_axes: dict[str, str] = dataclasses.field(default_factory=dict)  # parameter -> axis
+    sampled: dict[str, str] = dataclasses.field(default_factory=dict)  # parameter -> factor
 
     def expression_names(self) -> set[str]:
         texts = [text for choice in self.choices for text in choice.expressions().values()]
         return set().union(*map(names_in, texts))
+
+    def declarations(self, name: str) -> list[Parameter]:
+        """The parameter of this name, as each of the choices that have it declares it."""
+        return [declared[name] for declared in self._declared if name in declared]
+
+    @cached_property
+    def _declared(self) -> list[Mapping[str, Parameter]]:
+        return list({choice.kind: choice.parameters for choice in self.choices}.values())
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,56 +94,178 @@ class Grid:
 
     axes: dict[str, list[Any]]
     stages: dict[str, Stage]
+    scenario_axes: tuple[str, ...] = ()
+    sample: Sample = dataclasses.field(default_factory=Sample)
     webs: dict[tuple[str, str], KeptWeb] = dataclasses.field(default_factory=dict)  # by reading and label
+
+    @cached_property
+    def typical(self) -> Drawn:
+        """The middle of the sample, which stands for a cell wherever no replicate is meant."""
+        return self.sample.extremes(1)[0]
 
     def metric_stages(self) -> list[Stage]:
         return [stage for name, stage in self.stages.items() if name not in PIPELINE_STAGES]
 
     def axes_of(self, *stages: Stage) -> set[str]:
         """The axes along which these stages' components can differ."""
-        axes: set[Any] = set()
+        axes: set[str] = set()
         for stage in stages:
             named = stage.expression_names()
-            axes |= {stage.choice_axis, *stage.parameter_axes.values(), *named}
+            axes |= {*stage.choice_axes, *stage.parameter_axes.values(), *named}
             if named and stage.name != "web":
                 axes |= self.axes_of(self.stages["web"])
         return axes & self.axes.keys()
 
     def choice(self, stage: Stage, cell: Cell) -> Choice:
-        return stage.choices[cell[list(self.axes).index(stage.choice_axis)] if stage.choice_axis else 0]
+        index = 0
+        for axis in stage.choice_axes:
+            index = index * len(self.axes[axis]) + cell[list(self.axes).index(axis)]
+        return stage.choices[index]
 
-    def values(self, stage: Stage, cell: Cell) -> dict[str, Any]:
+    def labels(self, cell: Cell) -> dict[str, Any]:
+        return {name: values[index] for (name, values), index in zip(self.axes.items(), cell, strict=True)}
+
+    def values(self, stage: Stage, cell: Cell, drawn: Drawn | None = None) -> dict[str, Any]:
         """The parameters of a stage's component in one cell, with expressions computed."""
+        return _StageValues(self, stage, cell).all_at(drawn or self.typical)
+
+    def component(self, stage: Stage, cell: Cell, drawn: Drawn | None = None) -> Any:
         choice = self.choice(stage, cell)
-        here = {name: values[index] for (name, values), index in zip(self.axes.items(), cell, strict=True)}
-        on_axes = {
-            name: here[axis] for name, axis in stage.parameter_axes.items() if name in choice.parameters
+        if choice.kind is None:
+            return None
+        component = choice.kind(**{**choice.fields, **self.values(stage, cell, drawn)})
+        if isinstance(component, GivenWebs):
+            return component.bound_to(self.kept_web(choice, component).web)
+        return component
+
+    def kept_web(self, choice: Choice, source: GivenWebs) -> KeptWeb:
+        label = str(source.settings()["path"]) if "path" in self.stages["web"].parameter_axes else ""
+        return self.webs[choice.reading_of(source), label]
+
+    @cached_property
+    def followers(self) -> dict[tuple[str, str], str]:
+        """In a sampled sweep, the variable that stores each expression's value, by stage and parameter."""
+        found = {
+            (s.name, name): name for s in self.stages.values() for c in s.choices for name in c.expressions()
         }
-        values = {**choice.values(), **on_axes}
-        if expressions := choice.expressions():
-            of_web = self.values(self.stages["web"], cell) if stage.name != "web" else {}
-            known = {n: v for n, v in {**here, **of_web, **values}.items() if isinstance(v, int | float)}
-            for name, text in expressions.items():
+        taken = [*found.values(), *self.axes, *self.sample.factors]
+        names = {key: name if taken.count(name) == 1 else "_".join(key) for key, name in found.items()}
+        return names if self.sample.factors else {}
+
+
+class _StageValues:
+    """One stage's parameters in one cell. All that the cell fixes is worked out once."""
+
+    def __init__(self, grid: Grid, stage: Stage, cell: Cell) -> None:
+        choice, self._labels = grid.choice(stage, cell), grid.labels(cell)
+        self._declared = declared = choice.parameters
+        on_axes = {
+            name: self._labels[axis] for name, axis in stage.parameter_axes.items() if name in declared
+        }
+        self._fixed = choice.values() | on_axes
+        self.sampled = {name: factor for name, factor in stage.sampled.items() if name in declared}
+        self.expressions = choice.expressions()
+        self.names_used = set().union(*map(names_in, self.expressions.values()))
+        needs_web = self.expressions and stage.name != "web"
+        self._web = _StageValues(grid, grid.stages["web"], cell) if needs_web else None
+
+    def all_at(self, drawn: Drawn) -> dict[str, Any]:
+        return self._fixed | self.varying_at(drawn)
+
+    def varying_at(self, drawn: Drawn) -> dict[str, Any]:
+        values = {name: drawn[factor] for name, factor in self.sampled.items()}
+        if self.expressions:
+            known = {
+                **self._labels,
+                **drawn,
+                **(self._web.all_at(drawn) if self._web else {}),
+                **self._fixed,
+                **values,
+            }
+            for name, text in self.expressions.items():
+                declared = self._declared[name]
                 try:
                     number = evaluate(text, known)
                 except InputError as error:
                     raise InputError(f"{name}: {error}") from None
-                is_whole = choice.parameters[name].is_whole and math.isfinite(number)
-                values[name] = math.floor(number + 0.5) if is_whole else number
+                is_whole = declared.is_whole and math.isfinite(number)
+                values[name] = declared.checked(math.floor(number + 0.5) if is_whole else number)
         return values
 
-    def component(self, stage: Stage, cell: Cell) -> Any:
-        choice = self.choice(stage, cell)
-        if choice.kind is None:
-            return None
-        component = choice.kind(**{**choice.fields, **self.values(stage, cell)})
-        if isinstance(component, GivenWebs):
-            return component.bound_to(self.kept_web(component).web)
-        return component
 
-    def kept_web(self, source: GivenWebs) -> KeptWeb:
-        label = str(source.settings()["path"]) if "path" in self.stages["web"].parameter_axes else ""
-        return self.webs[reading_of(source), label]
+class CellPlan:
+    """One cell, ready to give each of its replicates its components."""
+
+    def __init__(self, plan: "Plan", cell: Cell) -> None:
+        self._grid = grid = plan.grid
+        self._pipeline = plan.pipeline(cell)
+        stages = grid.stages.values() if grid.sample.factors else ()
+        values = {stage.name: _StageValues(grid, stage, cell) for stage in stages}
+        self._varying = {name: each for name, each in values.items() if each.sampled or each.expressions}
+        self._parts = {name: getattr(self._pipeline, name) for name in PIPELINE_STAGES}
+        self._parts |= zip(
+            (stage.name for stage in grid.metric_stages()), self._pipeline.metrics, strict=True
+        )
+        key: list[Any] = [plan.seed]
+        for name in ("web",) if plan.paired else PIPELINE_STAGES:
+            key += self._key_of(name, cell)
+        self._key = json.dumps(key, sort_keys=True)
+        self.streams = Streams(self._key)
+
+    def drawn(self, replicates: Ints) -> list[Drawn]:
+        sample = self._grid.sample
+        return (
+            sample.at(sample.quantiles(self._key, replicates)) if sample.factors else [{}] * len(replicates)
+        )
+
+    def pipeline_at(self, drawn: Drawn) -> Pipeline:
+        """The cell's components with one replicate's values. Raises InputError if they cannot hold."""
+        if not self._varying:
+            return self._pipeline
+        parts = {
+            name: _with_checked_values(self._parts[name], values.varying_at(drawn))
+            for name, values in self._varying.items()
+        }
+        if parts.keys() - PIPELINE_STAGES:
+            sets = [name for name in self._parts if name not in PIPELINE_STAGES]
+            parts["metrics"] = tuple(parts.pop(name, self._parts[name]) for name in sets)
+        return self._pipeline.with_parts(**parts)
+
+    def stored_values(self, replicates: Ints) -> dict[str, Floats]:
+        """The sampled parameters and those that follow expressions, by variable."""
+        grid, quantiles = self._grid, self._grid.sample.quantiles(self._key, replicates)
+        columns = zip(grid.sample.factors.items(), quantiles.T, strict=True)
+        stored = {name: factor.numbers(column) for (name, factor), column in columns}
+        for (stage, name), variable in grid.followers.items():
+            # In other cells than those with the expression, the parameter may be a plain number, or absent.
+            stored[variable] = np.full(len(replicates), getattr(self._parts[stage], name, None), dtype=float)
+        following = {stage: values for stage, values in self._varying.items() if values.expressions}
+        for index, drawn in enumerate(grid.sample.at(quantiles) if following else ()):
+            for stage, values in following.items():
+                try:
+                    computed = values.varying_at(drawn)
+                except InputError:  # the replicate fails with this message
+                    computed = {}
+                for name in values.expressions:
+                    stored[grid.followers[stage, name]][index] = computed.get(name, np.nan)
+        return stored
+
+    def _key_of(self, name: str, cell: Cell) -> list[Any]:
+        """A component's share of the streams' key: all that the cell fixes of it."""
+        part, choice = self._parts[name], self._grid.choice(self._grid.stages[name], cell)
+        if part is None:
+            return []
+        is_given = isinstance(part, GivenWebs)
+        names = set(parameters_of(GivenWebs) if is_given else choice.parameters.keys() - choice.fields.keys())
+        fixed = {}
+        if varying := self._varying.get(name):
+            names -= {*varying.sampled, *varying.expressions}
+            labels = self._grid.labels(cell).items()
+            fixed = {axis: at for axis, at in labels if axis in varying.names_used} | varying.expressions
+        return [
+            self._grid.kept_web(choice, part).digest if is_given else choice.label,
+            _departures(part, names) | fixed,
+        ]
 
 
 @dataclasses.dataclass
@@ -138,22 +278,32 @@ class Plan:
     def cell(self, index: int) -> tuple[int, ...]:
         return tuple(int(i) for i in np.unravel_index(index, self.schema.shape[:-1]))
 
-    def pipeline(self, cell: Cell) -> Pipeline:
+    def pipeline(self, cell: Cell, drawn: Drawn | None = None) -> Pipeline:
         grid = self.grid
-        parts = {name: grid.component(grid.stages[name], cell) for name in PIPELINE_STAGES}
-        return Pipeline(**parts, metrics=tuple(grid.component(stage, cell) for stage in grid.metric_stages()))
+        parts = {name: grid.component(grid.stages[name], cell, drawn) for name in PIPELINE_STAGES}
+        return Pipeline(**parts, metrics=tuple(grid.component(s, cell, drawn) for s in grid.metric_stages()))
 
-    def prepare(self, cell: Cell) -> tuple[Pipeline, Streams]:
-        grid, pipeline = self.grid, self.pipeline(cell)
-        key: list[Any] = [self.seed]
-        for name in ("web",) if self.paired else PIPELINE_STAGES:
-            part = getattr(pipeline, name)
-            if isinstance(part, GivenWebs):
-                key += [grid.kept_web(part).digest, _departures(part, parameters_of(GivenWebs))]
-            elif part is not None:
-                choice = grid.choice(grid.stages[name], cell)
-                key += [choice.label, _departures(part, choice.parameters.keys() - choice.fields.keys())]
-        return pipeline, Streams(json.dumps(key, sort_keys=True))
+    def prepare(self, cell: Cell, replicate: int = 0) -> tuple[Pipeline, Streams]:
+        """One replicate's components, and its cell's streams. Seek those to `stream_number(replicate)`."""
+        planned = CellPlan(self, cell)
+        return planned.pipeline_at(planned.drawn(np.array([replicate]))[0]), planned.streams
+
+    def stream_number(self, replicate: int) -> int:
+        return int(self.grid.sample.stream_numbers(np.array(replicate)))
+
+    def sampled_values(self, cell: Cell, replicate: int) -> dict[str, float]:
+        stored = CellPlan(self, cell).stored_values(np.array([replicate])) if self.grid.sample.factors else {}
+        return {name: column.item() for name, column in stored.items()}
+
+    def fill_sampled(self, numbers: Ints, values: Floats) -> None:
+        """Write these replicates' sampled parameters into their rows, however they ended."""
+        cells, replicates = np.divmod(numbers, self.schema.replicates)
+        for cell in np.unique(cells).tolist() if self.grid.sample.factors else ():
+            for name, column in (
+                CellPlan(self, self.cell(cell)).stored_values(replicates[cells == cell]).items()
+            ):
+                if name in self.schema.columns:
+                    values[cells == cell, self.schema.columns[name].start] = column
 
     def with_metrics(self, names: Sequence[str] | None) -> "Plan":
         """The plan with these metric sets alone, or all. The variables of the others are then missing."""
@@ -163,7 +313,8 @@ class Plan:
         return dataclasses.replace(self, grid=dataclasses.replace(self.grid, stages=stages))
 
     def users_classes(self) -> list[type]:
-        return [c.kind for stage in self.grid.stages.values() for c in stage.choices if c.target and c.kind]
+        kinds = (c.kind for stage in self.grid.stages.values() for c in stage.choices if c.target and c.kind)
+        return list(dict.fromkeys(kinds))
 
 
 def cells_along(grid: Grid, axes: set[str]) -> Iterator[tuple[int, ...]]:
@@ -171,15 +322,21 @@ def cells_along(grid: Grid, axes: set[str]) -> Iterator[tuple[int, ...]]:
     return itertools.product(*(range(len(v) if name in axes else 1) for name, v in grid.axes.items()))
 
 
-def reading_of(source: GivenWebs) -> str:
-    """The options that decide how a source's files are read, as one comparable text."""
-    options = parameters_of(type(source)).keys() - parameters_of(GivenWebs).keys() - {"path"}
-    return json.dumps(_departures(source, options), sort_keys=True)
+def _with_checked_values(component: Any, values: dict[str, Any]) -> Any:
+    """As `dataclasses.replace`, but many times quicker, since no value is checked again."""
+    kind = type(component)
+    if kind.__post_init__ is not Component.__post_init__:
+        return dataclasses.replace(component, **values)
+    changed = object.__new__(kind)
+    state = vars(component)
+    if len(state) > len(kind.__dataclass_fields__):  # what it has cached would be stale
+        state = {name: value for name, value in state.items() if name in kind.__dataclass_fields__}
+    vars(changed).update(state, **values)
+    changed.validate()
+    return changed
 
 
-def _departures(component: Component, names: Any) -> dict[str, Any]:
+def _departures(component: Component, names: Iterable[str]) -> dict[str, Any]:
     """Only values off their defaults, so that a later release's new parameter changes no stream."""
-    declared = parameters_of(type(component))
-    return {
-        n: value for n, value in component.settings().items() if n in names and value != declared[n].default
-    }
+    declared, values = parameters_of(type(component)), component.settings()
+    return {name: values[name] for name in names if values[name] != declared[name].default}

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from foodsweep.sweep.config.values import names_in
 from foodsweep.sweep.plan.grid import PIPELINE_STAGES, Cell, Choice, Grid, Plan, Stage
+from foodsweep.sweep.plan.sampling import Drawn
 
 _MOST_CELLS = 2000
 
@@ -24,9 +25,13 @@ def idle_notes(plan: Plan, is_stored: bool) -> list[str]:
     settings |= {
         name
         for name, usual in (("web", "niche"), ("null_model", "none"))
-        if name not in grid.axes and grid.stages[name].choices[0].label != usual
+        if not grid.stages[name].choice_axes and grid.stages[name].choices[0].label != usual
     }
-    asked = {*settings, *(f"grid.{axis}" for axis in grid.axes)}
+    asked = {
+        *settings,
+        *(f"grid.{axis}" for axis in grid.axes),
+        *(f"sample.{f}" for f in grid.sample.factors),
+    }
     idle = _idle_throughout(plan, asked, _telling_cells(grid))
     notes = [f"{_subject(keys)} no effect: {reason}." for reason, keys in _by_reason(idle).items()]
     return notes + _notes_by_web(plan, asked - idle.keys()) + _identical_replicates(plan)
@@ -49,7 +54,11 @@ def _notes_by_web(plan: Plan, asked: set[str]) -> list[str]:
 
 def _identical_replicates(plan: Plan) -> list[str]:
     pipelines = map(plan.pipeline, _telling_cells(plan.grid))
-    if plan.schema.replicates == 1 or not all(p.has_fixed_matrix and not p.null_model for p in pipelines):
+    if (
+        plan.schema.replicates == 1
+        or plan.grid.sample.factors
+        or not all(p.has_fixed_matrix and not p.null_model for p in pipelines)
+    ):
         return []
     return [
         "replicates has no effect on the web or the matrix: neither is random here, so a cell's replicates "
@@ -60,17 +69,20 @@ def _identical_replicates(plan: Plan) -> list[str]:
 def _idle_throughout(plan: Plan, keys: set[str], cells: Iterable[Cell]) -> dict[str, str]:
     """Those of the keys that have an effect in none of the cells, each with a reason."""
     reasons = dict.fromkeys(sorted(keys), "")
-    for cell in cells:
+    points = plan.grid.sample.extremes(16)
+    for cell, drawn in itertools.islice(
+        ((cell, drawn) for cell in cells for drawn in points), 2 * _MOST_CELLS
+    ):
         if not reasons:
             break
-        working, idle = _effects(plan, cell)
+        working, idle = _effects(plan, cell, drawn)
         reasons = {key: old or idle.get(key, "") for key, old in reasons.items() if key not in working}
     return {key: reason for key, reason in reasons.items() if reason}
 
 
-def _effects(plan: Plan, cell: Cell) -> tuple[set[str], dict[str, str]]:
+def _effects(plan: Plan, cell: Cell, drawn: Drawn) -> tuple[set[str], dict[str, str]]:
     """The keys that have an effect in one cell, and the reasons of those that have none."""
-    grid, declared = plan.grid, plan.pipeline(cell).idle_parameters()
+    grid, declared = plan.grid, plan.pipeline(cell, drawn).idle_parameters()
     working: set[str] = set()
     idle: dict[str, str] = {}
     # An expression passes its own effect on to the names in it. The web's go last, as the others use them.
@@ -79,10 +91,14 @@ def _effects(plan: Plan, cell: Cell) -> tuple[set[str], dict[str, str]]:
         expressions = choice.expressions()
         for name in ("", *sorted(choice.parameters, key=lambda name: name not in expressions)):
             key = f"{place}.{name}" if name else stage.name
-            axis = stage.parameter_axes.get(name) if name else stage.choice_axis
-            keys = [key, f"grid.{axis}"]
+            keys = [key, f"grid.{stage.parameter_axes.get(name) if name else stage.name}"]
+            keys += [f"sample.{stage.sampled[name]}"] if name in stage.sampled else []
             for used in names_in(expressions[name]) if name in expressions else ():
-                keys += [f"grid.{used}", f"{place if used in choice.parameters else 'web'}.{used}"]
+                keys += [
+                    f"grid.{used}",
+                    f"sample.{used}",
+                    f"{place if used in choice.parameters else 'web'}.{used}",
+                ]
             if key in declared and key not in working:
                 idle |= dict.fromkeys(keys, declared[key])
             else:
@@ -99,7 +115,7 @@ def _telling_cells(grid: Grid, **fixed: int) -> Iterator[Cell]:
             kept.sort(key=values.__getitem__)
             kept = list(dict.fromkeys([kept[-1], kept[0], kept[len(kept) // 2]]))
         indices.append([fixed[name]] if name in fixed else kept)
-    if math.prod(map(len, indices)) <= _MOST_CELLS:
+    if math.prod(map(len, indices)) * len(grid.sample.extremes(16)) <= _MOST_CELLS:
         return itertools.product(*indices)
     rng = random.Random(0)
     return ([rng.choice(kept) for kept in indices] for _ in range(_MOST_CELLS))

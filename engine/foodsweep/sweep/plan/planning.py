@@ -13,13 +13,21 @@ from foodsweep.models.base import Model
 from foodsweep.sweep import user_code
 from foodsweep.sweep.config.request import Request
 from foodsweep.sweep.config.values import as_number
-from foodsweep.sweep.plan.building import ComponentFinder, Loader, bind_webs, build_grid, section, web_records
+from foodsweep.sweep.plan.building import (
+    MAX_CELLS,
+    ComponentFinder,
+    Loader,
+    bind_webs,
+    build_grid,
+    section,
+    web_records,
+)
 from foodsweep.sweep.plan.checks import CellChecks
-from foodsweep.sweep.plan.grid import PIPELINE_STAGES, Choice, Grid, Plan, Stage
+from foodsweep.sweep.plan.grid import PIPELINE_STAGES, Choice, Grid, Plan, Stage, cells_along
 from foodsweep.sweep.plan.idle import idle_notes
+from foodsweep.sweep.plan.precision import ROUND_ENDS, Target, targets_of
 from foodsweep.sweep.plan.starvation import has_consumers_to_check, starvation_warnings
 
-MAX_CELLS = 1_000_000
 MAX_REPLICATES = 10**10  # over all cells
 
 SETTINGS = {
@@ -27,7 +35,17 @@ SETTINGS = {
     "seed": Parameter("seed", (int,), 0, "root of every random stream", minimum=0),
     "paired": Parameter("paired", (bool,), True, "cells with equal web parameters see the same webs"),
 }
-_KEYS = (*PIPELINE_STAGES, "metrics", "metric_options", "grid", "cluster", *SETTINGS)
+_KEYS = (
+    *PIPELINE_STAGES,
+    "metrics",
+    "metric_options",
+    "grid",
+    "sample",
+    "sampling",
+    "precision",
+    "cluster",
+    *SETTINGS,
+)
 
 
 @dataclasses.dataclass
@@ -40,6 +58,7 @@ class PlannedSweep:
     records: dict[str, Any]
     at_default: set[str]  # the keys of the record `experiment` that have their default value
     notes: list[str]  # on what has no effect
+    targets: tuple[Target, ...]  # of `precision`
 
     def warnings(self, computes_here: bool) -> list[str]:
         """All that is said before launch. Unless this process computes replicates, it draws no web itself."""
@@ -60,23 +79,36 @@ def plan_sweep(request: Request, allow_code: bool = True, load: Loader | None = 
     cluster = _cluster(config, finder)
     _check_size(grid, settings["replicates"])
     written_grid = {name: list(values) for name, values in grid.axes.items()}
-    bind_webs(grid, axes, load or (lambda source: request.objects.webs or source.load()), request.folder)
+    bind_webs(grid, axes, load or (lambda source, _: request.objects.webs or source.load()), request.folder)
 
     checks = CellChecks(grid)
     variables = checks.variables()
-    notes = []
+    notes = [*request.notes, *_sampling_notes(config, grid, settings["replicates"])]
     if listed := checks.exhaustive_count():
         if config.get("replicates", listed) != listed:
             notes.append(f"replicates has no effect: the null model lists its {listed:,} matrices.")
         settings["replicates"] = listed
     _check_size(grid, settings["replicates"])
+    grid.sample = grid.sample.reaching(settings["replicates"])
     schema = Schema(tuple(axes[name] for name in grid.axes), settings["replicates"], variables)
+
+    targets = targets_of(section(config, "precision"), variables)
+    if targets and (listed or grid.sample.group_size > 1):
+        raise InputError(
+            "precision needs independent replicates, which neither saltelli nor an exhaustive null model "
+            "gives. Remove one of the two."
+        )
+    if targets and schema.replicates <= ROUND_ENDS[0]:
+        notes.append(
+            f"precision has no effect: a cell takes at least {ROUND_ENDS[0]} replicates. Allow more."
+        )
 
     experiment, at_default = _experiment(grid)
     records = {
         "config": {
             **_resolved(grid, written_grid, config),
             **settings,
+            **({"precision": {target.name: target.half_width for target in targets}} if targets else {}),
             "cluster": section(config, "cluster"),
         },
         "experiment": {"seed": settings["seed"], "paired": settings["paired"], **experiment},
@@ -90,7 +122,7 @@ def plan_sweep(request: Request, allow_code: bool = True, load: Loader | None = 
         raise InputError(f"A parameter's default must be a number, text or truth value: {error}.") from None
     plan = Plan(grid, schema, settings["seed"], settings["paired"])
     return PlannedSweep(
-        request.name, plan, cluster, records, at_default, notes + idle_notes(plan, request.is_stored)
+        request.name, plan, cluster, records, at_default, notes + idle_notes(plan, request.is_stored), targets
     )
 
 
@@ -102,6 +134,18 @@ def _check_keys(config: dict[str, Any], grid: Grid) -> None:
                     f"'{key}' cannot stand alone. Write {_prefix(stage)}.{key}, or grid.{key} for an axis."
                 )
         raise unknown("config key", key, _KEYS)
+
+
+def _sampling_notes(config: dict[str, Any], grid: Grid, replicates: int) -> list[str]:
+    size = grid.sample.group_size
+    if "sampling" in config and not grid.sample.factors:
+        return ["sampling has no effect: no parameter is listed under sample."]
+    if left := replicates % size:
+        return [
+            f"Saltelli's replicates come in groups of {size}, so sensitivity cannot use the last {left}. "
+            f"replicates={replicates - left + size} completes their group."
+        ]
+    return []
 
 
 def _check_size(grid: Grid, replicates: int) -> None:
@@ -119,7 +163,8 @@ def _cluster(config: dict[str, Any], finder: ComponentFinder) -> Any:
         raise unknown(f"parameter of cluster '{choice.label}':", name, choice.parameters)
     assert choice.kind is not None
     try:
-        return choice.kind(**choice.settings)
+        settings = choice.settings.items()
+        return choice.kind(**{n: as_number(v) if choice.parameters[n].is_numeric else v for n, v in settings})
     except InputError as error:
         raise InputError(f"cluster '{choice.label}': {error}") from None
 
@@ -129,41 +174,67 @@ def _prefix(stage: Stage) -> str:
 
 
 def _fixed_values(stage: Stage, choice: Choice) -> dict[str, Any]:
-    fixed = {name: value for name, value in choice.values().items() if name not in stage.parameter_axes}
+    varied = {*stage.parameter_axes, *stage.sampled}
+    fixed = {name: value for name, value in choice.values().items() if name not in varied}
     return fixed | ({"path": choice.settings["path"]} if "path" in choice.settings else {})
 
 
 def _resolved(grid: Grid, written_grid: dict[str, list[Any]], written: dict[str, Any]) -> dict[str, Any]:
     """A config that gives the same sweep, with every default spelt out."""
     config: dict[str, Any] = {"metrics": [], "metric_options": {}, "grid": written_grid}
+    for axis in {
+        *grid.scenario_axes,
+        *(axis for stage in grid.stages.values() for axis in stage.choice_axes),
+    }:
+        written_grid[axis] = written["grid"][axis]
     for stage in grid.stages.values():
         choice = stage.choices[0]
-        values = _fixed_values(stage, choice)
-        if stage.choice_axis:
-            # As written, since the members' defaults may differ, and more members may join.
-            written_grid[stage.choice_axis] = written["grid"][stage.choice_axis]
-            config[stage.name] = section(written, stage.name)
-        elif stage.name in ("solver", "matrix"):
-            config[stage.name] = values
-        elif stage.name in PIPELINE_STAGES:
-            config[stage.name] = {**choice.identity(), **values}
+        # Along an axis it stays as written, since the members' defaults may differ, and more may join.
+        if stage.name in PIPELINE_STAGES:
+            identity = {} if stage.name in ("solver", "matrix") else choice.identity()
+            spelt_out = {**identity, **_fixed_values(stage, choice)}
+            config[stage.name] = section(written, stage.name) if stage.choice_axes else spelt_out
         else:
             config["metrics"].append(choice.identity() if choice.target else choice.label)
-            config["metric_options"] |= {stage.name: values} if values else {}
+            config["metric_options"] |= (
+                {stage.name: values} if (values := _fixed_values(stage, choice)) else {}
+            )
+    if any(stage.choice_axes for stage in grid.metric_stages()):
+        config |= {"metrics": written["metrics"], "metric_options": section(written, "metric_options")}
+    if grid.sample.factors:
+        config |= {"sample": _written_sample(grid), "sampling": grid.sample.design}
     return config
+
+
+def _written_sample(grid: Grid) -> dict[str, Any]:
+    keys = {
+        factor: f"{s.name}.{name}"
+        for s in grid.stages.values()
+        for name, factor in s.sampled.items()
+        if factor != name
+    }
+    return {keys.get(name, name): factor.written for name, factor in grid.sample.factors.items()}
 
 
 def _experiment(grid: Grid) -> tuple[dict[str, Any], set[str]]:
     """All that decides the numbers, other than the axes' values and the replicates, as flat keys."""
     experiment: dict[str, Any] = {"metrics": sorted(stage.name for stage in grid.metric_stages())}
     at_default = set()
+    if grid.sample.factors:
+        # In a list, since the factors' order decides their draws.
+        experiment |= {"sample": list(_written_sample(grid).items()), "sampling": grid.sample.design}
     for stage in grid.stages.values():
-        for choice in stage.choices:
-            prefix = f"{stage.name}[{choice.label}]" if stage.choice_axis else _prefix(stage)
+        # Every scenario is recorded for every stage, since one that joins later may touch another stage.
+        axes = [axis for axis in grid.axes if axis in (*stage.choice_axes, *grid.scenario_axes)]
+        for cell in cells_along(grid, set(axes)):
+            choice, labels = grid.choice(stage, cell), grid.labels(cell)
+            prefix = f"{stage.name}[{', '.join(labels[axis] for axis in axes)}]" if axes else _prefix(stage)
             experiment[prefix] = choice.label
             for name, value in _fixed_values(stage, choice).items():
                 if not (name == "path" and grid.webs):  # a web is known by its content, wherever it lies
                     experiment[f"{prefix}.{name}"] = value
+                elif grid.scenario_axes:
+                    experiment[f"{prefix}.{name}"] = "its own" if choice.own_webs else "the sweep's"
                 if value == choice.parameters[name].default:
                     at_default.add(f"{prefix}.{name}")
             if choice.target and choice.kind:
@@ -185,7 +256,7 @@ def _components(grid: Grid) -> list[dict[str, str]]:
             "citation": _citation(grid, stage, choice),
         }
         for stage in grid.stages.values()
-        for choice in stage.choices
+        for choice in {choice.label: choice for choice in stage.choices}.values()
         if choice.kind and (uses_web or stage.name != "web")
     ]
 
@@ -196,6 +267,11 @@ def _citation(grid: Grid, stage: Stage, choice: Choice) -> str:
     lines = choice.kind.citation.splitlines()
     for name, declared in choice.parameters.items():
         axis = stage.parameter_axes.get(name)
-        used = grid.axes[axis] if axis else [choice.values().get(name)]
+        used = (
+            grid.axes[axis]
+            if axis
+            else [c.values().get(name) for c in stage.choices if c.kind is choice.kind]
+        )
+        used = list(grid.sample.factors[stage.sampled[name]].options) if name in stage.sampled else used
         lines += [citation for value, citation in declared.citations.items() if value in used]
     return "\n".join(dict.fromkeys(lines))

@@ -19,7 +19,7 @@ import numpy as np
 from foodsweep.cube.store.schema import Axis
 from foodsweep.models.dynamic.base import DynamicModel
 from foodsweep.solver.coefficients import Coefficients
-from foodsweep.sweep.plan.grid import Plan
+from foodsweep.sweep.plan.grid import CellPlan, Plan
 from foodsweep.webs.generators.base import WebGenerator
 
 # Below this share lie the odd species that a feeding cycle gives a very high trophic level.
@@ -27,7 +27,7 @@ NOTABLE_SHARE = 0.1
 _CONSUMERS_A_CELL, _FEWEST_WEBS, _MOST_WEBS = 300, 8, 60
 # Work is counted in small webs, so that any machine gives one answer. Seconds bound slow recipes.
 _MOST_WORK, _MOST_SECONDS, _PATIENCE_SECONDS = 4000, 5.0, 60.0
-_MOST_CELLS, _MOST_LINES = 200, 12
+_MOST_CELLS, _MOST_LINES, _MOST_ATTEMPTS = 200, 12, 10_000
 
 Counts = dict[tuple[int, ...], tuple[int, int]]  # by cell: the consumers that starve, and all consumers
 
@@ -52,6 +52,7 @@ def has_consumers_to_check(plan: Plan) -> bool:
 def starving_counts(plan: Plan) -> Counts:
     """The counts in all cells that differ in web or model or, in a large grid, in a sample of them."""
     counts: Counts = {}
+    fewest = _MOST_WEBS // 2 if plan.grid.sample.factors else _FEWEST_WEBS
     work, deadline = 0.0, math.inf
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")
@@ -61,7 +62,7 @@ def starving_counts(plan: Plan) -> Counts:
                 starving, consumers = starving + int(starves.sum()), consumers + len(starves)
                 work += 1 + (richness / 100) ** 2
                 deadline = min(deadline, time.process_time() + _MOST_SECONDS)  # the first web compiles
-                is_enough = consumers >= _CONSUMERS_A_CELL and (webs >= _FEWEST_WEBS or richness > 300)
+                is_enough = consumers >= _CONSUMERS_A_CELL and (webs >= fewest or richness > 300)
                 if is_enough or time.process_time() > deadline:
                     break
             if consumers:
@@ -73,15 +74,18 @@ def starving_counts(plan: Plan) -> Counts:
 
 def _drawn(plan: Plan, cell: tuple[int, ...]) -> Iterator[tuple[np.ndarray, int]]:
     """For the cell's first replicates: which of the consumers starve, and the web's richness."""
-    pipeline, streams = plan.prepare(cell)
-    source, model = pipeline.web, pipeline.model
-    if not isinstance(model, DynamicModel):
-        return
+    planned = CellPlan(plan, cell)
+    streams = planned.streams
     # What goes wrong here will go wrong in the run too, which reports it replicate by replicate.
     with contextlib.suppress(Exception, SystemExit):
-        if isinstance(source, WebGenerator) and source.max_attempts > 1000:
-            source = dataclasses.replace(source, max_attempts=1000)
-        for replicate in range(_MOST_WEBS):
+        firsts = np.arange(_MOST_WEBS) * plan.grid.sample.group_size
+        for replicate, drawn in enumerate(planned.drawn(firsts)):
+            pipeline = planned.pipeline_at(drawn)
+            source, model = pipeline.web, pipeline.model
+            if not isinstance(model, DynamicModel):
+                return
+            if isinstance(source, WebGenerator) and source.max_attempts > _MOST_ATTEMPTS:
+                source = dataclasses.replace(source, max_attempts=_MOST_ATTEMPTS)
             streams.seek(replicate)
             web = model.draw_web(source, streams.web)
             equations = model.set_up(web, streams.model)[0]

@@ -77,6 +77,9 @@ def with_stored_variables(job: PlannedSweep, store: Store) -> PlannedSweep:
         plan = job.plan.with_metrics(added)
         new = {v.name for metric in plan.prepare(plan.cell(0))[0].metrics for v in metric.declared()}
         names = [name for name in declared if name in names or {name, name.removeprefix(ORIGINAL)} & new]
+    for target in job.targets:
+        if target.variable not in names:
+            raise InputError(f"precision: {store.storage.location} was made without {target.variable}.")
     kept = tuple(declared[name] for name in names if name in declared)
     plan = dataclasses.replace(job.plan, schema=Schema(schema.axes, schema.replicates, kept))
     return dataclasses.replace(job, plan=plan)
@@ -101,7 +104,7 @@ def is_mixed(store: Store) -> bool:
 
 def changed_keys(one: dict[str, Any], other: dict[str, Any], sides: tuple[str, str]) -> list[str]:
     """A line for each key that two records of an experiment share, with different values."""
-    lines = []
+    one, other, lines = {"sample": "none", **one}, {"sample": "none", **other}, []
     for key in sorted(key for key in one.keys() & other.keys() if one[key] != other[key]):
         if key.endswith(".code"):
             lines.append(f"{key}: your code has changed (or Python's version has)")

@@ -155,7 +155,7 @@ class Driver:
     def _opening(self, first: Batch) -> Batch:
         """Where an axis chooses among components, each may have kernels of its own to compile."""
         grid, shape = self._plan.grid, self._plan.schema.shape
-        chosen = [stage.choice_axis for stage in grid.stages.values() if stage.choice_axis]
+        chosen = {axis for stage in grid.stages.values() for axis in stage.choice_axes}
         cells = {cell for axis in chosen for cell in cells_along(grid, {axis})}
         if len(cells) < 2 or self._executor().slots == 1:
             return first

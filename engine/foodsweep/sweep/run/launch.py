@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from foodsweep.core.text import command_line
+from foodsweep.core.variables import Outcome
 from foodsweep.cube.store.blocks import MEASURED_OUTCOMES
 from foodsweep.cube.store.lock import Lock
 from foodsweep.cube.store.regridding import copy_replicates
@@ -30,6 +31,7 @@ from foodsweep.sweep.run import changes
 from foodsweep.sweep.run.driver import AllFailedError, Backlog, Driver
 from foodsweep.sweep.run.progress import Progress
 from foodsweep.sweep.run.rechecking import Recheck
+from foodsweep.sweep.run.rounds import RoundWriter
 
 Location = str | os.PathLike[str]
 
@@ -114,7 +116,7 @@ def launch(job: PlannedSweep, out: Location, options: Options | None = None) -> 
         if not found and (options.client is not None or job.cluster.may_refuse or job.plan.users_classes()):
             run.executor()
         if found and "warnings" in found.records and found.schema.same_cells(job.plan.schema):
-            job.records["warnings"] = found.records["warnings"]
+            job.records["warnings"] = list(dict.fromkeys([*found.records["warnings"], *job.notes]))
         else:
             job.records["warnings"] = job.warnings(options.client is None and isinstance(job.cluster, Serial))
         for text in job.records["warnings"]:
@@ -171,10 +173,15 @@ class _Run:
 
     def to_the_end(self) -> tuple[Store, Status]:
         store = self._brought_up_to_date()
-        writer = Writer(store, self.lock.confirm)
-        self._compute(writer, self._options.retry_failed, store.save_records)
+        writer, retry_failed = Writer(store, self.lock.confirm), self._options.retry_failed
+        if self._job.targets or writer.counts[Outcome.SKIPPED]:
+            writer = RoundWriter(store, self.lock.confirm, self._job.targets)
+            for _ in writer.rounds(retry_failed, self.progress.say):
+                self._compute(writer, False, store.save_records)
+        else:
+            self._compute(writer, retry_failed, store.save_records)
         status = read_status(store)
-        if status.outcomes["failed"] == status.total:
+        if status.outcomes["failed"] == status.total - status.outcomes["skipped"]:
             raise AllFailedError(status.failures[0]["message"] if status.failures else "")
         return store, status
 
@@ -203,13 +210,17 @@ class _Run:
         status = read_status(old) if old else None
         done = self._record["done_before"] = status.done if status else 0
         will_retry = self._options.retry_failed and status and (status.outcomes["failed"] or status.failures)
+        was_asked = old and old.records["config"].get("precision")
+        may_go_on = (
+            status and status.outcomes["skipped"] and was_asked != job.records["config"].get("precision")
+        )
         runs = list(old.records["provenance"]) if old else []
         generation = current.generation + 1 if current else 0
         store = Store(self._storage, schema, job.name, {**job.records, "provenance": runs}, generation)
         if old and (added := changes.added_metrics(old, job)):
             self._add_metrics(old, store, added)
         else:
-            if done < schema.total or will_retry or not old or changes.numerics_notice(old):
+            if done < schema.total or will_retry or may_go_on or not old or changes.numerics_notice(old):
                 self._recheck()
                 runs.append(self._record)
             self._give_up_adding(old)

@@ -25,15 +25,16 @@ def replay(location: Location, labels: Mapping[str, Any], allow_code: bool) -> t
     store = Store.open(location)
     *cell, replicate = _position(store.schema, labels)
     job = checked_job(store, allow_code)
-    pipeline, streams = job.plan.prepare(cell)
+    pipeline, streams = job.plan.prepare(cell, replicate)
+    number = job.plan.stream_number(replicate)
     try:
         with one_blas_thread():
-            community = pipeline.community(streams, replicate, record=True)
-            community = pipeline.randomized(community, streams, replicate)
+            community = pipeline.community(streams, number, record=True)
+            community = pipeline.randomized(community, streams, number)
             measured = pipeline.measure(community, streams)
     except NoWebError as error:
         raise InputError(f"This replicate has no web ({error}). Choose another.") from None
-    dataset = dataset_of(community, job.plan.schema, measured)
+    dataset = dataset_of(community, job.plan.schema, measured | job.plan.sampled_values(cell, replicate))
     place = store.schema.describe(int(np.ravel_multi_index((*cell, replicate), store.schema.shape)))
     return community, dataset.assign_coords(place)
 

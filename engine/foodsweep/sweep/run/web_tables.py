@@ -95,8 +95,9 @@ def export_webs(
 
 
 def _community(plan: Plan, cell: list[int], replicate: int) -> Community:
-    pipeline, streams = plan.prepare(cell)
-    return pipeline.randomized(pipeline.community(streams, replicate), streams, replicate)
+    pipeline, streams = plan.prepare(cell, replicate)
+    number = plan.stream_number(replicate)
+    return pipeline.randomized(pipeline.community(streams, number), streams, number)
 
 
 def _batches(replicates: Iterator[list[Columns]]) -> Iterator[list[list[Columns]]]:

@@ -1,0 +1,115 @@
+"""Running each cell in rounds until it is precise enough. What it then does not need is stored as skipped."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from foodsweep.core.variables import Outcome
+from foodsweep.cube.store import encoding
+from foodsweep.cube.store.blocks import Block, Replicates, read_outcomes
+from foodsweep.cube.store.root import Store
+from foodsweep.cube.store.writing import Writer
+from foodsweep.numerics.arrays import Ints
+from foodsweep.sweep.plan.precision import Tally, Target, round_end
+
+
+class RoundWriter(Writer):
+    """A writer that wants one round at a time. Without targets, it wants every replicate.
+
+    Each round is planned from the stored values alone, so a run that was killed ends in the same cube.
+    """
+
+    def __init__(self, store: Store, before_writing: Callable[[], None], targets: Sequence[Target]) -> None:
+        super().__init__(store, before_writing)
+        self._targets, self._most = targets, store.schema.replicates
+        cells = store.schema.total // self._most
+        self._wanted = np.zeros(cells, np.int64)  # how many replicates each cell should have by now
+        self._is_open = np.ones(cells, bool)
+        self._short: dict[str, np.ndarray] = {}  # by target: the cells that end without reaching it
+
+    def rounds(self, retry_failed: bool, say: Callable[[str], None]) -> Iterator[None]:
+        """Yields for each round, whose replicates `pending` then gives."""
+        for index in sorted(self._started):
+            self._pending_in(index, retry_failed, say)  # which takes back what is damaged or to be retried
+        while self._plan_round():
+            if self._targets:
+                count, most = self._is_open.sum(), self._wanted[self._is_open].max()
+                say(f"Next round: {count:,} of {len(self._wanted):,} cells, up to {most:,} replicates each.")
+            yield
+        for name, is_short in self._short.items():
+            if is_short.any():
+                first = self.store.schema.place_of(int(is_short.argmax()) * self._most).rpartition(" ")[0]
+                say(
+                    f"Warning: {name} is less precise than asked in {is_short.sum():,} of {len(is_short):,} "
+                    f"cells{first and f' (the first is {first})'}, since a cell may take at most "
+                    f"{self._most:,} replicates. Resume with more replicates to go on."
+                )
+
+    def pending(self, retry_failed: bool, say: Callable[[str], None]) -> Iterator[Ints]:
+        for index, numbers in self._blocks_of(self._is_open):
+            cells, replicates = np.divmod(numbers, self._most)
+            is_wanted = replicates < self._wanted[cells]
+            if is_wanted.any():
+                self.release()
+                yield numbers[is_wanted & (self._outcomes(index, len(numbers)) == Outcome.PENDING)]
+
+    def _plan_round(self) -> bool:
+        """Decide how far each open cell goes next. False once none has anything left to compute."""
+        self._blocks.clear()  # all were written as the last round ended
+        were_open, cells = self._is_open, len(self._wanted)
+        tallies = [Tally(target, cells) for target in self._targets]
+        computed, reach = np.zeros((2, cells), np.int64)
+        for index, numbers in self._blocks_of(were_open):
+            if index in self._started:
+                block = Block.read(self.store, index)
+                offsets = np.flatnonzero(~np.isin(block.outcomes, (Outcome.PENDING, Outcome.SKIPPED)))
+                of_cell, replicates = np.divmod(numbers[offsets], self._most)
+                np.add.at(computed, of_cell, 1)
+                np.maximum.at(reach, of_cell, replicates + 1)
+                for tally in tallies:
+                    tally.add(of_cell, encoding.from_stored(block.arrays[tally.target.variable][offsets, 0]))
+
+        end = round_end(reach, self._most) if tallies else np.full(cells, self._most)
+        narrow = [tally.is_narrow() for tally in tallies]
+        is_final = (computed == end) & (np.all(narrow, axis=0) | (end == self._most))
+        self._is_open = were_open & ~is_final
+        following = np.where(self._is_open & (computed == end), round_end(end + 1, self._most), end)
+        self._wanted = np.where(were_open, following, self._wanted)
+        for tally, is_narrow in zip(tallies, narrow, strict=True):
+            is_short = self._short.setdefault(tally.target.name, np.zeros(cells, bool))
+            is_short |= were_open & is_final & ~is_narrow
+        for index, numbers in self._blocks_of(were_open):
+            self._mark(index, numbers)
+        # Progress is that of the round, which the skipped would swamp.
+        self.counts[Outcome.SKIPPED] = 0
+        self.counts[Outcome.PENDING] = (self._wanted - computed)[self._is_open].sum()
+        return bool(self._is_open.any())
+
+    def _mark(self, index: int, numbers: Ints) -> None:
+        """What is left of a cell that has stopped is skipped, and nothing of one that goes on."""
+        before, is_open = self._outcomes(index, len(numbers)), self._is_open[numbers // self._most]
+        needed, spare = is_open & (before == Outcome.SKIPPED), ~is_open & (before == Outcome.PENDING)
+        if not (needed.any() or spare.any()):
+            return
+        block, schema = Block.read(self.store, index), self.store.schema
+        self._before_writing()
+        if needed.any():
+            block.forget(np.flatnonzero(needed))
+            block.write(takes_back=True)
+        if spare.any():
+            rows = np.tile(schema.blank_row, (spare.sum(), 1))
+            rows[:, 0] = Outcome.SKIPPED
+            block.put(numbers[spare], Replicates(numbers[spare], rows).packed(schema))
+            block.write()
+        self._started.add(index)
+
+    def _blocks_of(self, cells: np.ndarray) -> Iterator[tuple[int, Ints]]:
+        """The blocks that hold any of the cells in this mask, each with its replicates' numbers."""
+        for index in range(self.store.schema.block_count):
+            numbers = self.store.schema.block_range(index)
+            if cells[numbers[0] // self._most : numbers[-1] // self._most + 1].any():
+                yield index, np.arange(numbers.start, numbers.stop)
+
+    def _outcomes(self, index: int, count: int) -> np.ndarray:
+        stored = read_outcomes(self.store, index) if index in self._started else None
+        return np.zeros(count, np.int8) if stored is None else stored[:count]
