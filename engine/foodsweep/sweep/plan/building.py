@@ -12,8 +12,8 @@ from typing import Any
 from foodsweep.core import catalog
 from foodsweep.core.components import Component, Parameter, parameters_of
 from foodsweep.cube.store.root import Store
-from foodsweep.cube.store.stored_webs import digest_of, load_web
 from foodsweep.cube.store.schema import REPLICATE, Axis
+from foodsweep.cube.store.stored_webs import digest_of, load_web
 from foodsweep.errors import InputError, unknown
 from foodsweep.metrics.base import Metric
 from foodsweep.models.base import Model
