@@ -53,7 +53,7 @@ class Community:
     dynamics: Any = None  # what `solver.run` takes, for experiments that perturb it
     solver: Solver | None = None
     draws: int = 1
-    known_spectrum: tuple[Any, ...] | None = None  # the fields of `eigen`, where the solver has found them
+    known_eigen: tuple[Any, ...] | None = None  # the fields of `eigen`, where the solver has found them
 
     @property
     def matrix(self) -> Floats:
@@ -93,7 +93,7 @@ class Community:
     @_Once
     def eigen(self) -> Eigen:
         """The Jacobian's spectrum and verdict, computed once for all metrics."""
-        return Eigen(*self.known_spectrum) if self.known_spectrum else spectrum_of(self.matrix)
+        return Eigen(*self.known_eigen) if self.known_eigen else spectrum_of(self.matrix)
 
     @_Once
     def eigen_zero_diagonal(self) -> Eigen:
@@ -114,7 +114,7 @@ class Community:
     def with_matrix(self, jacobian: Floats, members: Ints | None = None) -> "Community":
         """The same community with another matrix, and nothing left over from the old one."""
         kept = self.members if members is None else members
-        return dataclasses.replace(self, jacobian=jacobian, members=kept, known_spectrum=None)
+        return dataclasses.replace(self, jacobian=jacobian, members=kept, known_eigen=None)
 
 
 def checked_community(given: Any, source: str) -> Community:
@@ -175,4 +175,4 @@ def _scaled(community: Community) -> Community:
         "Give every species a loss rate or self-limitation, or set matrix.scale_rows=false.",
         stacklevel=1,
     )
-    return dataclasses.replace(community, jacobian=None, known_spectrum=None)
+    return dataclasses.replace(community, jacobian=None, known_eigen=None)

@@ -104,7 +104,7 @@ class DynamicModel(Model):
             run=run,
             dynamics=dynamics,
             solver=solver,
-            known_spectrum=run.spectrum,
+            known_eigen=run.spectrum,
         )
         if isinstance(dynamics, Coefficients) and run.outcome != Outcome.FAILED:
             community.efficiencies = np.where(web.adjacency, dynamics.efficiency, 0.0)

@@ -134,9 +134,13 @@ def find_equilibrium(work: Workspace, guess: Any, reach: float, free: Any) -> bo
     Entries that are 0 in `free` keep their guess, and `trial_rate` has their rates.
     """
     width, trial, change = work.width, work.trial, work.stages
+    any_free = spread(0.0)
     for at in range(0, width, LANES):
         store(trial, at, load(guess, at))
+        any_free = larger(any_free, load(free, at))
     _residuals(work, free)
+    if not largest(any_free):
+        return True
     last, is_stale = math.inf, True
     for _ in range(40):
         if is_stale:
