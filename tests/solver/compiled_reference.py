@@ -213,6 +213,7 @@ def integrate(coefficients, initial, threshold=1e-6, work=3e4, tolerance=1e-10, 
             state[alive[dying]], deaths[alive[dying]] = 0.0, time
             continue
         outcome, dying = _judged(stretches, taken * pace[alive])
+        dying &= alive < size  # a nutrient may sink too, but never dies
         if outcome != "steady" and dying.any() and taken * pace[alive].max() < HORIZON:
             # Under a cycle the decline may yet halt. It does if the species grows at its threshold.
             sunk = np.where(dying, np.minimum(logs, floors[alive]), logs)
