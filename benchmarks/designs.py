@@ -43,7 +43,7 @@ def sample_cost() -> None:
 def precision_savings() -> None:
     """Beside the fixed number of replicates that the hardest cell needs."""
     with tempfile.TemporaryDirectory() as folder:
-        overrides = ["precision.persistence=0.02", "replicates=10000", "cluster=serial"]
+        overrides = ["precision.persistence=0.03", "replicates=1000", "cluster=serial"]
         cube = foodsweep.run("survey", overrides, out=Path(folder, "survey.zarr"))
         taken = (cube.outcome != Outcome.SKIPPED).sum("replicate").load()
     print(f"{int(taken.sum()):,} replicates, {int(taken.min()):,} to {int(taken.max()):,} a cell")
