@@ -27,10 +27,12 @@ if TYPE_CHECKING:
     from foodsweep.cube.opening import open_cube
     from foodsweep.errors import IncompleteRunError as IncompleteRunError
     from foodsweep.errors import InputError as InputError
+    from foodsweep.metrics.attractor import Attractor as Attractor
     from foodsweep.metrics.base import Metric as Metric
     from foodsweep.metrics.experiments import Press as Press
     from foodsweep.metrics.experiments import Removal as Removal
     from foodsweep.metrics.experiments import Robustness as Robustness
+    from foodsweep.metrics.experiments import SpeciesRemoval as SpeciesRemoval
     from foodsweep.metrics.experiments import Tolerance as Tolerance
     from foodsweep.metrics.linear_response import Amplification as Amplification
     from foodsweep.metrics.linear_response import Invariability as Invariability

@@ -8,7 +8,8 @@ import numpy as np
 
 from foodsweep.core import citations
 from foodsweep.core.components import parameter
-from foodsweep.core.variables import Outcome, Variable
+from foodsweep.core.variables import SPECIES, Outcome, Variable
+from foodsweep.errors import InputError
 from foodsweep.metrics.base import Metric
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
@@ -32,7 +33,8 @@ class Trials:
         self.equilibrium = community.run
         self.survivors: list[int] = np.flatnonzero(community.alive).tolist()
         self.unsettled = 0
-        self._solver, self._dynamics, self._masses = community.solver, community.dynamics, community.masses
+        self.web, self.masses = community.web, community.masses
+        self._solver, self._dynamics = community.solver, community.dynamics
 
     def remove(self, species: int, after: Run | None = None) -> Run:
         """Take one species out, at the equilibrium or at the end of an earlier trial."""
@@ -63,7 +65,7 @@ class Trials:
         return dynamics.own_rates()[: len(self.equilibrium.final_biomass)]
 
     def _run(self, dynamics: Any, biomass: Floats, nutrients: Floats) -> Run:
-        run = self._solver.run(dynamics.starting_at(nutrients), biomass, self._masses)
+        run = self._solver.run(dynamics.starting_at(nutrients), biomass, self.masses)
         if run.outcome == Outcome.FAILED:
             raise FloatingPointError(f"a perturbed run failed: {run.message}")
         self.unsettled += run.outcome == Outcome.UNSETTLED
@@ -140,6 +142,29 @@ class Removal(Experiment):
         return _summary("removal", (trials.response(trials.remove(species)) for species in trials.survivors))
 
 
+class SpeciesRemoval(Experiment):
+    """What the removal of each species does, by species, so that a keystone can be named.
+
+    These are the values that the set `removal` summarises. They are missing for species that were extinct.
+    """
+
+    variables = (
+        Variable("removal_extinctions", "other species that die out when it is removed", dims=(SPECIES,)),
+        Variable(
+            "removal_biomass_change",
+            "relative change of the total biomass, its own included, when it is removed",
+            dims=(SPECIES,),
+        ),
+        _unsettled("species_removal"),
+    )
+
+    def perform(self, trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
+        extinct, changes = values = np.full((2, trials.web.richness), np.nan)
+        for species in trials.survivors:
+            values[:, species] = trials.response(trials.remove(species))[:2]
+        return {"removal_extinctions": extinct, "removal_biomass_change": changes}
+
+
 class Press(Experiment):
     """The response to a lasting rise in mortality, of each species in turn and of all at once."""
 
@@ -201,10 +226,11 @@ class Tolerance(Experiment):
 
 
 class Robustness(Experiment):
-    """The share of species that must be removed, at random, before half of them are lost.
+    """The share of species that must be removed, at random or in order, before half of them are lost.
 
     The community settles after each removal, and its secondary extinctions count among the losses. Without
-    any, the share is one half, rounded up to a whole species.
+    any, the share is one half, rounded up to a whole species. An order is decided anew before each removal,
+    among the species that are left, and ties are broken at random.
     """
 
     variables = (
@@ -212,14 +238,41 @@ class Robustness(Experiment):
         _unsettled("robustness"),
     )
 
-    removal_sequences: int = parameter(10, "random orders of removal", minimum=1, maximum=100_000)
+    removal_sequences: int = parameter(10, "sequences of removals to average", minimum=1, maximum=100_000)
+    removal_order: str = parameter(
+        "random",
+        "which species goes first: any, the one with most links, the heaviest, or the one of least biomass",
+        choices=("random", "most_connected", "largest", "rarest"),
+    )
+
+    @property
+    def needs(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (*Experiment.needs, *(["masses"] if self.removal_order == "largest" else []))
 
     def perform(self, trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
         richness, removals = len(trials.survivors), 0
         for _ in range(self.removal_sequences):
-            run, left = trials.equilibrium, trials.survivors
+            run, left, had_choice = trials.equilibrium, trials.survivors, False
             while 2 * len(left) > richness:
-                run = trials.remove(rng.choice(left), after=run)
+                candidates = self._first_in_order(trials, run, left)
+                had_choice |= len(candidates) > 1
+                run = trials.remove(rng.choice(candidates), after=run)
                 left = np.flatnonzero(run.final_biomass).tolist()
                 removals += 1
+            if not had_choice:  # every sequence would be this one
+                return {"robustness": removals / richness}
         return {"robustness": removals / (self.removal_sequences * richness)}
+
+    def _first_in_order(self, trials: Trials, run: Run, left: list[int]) -> list[int]:
+        if self.removal_order == "random":
+            return left
+        if self.removal_order == "most_connected":
+            links = trials.web.adjacency[np.ix_(left, left)] & ~np.eye(len(left), dtype=np.bool_)
+            rank = links.sum(axis=0) + links.sum(axis=1)
+        elif self.removal_order == "rarest":
+            rank = -run.biomass[left]
+        elif trials.masses is None or np.isnan(rank := trials.masses[left]).any():
+            raise InputError(
+                "removal_order=largest needs a body mass for every species. Choose another order."
+            )
+        return np.array(left)[rank >= rank.max() - 1e-9 * abs(rank.max())].tolist()  # type: ignore[no-any-return]

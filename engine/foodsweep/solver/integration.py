@@ -48,6 +48,19 @@ class Window(NamedTuple):
     total_sd: float
 
 
+class Stretch(NamedTuple):
+    """Steps of the living entries with a tangent vector: a row for the start, and one for each step's end.
+
+    Within a step, at θ from 0 to 1, a log biomass is start + θ (end − start) + θ (1 − θ) (bend + θ twist).
+    """
+
+    times: Floats
+    growth: Floats  # the log of the vector's length, from 0 at the start
+    logs: Floats
+    bends: Floats
+    twists: Floats
+
+
 class Integration(ABC):
     """A state holds every species of the web, with 0 for the extinct, and then any nutrients."""
 

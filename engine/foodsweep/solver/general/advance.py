@@ -111,7 +111,7 @@ def _largest_bend(work: Workspace) -> float:
 
 
 @inner
-def _try_implicit(work: Workspace, step: float) -> bool:
+def try_implicit(work: Workspace, step: float) -> bool:
     """Take a step into `trial`, say whether it is accurate enough, and choose the next."""
     error = implicit_step(work, step) / work.tolerance
     work.step = step * min(6.0, max(0.2, 0.9 / math.sqrt(math.sqrt(error))))
@@ -128,7 +128,7 @@ def _try_implicit(work: Workspace, step: float) -> bool:
 
 
 @inner
-def _try_explicit(work: Workspace, step: float) -> bool:
+def try_explicit(work: Workspace, step: float) -> bool:
     """The same. Now and then, if the path is straight enough, it lets the implicit stepper try."""
     error = explicit_step(work, step) / work.tolerance
     # A proportional-integral controller, with exponents that need only square roots.
@@ -176,7 +176,7 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
             if attempt == 999 or not step > 0.0:
                 return NOT_FINITE
             living = work.living
-            if _try_implicit(work, step) if work.implicit else _try_explicit(work, step):
+            if try_implicit(work, step) if work.implicit else try_explicit(work, step):
                 shorter = remove_extinct(work, step) if may_cross(work) else step
                 if shorter == step:
                     break

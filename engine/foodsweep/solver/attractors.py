@@ -1,0 +1,217 @@
+"""Where a run's survivors end up: at an equilibrium, on a cycle or in chaos, and between which biomasses.
+
+Motion that goes on is followed with a tangent vector, and cut into turns at a Poincaré section: wherever the
+species that swings most rises through the middle of its range.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from foodsweep.core.variables import Outcome
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.eigenvalues import spectrum_of
+from foodsweep.solver.coefficients import Coefficients
+from foodsweep.solver.integration import Stretch
+from foodsweep.solver.settings import Dynamics, Run, Solver
+from foodsweep.solver.timed import REFINEMENT
+
+UNDEFINED, EQUILIBRIUM, CYCLE, CHAOS = range(4)
+SHORTEST_STRETCH, LONGEST_STRETCH = 256, 2048  # steps
+FEWEST_STEPS = 20_000  # that motion is followed for if it does not repeat, however short its run was
+MOST_TURNS = 64  # of one period
+# An orbit is closed if it comes back within this share of each species' range, and the tangent vector's
+# length within ten times as much. The second share serves when the steps have run out.
+CLOSED, NEARLY_CLOSED = 5e-4, 1e-2
+# Chaos stretches the vector by at least this power of e, at a rate of so many standard errors.
+STRETCHING, SIGNIFICANT = 10.0, 3.0
+BATCHES = 8
+
+
+class Attractor(NamedTuple):
+    kind: int = UNDEFINED
+    exponent: float = math.nan
+    exponent_error: float = math.nan
+    period: float = math.nan
+    low: Floats | None = None  # each species' extremes
+    high: Floats | None = None
+
+
+class Turns(NamedTuple):
+    """A row for each crossing of the section. The extremes are those since the crossing before."""
+
+    times: Floats
+    growth: Floats  # the log of the tangent vector's length, over the speed of the motion
+    points: Floats
+    lows: Floats
+    highs: Floats
+
+
+def attractor_of(
+    solver: Solver, dynamics: Dynamics, run: Run, masses: Floats | None, effort: float
+) -> Attractor:
+    """Follow the survivors of a run, for at most `effort` times its steps."""
+    if run.is_timed:
+        solver = dataclasses.replace(solver, horizon=None)
+        run = solver.run(dynamics.starting_at(run.final_nutrients), run.final_biomass, masses)
+    biomass, state = run.final_biomass, np.append(run.final_biomass, run.final_nutrients)
+    if run.outcome == Outcome.FAILED:
+        return Attractor()
+    if run.spectrum:
+        return Attractor(EQUILIBRIUM, run.spectrum[1], math.nan, math.nan, biomass, biomass)
+    if not biomass.any():
+        return Attractor(EQUILIBRIUM, low=biomass, high=biomass)
+    dynamics, tolerance = dynamics.starting_at(run.final_nutrients), solver.step_tolerance
+    integration = solver.integration(dynamics, biomass, masses)
+    integration.restart(max(tolerance / REFINEMENT, 1e-12))
+    if run.outcome == Outcome.COLLAPSED and not run.biomass_sd.any():
+        exponent = spectrum_of(integration.jacobian_at_rest(state)).leading_real
+        return Attractor(EQUILIBRIUM, exponent, math.nan, math.nan, biomass, biomass)
+
+    live = np.flatnonzero(integration.state)
+    vector = np.cos(np.arange(1.0, len(live) + 1) ** 2)  # irregular, so that twins do not move alike
+    vector /= np.linalg.norm(vector)
+    if isinstance(dynamics, Coefficients):
+        from foodsweep.solver.general import tangent
+
+        trace = tangent.tracer(integration, vector)
+    else:
+        from foodsweep.solver.custom import tangent as own_tangent
+
+        trace = own_tangent.tracer(dynamics, integration.state, vector, tolerance / 3)
+    floors = np.append(np.log(integration.thresholds), np.full(len(run.final_nutrients), -np.inf))[live]
+    budget = effort * max(run.steps, FEWEST_STEPS)
+    found = _follow(trace, floors, budget, run.outcome != Outcome.UNSETTLED)
+    if found.low is None or found.high is None:
+        return found
+    extremes = np.zeros((2, len(state)))
+    extremes[:, live] = np.exp([found.low, found.high])
+    return found._replace(low=extremes[0, : len(biomass)], high=extremes[1, : len(biomass)])
+
+
+def _follow(trace: Callable[[int], Stretch], floors: Floats, budget: float, is_recurrent: bool) -> Attractor:
+    """The extremes come as logarithms, for the living alone."""
+    size = len(floors)
+    turn, whole = np.full((2, 2, size), [[math.inf], [-math.inf]])  # the lows and highs of each
+    table = np.empty((0, 2 + 3 * size))
+    steps, growth, entry, level = 0, 0.0, 0, math.inf
+    while steps < budget:
+        stretch = trace(min(max(steps // 2, SHORTEST_STRETCH), LONGEST_STRETCH))
+        rows = np.empty((len(stretch.times), table.shape[1]))
+        table = np.vstack([table, rows[: _scan(*stretch, growth, entry, level, turn, whole, rows)]])
+        steps, growth = steps + len(stretch.times) - 1, growth + stretch.growth[-1]
+        if len(stretch.times) < 2 or not (whole[0] > floors).all():
+            return Attractor()  # the survivors were on their way to another extinction
+        if len(table) < 2:
+            entry = int(np.argmax(whole[1] - whole[0]))
+            table, level = table[:0], float(whole[:, entry].mean())
+        # The first crossing ends no whole turn.
+        turns = Turns(table[1:, 0], table[1:, 1], *table[1:, 2:].reshape(-1, 3, size).swapaxes(0, 1))
+        if cycle := _cycle(turns, CLOSED):
+            return cycle
+    return _cycle(turns, NEARLY_CLOSED) or _irregular(turns, is_recurrent)
+
+
+def _cycle(turns: Turns, closeness: float) -> Attractor | None:
+    """The shortest closed orbit that the last turns repeat and that does not repel, if there is one."""
+    count, points = len(turns.times), turns.points
+    if count < 4:
+        return None
+    ranges = turns.highs[-MOST_TURNS:].max(axis=0) - turns.lows[-MOST_TURNS:].min(axis=0)
+    scale = ranges + 0.05 * ranges.max()
+
+    def gap(back: int, since: int, until: int = count) -> float:
+        return float((np.abs(points[since:until] - points[since - back : until - back]) / scale).max())
+
+    gaps = (np.abs(points[-1] - points[-2::-1][: min(count // 3, MOST_TURNS)]) / scale).max(axis=1)
+    for back in (np.flatnonzero(gaps < closeness) + 1).tolist():
+        if gap(back, count - max(2 * back, 3)) >= closeness:
+            continue
+        span = back * max(count // 2 // back, 1)
+        # A spiral onto a shorter cycle, from alternate sides, first looks like a longer one.
+        for shorter in (np.flatnonzero(gaps[: back - 1] < 50 * closeness) + 1).tolist():
+            if gaps[shorter - 1] < 0.95 * gap(shorter, count - 1 - span, count - span):
+                return None
+        duration = turns.times[-1] - turns.times[-1 - span]
+        exponent, period = (turns.growth[-1] - turns.growth[-1 - span]) / duration, duration * back / span
+        if abs(exponent) * period > 10 * closeness:
+            return None
+        low, high = turns.lows[-back:].min(axis=0), turns.highs[-back:].max(axis=0)
+        return Attractor(CYCLE, exponent, math.nan, period, low, high)
+    return None
+
+
+def _irregular(turns: Turns, is_recurrent: bool) -> Attractor:
+    """Motion without a period. The first tenth is left out, in which the tangent vector finds its way."""
+    first, count = len(turns.times) // 10, len(turns.times)
+    if count - first <= BATCHES:
+        return Attractor()
+    marks = np.linspace(first, count - 1, BATCHES + 1).astype(np.int64)
+    gains, durations = np.diff(turns.growth[marks]), np.diff(turns.times[marks])
+    exponent, error = gains.sum() / durations.sum(), (gains / durations).std(ddof=1) / math.sqrt(BATCHES)
+    kind = UNDEFINED
+    if gains.sum() > STRETCHING and exponent > SIGNIFICANT * error:
+        kind = CHAOS
+    elif is_recurrent and abs(gains.sum()) < min(STRETCHING, 0.02 * (count - first)):
+        kind = CYCLE  # of two periods that share no multiple, or of more turns than are looked for
+    low, high = turns.lows[first:].min(axis=0), turns.highs[first:].max(axis=0)
+    return Attractor(kind, exponent, error, math.nan, low, high)
+
+
+@kernel()
+def _scan(
+    times: Floats,
+    growth: Floats,
+    logs: Floats,
+    bends: Floats,
+    twists: Floats,
+    earlier_growth: float,
+    entry: int,
+    level: float,
+    turn: Floats,
+    whole: Floats,
+    rows: Floats,
+) -> int:
+    """Widen the extremes by a Stretch, and write a row of Turns for each crossing. Returns how many."""
+    size, count = logs.shape[1], 0
+    for step in range(1, len(times)):
+        for one in range(size):
+            start, end, bend, twist = (
+                logs[step - 1, one],
+                logs[step, one],
+                bends[step, one],
+                twists[step, one],
+            )
+            low, high, slope = min(start, end), max(start, end), end - start + bend
+            if slope * (end - start - bend - twist) < 0.0:  # it turns within the step
+                root = math.sqrt(max((twist - bend) ** 2 + 3.0 * twist * slope, 0.0))
+                at = min(max(slope / (bend - twist + math.copysign(root, slope)), 0.0), 1.0)
+                extreme = start + at * (end - start + (1.0 - at) * (bend + at * twist))
+                low, high = min(low, extreme), max(high, extreme)
+            turn[0, one], turn[1, one] = min(turn[0, one], low), max(turn[1, one], high)
+            whole[0, one], whole[1, one] = min(whole[0, one], low), max(whole[1, one], high)
+        start, end = logs[step - 1, entry], logs[step, entry]
+        if not start < level <= end:
+            continue
+        at = 0.5
+        for halving in range(2, 40):
+            value = start + at * (end - start + (1.0 - at) * (bends[step, entry] + at * twists[step, entry]))
+            at += 0.5**halving if value < level else -(0.5**halving)
+        before = after = 0.0
+        for one in range(size):
+            rise, bend, twist = logs[step, one] - logs[step - 1, one], bends[step, one], twists[step, one]
+            before, after = before + (rise + bend) ** 2, after + (rise - bend - twist) ** 2
+            rows[count, 2 + one] = logs[step - 1, one] + at * (rise + (1.0 - at) * (bend + at * twist))
+            rows[count, 2 + size + one], rows[count, 2 + 2 * size + one] = turn[0, one], turn[1, one]
+            turn[0, one], turn[1, one] = math.inf, -math.inf
+        # Along a cycle the vector swells and shrinks with the speed, so their ratio is the smoother one.
+        length = times[step] - times[step - 1]
+        before, after = growth[step - 1] - 0.5 * math.log(before), growth[step] - 0.5 * math.log(after)
+        rows[count, 0] = times[step - 1] + at * length
+        rows[count, 1] = earlier_growth + before + at * (after - before) + math.log(length)
+        count += 1
+    return count
