@@ -80,3 +80,8 @@ def link() -> None:
             raise TypeError(f"{symbol} returns {compiled.signature.return_type}, against its declaration.")
         binding.add_symbol(symbol, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
         _unresolved.pop(symbol, None)
+
+
+def processor_name() -> str:
+    """The kind of processor that kernels are compiled for."""
+    return str(getattr(numba.config, "CPU_NAME", None) or binding.get_host_cpu_name())

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.cube.store.root import PRIVATE
+from foodsweep.cube.store.root import web_key
 from foodsweep.cube.store.storage import Storage
 from foodsweep.errors import InputError
 from foodsweep.webs.web import Web
@@ -32,7 +32,7 @@ def save_webs(storage: Storage, webs: Iterable[Web]) -> None:
         if _read(storage, digest, web.label) is None:
             content = io.BytesIO()
             np.savez_compressed(content, **{k: v for k, v in web.known().items() if k != "label"})
-            storage.write({_key(digest): content.getvalue()}, durable=True)
+            storage.write({web_key(digest): content.getvalue()}, durable=True)
 
 
 def load_web(storage: Storage, digest: str, label: str) -> Web:
@@ -45,14 +45,10 @@ def load_web(storage: Storage, digest: str, label: str) -> Web:
     return web
 
 
-def _key(digest: str) -> str:
-    return f"{PRIVATE}/webs/{digest}.npz"
-
-
 def _read(storage: Storage, digest: str, label: str) -> Web | None:
     fields: dict[str, Any] = {}
     try:
-        with np.load(io.BytesIO(storage.read(_key(digest)) or b""), allow_pickle=False) as arrays:
+        with np.load(io.BytesIO(storage.read(web_key(digest)) or b""), allow_pickle=False) as arrays:
             for name, array in arrays.items():
                 is_text = array.dtype.kind == "U"
                 fields[name] = (
