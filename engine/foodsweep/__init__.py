@@ -90,6 +90,7 @@ if TYPE_CHECKING:
     from foodsweep.solver.coefficients import Coefficients as Coefficients
     from foodsweep.solver.coefficients import Nutrients as Nutrients
     from foodsweep.solver.settings import Solver as Solver
+    from foodsweep.sweep.run.comparing import compare as compare
     from foodsweep.sweep.run.simulating import simulate as simulate
     from foodsweep.webs.generators.base import WebGenerator as WebGenerator
     from foodsweep.webs.generators.cascade import Cascade as Cascade

@@ -28,6 +28,8 @@ COMMANDS = (
     "export",
     "replay",
     "analyze",
+    "simulate",
+    "compare",
     "list",
 )
 _EPILOG = "Exit status: 0 done, 1 incomplete, 2 bad input (nothing written), 130 interrupted."

@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--kind",
-        choices=["line", "heatmap", "scatter", "histogram", "box", "shares"],
+        choices=["line", "heatmap", "scatter", "histogram", "box", "shares", "bifurcation"],
         help="default: what suits the variable and the other options",
     )
     parser.add_argument(
@@ -64,7 +64,10 @@ def execute(args: argparse.Namespace) -> int:
 
     cube = open_cube(args.store)
     out = check_figure_path(args.out or default_name(args.store, args.variable, args.kind) + ".png")
-    variable, options = args.variable or main_variable(cube, args.where), given(args, *OPTIONS, *LAYOUT)
+    variable, options = (
+        args.variable or main_variable(cube, args.where, args.kind),
+        given(args, *OPTIONS, *LAYOUT),
+    )
     save(plot(cube, variable, args.kind, args.where, **options), out)
     is_share = bool(flags_of(term(cube, variable)))
     for name in options.keys() & ({"stat"} if is_share else {"flag", "denominator"}):

@@ -1,9 +1,8 @@
 """Compute one replicate of a store again, and show or draw it."""
 
 import argparse
-import sys
 
-from foodsweep.cli.shared import add_allow_code
+from foodsweep.cli.shared import add_allow_code, print_replicate
 from foodsweep.core.files import replacing
 from foodsweep.core.text import printable
 from foodsweep.errors import InputError
@@ -26,7 +25,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from foodsweep.core.tables import write_table
     from foodsweep.sweep.run.replaying import replay
 
     labels = {"replicate": args.replicate}
@@ -48,15 +46,7 @@ def execute(args: argparse.Namespace) -> int:
         print("foodsweep.replay in Python gives the traceback.")
         return 1
 
-    for name, values in dataset.data_vars.items():
-        if not values.dims:
-            flags = values.attrs.get("flag_meanings", "").split()
-            print(f"{name}: {flags[int(values)] if flags else format(float(values), '.10g')}")
-    by_species = [name for name, values in dataset.data_vars.items() if values.dims == ("species",)]
-    table = dataset[by_species].drop_vars(
-        [name for name, values in dataset.coords.items() if not values.dims]
-    )
-    write_table(table.to_dataframe().reset_index(), sys.stdout)
+    print_replicate(dataset)
     if args.out:
         with replacing(args.out) as draft:  # made in memory, as HDF5 crashes on a full disk
             draft.write_bytes(dataset.to_netcdf(engine="h5netcdf"))

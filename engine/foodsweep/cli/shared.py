@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 from foodsweep.core.text import command_line, duration
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from foodsweep.sweep.run.launch import Finished
 
 
@@ -36,14 +38,12 @@ class SingleValue(argparse.Action):
         setattr(namespace, self.dest, values)
 
 
+def add_overrides(parser: argparse.ArgumentParser, examples: str) -> None:
+    parser.add_argument("overrides", nargs="*", default=[], metavar="OVERRIDE", help=examples)
+
+
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "overrides",
-        nargs="*",
-        default=[],
-        metavar="OVERRIDE",
-        help="such as replicates=100 or 'grid.richness=[10,20]'",
-    )
+    add_overrides(parser, "such as replicates=100 or 'grid.richness=[10,20]'")
     parser.add_argument(
         "--accept-new-numerics",
         action="store_true",
@@ -74,6 +74,19 @@ def print_summary(finished: "Finished") -> None:
     )
     with suppress(BrokenPipeError):  # the sweep is complete, whether or not anyone still listens
         print("\n".join(lines))
+
+
+def print_replicate(dataset: "xr.Dataset") -> None:
+    """Its single values, and then a row for each species."""
+    for name, values in dataset.data_vars.items():
+        if not values.dims:
+            flags = values.attrs.get("flag_meanings", "").split()
+            print(f"{name}: {flags[int(values)] if flags else format(float(values), '.10g')}")
+    by_species = [name for name, values in dataset.data_vars.items() if values.dims == ("species",)]
+    table = dataset[by_species].drop_vars(
+        [name for name, values in dataset.coords.items() if not values.dims]
+    )
+    write_table(table.to_dataframe().reset_index(), sys.stdout)
 
 
 def add_store(parser: argparse.ArgumentParser) -> None:

@@ -41,8 +41,8 @@ class Event:
 
 def simulated(
     pipeline: Pipeline, streams: Streams, initial_biomass: Any, times: Any, events: Any
-) -> Community:
-    """Replicate 0 of the pipeline under these conditions, with the whole experiment as its `run`."""
+) -> tuple[Community, list[float]]:
+    """Replicate 0 of the pipeline, with the whole experiment as its `run`; and the times of the events."""
     model, solver = pipeline.model, pipeline.solver
     if not isinstance(model, DynamicModel):
         raise InputError(
@@ -54,6 +54,7 @@ def simulated(
     start, wanted = _start(web, initial_biomass), _times(times, web, solver.horizon)
     end = solver.horizon or (math.inf if wanted is None else float(wanted[-1]))
     waiting = _events(events, web, model, end)
+    event_times = sorted({event.time for event in waiting})
     runs: list[Run] = []
     now, initial = 0.0, np.empty(0)
     while True:
@@ -105,7 +106,7 @@ def simulated(
     if wanted is None:
         _drop_repeated_times(community.run)
     community.solver, community.draws = solver, draws
-    return pipeline.matrix.apply(community)
+    return pipeline.matrix.apply(community), event_times
 
 
 class _Leg(Solver):

@@ -6,12 +6,15 @@ matplotlib Axes, such as those of `panels`, and `save` writes the result.
 
 from foodsweep.plots.automatic import plot, sobol_indices
 from foodsweep.plots.distributions import box, histogram, scatter
+from foodsweep.plots.experiments import bifurcation, comparison, trajectory
 from foodsweep.plots.replicate import plot_community
 from foodsweep.plots.style import panels, save
 from foodsweep.plots.summaries import heatmap, line, shares
 
 __all__ = [
+    "bifurcation",
     "box",
+    "comparison",
     "heatmap",
     "histogram",
     "line",
@@ -22,4 +25,5 @@ __all__ = [
     "scatter",
     "shares",
     "sobol_indices",
+    "trajectory",
 ]

@@ -20,10 +20,11 @@ from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.errors import InputError, unknown
 from foodsweep.plots import captions, style
 from foodsweep.plots.distributions import box, histogram, scatter
+from foodsweep.plots.experiments import bifurcation, require_attractor
 from foodsweep.plots.summaries import color_scale, heatmap, line, open_axes, require_finite, shares
 
 KINDS: dict[str, Callable[..., Axes]] = {
-    draw.__name__: draw for draw in (line, heatmap, scatter, histogram, box, shares)
+    draw.__name__: draw for draw in (line, heatmap, scatter, histogram, box, shares, bifurcation)
 }
 MAIN_VARIABLES = ("persistence", "leading_real", "leading_real_zero_diagonal", "total_biomass", "incoherence")
 # An axis of more values gets panels only on request.
@@ -42,7 +43,10 @@ def informative_variables(cube: xr.Dataset, where: Where = None) -> list[str]:
     return varying or [name for name in names if row[f"{name}_n"] and name != "persistence"]
 
 
-def main_variable(cube: xr.Dataset, where: Where = None) -> str:
+def main_variable(cube: xr.Dataset, where: Where = None, kind: str | None = None) -> str:
+    if kind == "bifurcation":
+        require_attractor(cube)
+        return "biomass_max"
     return next(iter(informative_variables(cube, where)), OUTCOME.name)
 
 
@@ -69,7 +73,7 @@ def plot(
     Args:
         cube: what `foodsweep.open` gives.
         variable: by default the cube's main result.
-        kind: `line`, `heatmap`, `scatter`, `histogram`, `box` or `shares`.
+        kind: `line`, `heatmap`, `scatter`, `histogram`, `box`, `shares` or `bifurcation`.
         where: filters, as in `summarize`.
         panels: an axis whose values each get a panel, or `none` to pool instead.
         size: `single` or `double` (columns of a journal), a width in mm, or such as `"120x80"`.
@@ -82,7 +86,7 @@ def plot(
 
     >>> plot(cube, "persistence", panels="efficiency", size="double")  # doctest: +SKIP
     """
-    variable = variable or main_variable(cube, where)
+    variable = variable or main_variable(cube, where, kind)
     axes = [axis for axis in _free_axes(cube, variable, where) if axis != panels]
     # Among the runs that have a verdict, those of a dynamic model are nearly all stable, whatever happens.
     array = term(cube, variable)

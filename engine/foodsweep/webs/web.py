@@ -32,6 +32,8 @@ class Web:
     masses: Floats | None = None  # kg where the unit is known
     biomasses: Floats | None = None
     loss_rates: Floats | None = None  # non-predatory losses per unit of biomass
+    growth_rates: Floats | None = None  # r
+    carrying_capacities: Floats | None = None  # K
     production_ratios: Floats | None = None  # P/B
     consumption_ratios: Floats | None = None  # Q/B
     ecotrophic_efficiencies: Floats | None = None  # EE

@@ -1,14 +1,15 @@
 """What all dynamic models share: the run, harvesting, the acceptance rule and body masses."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
-from foodsweep.core.components import Idle, Parts, parameter
+from foodsweep.core.components import Idle, Parameter, Parts, parameter
 from foodsweep.core.variables import Outcome
-from foodsweep.errors import InputError
+from foodsweep.errors import InputError, listed
 from foodsweep.models.base import Model
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Bools, Floats, described, is_real, real_array
@@ -20,6 +21,18 @@ from foodsweep.webs.source import GivenWebs, WebSource, without_self_links
 from foodsweep.webs.web import Web
 
 TROPHIC_GROUPS = ("consumers", "top_predators", "carnivores", "herbivores", "producers", "all")
+
+# For each switch: the web's field, the coefficient that it sets, and the parameters that would otherwise do so.
+WEB_VALUES = {
+    "use_web_growth": ("growth_rates", "growth", "growth_rate"),
+    "use_web_losses": ("loss_rates", "loss", "producer_loss death_rate metabolic_rate metabolic_exponent"),
+    "use_web_capacities": ("carrying_capacities", "capacity", "carrying_capacity"),
+    "use_web_efficiencies": ("efficiencies", "efficiency", "*efficiency"),
+}
+_NO_COEFFICIENTS = (
+    "The use_web_ settings change Coefficients, and your equations have none. "
+    "Read web.growth_rates, loss_rates, carrying_capacities or efficiencies in `arguments` instead."
+)
 
 
 def trophic_group(web: Web, name: str) -> Bools:
@@ -37,6 +50,26 @@ def trophic_group(web: Web, name: str) -> Bools:
     }[name]
 
 
+def _start_biomass(value: Any) -> float:
+    try:
+        number = float(value) if isinstance(value, str) else value  # YAML reads 1e-3 as text
+        return float(Parameter("start", (float,), None, above=0, maximum=1e100).checked(number))
+    except ValueError:
+        raise InputError(f"start must be random, web or a biomass above 0, not {value!r}.") from None
+
+
+def _given_start(web: Web) -> Floats:
+    biomasses = (
+        np.full(web.richness, np.nan) if web.biomasses is None else np.array(web.biomasses, np.float64)
+    )
+    if lacking := web.named(~(biomasses >= 0)):
+        raise InputError(
+            f"model.start=web needs every biomass, but '{web.label}' has none for {listed(lacking)}. "
+            "Add them to the file, or choose another start."
+        )
+    return biomasses
+
+
 class DynamicModel(Model):
     """A recipe for the coefficients of the general equation. A subclass defines `coefficients`."""
 
@@ -46,6 +79,44 @@ class DynamicModel(Model):
         0.0, "redraw until this share of the species, rounded down, survives", minimum=0, maximum=1
     )
     max_draws: int = parameter(1000, "most draws in search of an accepted community", minimum=1)
+    start: str | float = parameter(
+        "random", "initial biomasses: random (the model's own), web (the file's), or one number for all"
+    )
+    use_web_growth: bool = parameter(False, "take growth rates r from the web's file where it has them")
+    use_web_losses: bool = parameter(False, "take loss rates x from the web's file where it has them")
+    use_web_capacities: bool = parameter(False, "take carrying capacities from the file where it has them")
+    use_web_efficiencies: bool = parameter(False, "take efficiencies from the web's file where it has them")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.start not in ("random", "web"):
+            object.__setattr__(self, "start", _start_biomass(self.start))
+
+    def check_source(self, source: WebSource) -> None:
+        asked = {f"{name}=true": field for name, (field, *_) in WEB_VALUES.items() if getattr(self, name)}
+        for setting, field in (asked | ({"start=web": "biomasses"} if self.start == "web" else {})).items():
+            if field not in source.provides:
+                raise InputError(
+                    f"model.{setting} needs a web whose file gives {field.replace('_', ' ')}. Add that column "
+                    "to its table of species, or leave the setting out."
+                )
+        if self.start == "web" and isinstance(source, GivenWebs):
+            _given_start(source.web)
+
+    def idle_parameters(self, cell: Parts) -> Idle:
+        for name, (field, coefficient, replaced) in WEB_VALUES.items():
+            if getattr(self, name) and isinstance(cell.web, GivenWebs) and field in cell.web.provides:
+                web = cell.web.web
+                read = {"loss": np.True_, "efficiency": web.adjacency}.get(coefficient, web.producers)
+                if not (np.isnan(getattr(web, field)) & read).any():
+                    yield replaced, f"{name} takes those values from the web"
+
+    def from_web(self, switch: str, web: Web, otherwise: Any) -> Any:
+        """The web's own values where it has them and the switch is on, and elsewhere the model's."""
+        given = getattr(web, WEB_VALUES[switch][0]) if getattr(self, switch) else None
+        if given is None:
+            return otherwise
+        return np.where(~np.isnan(given) & (web.adjacency if given.ndim == 2 else True), given, otherwise)
 
     def coefficients(self, web: Web, rng: np.random.Generator) -> Dynamics:
         """The equations for one web, whose `masses` are those that `body_masses` gave."""
@@ -74,6 +145,8 @@ class DynamicModel(Model):
         """One web's equations with any harvest, its initial biomasses and its body masses."""
         # The start is drawn first, so that cells which differ in the model's parameters share it.
         initial = self._one_for_each(web, self.initial_biomass(web, rng), "initial_biomass")
+        if self.start != "random":
+            initial = _given_start(web) if self.start == "web" else np.full(web.richness, self.start)
         masses, sized = self.body_masses(web, rng), web
         if masses is not web.masses:
             masses = self._one_for_each(web, masses, "body_masses")
@@ -83,6 +156,8 @@ class DynamicModel(Model):
         if not isinstance(dynamics, Dynamics):
             name, kind = type(self).__name__, type(dynamics).__name__
             raise InputError(f"{name}.coefficients must return Coefficients, not {kind}.")
+        if self.use_web_growth or self.use_web_losses or self.use_web_capacities or self.use_web_efficiencies:
+            dynamics = self._with_web_values(dynamics, web)
         if self.harvest_rate:
             dynamics = dynamics.with_extra_mortality(self.harvest_rate * trophic_group(web, self.harvested))
         return dynamics, initial, masses
@@ -110,6 +185,14 @@ class DynamicModel(Model):
             community.efficiencies = np.where(web.adjacency, dynamics.efficiency, 0.0)
             community.compute_fluxes = lambda: dynamics.fluxes(run.biomass)
         return community
+
+    def _with_web_values(self, dynamics: Dynamics, web: Web) -> Coefficients:
+        if not isinstance(dynamics, Coefficients):
+            raise InputError(_NO_COEFFICIENTS)
+        terms = {
+            name: self.from_web(key, web, getattr(dynamics, name)) for key, (_, name, _) in WEB_VALUES.items()
+        }
+        return dataclasses.replace(dynamics, **terms)
 
     def _one_for_each(self, web: Web, values: Any, method: str) -> Floats:
         # A mass that the web leaves unknown may stay so.
@@ -141,10 +224,11 @@ class SizedModel(DynamicModel):
     )
 
     def assimilation(self, web: Web) -> Floats:
-        """The efficiency on each resource."""
+        """The efficiency on each resource, or on each link if the web's own are used."""
         on_producers = self.herbivore_efficiency or self.efficiency or 0.45
         on_animals = self.carnivore_efficiency or self.efficiency or 0.85
-        return np.where(web.producers, on_producers, on_animals)
+        usual = np.where(web.producers, on_producers, on_animals)
+        return np.asarray(self.from_web("use_web_efficiencies", web, usual))
 
     def idle_parameters(self, cell: Parts) -> Idle:
         yield from super().idle_parameters(cell)
@@ -162,6 +246,7 @@ class SizedModel(DynamicModel):
             )
 
     def check_source(self, source: WebSource) -> None:
+        super().check_source(source)
         if not isinstance(source, GivenWebs):
             return
         web = source.web if source.cannibalism else without_self_links(source.web)
@@ -210,6 +295,8 @@ class EquationModel(DynamicModel):
     def validate(self) -> None:
         if not callable(type(self).derivative):
             raise InputError(f"{type(self).__name__} must define derivative(state, *arguments).")
+        if any(getattr(self, name) for name in WEB_VALUES):
+            raise InputError(_NO_COEFFICIENTS)
 
     def provides(self, source: WebSource) -> frozenset[str]:
         return super().provides(source) - {"fluxes", "efficiencies"}

@@ -92,7 +92,7 @@ class Bioenergetic(SizedModel):
     def idle_parameters(self, cell: Parts) -> Idle:
         yield from super().idle_parameters(cell)
         if self.nutrients:
-            yield "carrying_capacity", "nutrients replace logistic growth"
+            yield "carrying_capacity use_web_capacities", "nutrients replace logistic growth"
         else:
             yield "nutrient_*", "nutrients is 0"
         if self.response == "classic":
@@ -124,6 +124,7 @@ class Bioenergetic(SizedModel):
         vertebrates = self._vertebrates(web)
         pace = mass**-0.25
         metabolism = (self.metabolic_rate or np.where(vertebrates, 0.88, 0.314)) * pace
+        metabolism = self.from_web("use_web_losses", web, metabolism)
         efficiency = self.assimilation(web)
         preference = web.adjacency / np.maximum(web.adjacency.sum(axis=1), 1)[:, None]
         if self.response == "classic":

@@ -115,6 +115,7 @@ class Intraguild(DynamicModel):
                 "The intraguild model brings its own web of three species, and would ignore the given one. "
                 "Use model=lotka_volterra for the same equations on your web."
             )
+        super().check_source(source)
 
     def provides(self, source: WebSource) -> frozenset[str]:
         return super().provides(source) - {"masses"} | {"intraguild_rates"}

@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from foodsweep.core.components import Component, Parameter, parameters_of
 from foodsweep.core.streams import Streams
 from foodsweep.cube.store.schema import Schema
+from foodsweep.cube.store.stored_webs import digest_of
 from foodsweep.errors import InputError
 from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.sweep.config.values import evaluate, names_in
@@ -68,6 +70,12 @@ class Stage:
 class KeptWeb:
     web: Web
     digest: str
+
+    @cached_property
+    def stream_key(self) -> str:
+        """The digest without the rates that only the use_web_ settings read, so that they move no stream."""
+        plain = dataclasses.replace(self.web, growth_rates=None, carrying_capacities=None)
+        return self.digest if len(plain.known()) == len(self.web.known()) else digest_of(plain)
 
 
 @dataclasses.dataclass
@@ -149,7 +157,7 @@ class Plan:
         for name in ("web",) if self.paired else PIPELINE_STAGES:
             part = getattr(pipeline, name)
             if isinstance(part, GivenWebs):
-                key += [grid.kept_web(part).digest, _departures(part, parameters_of(GivenWebs))]
+                key += [grid.kept_web(part).stream_key, _departures(part, parameters_of(GivenWebs))]
             elif part is not None:
                 choice = grid.choice(grid.stages[name], cell)
                 key += [choice.label, _departures(part, choice.parameters.keys() - choice.fields.keys())]

@@ -50,6 +50,7 @@ def simulate(
 
     Returns:
         The Dataset that `replay` gives, with `trajectory(time, species)`.
+        `foodsweep.plots.trajectory` draws it.
 
     >>> import foodsweep
     >>> pair = foodsweep.Web([[0, 0], [1, 0]], names=("alga", "snail"))
@@ -89,6 +90,7 @@ def experiment(job: PlannedSweep, initial_biomass: Any, times: Any, events: Any)
         unset = {name: value for name, value in FINE_STEPS.items() if name not in given}
         pipeline = dataclasses.replace(pipeline, solver=dataclasses.replace(pipeline.solver, **unset))
     with one_blas_thread():
-        community = simulated(pipeline, streams, initial_biomass, times, events)
+        community, event_times = simulated(pipeline, streams, initial_biomass, times, events)
         measured = pipeline.measure(community, streams)
-    return dataset_of(community, job.plan.schema, measured)
+    dataset = dataset_of(community, job.plan.schema, measured)
+    return dataset.assign_attrs(event_times=event_times) if event_times else dataset
