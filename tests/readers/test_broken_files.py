@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from foodsweep import InputError, read_web, read_webs
 from foodsweep.pipeline.analysis import analyze
 from foodsweep.readers.base import MAX_FILE_BYTES
-from tests.readers.samples import GRAPHML, PAJEK, SCOR, write
+from tests.readers.samples import FILES, GRAPHML, PAJEK, SCOR, write
 from tests.readers.test_as_saved import OTHERS, TABLES
 from tests.readers.test_formats import STATED, UNSTATED
 
@@ -26,7 +26,7 @@ ENTITIES = '<?xml version="1.0"?><!DOCTYPE g [<!ENTITY a "aa"><!ENTITY b "&a;&a;
         ("", ": the file is empty"),
         ("predator,prey\n", ": holds no links"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x01\x02\x03\x04\x05\x06\x07", ": holds binary data"),
-        (b"\xd0\xcf\x11\xe0 and so on", ": this is an old Excel workbook"),
+        (b"\xd0\xcf\x11\xe0 and so on", ": not a readable .xlsx, .xls or .ods workbook"),
         (b"PK\x03\x04 cut short", ": not a readable .xlsx"),
         ("predator,prey\nb,a\n\nc\n", ", line 4: a link needs two species"),
         ("predator,prey\nb,a\nperch, young,b\n", ", line 3: more cells than the 2"),
@@ -111,6 +111,9 @@ SAMPLES = [
     *TABLES.values(),
     *OTHERS.values(),
     *({"w.txt": text} for text in (STATED | UNSTATED).values()),
+    *({path.name: path.read_text()} for path in sorted(FILES.glob("[gilt]*/*"))),
+    {path.name: path.read_text() for path in sorted(FILES.glob("stanzas/*"))},
+    {"w.json": '{"nodes": [{"id": 1, "original_name": "a"}], "links": [{"node_from": 2, "node_to": 1}]}'},
     {"j.csv": ",fox,hare\nhare,-2,-1\nfox,-0.1,0.3\n"},
 ]
 TOKENS = st.sampled_from(
