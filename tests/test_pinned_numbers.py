@@ -86,7 +86,12 @@ SAMPLES = {
     "metric sets": {
         "web": SMALL,
         "model": {"name": "bioenergetic", "interference": 0.5},
-        "metrics": names("metrics", "intraguild_draws"),
+        "metrics": names("metrics", "intraguild_draws", "attractor", "species_removal"),
+    },
+    "attractors and keystones": {
+        "web": {"name": "cascade", "richness": 4, "connectance": 0.25},
+        "model": {"name": "bioenergetic", "interference": 0.5, "start": 0.3},
+        "metrics": ["attractor", "species_removal"],
     },
 }
 

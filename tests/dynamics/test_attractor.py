@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 
 import foodsweep
 from foodsweep import Web, parameter, simulate
+from foodsweep.cli.main import main
 
 CHAIN, PAIR, START = Web(np.eye(3, k=-1)), Web(np.eye(2, k=-1)), [0.8, 0.2, 9]
 
@@ -117,3 +118,37 @@ def test_a_run_to_a_horizon_is_taken_on_to_its_attractor():
 def test_a_slow_starvation_that_was_cut_short_is_no_attractor():
     kind, run = measured(HastingsPowell(), start=[0, 0, 9], solver={"step_budget": 1})
     assert kind == "undefined" and np.isnan(run.lyapunov_exponent) and np.isnan(run.biomass_min).all()
+
+
+@pytest.mark.parametrize("model", [HastingsPowell, pytest.param(Jitted, marks=pytest.mark.slow)])
+def test_hastings_and_powells_chain_is_chaotic(model):
+    # Two neighbouring paths, stepped by Runge and Kutta's method to t = 200,000, part at a rate of 0.0068.
+    kind, run = measured(model(), metrics=[foodsweep.Attractor(attractor_effort=20)])
+    assert kind == "chaos" and np.isnan(run.period)
+    assert run.lyapunov_exponent == pytest.approx(0.0068, abs=8e-4) and 0 < run.lyapunov_error < 5e-4
+    assert measured(model())[0] == "chaos"
+
+
+def test_a_doubled_period_is_told_from_a_single_one():
+    run = measured(HastingsPowell(b1=2.35))[1]
+    times = np.array([0.5, 1]) * float(run.period)
+    rates = lambda _, state: chain_rates(state, 2.35)  # noqa: E731
+    half, whole = solve_ivp(rates, (0, times[1]), run.biomass, "DOP853", times, rtol=1e-10, atol=1e-12).y.T
+    assert np.abs(np.log(whole / run.biomass)).max() < 2e-3 < 0.01 < np.abs(np.log(half / run.biomass)).max()
+
+
+def test_the_bifurcation_diagram_opens_at_the_hopf_point(tmp_path):
+    store, capacities = tmp_path / "enrichment.zarr", [0.3, 0.64, 0.645, 0.9]
+    cube = foodsweep.run("enrichment", [f"grid.carrying_capacity={capacities}", "cluster=serial"], store)
+    # The producer rests at B0 / (y − 1), and the Hopf point is at K = B0 + twice that, or 9/14.
+    assert cube.attractor.values.ravel().tolist() == [1, 1, 2, 2]
+    producer = int(cube.biomass_max.squeeze()[-1].argmax())
+    ax = foodsweep.plots.bifurcation(cube, where=f"species={producer}")
+    at_rest, cycling = (line for line in ax.lines if len(line.get_xdata()))
+    assert at_rest.get_xdata().tolist() == [0.3, 0.3, 0.64, 0.64]
+    np.testing.assert_allclose(at_rest.get_ydata(), 0.5 / 7)
+    assert (cycling.get_ydata()[::2] < 0.5 / 7).all() and (cycling.get_ydata()[1::2] > 0.5 / 7).all()
+    for extra in ([], ["--panels", "species", "--log"]):
+        assert (
+            main(["plot", str(store), "--kind", "bifurcation", "--out", str(tmp_path / "b.svg"), *extra]) == 0
+        )

@@ -78,6 +78,8 @@ def print_summary(finished: "Finished") -> None:
 
 def print_replicate(dataset: "xr.Dataset") -> None:
     """Its single values, and then a row for each species."""
+    from foodsweep.core.tables import write_table
+
     for name, values in dataset.data_vars.items():
         if not values.dims:
             flags = values.attrs.get("flag_meanings", "").split()

@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--times",
         metavar="TIMES",
-        help="END (in 500 steps), FIRST:END:STEP or a list such as 0,10,50; by default it runs to its outcome",
+        help="END (in 500 steps), FIRST:END:STEP or a list such as 0,10,50; default: to the outcome",
     )
     events = parser.add_argument_group("events, each repeatable")
     for name, (form, meaning) in EVENTS.items():
@@ -139,6 +139,6 @@ def _times(text: str | None) -> Any:
             first, end, step = numbers
             return np.append(first + step * np.arange(np.ceil((end - first) / step - 1e-9)), end)
     raise InputError(
-        f"Cannot use --times {text}. Write an end such as 200, a range such as 0:200:0.5 (of at most ten million "
-        "steps), or a list such as 0,10,50."
+        f"Cannot use --times {text}. Write an end such as 200, a range such as 0:200:0.5 (of at most ten "
+        "million steps), or a list such as 0,10,50."
     )

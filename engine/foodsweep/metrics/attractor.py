@@ -19,9 +19,9 @@ class Attractor(Metric):
     """
 
     citation = (
-        "Benettin, G., Galgani, L., Giorgilli, A. & Strelcyn, J.-M. (1980). Lyapunov characteristic exponents "
-        "for smooth dynamical systems and for Hamiltonian systems; a method for computing all of them. "
-        "Meccanica 15, 9–30."
+        "Benettin, G., Galgani, L., Giorgilli, A. & Strelcyn, J.-M. (1980). Lyapunov characteristic "
+        "exponents for smooth dynamical systems and for Hamiltonian systems; a method for computing all of "
+        "them. Meccanica 15, 9–30."
     )
     needs = ("dynamics", "run")
     variables = (
@@ -41,7 +41,7 @@ class Attractor(Metric):
 
     attractor_effort: float = parameter(
         1.0,
-        "steps for motion that does not repeat, as a multiple of the run's own or of 20,000",
+        "steps for motion that does not repeat, as a multiple of the run's own or of 8,000",
         minimum=0.1,
         maximum=1000,
     )

@@ -114,7 +114,7 @@ def bifurcation(
         ax: the Axes to draw on.
 
     Returns:
-        The Axes. Each replicate has a dot for an equilibrium, two rings for a cycle and two crosses for chaos.
+        The Axes. An equilibrium has a dot, a cycle two rings, and chaos two crosses.
 
     >>> bifurcation(cube, x="carrying_capacity")  # doctest: +SKIP
     """

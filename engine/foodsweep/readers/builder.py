@@ -104,6 +104,8 @@ class WebBuilder:
             masses=self._masses(),
             biomasses=self._biomasses(),
             loss_rates=self._agreed("loss rate"),
+            growth_rates=self._agreed("growth rate"),
+            carrying_capacities=self._agreed("carrying capacity"),
             **self._classes(),
         )
         return _without_species(web, outside, "node", "outside the web", self.reading)

@@ -18,11 +18,11 @@ from foodsweep.numerics.eigenvalues import spectrum_of
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.integration import Stretch
 from foodsweep.solver.settings import Dynamics, Run, Solver
-from foodsweep.solver.timed import REFINEMENT
 
 UNDEFINED, EQUILIBRIUM, CYCLE, CHAOS = range(4)
+REFINEMENT = 30.0  # the steps' tolerance is this much finer than the run's
 SHORTEST_STRETCH, LONGEST_STRETCH = 256, 2048  # steps
-FEWEST_STEPS = 20_000  # that motion is followed for if it does not repeat, however short its run was
+FEWEST_STEPS = 8000  # that motion is followed for if it does not repeat, however short its run was
 MOST_TURNS = 64  # of one period
 # An orbit is closed if it comes back within this share of each species' range, and the tangent vector's
 # length within ten times as much. The second share serves when the steps have run out.
@@ -82,7 +82,7 @@ def attractor_of(
     else:
         from foodsweep.solver.custom import tangent as own_tangent
 
-        trace = own_tangent.tracer(dynamics, integration.state, vector, tolerance / 3)
+        trace = own_tangent.tracer(dynamics, integration.state, vector, tolerance)
     floors = np.append(np.log(integration.thresholds), np.full(len(run.final_nutrients), -np.inf))[live]
     budget = effort * max(run.steps, FEWEST_STEPS)
     found = _follow(trace, floors, budget, run.outcome != Outcome.UNSETTLED)

@@ -22,7 +22,7 @@ from foodsweep.webs.web import Web
 
 TROPHIC_GROUPS = ("consumers", "top_predators", "carnivores", "herbivores", "producers", "all")
 
-# For each switch: the web's field, the coefficient that it sets, and the parameters that would otherwise do so.
+# For each switch: the web's field, the coefficient that it sets, and the parameters that it replaces.
 WEB_VALUES = {
     "use_web_growth": ("growth_rates", "growth", "growth_rate"),
     "use_web_losses": ("loss_rates", "loss", "producer_loss death_rate metabolic_rate metabolic_exponent"),
@@ -97,8 +97,8 @@ class DynamicModel(Model):
         for setting, field in (asked | ({"start=web": "biomasses"} if self.start == "web" else {})).items():
             if field not in source.provides:
                 raise InputError(
-                    f"model.{setting} needs a web whose file gives {field.replace('_', ' ')}. Add that column "
-                    "to its table of species, or leave the setting out."
+                    f"model.{setting} needs a web whose file gives {field.replace('_', ' ')}. Add that "
+                    "column to its table of species, or leave the setting out."
                 )
         if self.start == "web" and isinstance(source, GivenWebs):
             _given_start(source.web)

@@ -35,13 +35,27 @@ WEB = ("(food)?web(name|id)?", "(community|network)(name|id)?", "site(name|id)?"
 NAME = "node|(node|group|species|taxon)?(name|id)|names|species|group|taxon|compartment|label"
 _BIOMASS = "biomass(es)?((t|kg|g|mg)c?(k?m2)?)?|bm|b"
 _LOSS = "(loss|death|mortality|met|metabolic)rates?|loss(es)?|mortality|mr|d"
+_GROWTH = "(intrinsic)?growthrates?|growth"
+_CAPACITY = "carryingcapacit(y|ies)"
 _EFFICIENCY = "(consumer|conversion)?efficiency|e"
 _ASSIMILATION = "assimilation(efficiency)?|ae|a"
 _PRODUCTION = "(production|growth)efficiency|ge|pe|p"
 _DEAD = "(is)?(dead|nonliving)|isdetritus"
 _ALIVE = "(is)?(living|alive)"
 # A column called Detritus is a flag only in what is known to be a table of species.
-TRAITS = (_BIOMASS, MASS, "m", _LOSS, _EFFICIENCY, "efficiencies", _DEAD, _ALIVE, METABOLIC_CLASS)
+TRAITS = (
+    _BIOMASS,
+    MASS,
+    "m",
+    _LOSS,
+    _GROWTH,
+    _CAPACITY,
+    _EFFICIENCY,
+    "efficiencies",
+    _DEAD,
+    _ALIVE,
+    METABOLIC_CLASS,
+)
 _CLASSES = {
     "producer": "(primary)?producer|plant|autotroph",
     "invertebrate": "invertebrate",
@@ -154,6 +168,10 @@ def describe_species(builder: WebBuilder, table: Table, mass_unit: str = "") -> 
             builder.describe("biomass", names, masses * body.amounts(abundance, "abundance"))
             builder.reading.note("took each biomass as body mass × abundance")
     builder.describe("loss rate", names, body.amounts(header.take(_LOSS), "loss rate"))
+    # A lone r or k may be anything, such as a color or a degree.
+    r, k = ("r", "k") if {"r", "k"} <= set(header.keys) else (_GROWTH, _CAPACITY)
+    builder.describe("growth rate", names, body.numbers(header.take(_GROWTH, r)))
+    builder.describe("carrying capacity", names, body.numbers(header.take(_CAPACITY, k)))
     builder.describe("living", names, body.numbers(header.take(_ALIVE)))
     builder.describe("living", names, 1 - body.numbers(header.take(_DEAD, "detritus")))
     if (types := header.find("eco(type)?")) is not None and {*body.texts(types)} <= {*"12345", ""}:

@@ -15,7 +15,7 @@ from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import kernel
 from foodsweep.solver.custom.equations import Equations
 from foodsweep.solver.custom.integration import OwnIntegration, is_jitted
-from foodsweep.solver.integration import Stretch
+from foodsweep.solver.integration import FIRST_WINDOW, Stretch
 
 SHIFT = 1e-6  # of the finite difference, in log biomass
 STEPS_AT_ONCE = 500  # few enough that the exponential of ∫ρ stays a number
@@ -51,11 +51,18 @@ def tracer(equations: Equations, state: Floats, vector: Floats, tolerance: float
     )
     integration = OwnIntegration(joint, state[:species], np.full(species, 1e-150), False)
     integration.restart(tolerance)
-    endless, mortality = 1e15 / equations.own_rates().min(), equations.mortality()[live]
+    span, mortality = FIRST_WINDOW / equations.own_rates().max(), equations.mortality()[live]
 
     def trace(steps: int) -> Stretch:
+        nonlocal span
         integration.state[-1] = 1.0
-        times, states = integration.steps_to(endless, min(steps, STEPS_AT_ONCE))
+        # LSODA guesses its first step from the span, and gives up if that one leaves the finite numbers.
+        for _ in range(8):
+            times, states = integration.steps_to(integration.time + span, min(steps, STEPS_AT_ONCE))
+            if len(times):
+                span = 2 * float(times[-1] - integration.time)
+                break
+            span /= 30
         times, states = np.append(integration.time, times), np.vstack([integration.state, states])
         integration.time, integration.state = float(times[-1]), states[-1].copy()
         with np.errstate(all="ignore"):

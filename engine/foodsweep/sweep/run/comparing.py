@@ -84,7 +84,8 @@ def compare(
     table = pd.DataFrame(rows, columns=COLUMNS)
     name = others.plan.grid.stages["web"].choices[0].label
     table.attrs["title"] = (
-        f"{given.label} among {len(ensemble['links']):,} {name} webs; {given.richness} species, {given.links} links"
+        f"{given.label} among {len(ensemble['links']):,} {name} webs; "
+        f"{given.richness} species, {given.links} links"
         + ("" if is_fixed else "; observed is the mean over runs of the random model")
     )
     return table
@@ -100,7 +101,7 @@ def _given_web(job: PlannedSweep) -> Web:
 
 
 def _matched(generator: Any, changes: list[str], web: Web) -> Any:
-    """The generator at the web's size. Unless they were set, its links are exact and its producers the web's."""
+    """The generator at the web's size. Unless set, its links are exact and its producers the web's."""
     request = compose({"web": generator}, changes)
     choice = ComponentFinder(request.folder, request.objects, True).choice("web", request.config["web"])
     if choice.kind is None or not issubclass(choice.kind, WebGenerator):
