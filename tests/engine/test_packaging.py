@@ -40,6 +40,7 @@ def site(tmp_path_factory):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 def test_a_type_checker_follows_a_users_program_into_the_wheel(site, tmp_path):
     program = shutil.copy(ROOT / "tests" / "engine" / "users_program.py", tmp_path)
     environment = {**os.environ, "PYTHONPATH": str(site)}
@@ -61,6 +62,7 @@ def test_a_wheel_runs_from_an_unrelated_folder(site, tmp_path):
     command = site / "bin" / "foodsweep"
     small = ["~grid.mass_ratio", "model=may", "metrics=[]", "replicates=2", "cluster=serial"]
     assert "Done: 10 replicates" in run(command, "run", "quickstart", *small)
+    assert "Copied" in run(command, "examples", "copied") and (tmp_path / "copied" / "pond.csv").exists()
     run(command, "report", "quickstart.zarr", "--out", "report.html")
     assert (tmp_path / "report.html").stat().st_size
 

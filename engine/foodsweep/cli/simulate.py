@@ -80,7 +80,7 @@ def execute(args: argparse.Namespace) -> int:
     if out:
         with replacing(out) as draft:
             if out.suffix.lower() == ".nc":
-                run.to_netcdf(draft, engine="h5netcdf")
+                draft.write_bytes(run.to_netcdf(engine="h5netcdf"))
             else:
                 with draft.open("w", encoding="utf-8", newline="") as stream:
                     write_csv(_trajectory(run), stream)

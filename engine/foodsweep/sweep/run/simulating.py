@@ -70,6 +70,10 @@ def plan_one(web: Any, config: Mapping[str, Any], overrides: Sequence[str] = ())
     if isinstance(web, str | os.PathLike) and not is_generator:
         web = {"name": "file", "path": web}
     job = plan_sweep(compose({"web": web, "replicates": 1, "cluster": "serial", **config}, overrides))
+    if job.plan.grid.sample.factors:
+        raise InputError(
+            "This takes one value of each parameter, and no sample. Leave that out, or run a sweep."
+        )
     for axis in job.plan.schema.axes:
         if len(axis.labels) > 1:
             raise InputError(
