@@ -140,12 +140,13 @@ def test_a_doubled_period_is_told_from_a_single_one():
     assert np.abs(np.log(whole / start)).max() < 2e-3 < 0.01 < np.abs(np.log(half / start)).max()
 
 
+@pytest.mark.slow
 def test_the_bifurcation_diagram_opens_at_the_hopf_point(tmp_path):
     store, capacities = tmp_path / "enrichment.zarr", [0.3, 0.64, 0.645, 0.9]
     cube = foodsweep.run("enrichment", [f"grid.carrying_capacity={capacities}", "cluster=serial"], store)
     # The producer rests at B0 / (y − 1), and the Hopf point is at K = B0 + twice that, or 9/14.
     assert cube.attractor.values.ravel().tolist() == [1, 1, 2, 2]
-    producer = int(cube.biomass_max.squeeze()[-1].argmax())
+    producer = int(cube.biomass_max.values[-1].argmax())
     ax = foodsweep.plots.bifurcation(cube, where=f"species={producer}")
     at_rest, cycling = (line for line in ax.lines if len(line.get_xdata()))
     assert at_rest.get_xdata().tolist() == [0.3, 0.3, 0.64, 0.64]

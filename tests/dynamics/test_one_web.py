@@ -85,11 +85,18 @@ def test_what_the_web_lacks_is_refused(web, settings, message):
 
 
 def test_each_removal_has_its_closed_form():
-    run = simulate(CHAIN, LINEAR, metrics=["species_removal", "removal"])
-    whole = 0.95 + 0.05 + 0.18
+    model = LINEAR | {"death_rate": 0.1, "efficiency": 0.5}
+    run = simulate(CHAIN, model, initial_biomass=0.4, metrics=["species_removal", "removal"])
+    whole = 0.8 + 0.2 + 0.3
     assert run.removal_extinctions.values.tolist() == [2, 1, 0]
-    np.testing.assert_allclose(run.removal_biomass_change, [-1, 1 / whole - 1, (0.05 + 0.95) / whole - 1])
+    np.testing.assert_allclose(run.removal_biomass_change, [-1, 1 / whole - 1, (0.2 + 0.8) / whole - 1])
     assert run.mean_removal_extinctions == 1
+
+
+def test_what_can_have_no_effect_or_no_value_is_said(capsys):
+    simulate(CHAIN, times=[1], events=[{"time": 0.5, "set": {"mass_ratio": 3}}], metrics=["species_removal"])
+    said = capsys.readouterr().err
+    assert "mass_ratio at time 0.5 has no effect" in said and "need a steady community" in said
 
 
 # A chain of four, beside two lone producers. The second of the chain is the heaviest, and its top the rarest.
@@ -158,6 +165,7 @@ def test_each_species_has_a_line_of_its_own_in_linear_time():
     np.testing.assert_array_equal([line.get_ydata() for line in ax.lines], run.trajectory.T)
 
 
+@pytest.mark.slow
 def test_a_comparison_agrees_with_scipy_on_the_same_sweep(tmp_path, capsys):
     plot = tmp_path / "unusual.svg"
     flags = ["--generator", "cascade", "--replicates", "40", "--format", "csv", "--plot", str(plot)]

@@ -88,7 +88,10 @@ def print_replicate(dataset: "xr.Dataset") -> None:
     table = dataset[by_species].drop_vars(
         [name for name, values in dataset.coords.items() if not values.dims]
     )
-    write_table(table.to_dataframe().reset_index(), sys.stdout)
+    frame = table.to_dataframe().reset_index()
+    frame = frame[sorted(frame, key=lambda column: column not in ("species", "name"))]
+    frame.attrs["by"] = [column for column in ("species", "name") if column in frame]
+    write_table(frame, sys.stdout)
 
 
 def add_store(parser: argparse.ArgumentParser) -> None:

@@ -6,6 +6,7 @@ under a solver that begins where the last leg ended.
 
 import dataclasses
 import math
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -53,7 +54,7 @@ def simulated(
     model, random_state = dataclasses.replace(model, min_persistence=0), streams.model.bit_generator.state
     start, wanted = _start(web, initial_biomass), _times(times, web, solver.horizon)
     end = solver.horizon or (math.inf if wanted is None else float(wanted[-1]))
-    waiting = _events(events, web, model, end)
+    waiting = _events(events, web, pipeline, end)
     event_times = sorted({event.time for event in waiting})
     runs: list[Run] = []
     now, initial = 0.0, np.empty(0)
@@ -226,12 +227,13 @@ def _times(given: Any, web: Web, horizon: float | None) -> Floats | None:
     return times
 
 
-def _events(given: Any, web: Web, model: DynamicModel, end: float) -> list[Event]:
+def _events(given: Any, web: Web, pipeline: Pipeline, end: float) -> list[Event]:
     """In the order of their times, and else as they were given."""
     listed = [given] if isinstance(given, Mapping) else () if given is None else given
     if isinstance(listed, str) or not isinstance(listed, Iterable):
         raise InputError(f"events must be a list, such as [{_EXAMPLE}], not {given!r:.80}.")
     events = sorted((_event(each, web) for each in listed), key=lambda event: event.time)
+    model = pipeline.model
     for event in events:
         if event.time > min(end, 1e15):
             raise InputError(f"The event at time {event.time:g} comes after the end, at {min(end, 1e15):g}.")
@@ -241,6 +243,14 @@ def _events(given: Any, web: Web, model: DynamicModel, end: float) -> list[Event
             if name in _OF_THE_START or (name == "nutrients" and event.settings[name] != vars(model)[name]):
                 raise InputError(f"An event cannot change {name}. Set it in the model, for the whole run.")
         model = dataclasses.replace(model, **event.settings)
+        model.check_source(pipeline.web)
+        idle = dataclasses.replace(pipeline, model=model).idle_parameters() if event.settings else {}
+        for name in event.settings:
+            if reason := idle.get(f"model.{name}"):
+                print(
+                    f"Warning: setting {name} at time {event.time:g} has no effect: {reason}.",
+                    file=sys.stderr,
+                )
     return events
 
 

@@ -67,7 +67,9 @@ def trajectory(
             look = {"color": style.COLORS[color], "ls": DASHES[dash], "label": _label(names[place])}
         ax.plot(times, np.where(series > 0, series, np.nan if log else 0), linewidth=1.3, **look)
         for last in np.flatnonzero((series[:-1] > 0) & (series[1:] == 0)):
-            ax.scatter(times[last], series[last], 22, look["color"], "x", linewidths=1, zorder=3)
+            ax.scatter(
+                times[last], series[last], s=22, color=look["color"], marker="x", linewidths=1, zorder=3
+            )
     for time in np.atleast_1d(run.attrs.get("event_times", [])):
         ax.axvline(time, color=style.GRAY, linewidth=0.6, zorder=0)
     ax.set(xlabel="Time", ylabel="Biomass", yscale="log" if log else "linear")

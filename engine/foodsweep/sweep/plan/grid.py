@@ -270,7 +270,7 @@ class CellPlan:
             labels = self._grid.labels(cell).items()
             fixed = {axis: at for axis, at in labels if axis in varying.names_used} | varying.expressions
         return [
-            self._grid.kept_web(choice, part).digest if is_given else choice.label,
+            self._grid.kept_web(choice, part).stream_key if is_given else choice.label,
             _departures(part, names) | fixed,
         ]
 

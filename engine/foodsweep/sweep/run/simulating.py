@@ -9,7 +9,9 @@ from typing import Any
 import xarray as xr
 
 from foodsweep.core import catalog
+from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
+from foodsweep.metrics.experiments import Experiment
 from foodsweep.pipeline.simulation import simulated
 from foodsweep.solver.settings import Solver
 from foodsweep.sweep.blas import one_blas_thread
@@ -96,5 +98,11 @@ def experiment(job: PlannedSweep, initial_biomass: Any, times: Any, events: Any)
     with one_blas_thread():
         community, event_times = simulated(pipeline, streams, initial_biomass, times, events)
         measured = pipeline.measure(community, streams)
+    if community.outcome != Outcome.STEADY and any(isinstance(m, Experiment) for m in pipeline.metrics):
+        print(
+            f"Warning: removals and presses need a steady community, and this run ended as "
+            f"{community.outcome.name.lower()}. Their values are missing.",
+            file=sys.stderr,
+        )
     dataset = dataset_of(community, job.plan.schema, measured)
     return dataset.assign_attrs(event_times=event_times) if event_times else dataset
