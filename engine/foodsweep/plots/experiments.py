@@ -61,7 +61,8 @@ def trajectory(
     named = sorted(sorted(drawn, key=lambda place: -biomass[:, place].mean())[:MAX_NAMED])
     ax = ax or style.panels(size=(6 + 1.3 * -(-len(named) // 14), 3.9))[1][0]
     for place in drawn:
-        series, look = biomass[:, place], {"color": style.LIGHT_GRAY, "zorder": 1}
+        series = biomass[:, place]
+        look: dict[str, Any] = {"color": style.LIGHT_GRAY, "zorder": 1}
         if place in named:
             dash, color = divmod(named.index(place), len(style.COLORS))
             look = {"color": style.COLORS[color], "ls": DASHES[dash], "label": _label(names[place])}
@@ -187,7 +188,7 @@ def comparison(
         ax.plot(shown, place, "o" if shown == score else "<>"[score > 0], color=color, markersize=5)
         if shown != score:
             side: Any = {"ha": "right" if score > 0 else "left", "va": "center", "fontsize": style.SMALL}
-            ax.text(0.96 * shown, place, style.number_text(score, 3), **side)
+            ax.text(0.96 * shown, float(place), style.number_text(score, 3), **side)
     ax.set_yticks(places, [captions.name_text(name) for name in rows["metric"]])
     ax.set(xlabel="z-score of the web", ylim=(len(rows) - 0.4, -0.6))
     captions.note(ax, [captions.literal(table.attrs.get("title", "")), "gray: the ensemble's central 95%"])

@@ -104,6 +104,10 @@ class DynamicModel(Model):
             _given_start(source.web)
 
     def idle_parameters(self, cell: Parts) -> Idle:
+        if not self.harvest_rate:
+            yield "harvested", "harvest_rate is 0"
+        if not self.min_persistence:
+            yield "max_draws", "min_persistence is 0, so the first draw is accepted"
         for name, (field, coefficient, replaced) in WEB_VALUES.items():
             if getattr(self, name) and isinstance(cell.web, GivenWebs) and field in cell.web.provides:
                 web = cell.web.web

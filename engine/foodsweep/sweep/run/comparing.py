@@ -81,7 +81,9 @@ def compare(
     observed = _values(own, 1 if is_fixed else replicates, "runs of the web")
     ensemble = _values(others, replicates, "generated webs")
     rows = [(name, *_position(observed.get(name), values)) for name, values in ensemble.items()]
-    table = pd.DataFrame([row for row in rows if row[-1] or np.isfinite(row[1])], columns=COLUMNS)
+    table = pd.DataFrame(rows, columns=COLUMNS).dropna(
+        how="all", subset=["observed", "mean"], ignore_index=True
+    )
     name = others.plan.grid.stages["web"].choices[0].label
     table.attrs["title"] = (
         f"{given.label} among {len(ensemble['links']):,} {name} webs; "
