@@ -166,3 +166,13 @@ def test_webs_in_bulk_give_the_stored_numbers(store, tmp_path, capsys, suffix, r
     assert (len(links), len(species)) == (chosen.links.sum(), chosen.species_count.sum())
     assert main(["export", str(store), "--webs", str(tmp_path / "none"), "--where", "links<0"]) == 2
     assert not (tmp_path / "none").exists()
+
+
+def test_webs_in_bulk_follow_a_sampled_design(tmp_path):
+    design = ["sample.richness={from:6,to:12}", "sample.efficiency={from:0.1,to:0.9}", "sampling=saltelli"]
+    overrides = ["model=interaction_matrix", *design, "replicates=8", "cluster=serial"]
+    cube = foodsweep.run("base", overrides, tmp_path / "a.zarr")
+    assert main(["export", str(tmp_path / "a.zarr"), "--webs", str(tmp_path)]) == 0
+    species, jacobian = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("species", "jacobian"))
+    np.testing.assert_array_equal(species.groupby("replicate").size(), cube.richness)
+    np.testing.assert_allclose(jacobian.groupby("replicate").strength.max(), cube.efficiency)
