@@ -42,7 +42,7 @@ def grid(stage: int, replicates: int) -> list[str]:
 def exported(store: Path) -> pd.DataFrame:
     command = [sys.executable, "-m", "foodsweep", "export", str(store), *VARIABLES]
     text = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, check=True).stdout
-    return pd.read_csv(io.BytesIO(text), float_precision="round_trip")
+    return pd.read_csv(io.BytesIO(text), dtype=str)  # so that the numbers are parsed to the last digit
 
 
 def read_all_the_while(store: Path, kind: str, stop: threading.Event) -> list[tuple[int, pd.DataFrame]]:
@@ -74,10 +74,10 @@ def check_answer(held: int, rows: pd.DataFrame, undisturbed: xr.Dataset) -> None
     assert len(rows) >= held, f"an answer lacks {held - len(rows)} replicates"
     assert not rows.duplicated(["richness", "replicate"]).any()
     expected = undisturbed.sel(
-        {dim: xr.DataArray(rows[dim].to_numpy(int)) for dim in ("richness", "replicate")}
+        {dim: xr.DataArray(rows[dim].astype(int).values) for dim in ("richness", "replicate")}
     )
     for name in VARIABLES:
-        np.testing.assert_array_equal(rows[name].to_numpy(float), expected[name].values)
+        np.testing.assert_array_equal(list(map(float, rows[name])), expected[name].values)
 
 
 def main(folder: Path, kills: int, step: int) -> None:

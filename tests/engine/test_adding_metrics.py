@@ -125,4 +125,4 @@ def test_a_store_of_an_earlier_release_gains_the_new_sets_variables_alone(store)
     assert after.reactivity.notnull().equals(after.outcome == foodsweep.Outcome.STEADY)
     assert after.outcome.flag_meanings == before.outcome.flag_meanings + " skipped"
     before.outcome.attrs = after.outcome.attrs
-    assert_same_cube(after[list(before)].where(before.outcome > 0), before.where(before.outcome > 0))
+    assert after[list(before)].where(before.outcome > 0).equals(before.where(before.outcome > 0))
