@@ -27,6 +27,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 LIMITS = {"max_attempts", "max_draws", "chain_steps", "cycle_budget", "budget", "modularity_restarts"}
 LIMITS |= {"time_budget", "step_budget", "fast_forward", "jacobian_at_mean", "min_persistence"}
 LIMITS |= {"step_tolerance", "extinction_threshold", "threshold_per_individual", "connected"}
+LIMITS |= {"attractor_effort"}
 TELLING_SETTINGS = {
     "allometric": {"exponent_spread": 0},  # or an idle scatter of masses would shift the exponents' draws
     "art": {"intake_cap": 1e-3},  # the default removes nearly every link
