@@ -27,10 +27,12 @@ if TYPE_CHECKING:
     from foodsweep.cube.opening import open_cube
     from foodsweep.errors import IncompleteRunError as IncompleteRunError
     from foodsweep.errors import InputError as InputError
+    from foodsweep.metrics.attractor import Attractor as Attractor
     from foodsweep.metrics.base import Metric as Metric
     from foodsweep.metrics.experiments import Press as Press
     from foodsweep.metrics.experiments import Removal as Removal
     from foodsweep.metrics.experiments import Robustness as Robustness
+    from foodsweep.metrics.experiments import SpeciesRemoval as SpeciesRemoval
     from foodsweep.metrics.experiments import Tolerance as Tolerance
     from foodsweep.metrics.linear_response import Amplification as Amplification
     from foodsweep.metrics.linear_response import Invariability as Invariability
@@ -88,6 +90,7 @@ if TYPE_CHECKING:
     from foodsweep.solver.coefficients import Coefficients as Coefficients
     from foodsweep.solver.coefficients import Nutrients as Nutrients
     from foodsweep.solver.settings import Solver as Solver
+    from foodsweep.sweep.run.comparing import compare as compare
     from foodsweep.sweep.run.simulating import simulate as simulate
     from foodsweep.webs.generators.base import WebGenerator as WebGenerator
     from foodsweep.webs.generators.cascade import Cascade as Cascade

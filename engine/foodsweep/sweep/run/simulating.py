@@ -9,7 +9,9 @@ from typing import Any
 import xarray as xr
 
 from foodsweep.core import catalog
+from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
+from foodsweep.metrics.experiments import Experiment
 from foodsweep.pipeline.simulation import simulated
 from foodsweep.solver.settings import Solver
 from foodsweep.sweep.blas import one_blas_thread
@@ -50,6 +52,7 @@ def simulate(
 
     Returns:
         The Dataset that `replay` gives, with `trajectory(time, species)`.
+        `foodsweep.plots.trajectory` draws it.
 
     >>> import foodsweep
     >>> pair = foodsweep.Web([[0, 0], [1, 0]], names=("alga", "snail"))
@@ -69,6 +72,10 @@ def plan_one(web: Any, config: Mapping[str, Any], overrides: Sequence[str] = ())
     if isinstance(web, str | os.PathLike) and not is_generator:
         web = {"name": "file", "path": web}
     job = plan_sweep(compose({"web": web, "replicates": 1, "cluster": "serial", **config}, overrides))
+    if job.plan.grid.sample.factors:
+        raise InputError(
+            "This takes one value of each parameter, and no sample. Leave that out, or run a sweep."
+        )
     for axis in job.plan.schema.axes:
         if len(axis.labels) > 1:
             raise InputError(
@@ -89,6 +96,13 @@ def experiment(job: PlannedSweep, initial_biomass: Any, times: Any, events: Any)
         unset = {name: value for name, value in FINE_STEPS.items() if name not in given}
         pipeline = dataclasses.replace(pipeline, solver=dataclasses.replace(pipeline.solver, **unset))
     with one_blas_thread():
-        community = simulated(pipeline, streams, initial_biomass, times, events)
+        community, event_times = simulated(pipeline, streams, initial_biomass, times, events)
         measured = pipeline.measure(community, streams)
-    return dataset_of(community, job.plan.schema, measured)
+    if community.outcome != Outcome.STEADY and any(isinstance(m, Experiment) for m in pipeline.metrics):
+        print(
+            f"Warning: removals and presses need a steady community, and this run ended as "
+            f"{community.outcome.name.lower()}. Their values are missing.",
+            file=sys.stderr,
+        )
+    dataset = dataset_of(community, job.plan.schema, measured)
+    return dataset.assign_attrs(event_times=event_times) if event_times else dataset
