@@ -29,6 +29,8 @@ COMMANDS = (
     "export",
     "replay",
     "analyze",
+    "simulate",
+    "compare",
     "list",
     "examples",
     "schema",
