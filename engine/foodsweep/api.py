@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.plan.planning import plan_sweep
-from foodsweep.sweep.run.launch import Options, default_location, job_to_resume, launch
+from foodsweep.sweep.run.launch import Options, default_location, launch, sweep_to_resume
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,9 +27,9 @@ def run(
     may be objects. `out` is NAME.zarr by default. `client` is a Dask client to use instead of `cluster`.
     With `overwrite`, a store at `out` is replaced; anything else there is refused.
     """
-    job = plan_sweep(compose(sweep, _listed(overrides)))
-    location = default_location(job, out)
-    launch(job, location, Options(client, accept_new_numerics=accept_new_numerics, overwrite=overwrite))
+    planned = plan_sweep(compose(sweep, _listed(overrides)))
+    location = default_location(planned, out)
+    launch(planned, location, Options(client, accept_new_numerics=accept_new_numerics, overwrite=overwrite))
     return _opened(location)
 
 
@@ -43,8 +43,8 @@ def resume(
     accept_new_numerics: bool = False,
 ) -> "xr.Dataset":
     """Go on from the config kept in the store. Code that is not foodsweep's runs only with `allow_code`."""
-    job = job_to_resume(store, _listed(overrides), allow_code, has_client=client is not None)
-    launch(job, store, Options(client, retry_failed, accept_new_numerics))
+    planned = sweep_to_resume(store, _listed(overrides), allow_code, has_client=client is not None)
+    launch(planned, store, Options(client, retry_failed, accept_new_numerics))
     return _opened(store)
 
 

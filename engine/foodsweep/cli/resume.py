@@ -13,9 +13,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from foodsweep.sweep.run.launch import Options, job_to_resume, launch
+    from foodsweep.sweep.run.launch import Options, launch, sweep_to_resume
 
-    job = job_to_resume(args.store, args.overrides, args.allow_code, has_client=False)
+    planned = sweep_to_resume(args.store, args.overrides, args.allow_code, has_client=False)
     options = Options(None, args.retry_failed, args.accept_new_numerics, typed=args.typed)
-    print_summary(launch(job, args.store, options))
+    print_summary(launch(planned, args.store, options))
     return 0

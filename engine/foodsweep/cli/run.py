@@ -27,33 +27,37 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.sweep.run.changes import added_metrics, with_stored_variables
     from foodsweep.sweep.run.launch import Options, check_destination, default_location, launch
 
-    job = plan_sweep(compose(args.sweep, args.overrides))
-    out = default_location(job, args.out)
+    planned = plan_sweep(compose(args.sweep, args.overrides))
+    out = default_location(planned, args.out)
     options = Options(
         accept_new_numerics=args.accept_new_numerics, overwrite=args.overwrite, typed=args.typed
     )
     if args.dry_run:
-        store = check_destination(job, storage_at(out), options)
-        job = with_stored_variables(job, store) if store else job
-        _describe(job, read_status(store).done if store and not added_metrics(store, job) else 0)
+        store = check_destination(planned, storage_at(out), options)
+        planned = with_stored_variables(planned, store) if store else planned
+        _describe(planned, read_status(store).done if store and not added_metrics(store, planned) else 0)
     else:
-        print_summary(launch(job, out, options))
+        print_summary(launch(planned, out, options))
     return 0
 
 
-def _describe(job: "PlannedSweep", done: int) -> None:
+def _describe(planned: "PlannedSweep", done: int) -> None:
     from foodsweep.core.text import duration
     from foodsweep.sweep.run.estimate import estimate
 
-    schema, stages = job.plan.schema, job.plan.grid.stages
+    schema, stages = planned.plan.schema, planned.plan.grid.stages
     for stage in ("web", "model", "null_model"):
         print(f"{stage}: {', '.join(dict.fromkeys(choice.label for choice in stages[stage].choices))}")
     for axis in schema.axes:
         labels = [str(label) for label in axis.labels]
         shown = labels if len(labels) <= 30 else [*labels[:10], "…", *labels[-3:]]
         print(f"axis {axis.name} ({len(labels)}): {', '.join(shown)}")
-    for name, factor in job.plan.grid.sample.factors.items():
-        print(f"sample {name} ({job.plan.grid.sample.design}): {json.dumps(factor.written)}".replace('"', ""))
+    for name, factor in planned.plan.grid.sample.factors.items():
+        print(
+            f"sample {name} ({planned.plan.grid.sample.design}): {json.dumps(factor.written)}".replace(
+                '"', ""
+            )
+        )
     print(f"variables: {', '.join(schema.columns)}")
     cells = schema.total // schema.replicates
     print(
@@ -61,16 +65,16 @@ def _describe(job: "PlannedSweep", done: int) -> None:
         flush=True,
     )
 
-    for text in job.warnings(computes_here=True):
+    for text in planned.warnings(computes_here=True):
         print(f"Warning: {text}", file=sys.stderr, flush=True)
-    pilot = estimate(job.plan)
-    workers = job.cluster.expected_workers()
+    pilot = estimate(planned.plan)
+    workers = planned.cluster.expected_workers()
     seconds = pilot.seconds_each * (schema.total - done)
     print(f"Pilot: {pilot.pilot:,} replicates, {1000 * pilot.seconds_each:.2f} ms each")
     print(f"Estimated time: {duration(seconds / workers)} on {workers} cores ({duration(seconds)} of CPU)")
     files = schema.block_count * (len(schema.variables) + 1) + len(schema.variables) + 2 * len(schema.dims)
     print(f"Estimated size: {pilot.bytes_each * schema.total / 1e6:,.1f} MB in about {files:,} files")
-    if job.targets:
+    if planned.targets:
         print("With precision, time and size are upper limits: a cell stops once it is precise enough.")
     if pilot.failures:
         print(f"{len(pilot.failures)} of the pilot's replicates failed: {pilot.failures[0]}")

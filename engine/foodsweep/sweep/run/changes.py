@@ -1,4 +1,4 @@
-"""Whether a job may go on in an existing store."""
+"""Whether a sweep may go on in an existing store."""
 
 import dataclasses
 import datetime
@@ -43,18 +43,18 @@ def provenance(done_before: int, cluster_needs_trust: bool) -> dict[str, Any]:
     }
 
 
-def refuse_other_experiment(store: Store, job: PlannedSweep, may_change_code: bool = False) -> None:
+def refuse_other_experiment(store: Store, planned: PlannedSweep, may_change_code: bool = False) -> None:
     """More replicates, axis values and metric sets are the only changes that keep one experiment."""
-    stored, wanted = store.records["experiment"], job.records["experiment"]
+    stored, wanted = store.records["experiment"], planned.records["experiment"]
     allowed = {key for key in stored if may_change_code and key.endswith(".code")}
     allowed |= {"metrics"} if set(stored["metrics"]) <= set(wanted["metrics"]) else set()
     sides = "in the store", "now"
     differences = changed_keys({key: stored[key] for key in stored.keys() - allowed}, wanted, sides)
     # A later release may bring new parameters, whose defaults give the stored behaviour.
     differences += new_keys(
-        stored, {k: v for k, v in wanted.items() if k in stored or k not in job.at_default}, sides
+        stored, {k: v for k, v in wanted.items() if k in stored or k not in planned.at_default}, sides
     )
-    differences += _losses(store.schema, job.plan.schema)
+    differences += _losses(store.schema, planned.plan.schema)
     if differences:
         listed = "".join(f"\n  {line}" for line in differences[:30])
         raise InputError(
@@ -64,25 +64,25 @@ def refuse_other_experiment(store: Store, job: PlannedSweep, may_change_code: bo
         )
 
 
-def added_metrics(store: Store, job: PlannedSweep) -> tuple[str, ...]:
+def added_metrics(store: Store, planned: PlannedSweep) -> tuple[str, ...]:
     stored = store.records["experiment"]["metrics"]
-    return tuple(name for name in job.records["experiment"]["metrics"] if name not in stored)
+    return tuple(name for name in planned.records["experiment"]["metrics"] if name not in stored)
 
 
-def with_stored_variables(job: PlannedSweep, store: Store) -> PlannedSweep:
-    """The job, less the variables that the store's metric sets gained after it was made."""
-    schema, names = job.plan.schema, list(store.schema.columns)
+def with_stored_variables(planned: PlannedSweep, store: Store) -> PlannedSweep:
+    """The sweep, less the variables that the store's metric sets gained after it was made."""
+    schema, names = planned.plan.schema, list(store.schema.columns)
     declared = {variable.name: variable for variable in schema.variables}
-    if added := added_metrics(store, job):
-        plan = job.plan.with_metrics(added)
+    if added := added_metrics(store, planned):
+        plan = planned.plan.with_metrics(added)
         new = {v.name for metric in plan.prepare(plan.cell(0))[0].metrics for v in metric.declared()}
         names = [name for name in declared if name in names or {name, name.removeprefix(ORIGINAL)} & new]
-    for target in job.targets:
+    for target in planned.targets:
         if target.variable not in names:
             raise InputError(f"precision: {store.storage.location} was made without {target.variable}.")
     kept = tuple(declared[name] for name in names if name in declared)
-    plan = dataclasses.replace(job.plan, schema=Schema(schema.axes, schema.replicates, kept))
-    return dataclasses.replace(job, plan=plan)
+    plan = dataclasses.replace(planned.plan, schema=Schema(schema.axes, schema.replicates, kept))
+    return dataclasses.replace(planned, plan=plan)
 
 
 def numerics_notice(store: Store) -> str:

@@ -93,8 +93,8 @@ def compare(
     return table
 
 
-def _given_web(job: PlannedSweep) -> Web:
-    source = job.plan.pipeline([0] * len(job.plan.schema.axes)).web
+def _given_web(planned: PlannedSweep) -> Web:
+    source = planned.plan.pipeline([0] * len(planned.plan.schema.axes)).web
     if not source.deterministic:
         raise InputError(
             "A comparison needs one fixed web, from a file or a Web, without random alterations."
@@ -121,10 +121,10 @@ def _matched(generator: Any, changes: list[str], web: Web) -> Any:
     return {**choice.identity(), **settings}
 
 
-def _values(job: PlannedSweep, replicates: int, what: str) -> dict[str, Floats]:
+def _values(planned: PlannedSweep, replicates: int, what: str) -> dict[str, Floats]:
     """Each number that the metric sets give, for the replicates that have a web."""
-    pipeline, streams = job.plan.prepare([0] * len(job.plan.schema.axes))
-    variables = [v for v in job.plan.schema.variables if not v.dims and not v.flags and v.name != "draws"]
+    pipeline, streams = planned.plan.prepare([0] * len(planned.plan.schema.axes))
+    variables = [v for v in planned.plan.schema.variables if not v.dims and not v.flags and v.name != "draws"]
     rows, outcomes = [], Counter[Outcome]()
     with one_blas_thread():
         for replicate in range(replicates):

@@ -1,4 +1,4 @@
-"""Running a job into a store: new, resumed, grown, given more metrics, or replaced."""
+"""Running a sweep into a store: new, resumed, grown, given more metrics, or replaced."""
 
 import copy
 import dataclasses
@@ -49,8 +49,8 @@ class Finished:
     seconds: float
 
 
-def stored_job(store: Store, overrides: Sequence[str] = (), allow_code: bool = False) -> PlannedSweep:
-    """The job that a store's own config describes. Its interpolations were resolved when it was stored."""
+def stored_sweep(store: Store, overrides: Sequence[str] = (), allow_code: bool = False) -> PlannedSweep:
+    """The sweep that a store's own config describes. Its interpolations were resolved when it was stored."""
     config = copy.deepcopy(store.records["config"])
     for group, _, name in (override.partition("=") for override in overrides):
         if group in ("web", "model", "null_model") and config[group].get("name", name) != name:
@@ -61,25 +61,25 @@ def stored_job(store: Store, overrides: Sequence[str] = (), allow_code: bool = F
     return plan_sweep(request, allow_code, load=None if rereads else stored_webs_loader(store))
 
 
-def job_to_resume(
+def sweep_to_resume(
     location: Location, overrides: Sequence[str], allow_code: bool, has_client: bool
 ) -> PlannedSweep:
     """Unless the overrides name the metric sets, it includes those whose adding was interrupted."""
     store, keys = Store.open(location), set(map(key_of, overrides))
-    job = stored_job(store if "metrics" in keys else store.staged() or store, overrides, allow_code)
+    planned = stored_sweep(store if "metrics" in keys else store.staged() or store, overrides, allow_code)
     is_profile = any(key_of(text) == "cluster" and text.endswith((".yaml", ".yml")) for text in overrides)
-    inherited = [name for name in job.cluster.trusted_settings() if f"cluster.{name}" not in keys]
+    inherited = [name for name in planned.cluster.trusted_settings() if f"cluster.{name}" not in keys]
     if inherited and not (allow_code or has_client or is_profile):
-        settings = ", ".join(f"cluster.{name}={getattr(job.cluster, name)}" for name in inherited)
+        settings = ", ".join(f"cluster.{name}={getattr(planned.cluster, name)}" for name in inherited)
         raise InputError(
             f"The store's config would run commands or contact a host: {settings}. Give that again as an "
             "override, choose another cluster (such as cluster=local), or add --allow-code if you trust it."
         )
-    return job
+    return planned
 
 
-def default_location(job: PlannedSweep, out: Location | None) -> Location:
-    return f"{job.name}.zarr" if out is None else out
+def default_location(planned: PlannedSweep, out: Location | None) -> Location:
+    return f"{planned.name}.zarr" if out is None else out
 
 
 @dataclasses.dataclass(frozen=True)
@@ -93,33 +93,37 @@ class Options:
     typed: Sequence[str] = ()  # the command's arguments; none from Python
 
 
-def check_destination(job: PlannedSweep, storage: Storage, options: Options) -> Store | None:
-    """The store that the job would go on with, if there is one. Raises InputError if it may not."""
+def check_destination(planned: PlannedSweep, storage: Storage, options: Options) -> Store | None:
+    """The store that the sweep would go on with, if there is one. Raises InputError if it may not."""
     store = Store.find(storage)
     if store is None or options.overwrite:
         return None
     # Code that has only ever failed may be mended.
     is_mending = options.retry_failed and (status := read_status(store)).done == status.outcomes["failed"]
-    changes.refuse_other_experiment(store, job, may_change_code=is_mending)
+    changes.refuse_other_experiment(store, planned, may_change_code=is_mending)
     if (notice := changes.numerics_notice(store)) and not options.accept_new_numerics:
         raise InputError(f"{notice} {_HOW_TO_MIX}")
     return store
 
 
-def launch(job: PlannedSweep, out: Location, options: Options | None = None) -> Finished:
+def launch(planned: PlannedSweep, out: Location, options: Options | None = None) -> Finished:
     """Compute all that the store lacks. Whatever can refuse the run goes before the first write."""
     started, storage, options = time.monotonic(), storage_at(out), options or Options()
-    found = check_destination(job, storage, options)
+    found = check_destination(planned, storage, options)
     with ExitStack() as stack:
-        job = changes.with_stored_variables(job, found) if found else job
-        run = _Run(job, storage, options, stack)
-        if not found and (options.client is not None or job.cluster.may_refuse or job.plan.users_classes()):
+        planned = changes.with_stored_variables(planned, found) if found else planned
+        run = _Run(planned, storage, options, stack)
+        if not found and (
+            options.client is not None or planned.cluster.may_refuse or planned.plan.users_classes()
+        ):
             run.executor()
-        if found and "warnings" in found.records and found.schema.same_cells(job.plan.schema):
-            job.records["warnings"] = list(dict.fromkeys([*found.records["warnings"], *job.notes]))
+        if found and "warnings" in found.records and found.schema.same_cells(planned.plan.schema):
+            planned.records["warnings"] = list(dict.fromkeys([*found.records["warnings"], *planned.notes]))
         else:
-            job.records["warnings"] = job.warnings(options.client is None and isinstance(job.cluster, Serial))
-        for text in job.records["warnings"]:
+            planned.records["warnings"] = planned.warnings(
+                options.client is None and isinstance(planned.cluster, Serial)
+            )
+        for text in planned.records["warnings"]:
             run.progress.say(f"Warning: {text}")
         try:
             stack.enter_context(run.lock)
@@ -150,23 +154,23 @@ def _cause(error: OSError) -> str:
 class _Run:
     """One run's work on a store. What it starts is closed with `stack`."""
 
-    def __init__(self, job: PlannedSweep, storage: Storage, options: Options, stack: ExitStack) -> None:
-        self._job, self._storage, self._options, self._stack = job, storage, options, stack
+    def __init__(self, planned: PlannedSweep, storage: Storage, options: Options, stack: ExitStack) -> None:
+        self._planned, self._storage, self._options, self._stack = planned, storage, options, stack
         self.progress = Progress()
         stack.callback(self.progress.close)
         self.lock = Lock(storage, self.progress.say)
         self.computed = 0
         self._executor: Executor | None = None
-        self._record = changes.provenance(0, bool(job.cluster.trusted_settings()))
+        self._record = changes.provenance(0, bool(planned.cluster.trusted_settings()))
         self._unchecked: list[Store] = []  # the first with results is rechecked before anything is computed
 
     def executor(self) -> Executor:
         if self._executor is None:
-            job, client, say = self._job, self._options.client, self.progress.say
+            planned, client, say = self._planned, self._options.client, self.progress.say
             self._executor = (
-                job.cluster.start(job.plan, say)
+                planned.cluster.start(planned.plan, say)
                 if client is None
-                else executor_on(client, job.plan, say, job.cluster.worker_timeout)
+                else executor_on(client, planned.plan, say, planned.cluster.worker_timeout)
             )
             self._stack.callback(self._executor.close)
         return self._executor
@@ -174,8 +178,8 @@ class _Run:
     def to_the_end(self) -> tuple[Store, Status]:
         store = self._brought_up_to_date()
         writer, retry_failed = Writer(store, self.lock.confirm), self._options.retry_failed
-        if self._job.targets or writer.counts[Outcome.SKIPPED]:
-            writer = RoundWriter(store, self.lock.confirm, self._job.targets)
+        if self._planned.targets or writer.counts[Outcome.SKIPPED]:
+            writer = RoundWriter(store, self.lock.confirm, self._planned.targets)
             for _ in writer.rounds(retry_failed, self.progress.say):
                 self._compute(writer, False, store.save_records)
         else:
@@ -187,13 +191,13 @@ class _Run:
 
     def how_to_go_on(self, retry_failed: bool = False) -> str:
         """`resume` knows only what the store does: neither a grid that is not yet committed, nor objects."""
-        job, options, command, is_stored = self._job, self._options, "", False
+        planned, options, command, is_stored = self._planned, self._options, "", False
         with suppress(InputError, OSError):
             if store := Store.find(self._storage):
                 runs = (store.staged() or store).records["provenance"]
                 is_stored = any(run.get("id") == self._record["id"] for run in runs)
                 command = resume_command(store, retry_failed or options.retry_failed)
-        if is_stored and (options.typed or not job.plan.users_classes()):
+        if is_stored and (options.typed or not planned.plan.users_classes()):
             return f"Finished work is stored. To go on: {command}"
         if options.typed:
             return f"Finished work is stored. To go on: {command_line(*options.typed)}"
@@ -201,23 +205,25 @@ class _Run:
         return f"Finished work is stored. To go on, repeat the call{proviso}."
 
     def _brought_up_to_date(self) -> Store:
-        """The store, committed with the job's grid, variables and records."""
-        job, schema, location = self._job, self._job.plan.schema, self._storage.location
+        """The store, committed with the sweep's grid, variables and records."""
+        planned, schema, location = self._planned, self._planned.plan.schema, self._storage.location
         # Read again, since another run may have changed it before the lock was ours.
         current = Store.find(self._storage)
-        old = check_destination(job, self._storage, self._options)
+        old = check_destination(planned, self._storage, self._options)
         self._unchecked = [old] if old else []
         status = read_status(old) if old else None
         done = self._record["done_before"] = status.done if status else 0
         will_retry = self._options.retry_failed and status and (status.outcomes["failed"] or status.failures)
         was_asked = old and old.records["config"].get("precision")
         may_go_on = (
-            status and status.outcomes["skipped"] and was_asked != job.records["config"].get("precision")
+            status and status.outcomes["skipped"] and was_asked != planned.records["config"].get("precision")
         )
         runs = list(old.records["provenance"]) if old else []
         generation = current.generation + 1 if current else 0
-        store = Store(self._storage, schema, job.name, {**job.records, "provenance": runs}, generation)
-        if old and (added := changes.added_metrics(old, job)):
+        store = Store(
+            self._storage, schema, planned.name, {**planned.records, "provenance": runs}, generation
+        )
+        if old and (added := changes.added_metrics(old, planned)):
             self._add_metrics(old, store, added)
         else:
             if done < schema.total or will_retry or may_go_on or not old or changes.numerics_notice(old):
@@ -229,7 +235,7 @@ class _Run:
                 store = dataclasses.replace(store, schema=kept_chunks, generation=old.generation)
             else:
                 store.make_room(current)
-            save_webs(self._storage, (kept.web for kept in job.plan.grid.webs.values()))
+            save_webs(self._storage, (kept.web for kept in planned.plan.grid.webs.values()))
             if old and store.generation != old.generation:
                 self.progress.say(
                     f"Growing {location} from {old.schema.total:,} to {schema.total:,} replicates."
@@ -239,7 +245,7 @@ class _Run:
         self.lock.confirm()
         store.commit(replaced=current)
         self._unchecked = self._unchecked and [store]
-        self.progress.say(f"{job.name}: {schema.total:,} replicates in {location}, {done:,} done before.")
+        self.progress.say(f"{planned.name}: {schema.total:,} replicates in {location}, {done:,} done before.")
         return store
 
     def _add_metrics(self, old: Store, store: Store, added: tuple[str, ...]) -> None:
@@ -259,7 +265,7 @@ class _Run:
         if not is_begun:
             self._give_up_adding(old)
             store.make_room(old)
-        save_webs(self._storage, (kept.web for kept in self._job.plan.grid.webs.values()))
+        save_webs(self._storage, (kept.web for kept in self._planned.plan.grid.webs.values()))
         store.stage()
         say(f"Adding {', '.join(added)} to the {done:,} replicates in {self._storage.location}.")
         adder = VariableAdder(store, old, done, self.lock.confirm)
@@ -298,15 +304,15 @@ class _Run:
                 save_records()
 
         pending = writer.pending(retry_failed, self.progress.say)
-        backlog = Backlog(pending, self._job.cluster.replicate_timeout, metrics)
-        driver = Driver(self._job.plan, backlog, writer, executor, self.progress, note_machine)
+        backlog = Backlog(pending, self._planned.cluster.replicate_timeout, metrics)
+        driver = Driver(self._planned.plan, backlog, writer, executor, self.progress, note_machine)
         driver.run()
         self.computed += driver.computed
         self.progress.restart()
 
     def _recheck(self) -> None:
         """Refuse to go on unless a few stored replicates come out as they did. Only the first call acts."""
-        stores, self._unchecked, plan = self._unchecked, [], self._job.plan
+        stores, self._unchecked, plan = self._unchecked, [], self._planned.plan
         if any(map(changes.is_mixed, stores)):
             self.progress.say(
                 "The store mixes numerics, so its replicates are not computed again as a check."

@@ -19,16 +19,16 @@ from foodsweep.sweep.config.values import as_number
 from foodsweep.sweep.plan.planning import PlannedSweep
 from foodsweep.sweep.run import changes
 from foodsweep.sweep.run.datasets import dataset_of
-from foodsweep.sweep.run.launch import Location, stored_job
+from foodsweep.sweep.run.launch import Location, stored_sweep
 from foodsweep.sweep.run.rechecking import difference_here
 
 
 def replay(location: Location, labels: Mapping[str, Any], allow_code: bool) -> tuple[Community, xr.Dataset]:
     store = Store.open(location)
     *cell, replicate = _position(store.schema, labels)
-    job = checked_job(store, allow_code)
-    pipeline, streams = job.plan.prepare(cell, replicate)
-    number = job.plan.stream_number(replicate)
+    planned = checked_sweep(store, allow_code)
+    pipeline, streams = planned.plan.prepare(cell, replicate)
+    number = planned.plan.stream_number(replicate)
     try:
         with one_blas_thread():
             community = pipeline.community(streams, number, record=True)
@@ -36,21 +36,23 @@ def replay(location: Location, labels: Mapping[str, Any], allow_code: bool) -> t
             measured = pipeline.measure(community, streams)
     except NoWebError as error:
         raise InputError(f"This replicate has no web ({error}). Choose another.") from None
-    dataset = dataset_of(community, job.plan.schema, measured | job.plan.sampled_values(cell, replicate))
+    dataset = dataset_of(
+        community, planned.plan.schema, measured | planned.plan.sampled_values(cell, replicate)
+    )
     place = store.schema.describe(int(np.ravel_multi_index((*cell, replicate), store.schema.shape)))
     return community, dataset.assign_coords(place)
 
 
-def checked_job(store: Store, allow_code: bool) -> PlannedSweep:
+def checked_sweep(store: Store, allow_code: bool) -> PlannedSweep:
     """The store's sweep, unless its code has changed. It says so if the sweep gives other results today."""
-    job = stored_job(store, allow_code=allow_code)
-    changes.refuse_other_experiment(store, job)
+    planned = stored_sweep(store, allow_code=allow_code)
+    changes.refuse_other_experiment(store, planned)
     if notice := changes.numerics_notice(store):
         print(notice, file=sys.stderr)
-    elif not changes.is_mixed(store) and (difference := difference_here(store, job.plan)):
+    elif not changes.is_mixed(store) and (difference := difference_here(store, planned.plan)):
         text = f"{store.storage.location} holds other results than are computed here: {difference}."
         print(printable(f"Warning: {text} What follows may not be what the cube rests on."), file=sys.stderr)
-    return job
+    return planned
 
 
 def _position(schema: Schema, labels: Mapping[str, Any]) -> list[int]:

@@ -71,28 +71,28 @@ def plan_one(web: Any, config: Mapping[str, Any], overrides: Sequence[str] = ())
     is_generator = isinstance(web, str) and web in catalog.names("web") and not os.path.isfile(web)
     if isinstance(web, str | os.PathLike) and not is_generator:
         web = {"name": "file", "path": web}
-    job = plan_sweep(compose({"web": web, "replicates": 1, "cluster": "serial", **config}, overrides))
-    if job.plan.grid.sample.factors:
+    planned = plan_sweep(compose({"web": web, "replicates": 1, "cluster": "serial", **config}, overrides))
+    if planned.plan.grid.sample.factors:
         raise InputError(
             "This takes one value of each parameter, and no sample. Leave that out, or run a sweep."
         )
-    for axis in job.plan.schema.axes:
+    for axis in planned.plan.schema.axes:
         if len(axis.labels) > 1:
             raise InputError(
                 f"This takes one web and one value of each parameter, but {axis.name} has "
                 f"{len(axis.labels)}: {', '.join(map(str, axis.labels[:5]))}. Choose one, or run a sweep."
             )
-    for note in job.notes:
+    for note in planned.notes:
         print(f"Warning: {note}", file=sys.stderr)
-    return job
+    return planned
 
 
-def experiment(job: PlannedSweep, initial_biomass: Any, times: Any, events: Any) -> xr.Dataset:
-    pipeline, streams = job.plan.prepare([0] * len(job.plan.schema.axes))
+def experiment(planned: PlannedSweep, initial_biomass: Any, times: Any, events: Any) -> xr.Dataset:
+    pipeline, streams = planned.plan.prepare([0] * len(planned.plan.schema.axes))
     if pipeline.null_model:
         raise InputError("A null model changes the matrix and not the run. Leave it out, or run a sweep.")
     if times is not None:
-        given = job.plan.grid.stages["solver"].choices[0].settings
+        given = planned.plan.grid.stages["solver"].choices[0].settings
         unset = {name: value for name, value in FINE_STEPS.items() if name not in given}
         pipeline = dataclasses.replace(pipeline, solver=dataclasses.replace(pipeline.solver, **unset))
     with one_blas_thread():
@@ -104,5 +104,5 @@ def experiment(job: PlannedSweep, initial_biomass: Any, times: Any, events: Any)
             f"{community.outcome.name.lower()}. Their values are missing.",
             file=sys.stderr,
         )
-    dataset = dataset_of(community, job.plan.schema, measured)
+    dataset = dataset_of(community, planned.plan.schema, measured)
     return dataset.assign_attrs(event_times=event_times) if event_times else dataset

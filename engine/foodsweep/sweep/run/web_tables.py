@@ -22,7 +22,7 @@ from foodsweep.models.community import Community
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.plan import Plan
 from foodsweep.sweep.run.datasets import as_dataset
-from foodsweep.sweep.run.replaying import checked_job
+from foodsweep.sweep.run.replaying import checked_sweep
 
 TABLES = ("species", "links", "jacobian")
 BY_SPECIES = ("trophic_level", "mass", "initial_biomass", "biomass", "mean_biomass", "extinction_time")
@@ -48,7 +48,7 @@ def export_webs(
     progress: Callable[[int, int], None],
 ) -> WebsWritten:
     """Compute the selected replicates again, and write each table whole or not at all."""
-    cube, plan = open_cube(location), checked_job(Store.open(location), allow_code).plan
+    cube, plan = open_cube(location), checked_sweep(Store.open(location), allow_code).plan
     has_names = any(kept.web.names for kept in plan.grid.webs.values())
     dims, where = replicate_dims(cube), [where, "outcome!=failed,no_web"]
     places = {f"place_{index}": (dim, np.arange(cube.sizes[dim])) for index, dim in enumerate(dims)}
