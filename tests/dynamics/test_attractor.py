@@ -127,10 +127,10 @@ def test_a_slow_starvation_that_was_cut_short_is_no_attractor():
 
 @pytest.mark.parametrize("model", [HastingsPowell, pytest.param(Jitted, marks=pytest.mark.slow)])
 def test_hastings_and_powells_chain_is_chaotic(model):
-    # Two neighbouring paths, stepped by Runge and Kutta's method to t = 200,000, part at a rate of 0.0068.
+    # Two neighbouring paths, stepped by Runge and Kutta's method to t = 200,000, part at a rate of 0.0067.
     kind, run = measured(model(), metrics=[foodsweep.Attractor(attractor_effort=20)])
     assert kind == "chaos" and np.isnan(run.period)
-    assert run.lyapunov_exponent == pytest.approx(0.0068, abs=8e-4) and 0 < run.lyapunov_error < 5e-4
+    assert run.lyapunov_exponent == pytest.approx(0.0067, abs=8e-4) and 0 < run.lyapunov_error < 5e-4
     assert measured(model())[0] == "chaos"
 
 

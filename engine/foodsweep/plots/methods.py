@@ -114,9 +114,12 @@ def _numerics(config: Mapping[str, Any], outcomes: Mapping[str, int], numerics: 
                 "were integrated again more finely."
             )
         horizon = solver.get("horizon")
-        sentences.append(
-            f"Each run was followed until time {label_text(horizon)}." if horizon else STOPPING_RULE
-        )
+        if any("horizon" in key for part in ("grid", "sample") for key in config.get(part) or ()):
+            sentences.append("Each run was followed until its horizon.")
+        else:
+            sentences.append(
+                f"Each run was followed until time {label_text(horizon)}." if horizon else STOPPING_RULE
+            )
         if solver.get("jacobian_at_mean"):
             sentences.append("Where no equilibrium was reached, the Jacobian was taken at the mean biomass.")
     matrix = config.get("matrix", {})

@@ -125,6 +125,8 @@ def _warnings(cube: xr.Dataset, main: list[str], outcomes: Mapping[str, int]) ->
         "no_web": "found no web that met the conditions, and have no values",
         "unsettled": "ran out of budget before they settled, so some of their survivors may yet die",
     }
+    if record(cube, "config", {}).get("solver", {}).get("horizon") or "horizon" in cube.variables:
+        meanings["unsettled"] = "were still moving when they ended, so some of their survivors may yet die"
     warnings = [
         f"{outcomes[name]:,} replicates {text}." for name, text in meanings.items() if outcomes.get(name)
     ]

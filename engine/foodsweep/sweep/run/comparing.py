@@ -73,7 +73,8 @@ def compare(
         by_group[group if group in ("web", "generator") else ""].append(text)
     given = _given_web(plan_one(web, {"model": "interaction_matrix"}, by_group["web"]))
     config = {"model": model, "metrics": metrics, "seed": seed}
-    own = plan_one(Web(given.adjacency, given.label, given.names), config, by_group[""])
+    links = Web(given.adjacency, f"the links of {given.label}, which are all that is compared", given.names)
+    own = plan_one(links, config, by_group[""])
     changes = [text.replace("generator", "web", 1) for text in by_group["generator"]]
     others = plan_one(_matched(generator, changes, given), config, by_group[""])
 
