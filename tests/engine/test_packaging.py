@@ -56,7 +56,7 @@ def test_a_wheel_runs_from_an_unrelated_folder(site, tmp_path):
             command, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(site)}, text=True
         )
 
-    assert run(sys.executable, "-c", "from foodsweep import catalog; print(catalog.CONF)").startswith(
+    assert run(sys.executable, "-c", "from foodsweep.core import catalog; print(catalog.CONF)").startswith(
         str(site)
     )
     command = site / "bin" / "foodsweep"
