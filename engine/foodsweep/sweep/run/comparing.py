@@ -73,7 +73,8 @@ def compare(
         by_group[group if group in ("web", "generator") else ""].append(text)
     given = _given_web(plan_one(web, {"model": "interaction_matrix"}, by_group["web"]))
     config = {"model": model, "metrics": metrics, "seed": seed}
-    own = plan_one(Web(given.adjacency, given.label, given.names), config, by_group[""])
+    links = Web(given.adjacency, f"the links of {given.label}, which are all that is compared", given.names)
+    own = plan_one(links, config, by_group[""])
     changes = [text.replace("generator", "web", 1) for text in by_group["generator"]]
     others = plan_one(_matched(generator, changes, given), config, by_group[""])
 
@@ -93,8 +94,8 @@ def compare(
     return table
 
 
-def _given_web(job: PlannedSweep) -> Web:
-    source = job.plan.pipeline([0] * len(job.plan.schema.axes)).web
+def _given_web(planned: PlannedSweep) -> Web:
+    source = planned.plan.pipeline([0] * len(planned.plan.schema.axes)).web
     if not source.deterministic:
         raise InputError(
             "A comparison needs one fixed web, from a file or a Web, without random alterations."
@@ -121,10 +122,10 @@ def _matched(generator: Any, changes: list[str], web: Web) -> Any:
     return {**choice.identity(), **settings}
 
 
-def _values(job: PlannedSweep, replicates: int, what: str) -> dict[str, Floats]:
+def _values(planned: PlannedSweep, replicates: int, what: str) -> dict[str, Floats]:
     """Each number that the metric sets give, for the replicates that have a web."""
-    pipeline, streams = job.plan.prepare([0] * len(job.plan.schema.axes))
-    variables = [v for v in job.plan.schema.variables if not v.dims and not v.flags and v.name != "draws"]
+    pipeline, streams = planned.plan.prepare([0] * len(planned.plan.schema.axes))
+    variables = [v for v in planned.plan.schema.variables if not v.dims and not v.flags and v.name != "draws"]
     rows, outcomes = [], Counter[Outcome]()
     with one_blas_thread():
         for replicate in range(replicates):
