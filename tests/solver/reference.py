@@ -10,6 +10,8 @@ from scipy.optimize import brentq
 def equation(coefficients):
     """A function from the state (species, then nutrients) to its derivative. It takes complex states too."""
     c, species = coefficients, len(coefficients.attack)
+    if np.ndim(c.hill) or c.layers or c.adaptation is not None or np.any(c.extra_mortality):
+        return lambda state: with_every_term(c, state)[0]
     saturation = np.where(c.attack != 0, c.saturation, 0.0)
     gain = c.attack * np.where(c.attack != 0, c.efficiency, 0.0)
 
@@ -28,6 +30,42 @@ def equation(coefficients):
         return np.concatenate([growth + feeding - biomass * (c.loss + c.self_limitation * biomass), levels])
 
     return evaluate
+
+
+def with_every_term(c, state):
+    """The derivative of species, nutrients and efforts, and the fluxes."""
+    species, links, pool = len(c.attack), c.attack != 0, c.nutrients
+    biomass, levels, shares = np.split(state, [species, species + (len(pool.supply) if pool else 0)])
+
+    def pressure(name):
+        matrix = getattr(c.layers, name, None)
+        return 0 * biomass if matrix is None else matrix @ biomass
+
+    diets, speed = links.sum(axis=1)[:, None], np.zeros(species) if c.adaptation is None else c.adaptation
+    adapts = links & (speed[:, None] > 0) & (diets > 1)
+    efforts = links / np.maximum(diets, 1) + 0 * biomass
+    efforts[adapts] = shares
+    on_offer = links * diets * biomass ** (c.hill * np.ones(species))[:, None] / (1 + pressure("refuge"))
+    handling = np.where(links, c.saturation, 0.0) * on_offer
+    busy = (1 + c.interference * biomass + pressure("interference") + (handling * efforts).sum(axis=1))[
+        :, None
+    ]
+    fluxes = c.attack * on_offer * efforts * biomass[:, None] / busy
+    worth = np.where(links, c.efficiency, 0.0) * c.attack * on_offer
+    gain = (worth * efforts).sum(axis=1)
+    profits = worth / busy - gain[:, None] * handling / busy**2
+    shifts = speed[:, None] * efforts * (profits - (efforts * profits).sum(axis=1)[:, None])
+
+    growth = c.growth * (1 + pressure("facilitation")) * biomass
+    if pool is None:
+        growth = growth * (1 - (biomass if c.competition is None else c.competition @ biomass) / c.capacity)
+    else:
+        growth = growth * (levels / (levels + pool.half_saturation)).min(axis=1)
+        levels = pool.turnover * (pool.supply - levels) - growth @ pool.content
+    net, room = growth - c.loss * biomass, 1 - pressure("competition")
+    net = np.where(net.real > 0, net * room * (room.real > 0), net)
+    losses = fluxes.sum(axis=0) + biomass * (c.extra_mortality + c.self_limitation * biomass)
+    return np.concatenate([net + biomass * gain / busy[:, 0] - losses, levels, shifts[adapts]]), fluxes
 
 
 def derivative(coefficients, state):

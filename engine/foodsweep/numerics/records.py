@@ -74,6 +74,39 @@ def declare(kind: type[RecordType], fields: Mapping[str, Any]) -> Any:
     return attach
 
 
+def viewer(kind: type[RecordType]) -> Any:
+    """The function that views the block behind a pointer as a declared kind of record."""
+
+    @instruction(kind(kind.__name__), (types.CPointer,))
+    def view(builder: Any, values: Any) -> Any:
+        return values
+
+    return view
+
+
+def entry_of(function: Any, kind: type[RecordType]) -> int:
+    """Compile or load a kernel of a record and two pointers to numbers. Returns its address for `call_at`."""
+    arguments = kind(kind.__name__), NUMBERS, NUMBERS
+    function.compile(arguments)
+    compiled = function.overloads[arguments]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def _call_at(typing: Any, entry: Any, record: Any, first: Any, second: Any) -> Any:
+    """Call a kernel that returns nothing and cannot raise. Its callers are compiled without it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention, kinds = context.call_conv, signature.args[1:]
+        callee = builder.inttoptr(values[0], convention.get_function_type(NOTHING, kinds).as_pointer())
+        convention.call_function(builder, callee, NOTHING, kinds, values[1:])
+        return context.get_dummy_value()
+
+    return NOTHING(entry, record, first, second), emit
+
+
+call_at: Any = intrinsic(_call_at)
+
+
 def members_of(kind: type[RecordType]) -> Callable[[type], type]:
     """Make the methods and properties of a class those of a record, in kernels."""
 

@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
-from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.arrays import Bools, Floats
 
 # Where the equation reads a term: for all species or pairs, on links, or for species that grow logistically.
 EVERYWHERE, ON_LINKS, FOR_GROWERS = range(3)
@@ -36,12 +36,28 @@ class Nutrients:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Layers:
+    """Non-trophic effects. Each is a matrix M of intensities, and the pressure on i is Π_i = Σ_k M_ik B_k."""
+
+    facilitation: Floats | None = None  # r_i is multiplied by 1 + Π_i
+    refuge: Floats | None = None  # a_ji and b_ji are divided by 1 + Π_i, for every consumer j
+    interference: Floats | None = None  # Π_i is added to the denominator of φ_ij
+    competition: Floats | None = None  # a positive r_i G_i − x_i is multiplied by max(0, 1 − Π_i)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Coefficients:
     """Matrices have axes (consumer, resource); a number stands for the same value everywhere.
 
     φ_ij    = a_ij B_i B_j^h / (1 + c_i B_i + Σ_k b_ik B_k^h)
     dB_i/dt = r_i G_i B_i − x_i B_i − s_i B_i² + Σ_j e_ij φ_ij − Σ_k φ_ki
     G_i     = 1 − Σ_j α_ij B_j / K_i, unless there are nutrients
+
+    `hill` is one number, or one for each consumer, which holds for all its resources. A consumer with an
+    `adaptation` κ above 0 shifts its efforts u, which sum to 1, toward the n_i prey that pay best. Its a_ij
+    and b_ij are multiplied by n_i u_ij, and with Q_ij the derivative of its per-capita gain by u_ij,
+
+    du_ij/dt = κ_i u_ij (Q_ij − Σ_k u_ik Q_ik)
     """
 
     attack: Annotated[Floats, Term(2, "finite and 0 or more", 0.0)]  # a; zero where there is no link
@@ -51,7 +67,7 @@ class Coefficients:
     saturation: Annotated[  # b
         Floats | float, Term(2, "finite and 0 or more on every link", 0.0, where=ON_LINKS)
     ] = 0.0
-    hill: float = 1.0  # h
+    hill: Floats | float = 1.0  # h
     interference: Annotated[Floats | float, Term(1, "finite and 0 or more", 0.0)] = 0.0  # c
     self_limitation: Annotated[Floats | float, Term(1)] = 0.0  # s
     capacity: Annotated[  # K
@@ -59,25 +75,86 @@ class Coefficients:
     ] = 1.0
     competition: Annotated[Floats | None, Term(2, where=FOR_GROWERS)] = None  # α; None is the identity
     nutrients: Nutrients | None = None
+    layers: Layers | None = None
+    extra_mortality: Floats | float = 0.0  # a loss that competition for space does not scale
+    adaptation: Floats | None = None  # κ
+    efforts: Floats | None = (
+        None  # u at the start, on the links of `foraging_links` row by row; None is equal
+    )
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether it has a term that the fastest kernels lack."""
+        is_plain = self.layers is None and self.adaptation is None and isinstance(self.extra_mortality, float)
+        return not is_plain or self.extra_mortality != 0 or isinstance(self.hill, np.ndarray | list | tuple)
 
     def with_extra_mortality(self, rates: Floats) -> Self:
+        if self.layers is not None and self.layers.competition is not None:
+            return dataclasses.replace(self, extra_mortality=self.extra_mortality + rates)
         return dataclasses.replace(self, loss=self.loss + rates)
+
+    def starting_at(self, levels: Floats) -> Self:
+        """The same equations, where the state beyond the species starts as given: nutrients, then efforts."""
+        pool, count = self.nutrients, self._nutrient_count
+        return dataclasses.replace(
+            self,
+            nutrients=pool and dataclasses.replace(pool, initial=levels[:count]),
+            efforts=levels[count:] if len(levels) > count else None,
+        )
+
+    @property
+    def _nutrient_count(self) -> int:
+        return np.size(self.nutrients.supply) if self.nutrients else 0
+
+    def foraging_links(self) -> Bools:
+        """The links whose efforts are part of the state: those of adapting consumers that have a choice."""
+        links = np.not_equal(self.attack, 0)
+        adapts = self.adaptation is not None and np.greater(self.adaptation, 0)
+        return np.asarray(links & (adapts & (links.sum(axis=1) > 1))[:, None])
+
+    def with_free_efforts(self, jacobian: Floats, biomass: Floats, levels: Floats) -> Floats:
+        """The Jacobian of a whole state, reduced to the efforts that can vary.
+
+        Efforts of the dead and on the dead go. So does each consumer's largest, which is 1 less the others.
+        """
+        consumers, resources = self.foraging_links().nonzero()
+        first = len(jacobian) - len(consumers)
+        efforts, reduced = levels[self._nutrient_count :], jacobian.copy()
+        is_kept = np.append(np.ones(first, np.bool_), (biomass[consumers] > 0) & (biomass[resources] > 0))
+        for consumer in np.unique(consumers[is_kept[first:]]):
+            own = np.flatnonzero((consumers == consumer) & is_kept[first:])
+            largest = first + own[efforts[own].argmax()]
+            reduced[:, first + own] -= jacobian[:, [largest]]
+            is_kept[largest] = False
+        return np.ascontiguousarray(reduced[np.ix_(is_kept, is_kept)])
 
     def greatest_growth(self) -> Floats:
         """Each species' per-capita growth when it is rare, uneaten, and has unlimited food of its best kind.
 
-        The gain is then e_ij a_ij / b_ij. Cannibalism is left out, since it yields less than it takes.
+        The gain is then e_ij a_ij / b_ij, whatever the Hill exponent, refuges, interference and efforts.
+        Cannibalism is left out, since it yields less than it takes. Facilitation has no bound.
         """
         gains = np.multiply(self.efficiency, self.attack) * (1 - np.eye(len(self.growth)))
         with np.errstate(divide="ignore", invalid="ignore"):
             sated = np.where(gains > 0, gains / self.saturation, 0.0)
-        return np.asarray(sated.max(axis=1) + self.growth - self.loss)
+        growth = self.growth
+        if self.layers is not None and self.layers.facilitation is not None:
+            growth = np.where(np.any(self.layers.facilitation, axis=1) & (growth > 0), np.inf, growth)
+        return np.asarray(sated.max(axis=1) + growth - self.loss - self.extra_mortality)
 
     def fluxes(self, biomass: Floats) -> Floats:
-        """φ at the given biomasses."""
-        food = biomass**self.hill
-        handling = np.where(np.not_equal(self.attack, 0), self.saturation, 0.0) @ food
-        return self.attack * np.outer(biomass / (1 + self.interference * biomass + handling), food)
+        """φ at the given biomasses, and at the efforts that it holds."""
+        links, layers = np.not_equal(self.attack, 0), self.layers or Layers()
+        food = links * biomass ** np.where(links.any(axis=1), self.hill, 1.0)[:, None]
+        if layers.refuge is not None:
+            food /= 1 + layers.refuge @ biomass
+        if self.efforts is not None:
+            adapting = self.foraging_links()
+            food[adapting] *= self.efforts * links.sum(axis=1)[adapting.nonzero()[0]]
+        busy = 1 + self.interference * biomass + (np.where(links, self.saturation, 0.0) * food).sum(axis=1)
+        if layers.interference is not None:
+            busy += layers.interference @ biomass
+        return np.asarray(self.attack * food * (biomass / busy)[:, None])
 
 
 TERMS: dict[str, Term] = {

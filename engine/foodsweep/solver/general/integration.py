@@ -66,17 +66,26 @@ def workspace_for(
         links = species * species
     links = max(LANES, 1 << links.bit_length())  # rounding up lets webs of about one size share their offsets
     pool, start, turnover = _pool(nutrients, biomass) if nutrients else (_NOTHING, biomass, 0.0)
+    is_extended = coefficients.is_extended
+    if is_extended:
+        # Only equations that need its kernels load or compile them.
+        from foodsweep.solver.general import extension
+
+        start = np.append(start, extension.initial_efforts(coefficients, species))
     # An odd number of rows keeps the last of them when they are thinned.
     rows = np.empty(((MOST_RECORDED // (len(start) + 1) + 2) | 1, len(start) + 1)) if record else _NOTHING
     given = table, start, thresholds, pool, rows
     pause_steps = 1 + int(WORK_BETWEEN_PAUSES / (species + 50) ** 2)
-    numbers = _positive("hill", coefficients.hill), turnover, links, pause_steps
+    numbers = 1.0 if is_extended else _positive("hill", coefficients.hill), turnover, links, pause_steps
     offsets = offsets_for(species, len(start) - species, links)
     memory = np.empty(offsets.item(-1) + LANES)
     block = memory[take_problem(memory, offsets, places, *given, numbers) :]
     if (wrong := first_out_of_range(block)) != ALL_FINE:
         name = list(TERMS)[wrong]
         raise InputError(f"The coefficient `{name}` must be {TERMS[name].allowed}.")
+    if is_extended:
+        terms = dict(zip(of_species + of_pairs, [*table[: len(of_species)], *pairs], strict=True))
+        return block, (*extension.extend(block, coefficients, terms, pool), *given)
     return block, given
 
 

@@ -144,7 +144,12 @@ def take_problem(
     for term in range(TERM_COUNT):
         slots[FIRST_TERM + term] = address(pointer(table)) + 8 * places[term] if places[term] >= 0 else 0
     work.hill, work.turnover, work.link_room, work.pause_steps = numbers
-    work.species, work.nutrients, work.record_room = len(thresholds), pool.shape[1], len(record)
+    work.species, work.nutrients, work.record_room = (
+        len(thresholds),
+        len(start) - len(thresholds),
+        len(record),
+    )
+    work.extension = 0
     work.given_start, work.given_thresholds = pointer(start), pointer(thresholds)
     work.supply, work.record = pointer(pool), pointer(record)
     work.half_saturation = shifted(work.supply, work.nutrients)

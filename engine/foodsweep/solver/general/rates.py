@@ -4,10 +4,13 @@ g_i = net_i − crowding_i B_i − Σ_j rivalry_ij B_j + intake_i − B_i^(h−1
 
 share_i = 1 / (1 + c_i B_i + Σ_k b_ik B_k^h)        intake_i = share_i Σ_j e_ij a_ij B_j^h
 effort_i = share_i B_i                              predation_i = Σ_k a_ki effort_k
+
+Equations with terms beyond these are handed to the kernels of `extended_rates`.
 """
 
 from typing import Any
 
+from foodsweep.numerics.records import call_at
 from foodsweep.numerics.vectors import LANES, add, exp, load, shifted, spread, store
 from foodsweep.solver.general.workspace import (
     Workspace,
@@ -47,6 +50,9 @@ def _add_nutrient_rates(work: Workspace, rate: Any) -> None:
 @inner
 def rates(work: Workspace, log: Any, rate: Any) -> None:
     """g at a log state; 0 for the dead."""
+    if work.extension:
+        call_at(work.extended_rates, work, log, rate)
+        return
     width, alive, excess = work.width, work.alive, work.hill - 1.0
     biomass, power, food, effort = work.biomass, work.power, work.food, work.effort
     for at in range(0, width, LANES):
@@ -128,6 +134,9 @@ def _add_nutrient_slopes(work: Workspace, rate: Any) -> None:
 @inner
 def slopes(work: Workspace, rate: Any) -> None:
     """Put ∂g_i/∂log B_k at `matrix[k * width + i]`, for the state that `rates` saw last."""
+    if work.extension:
+        call_at(work.extended_slopes, work, work.matrix, rate)
+        return
     width, hill, matrix = work.width, work.hill, work.matrix
     biomass, food, share, first_link = work.biomass, work.food, work.share, work.first_link
     resource, saturation = work.resource, work.saturation
