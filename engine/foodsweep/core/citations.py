@@ -36,3 +36,11 @@ DOMINGUEZ_GARCIA = (
     "Domínguez-García, V., Dakos, V. & Kéfi, S. (2019). Unveiling dimensions of stability in complex "
     "ecological networks. PNAS 116, 25714–25720."
 )
+SCHNEIDER = (
+    "Schneider, F. D., Brose, U., Rall, B. C. & Guill, C. (2016). Animal diversity and ecosystem functioning "
+    "in dynamic food webs. Nature Communications 7, 12718."
+)
+PETCHEY = (
+    "Petchey, O. L., Beckerman, A. P., Riede, J. O. & Warren, P. H. (2008). Size, foraging, and food web "
+    "structure. PNAS 105, 4191–4196."
+)
