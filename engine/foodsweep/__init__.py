@@ -54,7 +54,11 @@ if TYPE_CHECKING:
     from foodsweep.metrics.survivors import Survival as Survival
     from foodsweep.models.base import StaticModel as StaticModel
     from foodsweep.models.community import Community as Community
+    from foodsweep.models.dynamic.adaptive_foraging import AdaptiveForaging as AdaptiveForaging
     from foodsweep.models.dynamic.allometric import Allometric as Allometric
+    from foodsweep.models.dynamic.atnr import Binzer as Binzer
+    from foodsweep.models.dynamic.atnr import Delmas as Delmas
+    from foodsweep.models.dynamic.atnr import Schneider as Schneider
     from foodsweep.models.dynamic.base import DynamicModel as DynamicModel
     from foodsweep.models.dynamic.base import EquationModel as EquationModel
     from foodsweep.models.dynamic.bioenergetic import Bioenergetic as Bioenergetic
@@ -86,13 +90,17 @@ if TYPE_CHECKING:
     from foodsweep.readers.source import read_web as read_web
     from foodsweep.readers.source import read_webs as read_webs
     from foodsweep.solver.coefficients import Coefficients as Coefficients
+    from foodsweep.solver.coefficients import Layers as Layers
     from foodsweep.solver.coefficients import Nutrients as Nutrients
     from foodsweep.solver.settings import Solver as Solver
     from foodsweep.sweep.run.simulating import simulate as simulate
     from foodsweep.webs.generators.base import WebGenerator as WebGenerator
+    from foodsweep.webs.generators.body_mass import Adbm as Adbm
+    from foodsweep.webs.generators.body_mass import LMatrix as LMatrix
     from foodsweep.webs.generators.cascade import Cascade as Cascade
     from foodsweep.webs.generators.cascade import GeneralizedCascade as GeneralizedCascade
     from foodsweep.webs.generators.cascade import NestedHierarchy as NestedHierarchy
+    from foodsweep.webs.generators.motif import Motif as Motif
     from foodsweep.webs.generators.niche import GeneralizedNiche as GeneralizedNiche
     from foodsweep.webs.generators.niche import MinimumPotentialNiche as MinimumPotentialNiche
     from foodsweep.webs.generators.niche import Niche as Niche

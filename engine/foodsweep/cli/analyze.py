@@ -29,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--species-table", metavar="FILE", help="masses, biomasses and rates, or Ecopath groups"
     )
     reading.add_argument("--rename", metavar="FILE", help="two columns: a name, and the name to use for it")
+    reading.add_argument("--layers", metavar="FILE", help="non-trophic links: layer, giver and receiver")
     reading.add_argument("--drop", action="append", metavar="NAME", help="leave this species out; repeatable")
     reading.add_argument(
         "--link-type",

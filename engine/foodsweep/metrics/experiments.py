@@ -39,7 +39,7 @@ class Trials:
         previous = after or self.equilibrium
         biomass = previous.final_biomass.copy()
         biomass[species] = 0.0
-        return self._run(self._dynamics, biomass, previous.final_nutrients)
+        return self._run(previous.dynamics or self._dynamics, biomass, previous.final_nutrients)
 
     def press(self, rise: float, species: int | None = None) -> Run:
         """Raise the loss rate of one species, or of all, by the share `rise`, at once and for good."""
@@ -59,7 +59,8 @@ class Trials:
         """x_i; or r_i for a producer without losses, on which a relative rise would have no effect."""
         dynamics = self._dynamics
         if isinstance(dynamics, Coefficients):
-            return np.where(dynamics.loss > 0, dynamics.loss, dynamics.growth)
+            loss = dynamics.loss + dynamics.extra_mortality
+            return np.where(loss > 0, loss, dynamics.growth)
         return dynamics.own_rates()[: len(self.equilibrium.final_biomass)]
 
     def _run(self, dynamics: Any, biomass: Floats, nutrients: Floats) -> Run:

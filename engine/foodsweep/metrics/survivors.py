@@ -112,7 +112,7 @@ class CommunityOutputs(Metric):
 
     def measure(self, community: Community, rng: np.random.Generator) -> Mapping[str, Any]:
         assert community.biomasses is not None
-        web, alive = community.web, community.alive
+        web, alive = community.final_web, community.alive
         biomass, levels = community.biomasses[alive], surviving_levels(web, alive)
         known = np.isfinite(levels)
         # Half levels are common; the addend sends all of them upwards, whatever their rounding error.

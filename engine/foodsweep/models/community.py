@@ -36,7 +36,7 @@ class Community:
     """A web after its model has acted. Read it; never change it, since metrics share it.
 
     `jacobian[i, j]` is the effect of j on i. Its first rows belong to the species `members`, and any
-    further rows to nutrients. Every other array covers the whole web, in the web's order.
+    further rows to nutrients and efforts. Every other array covers the whole web, in the web's order.
     """
 
     web: Web
@@ -52,8 +52,14 @@ class Community:
     run: Run | None = None
     dynamics: Any = None  # what `solver.run` takes, for experiments that perturb it
     solver: Solver | None = None
+    rewired_web: Web | None = None  # with the links at the end of the run, if the model rewires
     draws: int = 1
     known_spectrum: tuple[Any, ...] | None = None  # the fields of `eigen`, where the solver has found them
+
+    @property
+    def final_web(self) -> Web:
+        """The web whose links the matrix and the fluxes follow. The extinct are still in it."""
+        return self.rewired_web or self.web
 
     @property
     def matrix(self) -> Floats:
@@ -78,7 +84,7 @@ class Community:
     @_Once
     def feeding(self) -> Bools:
         """Who eats whom among the matrix's species, with axes (consumer, resource) and no self-links."""
-        eats = self.web.adjacency[np.ix_(self.members, self.members)]
+        eats = self.final_web.adjacency[np.ix_(self.members, self.members)]
         np.fill_diagonal(eats, False)
         return eats
 

@@ -19,6 +19,7 @@ from foodsweep.models.community import Community
 from foodsweep.models.dynamic.base import DynamicModel
 from foodsweep.numerics.arrays import Floats, described, is_real
 from foodsweep.pipeline.replicates import Pipeline
+from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Dynamics, Run, Solver
 from foodsweep.webs.web import Web
 
@@ -26,7 +27,7 @@ MOST_VALUES = 50_000_000  # of a trajectory: times × species
 ACTIONS = ("remove", "scale", "add", "set")
 _EXAMPLE = '{"time": 100, "remove": "pike"}'
 # These decide how a run begins, so it is too late to change them.
-_OF_THE_START = ("start", "min_persistence", "max_draws")
+_OF_THE_START = ("start", "min_persistence", "max_draws", "adaptive_share", "rewiring")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -125,6 +126,8 @@ class _Leg(Solver):
     ) -> Run:
         if self._last is not None:
             dynamics = dynamics.starting_at(self._last.final_nutrients)
+            if isinstance(dynamics, Coefficients) and self._last.dynamics is not None:
+                dynamics = dynamics.with_diets_of(self._last.dynamics)
         solver = Solver(**self.settings())
         return solver.run(dynamics, self._begin(initial_biomass), masses, record, self._stops)
 

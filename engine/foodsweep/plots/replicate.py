@@ -101,7 +101,7 @@ def _apart(x: Floats, y: Floats) -> Floats:
 
 
 def _web(ax: Axes, community: Community, levels: Floats, colors: np.ndarray, loop: Loop | None) -> None:
-    web, alive = community.web, community.alive
+    web, alive = community.final_web, community.alive
     angles = np.linspace(0, 2 * np.pi, web.richness, endpoint=False)
     # A web without producers, such as a random matrix, has no levels to stand on.
     across, up = (

@@ -37,6 +37,9 @@ class FileOptions(GivenWebs):
         None, "a table of the species' traits, where its name does not pair it with the links"
     )
     rename: str | None = parameter(None, "a table of two columns: a name, and the name to use for it")
+    layers: str | None = parameter(
+        None, "a table of non-trophic links, with the columns layer, giver and receiver"
+    )
     web_name: str | None = parameter(None, "read only this web of a file that holds several")
     content: str | None = parameter(
         None,

@@ -102,6 +102,7 @@ class WebBuilder:
             preferences=None if self.are_fluxes else weighted,
             efficiencies=self._link_efficiencies(adjacency, (firsts, seconds), present),
             masses=self._masses(),
+            mass_unit="kg" if self._values("mass") and "kg" in self.mass_units.values() else None,
             biomasses=self._biomasses(),
             loss_rates=self._agreed("loss rate"),
             **self._classes(),

@@ -22,6 +22,7 @@ from foodsweep.readers.base import (
 from foodsweep.readers.builder import Parsed, WebBuilder, named, tidied
 from foodsweep.readers.detection import file_set_webs, read_table
 from foodsweep.readers.files import file_sets
+from foodsweep.readers.layers import with_layers
 from foodsweep.readers.sheets import described, table_webs
 from foodsweep.readers.tables.graph import UNDIRECTED, graph_web
 from foodsweep.readers.tables.matrix import Matrix, matrix_web
@@ -51,7 +52,8 @@ def read_web(source: Any, *, orientation: str | None = None, label: str | None =
     `orientation` is "consumer-first" or "resource-first": what a matrix's rows, an edge list's first
     column or the starts of a graph's edges are. It is needed where no format or header says so.
     The other options are the parameters of `web=file`; `rename` may also be a mapping, and
-    `species_table` a DataFrame or a mapping of columns. What is ignored, dropped or merged is said on stderr.
+    `species_table` and `layers` a DataFrame or a mapping of columns.
+    What is ignored, dropped or merged is said on stderr.
 
     >>> read_web({"predator": ["vole", "owl", "cat"], "prey": ["grass", "vole", "vole"]}, drop="cat").names
     ('vole', 'grass', 'owl')
@@ -80,7 +82,7 @@ def read_with_remarks(source: Any, **options: Any) -> tuple[list[Web], list[Rema
 
 
 def read_all(
-    source: Any, *, rename: Any = None, species_table: Any = None, **options: Any
+    source: Any, *, rename: Any = None, species_table: Any = None, layers: Any = None, **options: Any
 ) -> tuple[list[Web | InputError], list[Remark]]:
     """The webs, with an error in the place of each that cannot be read, and the remarks, not yet printed."""
     for name in options.keys() - {"cannibalism", *READING_OPTIONS}:
@@ -108,7 +110,10 @@ def read_all(
             if isinstance(web, Web):
                 unmatched = [name for name in unmatched if not named(web, [name]).any()]
                 species_read |= dict.fromkeys(web.names or ())
-                web = tidied(web, dataclasses.replace(reading, label=web.label))
+                names, labelled = web.names or (), dataclasses.replace(reading, label=web.label)
+                web = tidied(web, labelled)
+                if layers is not None:
+                    web = with_layers(web, _table(layers, "the table of layers", labelled), names, labelled)
             webs.append(web)
         except InputError as error:
             webs.append(error)

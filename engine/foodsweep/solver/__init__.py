@@ -2,5 +2,5 @@
 
 Read `integration` for what the stopping rule asks of an integrator, and then `stopping`. The integrators are
 `general`, for `Coefficients`, and `custom`, for equations that a user wrote. `timed` ends a run at a
-given time instead.
+given time instead, and `rewired` changes its links at extinctions.
 """

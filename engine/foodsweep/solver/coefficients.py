@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import sys
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -78,9 +78,8 @@ class Coefficients:
     layers: Layers | None = None
     extra_mortality: Floats | float = 0.0  # a loss that competition for space does not scale
     adaptation: Floats | None = None  # κ
-    efforts: Floats | None = (
-        None  # u at the start, on the links of `foraging_links` row by row; None is equal
-    )
+    efforts: Floats | None = None  # u at the start, on `foraging_links` row by row; None is equal shares
+    rewiring: Any = None  # a rule, whose `after(coefficients, biomass)` gives those after an extinction
 
     @property
     def is_extended(self) -> bool:
@@ -96,11 +95,19 @@ class Coefficients:
     def starting_at(self, levels: Floats) -> Self:
         """The same equations, where the state beyond the species starts as given: nutrients, then efforts."""
         pool, count = self.nutrients, self._nutrient_count
+        if pool is None and self.adaptation is None:
+            return self
         return dataclasses.replace(
             self,
             nutrients=pool and dataclasses.replace(pool, initial=levels[:count]),
             efforts=levels[count:] if len(levels) > count else None,
         )
+
+    def with_diets_of(self, earlier: Self) -> Self:
+        """The same rates and rule of rewiring, to go on with the links that an earlier run has left."""
+        if self.rewiring is None or earlier.rewiring is None:
+            return self
+        return dataclasses.replace(self, rewiring=self.rewiring.continuing(earlier.rewiring))
 
     @property
     def _nutrient_count(self) -> int:
@@ -111,6 +118,15 @@ class Coefficients:
         links = np.not_equal(self.attack, 0)
         adapts = self.adaptation is not None and np.greater(self.adaptation, 0)
         return np.asarray(links & (adapts & (links.sum(axis=1) > 1))[:, None])
+
+    def effort_matrix(self, biomass: Floats) -> Floats:
+        """u on every link; NaN for a consumer that is extinct or has no prey left."""
+        links = np.not_equal(self.attack, 0)
+        efforts = links / np.maximum(links.sum(axis=1), 1)[:, None]
+        if self.efforts is not None:
+            efforts[self.foraging_links()] = self.efforts
+        forages = (biomass > 0) & (links @ (biomass > 0))
+        return np.where(links & ~forages[:, None], np.nan, efforts)
 
     def with_free_efforts(self, jacobian: Floats, biomass: Floats, levels: Floats) -> Floats:
         """The Jacobian of a whole state, reduced to the efforts that can vary.
@@ -148,7 +164,7 @@ class Coefficients:
         food = links * biomass ** np.where(links.any(axis=1), self.hill, 1.0)[:, None]
         if layers.refuge is not None:
             food /= 1 + layers.refuge @ biomass
-        if self.efforts is not None:
+        if self.adaptation is not None and self.efforts is not None:
             adapting = self.foraging_links()
             food[adapting] *= self.efforts * links.sum(axis=1)[adapting.nonzero()[0]]
         busy = 1 + self.interference * biomass + (np.where(links, self.saturation, 0.0) * food).sum(axis=1)

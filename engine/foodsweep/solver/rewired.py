@@ -25,7 +25,12 @@ class Stretch(NamedTuple):
 
 
 def run_rewired(
-    solver: Any, coefficients: Coefficients, initial: Floats, masses: Floats | None, record: bool, times: Floats | None
+    solver: Any,
+    coefficients: Coefficients,
+    initial: Floats,
+    masses: Floats | None,
+    record: bool,
+    times: Floats | None,
 ) -> Any:
     """What `Solver.run` gives, for coefficients with a rule."""
     end = solver.horizon if times is None else float(times[-1])
@@ -74,7 +79,9 @@ def _after(coefficients: Coefficients, biomass: Floats) -> Coefficients:
     return rewired
 
 
-def _state_at(solver: Any, fixed: Coefficients, run: Any, time: float, masses: Floats | None) -> tuple[Floats, Floats]:
+def _state_at(
+    solver: Any, fixed: Coefficients, run: Any, time: float, masses: Floats | None
+) -> tuple[Floats, Floats]:
     """The biomasses and nutrients just after the extinctions of that time."""
     row = max(int(np.searchsorted(run.times, time)) - 1, 0)
     biomass, levels = run.trajectory[row], run.nutrient_trajectory[row]
@@ -83,7 +90,10 @@ def _state_at(solver: Any, fixed: Coefficients, run: Any, time: float, masses: F
     )
     if bridge.outcome != Outcome.FAILED:
         # Who is alive is for the run to say, and not for the errors of this bridge.
-        biomass, levels = np.where(bridge.final_biomass > 0, bridge.final_biomass, biomass), bridge.final_nutrients
+        biomass, levels = (
+            np.where(bridge.final_biomass > 0, bridge.final_biomass, biomass),
+            bridge.final_nutrients,
+        )
     return np.where(run.extinction_times <= time, 0.0, biomass), levels
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.custom.equations import Equations
+from foodsweep.solver.rewired import run_rewired
 
 if TYPE_CHECKING:
     from foodsweep.solver.stopping import Ending
@@ -32,12 +33,16 @@ class Run:
     extinction_times: Floats  # NaN for survivors
     end_time: float
     steps: int
+    # The state beyond the species: nutrients, and then any foraging efforts.
     final_nutrients: Floats = dataclasses.field(default_factory=lambda: np.empty(0))
-    # Survivors in the web's order, then nutrients. None unless steady or asked for at the mean biomass.
+    mean_nutrients: Floats | None = None
+    # Survivors in the web's order, then that state. None unless steady or asked for at the mean biomass.
     jacobian: Floats | None = None
     spectrum: tuple[Any, ...] | None = None  # the fields of that Jacobian's `Eigen`, at a steady state
-    times: Floats | None = None  # these two only when recording
+    times: Floats | None = None  # these three only when recording
     trajectory: Floats | None = None
+    nutrient_trajectory: Floats | None = None
+    dynamics: Coefficients | None = None  # as they stand at the end, if links or efforts change in a run
     message: str = ""  # why it failed
     is_timed: bool = False  # whether it was to end at a given time
 
@@ -62,6 +67,7 @@ class Run:
             end_time=max(time, *deaths.tolist()),
             steps=steps,
             final_nutrients=final[species:],
+            mean_nutrients=mean[species:],
             jacobian=jacobian if len(jacobian) else None,
             spectrum=ending[9:] if outcome == Outcome.STEADY else None,
         )
@@ -76,7 +82,16 @@ class Run:
             if not is_kept[-1]:
                 recording[-1, 0], is_kept[-1] = run.end_time, True
             run.times, run.trajectory = recording[is_kept, 0], recording[is_kept, 1 : species + 1]
+            run.nutrient_trajectory = recording[is_kept, species + 1 :]
         return run
+
+    def note_efforts(self, coefficients: Coefficients) -> None:
+        """Keep the efforts that go with `biomass`, and reduce the Jacobian to those that can vary."""
+        levels = self.final_nutrients if self.is_timed or self.mean_nutrients is None else self.mean_nutrients
+        self.dynamics = coefficients.starting_at(levels)
+        if self.jacobian is not None:
+            self.jacobian = coefficients.with_free_efforts(self.jacobian, self.final_biomass, levels)
+            self.spectrum = None
 
 
 class Solver(Component):
@@ -121,8 +136,19 @@ class Solver(Component):
         initial = np.array(initial_biomass, dtype=np.float64)
         if initial.ndim != 1 or not 0 < initial.size == sum(0 <= b < math.inf for b in initial.tolist()):
             raise InputError("Initial biomasses must be one finite number, 0 or more, for each species.")
+        if isinstance(dynamics, Coefficients) and dynamics.rewiring is not None:
+            return cast(Run, run_rewired(self, dynamics, initial, masses, record, times))
         if self.horizon or times is not None:
-            return self._run_timed(dynamics, initial, masses, record, times)
+            run = self._run_timed(dynamics, initial, masses, record, times)
+        else:
+            run = self._run_to_outcome(dynamics, initial, masses, record)
+        if isinstance(dynamics, Coefficients) and dynamics.adaptation is not None:
+            run.note_efforts(dynamics)
+        return run
+
+    def _run_to_outcome(
+        self, dynamics: Dynamics, initial: Floats, masses: Floats | None, record: bool
+    ) -> Run:
         # Numba and SciPy's solvers are slow to import, and a cluster's driver needs neither.
         integrate: Any
         if isinstance(dynamics, Coefficients):

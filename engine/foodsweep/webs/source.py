@@ -110,6 +110,8 @@ class GivenWebs(WebSource):
     def idle_parameters(self, cell: Parts) -> Idle:
         if not self.web.adjacency.diagonal().any():
             yield "cannibalism", "the web has no link from a species to itself"
+        if not getattr(cell.model, "takes_layers", False):
+            yield "layers", "only the saturating models take non-trophic links"
 
     def original(self, rng: np.random.Generator) -> Web:
         return self.web

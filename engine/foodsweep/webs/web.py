@@ -14,14 +14,18 @@ from foodsweep.webs.structure.trophic import fed_species, trophic_levels
 MAX_RICHNESS = 5000
 
 _TEXTS = ("names", "metabolic_classes")
-_MATRICES = ("diets", "preferences", "fluxes", "efficiencies", "community_matrix")
+_MATRICES = (
+    *("diets", "preferences", "fluxes", "efficiencies", "community_matrix"),
+    *("facilitation", "refuge", "interference", "competition"),
+    *("capture_chances", "encounter_rates", "handling_times"),
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Web:
     """A food web. Every array has one entry a species, or is a matrix with axes (consumer, resource).
 
-    The exception is `community_matrix`, whose entry [i, j] is the effect of j on i.
+    The exceptions are `community_matrix` and the four non-trophic layers, where [i, j] is j's effect on i.
     NaN marks a single unknown value; None marks a property that is not known at all.
     """
 
@@ -45,6 +49,17 @@ class Web:
     community_matrix: Floats | None = None
     nonliving_shares: Floats | None = None  # share of each diet that is non-living and left out
     primary_shares: Floats | None = None  # share of a mixotroph's production that is primary
+    mass_unit: str | None = None  # "kg" if the masses were converted from a unit that the file names
+    # The non-trophic layers: 1 on a link, or a weight.
+    facilitation: Floats | None = None
+    refuge: Floats | None = None
+    interference: Floats | None = None
+    competition: Floats | None = None
+    # What the generators from body masses worked out, for all pairs and so for new links too.
+    capture_chances: Floats | None = None  # the L-matrix
+    abundances: Floats | None = None  # these three are the diet breadth model's
+    encounter_rates: Floats | None = None
+    handling_times: Floats | None = None
 
     def __post_init__(self) -> None:
         given: Any = self.adjacency
@@ -152,4 +167,6 @@ class Web:
         return dataclasses.replace(self, **changes)
 
 
-_OPTIONAL = tuple(field.name for field in dataclasses.fields(Web) if field.default is None)
+_OPTIONAL = tuple(
+    field.name for field in dataclasses.fields(Web) if field.default is None and field.name != "mass_unit"
+)

@@ -13,8 +13,8 @@ from foodsweep.cube.store.storage import Storage
 from foodsweep.errors import InputError
 from foodsweep.webs.web import Web
 
-# Random streams are keyed by the digest, and these fields only inform the weighted trophic levels.
-_OUTSIDE_DIGEST = ("label", "nonliving_shares", "primary_shares")
+# Random streams are keyed by the digest, so these fields, which the first release lacked, stay out of it.
+_OUTSIDE_DIGEST = ("label", "nonliving_shares", "primary_shares", "mass_unit")
 
 
 def digest_of(web: Web) -> str:

@@ -35,10 +35,16 @@ class AdaptiveForaging(DynamicModel):
         "stability. Science 299, 1388–1391."
     )
 
-    adaptive_share: float = parameter(1.0, "share of the consumers that shift their foraging efforts", minimum=0, maximum=1)
+    adaptive_share: float = parameter(
+        1.0, "share of the consumers that shift their foraging efforts", minimum=0, maximum=1
+    )
     adaptation_rate: float = parameter(0.25, "κ: speed of that shift, relative to the gain", above=0)
-    efficiency: float = parameter(0.15, "e: share of a flux that becomes consumer biomass", above=0, maximum=1)
-    self_limitation: float = parameter(1.0, "s: density-dependent loss of every species", units="1/(biomass time)", above=0)
+    efficiency: float = parameter(
+        0.15, "e: share of a flux that becomes consumer biomass", above=0, maximum=1
+    )
+    self_limitation: float = parameter(
+        1.0, "s: density-dependent loss of every species", units="1/(biomass time)", above=0
+    )
     least_attack: float = parameter(0.1, "lower end of the uniform f", units="1/(biomass time)", minimum=0)
     greatest_attack: float = parameter(1.0, "upper end of the uniform f", units="1/(biomass time)", above=0)
     least_growth: float = parameter(1e-5, "lower end of the uniform r", units="1/time", minimum=0)

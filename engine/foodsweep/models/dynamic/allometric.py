@@ -4,13 +4,13 @@ import numpy as np
 
 from foodsweep.core import citations
 from foodsweep.core.components import Idle, Parts, parameter
-from foodsweep.models.dynamic.base import SizedModel
+from foodsweep.models.dynamic.saturating import SaturatingModel
 from foodsweep.numerics.arrays import outer
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.webs.web import Web
 
 
-class Allometric(SizedModel):
+class Allometric(SaturatingModel):
     """Saturating feeding whose attack rates and handling times scale with body mass.
 
     a_ij = w_i α_ij / m_i and b_ij = w_i α_ij t_ij, where w_i is one over i's number of prey at the start.

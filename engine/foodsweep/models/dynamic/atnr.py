@@ -7,7 +7,11 @@ import numpy as np
 
 from foodsweep.core import citations
 from foodsweep.core.components import Idle, Parts, parameter
-from foodsweep.models.dynamic.bioenergetic import ACTIVATION_ENERGIES, REFERENCE_TEMPERATURE, temperature_factor
+from foodsweep.models.dynamic.bioenergetic import (
+    ACTIVATION_ENERGIES,
+    REFERENCE_TEMPERATURE,
+    temperature_factor,
+)
 from foodsweep.models.dynamic.saturating import SaturatingModel
 from foodsweep.numerics.arrays import Floats, outer
 from foodsweep.solver.coefficients import Coefficients, Nutrients
@@ -18,7 +22,12 @@ BOLTZMANN = 8.617333262e-5  # eV/K
 
 
 def bounded_normal(
-    rng: np.random.Generator, mean: float, sd: float, size: int, least: float = -math.inf, most: float = math.inf
+    rng: np.random.Generator,
+    mean: float,
+    sd: float,
+    size: int,
+    least: float = -math.inf,
+    most: float = math.inf,
 ) -> Floats:
     """Normal values within 3 sd of the mean and within the bounds, which must admit the mean.
 
@@ -67,7 +76,7 @@ class _WithAtnrConstants(SaturatingModel):
 class Delmas(_WithAtnrConstants):
     """The bioenergetic model in the time of the lightest producer: ATNr's scaled model.
 
-    With p = (m / m_min)^−0.25, producers grow at r = p, and every species loses x = 0.314 p. Consumer i removes
+    With p = (m / m_min)^−0.25, producers grow at r = p, and all species lose x = 0.314 p. Consumer i removes
     y x_i B_i w_i B_j^h / (B0^h + c B_i + Σ_k w_i B_k^h) of resource j, and gains that times the efficiency.
     """
 
@@ -113,7 +122,9 @@ class _Unscaled(SaturatingModel):
     """
 
     mass_ratio: float = parameter(100.0, "Z: body mass of a consumer over that of its resource", above=0)
-    producer_mass: float = parameter(1.0, "body mass of producers, if the web has no masses", units="mass", minimum=1e-30, maximum=1e30)
+    producer_mass: float = parameter(
+        1.0, "body mass of producers, if the web has no masses", units="mass", minimum=1e-30, maximum=1e30
+    )
     temperature: float = parameter(
         REFERENCE_TEMPERATURE, "temperature; 293.15 is 20 °C", units="K", minimum=250, maximum=350
     )
@@ -157,7 +168,9 @@ class Binzer(_Unscaled, _WithAtnrConstants):
     )
     shares_effort: ClassVar[bool] = False
 
-    producer_mass: float = parameter(0.01, "body mass of producers, if the web has no masses", units="g", minimum=1e-30, maximum=1e30)
+    producer_mass: float = parameter(
+        0.01, "body mass of producers, if the web has no masses", units="g", minimum=1e-30, maximum=1e30
+    )
     herbivore_efficiency: float | None = parameter(
         None, "efficiency on producers; unset, it is `efficiency`, or else 0.545", above=0, maximum=1
     )
@@ -200,21 +213,31 @@ class Schneider(_Unscaled):
 
     citation = citations.SCHNEIDER
 
-    hill_exponent: float = parameter(1.5, "mean of h; its sd is 0.2, and it is kept within 0.5 of that and from 1 up", minimum=1, maximum=5)
-    interference: float = parameter(0.8, "mean of c at 20 °C; its sd is a quarter of that", units="1/biomass", minimum=0)
+    hill_exponent: float = parameter(
+        1.5, "mean of h; its sd is 0.2, and it is kept within 0.5 of that and from 1 up", minimum=1, maximum=5
+    )
+    interference: float = parameter(
+        0.8, "mean of c at 20 °C; its sd is a quarter of that", units="1/biomass", minimum=0
+    )
     attack_consumer_exponent: float = parameter(0.47, "mean of β1; its sd is 0.04", minimum=-2, maximum=2)
     attack_resource_exponent: float = parameter(0.15, "mean of β2; its sd is 0.03", minimum=-2, maximum=2)
     handling_consumer_exponent: float = parameter(-0.48, "mean of η1; its sd is 0.03", minimum=-2, maximum=2)
     handling_resource_exponent: float = parameter(-0.66, "mean of η2; its sd is 0.02", minimum=-2, maximum=2)
-    exponent_spread: float = parameter(1.0, "factor on the standard deviations of those four exponents", minimum=0, maximum=3)
-    spread: float = parameter(1.0, "factor on the spread of every draw; 0 puts each at its mean", minimum=0, maximum=1)
+    exponent_spread: float = parameter(
+        1.0, "factor on the standard deviations of those four exponents", minimum=0, maximum=3
+    )
+    spread: float = parameter(
+        1.0, "factor on the spread of every draw; 0 puts each at its mean", minimum=0, maximum=1
+    )
     draws_by_consumer: bool = parameter(False, "draw h and c for each consumer, as ATNr does")
     plant_attack: float = parameter(1000.0, "P: scale of attack rates on producers", above=0)
     plant_attack_energy: float = _energy("the attack rate on producers", ACTIVATION_ENERGIES["attack"])
     producer_loss: float = parameter(0.138, "x0 of producers", units="1/time", minimum=0)
     metabolic_rate: float = parameter(0.314, "x0 of animals", units="1/time", above=0)
     capture_ratio: float = parameter(100.0, "R of L, on a web that lmatrix did not make", above=0)
-    capture_gamma: float = parameter(2.0, "γ of L, on a web that lmatrix did not make; at 0, L is 1", minimum=0)
+    capture_gamma: float = parameter(
+        2.0, "γ of L, on a web that lmatrix did not make; at 0, L is 1", minimum=0
+    )
     nutrients: int = parameter(2, "number of nutrients", minimum=1, maximum=20)
     nutrient_supply: float = parameter(10.0, "mean of S; its sd is a fifth of that", above=0)
     nutrient_turnover: float = parameter(0.25, "D: turnover rate of nutrients", units="1/time", above=0)
@@ -265,7 +288,9 @@ class Schneider(_Unscaled):
             saturation=attack * 0.4 * warmth(self.handling_energy) * outer(mass**eta1, mass**eta2),
             efficiency=self.assimilation(web),
             growth=warmth(self.growth_energy) * pace * producers,
-            loss=warmth(self.loss_energy) * np.where(producers, self.producer_loss, self.metabolic_rate) * pace,
+            loss=warmth(self.loss_energy)
+            * np.where(producers, self.producer_loss, self.metabolic_rate)
+            * pace,
             hill=hill,
             interference=interference * warmth(self.interference_energy),
             nutrients=self.nutrient_pool(web, rng),
@@ -287,5 +312,9 @@ class Schneider(_Unscaled):
         if self.nutrient_contents == "falling":
             contents[:] = 1 / np.arange(1, self.nutrients + 1)
         return Nutrients(
-            turnover=self.nutrient_turnover, supply=supply, half_saturation=0.15 * needs, content=contents, initial=supply
+            turnover=self.nutrient_turnover,
+            supply=supply,
+            half_saturation=0.15 * needs,
+            content=contents,
+            initial=supply,
         )

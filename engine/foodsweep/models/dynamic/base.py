@@ -1,5 +1,6 @@
 """What all dynamic models share: the run, harvesting, the acceptance rule and body masses."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -16,6 +17,8 @@ from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.custom.equations import Equations
 from foodsweep.solver.settings import Dynamics, Solver
 from foodsweep.webs.generators.base import WebGenerator
+from foodsweep.webs.generators.body_mass import MassGenerator
+from foodsweep.webs.generators.motif import Motif
 from foodsweep.webs.source import GivenWebs, WebSource, without_self_links
 from foodsweep.webs.web import Web
 
@@ -51,6 +54,10 @@ class DynamicModel(Model):
         """The equations for one web, whose `masses` are those that `body_masses` gave."""
         raise InputError(f"{type(self).__name__} must define coefficients(self, web, rng).")
 
+    def _equations(self, web: Web, sized: Web, rng: np.random.Generator) -> Dynamics:
+        """The recipe's coefficients, and what a built-in base adds. `sized` has the model's masses."""
+        return self.coefficients(sized, rng)
+
     def body_masses(self, web: Web, rng: np.random.Generator) -> Floats | None:
         return web.masses
 
@@ -79,7 +86,7 @@ class DynamicModel(Model):
             masses = self._one_for_each(web, masses, "body_masses")
             sized = object.__new__(type(web))  # unlike dataclasses.replace, this keeps the trophic levels
             vars(sized).update(vars(web), masses=masses)
-        dynamics = self.coefficients(sized, rng)
+        dynamics = self._equations(web, sized, rng)
         if not isinstance(dynamics, Dynamics):
             name, kind = type(self).__name__, type(dynamics).__name__
             raise InputError(f"{name}.coefficients must return Coefficients, not {kind}.")
@@ -92,7 +99,7 @@ class DynamicModel(Model):
     ) -> Community:
         dynamics, initial, masses = self.set_up(web, rng)
         run = solver.run(dynamics, initial, masses, record)
-        alive = run.final_biomass > 0
+        alive, dynamics = run.final_biomass > 0, run.dynamics or dynamics
         community = Community(
             web=web,
             outcome=run.outcome,
@@ -107,7 +114,9 @@ class DynamicModel(Model):
             known_spectrum=run.spectrum,
         )
         if isinstance(dynamics, Coefficients) and run.outcome != Outcome.FAILED:
-            community.efficiencies = np.where(web.adjacency, dynamics.efficiency, 0.0)
+            if dynamics.rewiring is not None:
+                community.rewired_web = dataclasses.replace(web, adjacency=dynamics.rewiring.links)
+            community.efficiencies = np.where(community.final_web.adjacency, dynamics.efficiency, 0.0)
             community.compute_fluxes = lambda: dynamics.fluxes(run.biomass)
         return community
 
@@ -151,8 +160,13 @@ class SizedModel(DynamicModel):
         if self.herbivore_efficiency and self.carnivore_efficiency:
             yield "efficiency", "herbivore_efficiency and carnivore_efficiency take its place"
         if not isinstance(cell.web, GivenWebs):
-            if "masses" not in cell.web.provides and isinstance(cell.web, WebGenerator):
-                yield "use_web_masses", "generated webs have no body masses"
+            if isinstance(cell.web, MassGenerator) and self.use_web_masses:
+                yield (
+                    "mass_ratio mass_scatter",
+                    "the web's own masses are used, unless use_web_masses is false",
+                )
+            elif "masses" not in cell.web.provides and isinstance(cell.web, WebGenerator | Motif):
+                yield "use_web_masses", "these generated webs have no body masses"
         elif cell.web.web.masses is None:
             yield "use_web_masses", "the web has no body masses"
         elif self.use_web_masses and (cell.web.web.masses > 0).all():

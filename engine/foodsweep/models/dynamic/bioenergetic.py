@@ -6,7 +6,7 @@ import numpy as np
 
 from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
-from foodsweep.models.dynamic.base import SizedModel
+from foodsweep.models.dynamic.saturating import SaturatingModel
 from foodsweep.numerics.arrays import Bools, Floats, outer
 from foodsweep.solver.coefficients import Coefficients, Nutrients
 from foodsweep.webs.source import GivenWebs, WebSource
@@ -18,13 +18,13 @@ BOLTZMANN = 8.617e-5  # eV/K
 ACTIVATION_ENERGIES = {"growth": -0.84, "capacity": 0.71, "loss": -0.69, "attack": -0.38, "handling": 0.26}
 
 
-def temperature_factor(energy: float, temperature: float) -> float:
+def temperature_factor(energy: float, temperature: float, boltzmann: float = BOLTZMANN) -> float:
     """exp(E (T0 − T) / (k T T0)), which is 1 at 20 °C."""
     cooling = REFERENCE_TEMPERATURE - temperature
-    return math.exp(energy * cooling / (BOLTZMANN * temperature * REFERENCE_TEMPERATURE))
+    return math.exp(energy * cooling / (boltzmann * temperature * REFERENCE_TEMPERATURE))
 
 
-class Bioenergetic(SizedModel):
+class Bioenergetic(SaturatingModel):
     """Yodzis and Innes's model, with metabolic classes, nutrients and temperature.
 
     Consumer i gains x_i y_i B_i w_i B_j^h / (B0^h (1 + c B_i) + Σ_k w_i B_k^h) from resource j, which
@@ -83,6 +83,7 @@ class Bioenergetic(SizedModel):
     )
 
     def validate(self) -> None:
+        super().validate()
         if self.nutrients and self.producer_competition:
             raise InputError(
                 "producer_competition belongs to logistic growth, and nutrients replace that growth. "

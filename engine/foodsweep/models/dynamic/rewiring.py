@@ -55,11 +55,15 @@ class Rewiring:
         elif lost.any():
             links = self._by_profit(biomass)
         favourites = self._favourites(links & alive, rng)
-        return dataclasses.replace(self, links=links, alive=alive, favourites=favourites).applied(coefficients)
+        return dataclasses.replace(self, links=links, alive=alive, favourites=favourites).applied(
+            coefficients
+        )
 
     def continuing(self, earlier: Self) -> Self:
         """This rule and its rates, with the diets that an earlier stretch of the run has left."""
-        return dataclasses.replace(self, links=earlier.links, alive=earlier.alive, favourites=earlier.favourites)
+        return dataclasses.replace(
+            self, links=earlier.links, alive=earlier.alive, favourites=earlier.favourites
+        )
 
     def applied(self, coefficients: Coefficients) -> Coefficients:
         weights = self._weights()
@@ -90,20 +94,22 @@ class Rewiring:
         return favourites
 
     def _by_similarity(self, alive: Bools, rng: np.random.Generator) -> Bools:
-        """A consumer with no prey but itself adopts one from the species whose first diet was most like its."""
+        """A consumer with no other prey than itself adopts one from the species most like it in diet."""
         first, links = self.web.adjacency, self.links.copy()
         diets = self.links & alive & alive[:, None]
         has_prey = diets.sum(axis=1) > diets.diagonal()
         for orphan in np.flatnonzero(alive & ~self.web.producers & ~has_prey):
             offers = diets & (np.arange(len(alive)) != orphan)
             if (models := np.flatnonzero(offers.any(axis=1))).size:
-                jaccard = (first[models] & first[orphan]).sum(axis=1) / (first[models] | first[orphan]).sum(axis=1)
+                jaccard = (first[models] & first[orphan]).sum(axis=1) / (first[models] | first[orphan]).sum(
+                    axis=1
+                )
                 model = rng.choice(models[jaccard == jaccard.max()])
                 links[orphan, rng.choice(np.flatnonzero(offers[model]))] = True
         return links
 
     def _by_overlap(self, alive: Bools, lost: Bools, rng: np.random.Generator) -> Bools:
-        """Each prey of the lost may gain a higher consumer, which eats something that shared a consumer with it."""
+        """Each prey of the lost may gain a higher consumer: an eater of what shared a consumer with it."""
         before, links = self.links & self.alive & self.alive[:, None], self.links.copy()
         levels = self.web.trophic_levels
         for prey in np.flatnonzero(before[lost].any(axis=0) & alive):

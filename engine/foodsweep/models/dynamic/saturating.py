@@ -1,4 +1,4 @@
-"""What every saturating model offers beside its recipe: non-trophic layers, rewiring and adaptive foraging."""
+"""What saturating models offer beside a recipe: non-trophic layers, rewiring and adaptive foraging."""
 
 import copy
 import dataclasses
@@ -38,7 +38,7 @@ def _intensity(effect: str) -> float:
 
 
 class SaturatingModel(SizedModel):
-    """A model with body masses and saturating feeding. A subclass defines `coefficients`, and gets the rest."""
+    """A model with body masses and saturating feeding. A subclass defines only `coefficients`."""
 
     takes_layers: ClassVar[bool] = True
     # Whether the recipe divides a consumer's attack and saturation by its number of prey.
@@ -51,7 +51,9 @@ class SaturatingModel(SizedModel):
     interference_density: float = _density("interference")
     interference_intensity: float = _intensity("interference by another consumer")
     competition_density: float = _density("competition")
-    competition_intensity: float = _intensity("share of a producer's net growth that is lost for lack of space")
+    competition_intensity: float = _intensity(
+        "share of a producer's net growth that is lost for lack of space"
+    )
     rewiring: str = parameter(
         "none",
         "the rule by which consumers take new prey after an extinction",
@@ -65,9 +67,13 @@ class SaturatingModel(SizedModel):
         choices=("initial", "current", "specialist"),
     )
     rewiring_abundance: str = parameter(
-        "mass", "whether the rule adbm takes abundances from body masses or from biomasses", choices=("mass", "biomass")
+        "mass",
+        "whether the rule adbm takes abundances from body masses or from biomasses",
+        choices=("mass", "biomass"),
     )
-    adaptive_share: float = parameter(0.0, "share of the consumers that shift their foraging efforts", minimum=0, maximum=1)
+    adaptive_share: float = parameter(
+        0.0, "share of the consumers that shift their foraging efforts", minimum=0, maximum=1
+    )
     adaptation_rate: float = parameter(0.25, "κ: speed of that shift, relative to the gain", above=0)
 
     def validate(self) -> None:
@@ -93,16 +99,22 @@ class SaturatingModel(SizedModel):
         if not self.adaptive_share:
             yield "adaptation_rate", "adaptive_share is 0"
 
-    def equations(self, web: Web, sized: Web, rng: np.random.Generator) -> Dynamics:
-        layers = [name for name in LAYERS if getattr(web, name) is not None or getattr(self, f"{name}_density")]
+    def _equations(self, web: Web, sized: Web, rng: np.random.Generator) -> Dynamics:
+        layers = [
+            name for name in LAYERS if getattr(web, name) is not None or getattr(self, f"{name}_density")
+        ]
         if not (layers or self.adaptive_share or self.rewiring != "none"):
             return self.coefficients(sized, rng)
         rewound = copy.deepcopy(rng) if self.rewiring != "none" else rng
         plain = self.coefficients(sized, rng)
         if not isinstance(plain, Coefficients):
-            raise InputError(f"{type(self).__name__}.coefficients must return Coefficients, not {type(plain).__name__}.")
+            raise InputError(
+                f"{type(self).__name__}.coefficients must return Coefficients, not {type(plain).__name__}."
+            )
         # Each addition has its own random numbers, so that switching one on leaves the others as they were.
-        seeds = dict(zip((*LAYERS, "adaptation", "rewiring"), rng.integers(2**63, size=6).tolist(), strict=True))
+        seeds = dict(
+            zip((*LAYERS, "adaptation", "rewiring"), rng.integers(2**63, size=6).tolist(), strict=True)
+        )
         matrices = {name: self._layer(web, name, seeds[name]) for name in layers}
         if acting := {name: matrix for name, matrix in matrices.items() if matrix.any()}:
             plain = dataclasses.replace(plain, layers=Layers(**acting))
@@ -119,9 +131,13 @@ class SaturatingModel(SizedModel):
         links = getattr(web, name)
         if links is None:
             links = drawn_links(web, name, getattr(self, f"{name}_density"), np.random.default_rng(seed))
-        return np.asarray(getattr(self, f"{name}_intensity") * real_array(links, web.adjacency.shape, f"The web's {name}"))
+        return np.asarray(
+            getattr(self, f"{name}_intensity") * real_array(links, web.adjacency.shape, f"The web's {name}")
+        )
 
-    def _rewiring(self, web: Web, sized: Web, plain: Coefficients, rng: np.random.Generator, seed: int) -> Rewiring:
+    def _rewiring(
+        self, web: Web, sized: Web, plain: Coefficients, rng: np.random.Generator, seed: int
+    ) -> Rewiring:
         """The rates of new links come from the recipe, for a web in which every consumer eats everything."""
         links, full = web.adjacency, copy.copy(sized)
         vars(full).pop("links", None)

@@ -1,7 +1,7 @@
-"""The general equation with all its terms: a Hill exponent for each consumer, non-trophic layers, and efforts.
+"""The general equation with all its terms: Hill exponents by consumer, non-trophic layers, and efforts.
 
-These kernels stand in for those of `rates`, and follow the links one by one in the web's order. For the link l
-from j to i, with the pressures Π of the layers,
+These kernels stand in for those of `rates`, and follow the links one by one in the web's order. For the
+link l from j to i, with the pressures Π of the layers,
 
 food_l = B_j^h_i u_l / (1 + Π_j^refuge)        busy_i = 1 + c_i B_i + Π_i^interference + Σ_l b_l food_l
 intake_i = Σ_l e_l a_l food_l / busy_i         φ_l = a_l food_l B_i / busy_i

@@ -87,7 +87,7 @@ def workspace_for(
         raise InputError(f"The coefficient `{name}` must be {TERMS[name].allowed}.")
     if is_extended:
         terms = dict(zip(of_species + of_pairs, [*table[: len(of_species)], *pairs], strict=True))
-        return block, (*extension.extend(block, coefficients, terms, pool), *given)
+        return block, (*given[:-1], *extension.extend(block, coefficients, terms, pool), rows)
     return block, given
 
 

@@ -14,7 +14,7 @@ from foodsweep.errors import InputError
 from foodsweep.sweep.config.yaml_files import read_yaml
 
 CHOSEN_GROUPS = ("web", "model", "null_model", "cluster")
-_FREE_TEXT = {"path", "rename", "web_name", "address"}
+_FREE_TEXT = {"path", "rename", "layers", "web_name", "address"}
 
 
 def key_of(override: str) -> str:

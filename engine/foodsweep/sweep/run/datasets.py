@@ -21,7 +21,7 @@ def dataset_of(community: Community, schema: Schema, measured: Mapping[str, Any]
 def _as_dataset(community: Community) -> xr.Dataset:
     web, run = community.web, community.run
     species = np.arange(web.richness)
-    # Nutrients follow the species in the matrix, and are numbered -1, -2, …
+    # Nutrients and efforts follow the species in the matrix, and are numbered -1, -2, …
     size = len(community.members) if community.jacobian is None else len(community.jacobian)
     rows = np.concatenate([community.members, -1 - np.arange(size - len(community.members))])
     jacobian = np.full((size, size), np.nan) if community.jacobian is None else community.jacobian
@@ -58,6 +58,10 @@ def _as_dataset(community: Community) -> xr.Dataset:
         dataset["trajectory"] = xr.DataArray(
             run.trajectory[:, : web.richness], {"time": run.times}, ("time", "species")
         )
+    if community.rewired_web:
+        dataset["final_adjacency"] = ("consumer", "resource"), community.rewired_web.adjacency
+    if run and run.dynamics and run.dynamics.adaptation is not None:
+        dataset["effort"] = ("consumer", "resource"), run.dynamics.effort_matrix(run.final_biomass)
     if run and run.message:
         dataset.attrs["message"] = run.message
     return dataset

@@ -26,10 +26,18 @@ class MassGenerator(WebSource):
     producers: float | None = parameter(
         None, "species that are given no prey; rounded to a whole number (default: richness / 4)", above=0
     )
-    lightest_producer: float = parameter(10.0, "lower end of the producers' masses", units="mass", minimum=1e-30, maximum=1e30)
-    heaviest_producer: float = parameter(1e3, "upper end of the producers' masses", units="mass", minimum=1e-30, maximum=1e30)
-    lightest_consumer: float = parameter(100.0, "lower end of the consumers' masses", units="mass", minimum=1e-30, maximum=1e30)
-    heaviest_consumer: float = parameter(1e6, "upper end of the consumers' masses", units="mass", minimum=1e-30, maximum=1e30)
+    lightest_producer: float = parameter(
+        10.0, "lower end of the producers' masses", units="mass", minimum=1e-30, maximum=1e30
+    )
+    heaviest_producer: float = parameter(
+        1e3, "upper end of the producers' masses", units="mass", minimum=1e-30, maximum=1e30
+    )
+    lightest_consumer: float = parameter(
+        100.0, "lower end of the consumers' masses", units="mass", minimum=1e-30, maximum=1e30
+    )
+    heaviest_consumer: float = parameter(
+        1e6, "upper end of the consumers' masses", units="mass", minimum=1e-30, maximum=1e30
+    )
     all_producers_eaten: bool = parameter(False, "redraw unless every producer has a consumer")
     connected: bool = parameter(False, "redraw unless the web is one piece, with no isolated species")
     max_attempts: int = parameter(
@@ -55,7 +63,9 @@ class MassGenerator(WebSource):
     def validate(self) -> None:
         self._check_room_for_twins()
         if self.basal_count >= self.richness:
-            raise InputError(f"producers must be fewer than richness ({self.richness}), not {self.producers:g}.")
+            raise InputError(
+                f"producers must be fewer than richness ({self.richness}), not {self.producers:g}."
+            )
         for group in ("producer", "consumer"):
             if getattr(self, f"lightest_{group}") > getattr(self, f"heaviest_{group}"):
                 raise InputError(f"lightest_{group} must not exceed heaviest_{group}.")
@@ -93,8 +103,8 @@ def capture_chances(masses: Floats, optimal_ratio: float, narrowness: float) -> 
 class LMatrix(MassGenerator):
     """Consumers eat the species that are near an optimal ratio lighter than themselves.
 
-    L_ij = (z exp(1 − z))^γ with z = m_i / (R m_j), and i eats j if L_ij reaches a threshold. Connectance is an
-    outcome. The model `schneider` takes L from the web. The defaults are those of ATNr's vignette.
+    L_ij = (z exp(1 − z))^γ with z = m_i / (R m_j), and i eats j if L_ij reaches a threshold. Connectance is
+    an outcome. The model `schneider` takes L from the web. The defaults are those of ATNr's vignette.
     """
 
     citation = citations.SCHNEIDER
@@ -149,7 +159,9 @@ class Adbm(MassGenerator):
     connectance: float | None = parameter(
         None, "fit a for each web, so that L/S² comes as near to this as it can", above=0, below=1
     )
-    encounter_rate: float = parameter(0.0189, "a: scale of encounter rates; the larger, the narrower the diets", above=0)
+    encounter_rate: float = parameter(
+        0.0189, "a: scale of encounter rates; the larger, the narrower the diets", above=0
+    )
     encounter_consumer_exponent: float = parameter(-0.465, "exponent of m_i in λ", minimum=-2, maximum=2)
     encounter_resource_exponent: float = parameter(-0.491, "exponent of m_j in λ", minimum=-2, maximum=2)
     abundance_exponent: float = parameter(-0.75, "exponent of m_j in n", minimum=-2, maximum=2)
@@ -157,8 +169,12 @@ class Adbm(MassGenerator):
         "ratio", "handling time by the ratio of masses, or as a power of both", choices=("ratio", "power")
     )
     largest_prey: float = parameter(0.401, "b: the ratio m_j/m_i from which handling is impossible", above=0)
-    power_consumer_exponent: float = parameter(1.0, "exponent of m_i, for handling=power", minimum=-2, maximum=2)
-    power_resource_exponent: float = parameter(1.0, "exponent of m_j, for handling=power", minimum=-2, maximum=2)
+    power_consumer_exponent: float = parameter(
+        1.0, "exponent of m_i, for handling=power", minimum=-2, maximum=2
+    )
+    power_resource_exponent: float = parameter(
+        1.0, "exponent of m_j, for handling=power", minimum=-2, maximum=2
+    )
 
     def validate(self) -> None:
         super().validate()
@@ -208,7 +224,9 @@ class Adbm(MassGenerator):
             encounters *= _fitted_scale(masses, encounters, handling, self.connectance * len(masses) ** 2)
         links = optimal_diets(masses, encounters, handling)
         abundances = masses**self.abundance_exponent
-        return Web(links, masses=masses, abundances=abundances, encounter_rates=encounters, handling_times=handling)
+        return Web(
+            links, masses=masses, abundances=abundances, encounter_rates=encounters, handling_times=handling
+        )
 
 
 def _fitted_scale(masses: Floats, encounters: Floats, handling: Floats, links: float) -> float:

@@ -23,7 +23,7 @@ DIETS: dict[str, dict[str, tuple[str, ...]]] = {
 
 
 class Motif(WebSource):
-    """One small web, the same in every replicate: a chain, omnivory, either kind of competition, or a diamond."""
+    """One small web, the same in every replicate: a chain, omnivory, competition, or a diamond."""
 
     motif: str = parameter("chain", "which web", choices=("chain", *DIETS))
     chain_species: int = parameter(3, "number of species in the chain", minimum=2, maximum=MAX_RICHNESS)
