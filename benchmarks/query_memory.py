@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from foodsweep.core.variables import OUTCOME, Outcome, Variable
-from foodsweep.cube.store import encoding
+from foodsweep.cube.store.blocks import Block, Replicates
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Axis, Schema
 from foodsweep.cube.store.storage import storage_at
@@ -29,6 +29,7 @@ QUERIES = {
     "mean, sd and interval by cell": "y --by cell --stat mean,sd,ci",
     "quartiles over all": "y --stat q25,median,q75",
     "log-log regression": "y --against x --log",
+    "mean and error over paired cells": "y --stat mean,se",
 }
 
 
@@ -36,14 +37,15 @@ def write_cube(path: Path, total: int) -> None:
     """x is 1…total in a shuffled order and y is x cubed, so that every answer is known."""
     variables = (OUTCOME, Variable("x", "a shuffled count"), Variable("y", "its cube"))
     schema = Schema((Axis("cell", tuple(range(CELLS))),), total // CELLS, variables)
-    store = Store(storage_at(path), schema, "benchmark", {})
+    store = Store(storage_at(path), schema, "benchmark", {"config": {"grid": {}, "web": {"name": "own"}}})
     store.commit()
-    for block in range(schema.block_count):
-        numbers = schema.block_range(block).start + np.arange(schema.block_rows)
+    for index in range(schema.block_count):
+        block = Block(store, index)
+        numbers = block.pending()
         x = numbers * SHUFFLER % total + 1.0
-        arrays = {"x": x, "y": x**3, "outcome": np.full(len(x), Outcome.STATIC, np.int8)}
-        chunks = {store.chunk_key(name, block): encoding.encode(array) for name, array in arrays.items()}
-        store.storage.write(chunks, False)
+        values = np.column_stack([np.full(len(x), Outcome.STATIC), x, x**3])
+        block.put(numbers, Replicates(numbers, values).packed(schema))
+        block.write()
 
 
 def limit_memory() -> None:
@@ -69,7 +71,9 @@ def is_right(rows: list[dict[str, str]], total: int) -> bool:
     if "y_median" in rows[0]:
         median = ((total // 2) ** 3 + (total // 2 + 1) ** 3) / 2
         return math.isclose(float(rows[0]["y_median"]), median, rel_tol=1e-15)
-    mean = math.fsum(float(row["y_mean"]) for row in rows) / CELLS
+    if int(rows[0].get("y_webs", total // CELLS)) != total // CELLS:
+        return False
+    mean = math.fsum(float(row["y_mean"]) for row in rows) / len(rows)
     return math.isclose(mean, total * (total + 1) ** 2 / 4, rel_tol=1e-12)
 
 

@@ -17,6 +17,7 @@ from tests.clusters.helpers import Sweep
 from tests.engine.support import (
     COMMAND,
     ENVIRONMENT,
+    MOST_RECHECKED,
     PROBE,
     assert_same_cube,
     cli,
@@ -84,7 +85,7 @@ def test_a_killed_run_resumes_and_keeps_out_a_second_writer(s3, tmp_path):
     sweep.gate.unlink()
     resumed = s3.cli("resume", sweep.store, "--allow-code")
     assert resumed.returncode == 0, resumed.stderr
-    assert len(sweep.computed()) - begun == 2000 - stored
+    assert 0 < len(sweep.computed()) - begun - (2000 - stored) <= MOST_RECHECKED
     sweep.assert_complete()
 
 

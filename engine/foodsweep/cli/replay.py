@@ -1,8 +1,11 @@
 """Compute one replicate of a store again, and show or draw it."""
 
 import argparse
+import sys
 
 from foodsweep.cli.shared import add_allow_code
+from foodsweep.core.files import replacing
+from foodsweep.core.text import printable
 from foodsweep.errors import InputError
 
 
@@ -23,6 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from foodsweep.core.tables import write_table
     from foodsweep.sweep.run.replaying import replay
 
     labels = {"replicate": args.replicate}
@@ -37,10 +41,10 @@ def execute(args: argparse.Namespace) -> int:
         )
     try:
         community, dataset = replay(args.store, labels, args.allow_code)
-    except (InputError, OSError):
+    except (InputError, OSError, MemoryError):
         raise
     except Exception as error:
-        print(f"outcome: failed\n{type(error).__name__}: {error}")
+        print(printable(f"outcome: failed\n{type(error).__name__}: {error}"))
         print("foodsweep.replay in Python gives the traceback.")
         return 1
 
@@ -52,9 +56,10 @@ def execute(args: argparse.Namespace) -> int:
     table = dataset[by_species].drop_vars(
         [name for name, values in dataset.coords.items() if not values.dims]
     )
-    print(table.to_dataframe().to_string(float_format="{:.6g}".format))
+    write_table(table.to_dataframe().reset_index(), sys.stdout)
     if args.out:
-        dataset.to_netcdf(args.out, engine="h5netcdf")
+        with replacing(args.out) as draft:  # made in memory, as HDF5 crashes on a full disk
+            draft.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
     if args.plot:
         from foodsweep.plots.replicate import plot_community
 

@@ -2,10 +2,12 @@
 
 import argparse
 import re
-import shlex
 import sys
+from contextlib import suppress
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
+
+from foodsweep.core.text import command_line, duration
 
 if TYPE_CHECKING:
     from foodsweep.sweep.run.launch import Finished
@@ -56,20 +58,22 @@ def add_allow_code(parser: argparse.ArgumentParser) -> None:
 
 
 def print_summary(finished: "Finished") -> None:
-    from foodsweep.core.text import duration
     from foodsweep.sweep.run.progress import outcome_summary
 
-    status, schema = finished.status, finished.store.schema
-    location = shlex.quote(finished.store.storage.location)
-    print(
-        f"Done: {status.total:,} replicates, {finished.computed:,} computed in {duration(finished.seconds)}."
-    )
-    print(f"Outcomes: {outcome_summary(status.outcomes.values())}.")
+    status, schema, location = finished.status, finished.store.schema, finished.store.storage.location
+    lines = [
+        f"Done: {status.total:,} replicates, {finished.computed:,} computed in {duration(finished.seconds)}.",
+        f"Outcomes: {outcome_summary(status.outcomes.values())}.",
+    ]
     if status.outcomes["failed"]:
-        print(f"Why some failed: foodsweep status {location}")
+        lines.append(f"Why some failed: {command_line('status', location)}")
     is_static = status.outcomes["static"] and "leading_real" in schema.columns
-    by = f" --by {schema.axes[0].name}" if schema.axes else ""
-    print(f"Next: foodsweep query {location} {'leading_real' if is_static else 'persistence'}{by}")
+    by = ["--by", schema.axes[0].name] if schema.axes else []
+    lines.append(
+        f"Next: {command_line('query', location, 'leading_real' if is_static else 'persistence', *by)}"
+    )
+    with suppress(BrokenPipeError):  # the sweep is complete, whether or not anyone still listens
+        print("\n".join(lines))
 
 
 def add_store(parser: argparse.ArgumentParser) -> None:
@@ -92,6 +96,14 @@ def add_denominator(parser: argparse.ArgumentParser) -> None:
         choices=["defined", "finished"],
         help="shares are of the replicates that have a value, or of all finished ones",
     )
+
+
+def add_figure_size(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--size",
+        help="single (one column of a journal, 89 mm), double (183 mm), a width in mm, or WIDTHxHEIGHT in mm",
+    )
+    parser.add_argument("--font-size", type=float, metavar="POINTS", help="default: 10, or 8 with --size")
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -1,6 +1,11 @@
 """What a worker does: compute a batch of replicates, each into one row."""
 
 import dataclasses
+import functools
+import importlib.metadata
+import json
+import math
+import platform
 import time
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -11,42 +16,95 @@ from foodsweep.core.variables import Outcome
 from foodsweep.cube.store.blocks import PackedReplicates, Replicates
 from foodsweep.cube.store.schema import Schema, extra_shape
 from foodsweep.numerics.arrays import Floats, Ints
+from foodsweep.numerics.compiling import processor_name
 from foodsweep.pipeline import replicates as one_path
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.plan import Plan
+from foodsweep.sweep.watchdog import within
 
 _LONGEST_MESSAGE = 500
+PATIENCE_SECONDS = 15.0  # with a replicate that holds up others
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Batch:
     numbers: Ints  # ascending
-    seconds: float = float("inf")  # after this long, the rest is handed back
+    seconds: float = math.inf  # after this long, the rest is handed back
     losses: int = 0  # how often a worker died with it
     is_scout: bool = False  # its results are looked at, not stored
+    timeout: float = math.inf  # a replicate that takes longer fails
+    metrics: tuple[str, ...] | None = None  # the metric sets to compute, if not all
+
+    @property
+    def patience(self) -> float:
+        """How long one of its replicates may take."""
+        return min(self.timeout, PATIENCE_SECONDS) if len(self.numbers) > 1 else self.timeout
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Nearly every batch is a run of numbers, and travels as its two ends.
         first, last = int(self.numbers[0]), int(self.numbers[-1])
         numbers = range(first, last + 1) if last - first == len(self.numbers) - 1 else self.numbers
-        return _unpickled_batch, (numbers, self.seconds, self.losses, self.is_scout)
+        return _unpickled_batch, (numbers, *(getattr(self, f.name) for f in dataclasses.fields(self)[1:]))
 
 
 def _unpickled_batch(numbers: range | Ints, *rest: Any) -> Batch:
     return Batch(np.arange(numbers.start, numbers.stop) if isinstance(numbers, range) else numbers, *rest)
 
 
+@functools.cache
+def this_machine() -> str:
+    """All that can change the last digits of a result, as JSON."""
+    versions = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "llvmlite")}
+    system = {"platform": f"{platform.system()} {platform.machine()}", "python": platform.python_version()}
+    return json.dumps({"processor": processor_name(), **system, **versions})
+
+
 @dataclasses.dataclass
 class Result:
-    """The first replicates of a batch: at least one, and usually all."""
+    """The first replicates of a batch: usually all, and at least one unless it stalled or met a fault."""
 
     packed: PackedReplicates
     seconds: float
+    stalled: bool = False  # on the replicate after these
+    fault: str = ""  # of the machine, which must not be stored as a replicate's
+    machine: str = dataclasses.field(default_factory=this_machine)
 
 
 def compute(plan: Plan, batch: Batch) -> Result:
-    rows, seconds = compute_rows(plan, batch)
-    return Result(rows.packed(plan.schema), seconds)
+    plan, start = plan.with_metrics(batch.metrics), time.perf_counter()
+    stalled, fault = False, ""
+    try:
+        parts, stalled = _watched(plan, batch)
+    except (MemoryError, OSError) as error:
+        parts, fault = [], f"{type(error).__name__}: {str(error) or 'out of memory'}"[:_LONGEST_MESSAGE]
+    replicates = parts[0] if len(parts) == 1 else Replicates.joined(parts, plan.schema)
+    return Result(replicates.packed(plan.schema), time.perf_counter() - start, stalled, fault)
+
+
+def _watched(plan: Plan, batch: Batch) -> tuple[list[Replicates], bool]:
+    """A batch that stalls is computed again one by one, which finds the cause and saves the others."""
+    if len(batch.numbers) > 1 and (
+        done := within(batch.seconds + batch.patience, lambda: compute_rows(plan, batch))
+    ):
+        return [done[0]], False
+    parts: list[Replicates] = []
+    for alone in batch.numbers[:, None]:
+        if not (done := within(batch.patience, functools.partial(compute_rows, plan, Batch(alone)))):
+            return given_up(plan, batch, parts)
+        parts.append(done[0])
+    return parts, False
+
+
+def given_up(plan: Plan, batch: Batch, before: list[Replicates]) -> tuple[list[Replicates], bool]:
+    """The results, and whether the batch stalled, when the replicate after these outlasted the patience."""
+    if batch.patience < batch.timeout:
+        return before, True
+    message = f"The replicate took longer than cluster.replicate_timeout, {batch.timeout:g} s."
+    return [*before, failed(plan, batch.numbers.item(len(before)), message)], False
+
+
+def failed(plan: Plan, number: int, message: str) -> Replicates:
+    return Replicates(np.array([number]), failed_row(plan.schema)[None, :], {number: message})
 
 
 def compute_rows(plan: Plan, batch: Batch) -> tuple[Replicates, float]:
@@ -81,6 +139,8 @@ def _prepared(plan: Plan, numbers: Ints, until: float) -> Iterator[one_path.Repl
         try:
             if cell != ready:
                 (pipeline, streams), ready = plan.prepare(plan.cell(cell)), cell
+        except (MemoryError, OSError):
+            raise
         except (Exception, SystemExit) as error:
             yield error
         else:

@@ -52,6 +52,9 @@ class Cluster(Component):
     """The settings of one kind of cluster. No part of the experiment, they may change on resuming."""
 
     workers: int | None = parameter(None, "number of worker processes", minimum=1, maximum=MAX_WORKERS)
+    replicate_timeout: float | None = parameter(
+        None, "time after which a replicate is given up and stored as failed", units="s", above=0
+    )
     worker_timeout: float | None = parameter(
         None,
         "time without any worker after which the run stops; by default 5 min on local, an hour on a Dask "

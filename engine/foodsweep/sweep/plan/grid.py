@@ -155,6 +155,13 @@ class Plan:
                 key += [choice.label, _departures(part, choice.parameters.keys() - choice.fields.keys())]
         return pipeline, Streams(json.dumps(key, sort_keys=True))
 
+    def with_metrics(self, names: Sequence[str] | None) -> "Plan":
+        """The plan with these metric sets alone, or all. The variables of the others are then missing."""
+        if names is None:
+            return self
+        stages = {name: each for name, each in self.grid.stages.items() if name in (*PIPELINE_STAGES, *names)}
+        return dataclasses.replace(self, grid=dataclasses.replace(self.grid, stages=stages))
+
     def users_classes(self) -> list[type]:
         return [c.kind for stage in self.grid.stages.values() for c in stage.choices if c.target and c.kind]
 
