@@ -35,7 +35,7 @@ SAMPLES = {
     "generators": {
         "web": {"name": "niche", "richness": 14},
         "model": "interaction_matrix",
-        "grid": {"web": names("web", "file")},
+        "grid": {"web": names("web", "file", "lmatrix", "adbm", "motif")},
         "metrics": ["default", "structure"],
     },
     "altered webs": {
@@ -58,6 +58,25 @@ SAMPLES = {
         "model": {"name": "bioenergetic", "producer_competition": 0.5, "min_persistence": 0.9},
         "matrix": {"keep_producers": False},
     },
+    "webs and models of body masses": {
+        "web": {"name": "lmatrix", "richness": 10},
+        "grid": {"web": ["lmatrix", "adbm"], "model": ["delmas", "binzer", "schneider"]},
+    },
+    "layers": {
+        "web": {"name": "motif", "motif": "diamond", "duplicated_species": 1},
+        "model": {"name": "delmas", "hill_spread": 0.2, "facilitation_density": 0.2, "refuge_density": 0.3},
+        "grid": {
+            "interference_density": [0, 0.5],
+            "competition_density": [0, 1],
+            "competition_intensity": [0.05],
+        },
+    },
+    "rewiring": {
+        "web": SMALL,
+        "model": {"name": "delmas", "mass_ratio": 2},
+        "grid": {"rewiring": ["diet_similarity", "diet_overlap", "adbm"]},
+    },
+    "adaptive foraging": {"web": SMALL, "model": "adaptive_foraging"},
     "intraguild": {"model": "intraguild", "metrics": ["default", "intraguild_draws"]},
     "static models": {"web": SMALL, "grid": {"model": ["may", "random_strengths"]}, "metrics": STRENGTHS},
     "art": {"web": SMALL, "model": "art", "grid": {"variant": ["art", "rm", "bmm", "bddm", "bmcm"]}},

@@ -45,7 +45,7 @@ def with_draws_of(given):
                 initial=drawn["nutrient_supply"],
             )
 
-    return DrawnDelmas() if given["model"] == "Scaled" else DrawnSchneider(**given["constants"])
+    return DrawnDelmas() if given["model"] == "Scaled" else DrawnSchneider(spread=0, **given["constants"])
 
 
 def model_of(given):

@@ -127,8 +127,8 @@ def stepped(coefficients, state, times):
     ("settings", "seed"),
     [
         ({"rewiring": "diet_similarity", "rewiring_preferences": "current"}, 1),
-        ({"rewiring": "diet_overlap"}, 2),
-        ({"rewiring": "diet_overlap", "nutrients": 2, "nutrient_spread": 0.5, "producer_loss": 0.1}, 3),
+        ({"rewiring": "diet_overlap"}, 4),
+        ({"rewiring": "diet_overlap", "nutrients": 2, "nutrient_spread": 0.5, "producer_loss": 0.1}, 6),
         ({"rewiring": "adbm", "rewiring_abundance": "biomass"}, 4),
     ],
 )
@@ -175,7 +175,7 @@ def test_rewiring_saves_a_consumer_from_a_removal_and_lasts_through_later_events
 def test_removal_experiments_rewire():
     web, lost = web_of(4, s2=[0], s3=[0, 1]), []
     for rule in ("none", "diet_similarity"):
-        community = Bioenergetic(rewiring=rule, interference=1.0).community(
+        community = Bioenergetic(rewiring=rule, rewiring_preferences="current", interference=1.0).community(
             web, np.random.default_rng(0), Solver()
         )
         lost.append(foodsweep.Removal().measure(community, None)["max_removal_extinctions"])
@@ -276,7 +276,7 @@ def test_a_share_of_the_consumers_adapts():
 def test_every_metric_set_applies(model, tmp_path):
     metrics = [name for name in catalog.names("metrics") if name != "intraguild_draws"]
     sweep = {"web": {"name": "niche", "richness": 8, "connectance": 0.2}, "model": model, "metrics": metrics}
-    cube = foodsweep.run(sweep | {"replicates": 3, "cluster": "serial"}, out=tmp_path / "all.zarr")
+    cube = foodsweep.run(sweep | {"replicates": 3, "cluster": "serial"}, out=tmp_path / "all.zarr").load()
     steady = cube.where(cube.outcome == Outcome.STEADY, drop=True)
     assert steady.sizes["replicate"] >= 2 and not (cube.outcome == Outcome.FAILED).any()
     for name in ("leading_real", "reactivity", "total_flux", "mean_removal_extinctions", "robustness"):

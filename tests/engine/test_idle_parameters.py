@@ -15,6 +15,8 @@ from foodsweep.core.streams import Streams
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.models.community import MatrixView
 from foodsweep.models.dynamic.allometric import Allometric
+from foodsweep.models.dynamic.base import SizedModel
+from foodsweep.models.dynamic.saturating import SaturatingModel
 from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.readers.source import READING_OPTIONS, WebFile
 from foodsweep.solver.settings import Solver
@@ -27,7 +29,10 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 LIMITS = {"max_attempts", "max_draws", "chain_steps", "cycle_budget", "budget", "modularity_restarts"}
 LIMITS |= {"time_budget", "step_budget", "fast_forward", "jacobian_at_mean", "min_persistence"}
 LIMITS |= {"step_tolerance", "extinction_threshold", "threshold_per_individual", "connected"}
+# All saturating models inherit these, which one test takes through runs that are long enough to rewire.
+SHARED = parameters_of(SaturatingModel).keys() - parameters_of(SizedModel).keys()
 TELLING_SETTINGS = {
+    "schneider": {"spread": 0},
     "allometric": {"exponent_spread": 0},  # or an idle scatter of masses would shift the exponents' draws
     "art": {"intake_cap": 1e-3},  # the default removes nearly every link
     "intraguild": {"min_persistence": 0},  # most draws would be turned down
@@ -91,7 +96,7 @@ def differs(one, other):
     return one.shape != other.shape or not np.allclose(one, other, rtol=1e-8, atol=1e-30, equal_nan=True)
 
 
-def mismatches(pipeline, places):
+def mismatches(pipeline, places, skipped=()):
     idle, usual, found = pipeline.idle_parameters(), {}, []
 
     def shows(other, replicate):
@@ -103,7 +108,7 @@ def mismatches(pipeline, places):
         part = pipeline.metrics[-1] if place == "metrics" else getattr(pipeline, place)
         for name, declared in parameters_of(type(part)).items():
             key, is_limit = f"{place}.{name}", name in LIMITS
-            if name in READING_OPTIONS or (is_limit and key not in idle):
+            if name in READING_OPTIONS or name in skipped or (is_limit and key not in idle):
                 continue
             values = other_values(declared, getattr(part, name))
             others = list(filter(None, (with_value(pipeline, place, name, value) for value in values)))
@@ -114,12 +119,14 @@ def mismatches(pipeline, places):
     return found
 
 
-def contexts(model):
+def contexts(model, skipped=()):
     """The model as it comes, then with each switch thrown, each unset value given, and each rate at 0."""
     yield "defaults", {}
     unset = {}
     for name, declared in parameters_of(type(model)).items():
         now = getattr(model, name)
+        if name in skipped:
+            continue
         if declared.choices or bool in declared.kinds:
             yield from ((f"{name}={value}", {name: value}) for value in other_values(declared, now))
         elif not now:
@@ -173,7 +180,8 @@ def test_each_parameter_of_a_model_changes_a_value_or_is_called_idle(name):
         usual = built("model", name, **settings)
         if usual.provides(web) >= {"dynamics"} and label not in ("niche", "links alone", "masses"):
             continue
-        for context, values in contexts(usual):
+        skipped = SHARED if isinstance(usual, SaturatingModel) else ()
+        for context, values in contexts(usual, skipped):
             try:
                 pipeline = pipeline_of(web, built("model", name, **values | settings))
                 if not pipeline.community(Streams("idle"), 0).web.links:
@@ -181,10 +189,31 @@ def test_each_parameter_of_a_model_changes_a_value_or_is_called_idle(name):
             except (InputError, NoWebError):
                 continue
             places = ("model",) if values else ("model", "web", "solver", "matrix")
-            found += [f"{label}, {context}: {line}" for line in mismatches(pipeline, places)]
+            found += [f"{label}, {context}: {line}" for line in mismatches(pipeline, places, skipped)]
             tried += 1
     assert tried
     assert not found, "\n".join(found)
+
+
+@pytest.mark.slow
+def test_each_parameter_of_layers_and_diets_changes_a_value_or_is_called_idle():
+    settings = {"mass_ratio": 2, "competition_intensity": 0.05}
+    usual, found = built("model", "delmas", **settings), []
+    others = parameters_of(type(usual)).keys() - SHARED
+    for context, values in contexts(usual, others):
+        pipeline = pipeline_of(
+            built("web", "niche", richness=12), built("model", "delmas", **settings | values)
+        )
+        pipeline = dataclasses.replace(pipeline, solver=Solver(step_budget=300, jacobian_at_mean=True))
+        found += [f"{context}: {line}" for line in mismatches(pipeline, ["model"], others)]
+    assert not found, "\n".join(found)
+
+
+def test_masses_from_a_generator_make_the_mass_ratio_idle():
+    for web, model in (("lmatrix", "schneider"), ("adbm", "binzer"), ("motif", "delmas")):
+        pipeline = pipeline_of(built("web", web), built("model", model, **TELLING_SETTINGS.get(model, {})))
+        assert mismatches(pipeline, ["model"], SHARED | {"harvested", "harvest_rate"}) == []
+        assert ("model.mass_ratio" in pipeline.idle_parameters()) == (web != "motif")
 
 
 @pytest.mark.parametrize("name", sorted(set(catalog.names("web")) - {"file"}))
@@ -192,7 +221,8 @@ def test_each_parameter_of_a_generator_changes_a_value_or_is_called_idle(name):
     usual, found = built("web", name), []
     for context, values in contexts(usual):
         try:
-            size = {"richness": 12, "connectance": 0.25} if "richness" in usual.settings() else {}
+            size = {"richness": 12, "connectance": 0.25}
+            size = {name: value for name, value in size.items() if usual.settings().get(name)}
             pipeline = pipeline_of(built("web", name, **size | values), built("model", "interaction_matrix"))
         except InputError:
             continue

@@ -131,7 +131,7 @@ def test_a_web_with_no_producer_is_refused_before_launch():
         ("interference", -1.0),
         ("capacity", 0.0),
         ("competition", np.full((3, 3), np.nan)),
-        ("hill", np.ones(3)),
+        ("hill", np.ones(7)),
         ("hill", 0),
     ],
 )

@@ -13,7 +13,8 @@ from foodsweep.webs.generators.niche import GeneralizedNiche, MinimumPotentialNi
 from foodsweep.webs.generators.random_graph import RandomGraph
 from tests.webs.examples import draw
 
-GENERATORS = [catalog.component_class("web", name) for name in catalog.names("web") if name != "file"]
+SOURCES = [catalog.component_class("web", name) for name in catalog.names("web")]
+GENERATORS = [kind for kind in SOURCES if issubclass(kind, WebGenerator)]
 each_generator = pytest.mark.parametrize("kind", GENERATORS)
 
 

@@ -14,7 +14,9 @@ def run(tmp_path, *overrides, sweep="base"):
 
 
 def test_all_generators_share_one_cube(tmp_path):
-    names = ",".join(name for name in catalog.names("web") if name != "file")
+    names = ",".join(
+        name for name in catalog.names("web") if name not in ("file", "lmatrix", "adbm", "motif")
+    )
     metrics = "metrics=[stability,structure,chain_length,modularity]"
     cube = run(tmp_path, f"grid.web=[{names}]", "web.link_tolerance=0.05", metrics, "replicates=5")
     assert cube.web.size == 8
