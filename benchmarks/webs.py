@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from foodsweep.core import catalog
 from foodsweep.core.streams import Streams
+from foodsweep.webs.generators.base import WebGenerator
 
 WEBS, ROUNDS = 500, 3
 
@@ -35,7 +36,7 @@ def main() -> None:
     print("| generator | 5 species, µs | 100 species, µs | 100 species within 5% of L, µs |")
     print("| --- | --- | --- | --- |")
     for name in catalog.names("web"):
-        if name != "file":
+        if issubclass(catalog.component_class("web", name), WebGenerator):
             cases = ({"richness": 5}, {"richness": 100}, {"richness": 100, "link_tolerance": 0.05})
             print(f"| {name} | " + " | ".join(f"{generation(name, **case):.0f}" for case in cases) + " |")
 

@@ -73,7 +73,7 @@ SAMPLES = {
     },
     "rewiring": {
         "web": SMALL,
-        "model": {"name": "delmas", "mass_ratio": 2},
+        "model": {"name": "delmas", "mass_ratio": 2, "harvest_rate": 0.5, "harvested": "herbivores"},
         "grid": {"rewiring": ["diet_similarity", "diet_overlap", "adbm"]},
     },
     "adaptive foraging": {"web": SMALL, "model": "adaptive_foraging"},

@@ -29,10 +29,18 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 LIMITS = {"max_attempts", "max_draws", "chain_steps", "cycle_budget", "budget", "modularity_restarts"}
 LIMITS |= {"time_budget", "step_budget", "fast_forward", "jacobian_at_mean", "min_persistence"}
 LIMITS |= {"step_tolerance", "extinction_threshold", "threshold_per_individual", "connected"}
+LIMITS |= {"all_producers_eaten"}
 # All saturating models inherit these, which one test takes through runs that are long enough to rewire.
 SHARED = parameters_of(SaturatingModel).keys() - parameters_of(SizedModel).keys()
+# These models are tried on fewer webs, and only with their own switches: other models cover the rest.
+OF_THE_PEERS = dict.fromkeys(("delmas", "binzer", "schneider"), ("masses",)) | {
+    "adaptive_foraging": ("niche",)
+}
+INHERITED = parameters_of(SaturatingModel).keys() - {"use_web_masses"}
 TELLING_SETTINGS = {
     "schneider": {"spread": 0},
+    "motif": {"duplicated_species": 0.5},  # or the one replicate that is tried may lose no link
+    "adbm": {"power_resource_exponent": 0.5},  # or every diet is everything
     "allometric": {"exponent_spread": 0},  # or an idle scatter of masses would shift the exponents' draws
     "art": {"intake_cap": 1e-3},  # the default removes nearly every link
     "intraguild": {"min_persistence": 0},  # most draws would be turned down
@@ -181,7 +189,9 @@ def test_each_parameter_of_a_model_changes_a_value_or_is_called_idle(name):
         if usual.provides(web) >= {"dynamics"} and label not in ("niche", "links alone", "masses"):
             continue
         skipped = SHARED if isinstance(usual, SaturatingModel) else ()
-        for context, values in contexts(usual, skipped):
+        if name in OF_THE_PEERS and label not in OF_THE_PEERS[name]:
+            continue
+        for context, values in contexts(usual, INHERITED if name in OF_THE_PEERS else skipped):
             try:
                 pipeline = pipeline_of(web, built("model", name, **values | settings))
                 if not pipeline.community(Streams("idle"), 0).web.links:
@@ -197,12 +207,12 @@ def test_each_parameter_of_a_model_changes_a_value_or_is_called_idle(name):
 
 @pytest.mark.slow
 def test_each_parameter_of_layers_and_diets_changes_a_value_or_is_called_idle():
-    settings = {"mass_ratio": 2, "competition_intensity": 0.05}
+    settings = {"harvest_rate": 0.4, "harvested": "producers", "competition_intensity": 0.05}
     usual, found = built("model", "delmas", **settings), []
     others = parameters_of(type(usual)).keys() - SHARED
     for context, values in contexts(usual, others):
         pipeline = pipeline_of(
-            built("web", "niche", richness=12), built("model", "delmas", **settings | values)
+            built("web", "adbm", richness=12), built("model", "delmas", **settings | values)
         )
         pipeline = dataclasses.replace(pipeline, solver=Solver(step_budget=300, jacobian_at_mean=True))
         found += [f"{context}: {line}" for line in mismatches(pipeline, ["model"], others)]
@@ -223,7 +233,8 @@ def test_each_parameter_of_a_generator_changes_a_value_or_is_called_idle(name):
         try:
             size = {"richness": 12, "connectance": 0.25}
             size = {name: value for name, value in size.items() if usual.settings().get(name)}
-            pipeline = pipeline_of(built("web", name, **size | values), built("model", "interaction_matrix"))
+            settings = size | TELLING_SETTINGS.get(name, {}) | values
+            pipeline = pipeline_of(built("web", name, **settings), built("model", "interaction_matrix"))
         except InputError:
             continue
         found += [f"{context}: {line}" for line in mismatches(pipeline, ["web"])]

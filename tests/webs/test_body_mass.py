@@ -28,7 +28,8 @@ def test_only_the_designated_producers_eat_nothing(generator, seed, richness, al
     )
     assert web.producers.tolist() == [True] * 3 + [False] * (richness - 3)
     assert np.isfinite(web.trophic_levels).all() and (not all_eaten or web.adjacency[:, :3].any(axis=0).all())
-    assert 10 <= web.masses[0] <= web.masses[2] <= 1e3 and 100 <= web.masses[3] <= web.masses[-1] <= 1e6
+    masses = web.masses * (1e4 if generator is Adbm else 1)
+    assert 10 <= masses[0] <= masses[2] <= 1e3 and 100 <= masses[3] <= masses[-1] <= 1e6
 
 
 def test_masses_that_never_give_a_web_end_as_no_web():
@@ -79,6 +80,7 @@ def test_the_diet_breadth_model_meets_a_connectance(connectance):
         (LMatrix, {"producers": 20}, "fewer than richness"),
         (LMatrix, {"lightest_consumer": 1e7}, "must not exceed"),
         (Adbm, {"connectance": 0.6}, "at most"),
+        (Adbm, {"connectance": 0.2, "handling": "power"}, "pay alike"),
         (Adbm, {"connectance": 0.01}, "from 0.0375"),
     ],
 )
@@ -107,7 +109,8 @@ def test_a_sweep_hands_the_masses_to_the_model(name, tmp_path):
     sweep = {"web": name, "grid": {"model": ["binzer", "delmas"]}, "metrics": ["species"], "replicates": 2}
     masses = foodsweep.run(sweep | {"cluster": "serial"}, out=tmp_path / "masses.zarr").species_mass
     absolute, relative = masses.sel(model="binzer").values, masses.sel(model="delmas").values
-    assert absolute.min() >= 10 and absolute[:, 5:].min() >= 100 and len(np.unique(absolute)) == 40
+    usual = absolute * (1e4 if name == "adbm" else 1)
+    assert usual.min() >= 10 and usual[:, 5:].min() >= 100 and len(np.unique(usual)) == 40
     np.testing.assert_allclose(
         relative, absolute / np.exp(np.log(absolute[:, :5]).mean(axis=1))[:, None], rtol=1e-5
     )

@@ -73,6 +73,12 @@ class DynamicModel(Model):
     def allowed_draws(self) -> int:
         return self.max_draws if self.min_persistence else 1
 
+    def idle_parameters(self, cell: Parts) -> Idle:
+        if not self.harvest_rate:
+            yield "harvested", "harvest_rate is 0"
+        if not self.min_persistence:
+            yield "max_draws", "min_persistence is 0, so the first draw is accepted"
+
     def accepts(self, community: Community) -> bool:
         # The small addend keeps 0.29 × 100 from rounding down to 28.
         return len(community.members) >= math.floor(self.min_persistence * community.web.richness + 1e-9)

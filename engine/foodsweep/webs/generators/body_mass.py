@@ -1,8 +1,8 @@
 """Webs whose links follow from drawn body masses. They hand those masses to the model."""
 
-import dataclasses
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from foodsweep.numerics.arrays import Bools, Floats, outer
 from foodsweep.webs.source import WebSource, nearest_whole
 from foodsweep.webs.structure.trophic import all_fed, is_connected
 from foodsweep.webs.web import MAX_RICHNESS, Web
+
+
+def _mass(default: float, meaning: str) -> Any:
+    return parameter(default, meaning, units="mass", minimum=1e-30, maximum=1e30)
 
 
 class MassGenerator(WebSource):
@@ -26,18 +30,10 @@ class MassGenerator(WebSource):
     producers: float | None = parameter(
         None, "species that are given no prey; rounded to a whole number (default: richness / 4)", above=0
     )
-    lightest_producer: float = parameter(
-        10.0, "lower end of the producers' masses", units="mass", minimum=1e-30, maximum=1e30
-    )
-    heaviest_producer: float = parameter(
-        1e3, "upper end of the producers' masses", units="mass", minimum=1e-30, maximum=1e30
-    )
-    lightest_consumer: float = parameter(
-        100.0, "lower end of the consumers' masses", units="mass", minimum=1e-30, maximum=1e30
-    )
-    heaviest_consumer: float = parameter(
-        1e6, "upper end of the consumers' masses", units="mass", minimum=1e-30, maximum=1e30
-    )
+    lightest_producer: float = _mass(10.0, "lower end of the producers' masses")
+    heaviest_producer: float = _mass(1e3, "upper end of the producers' masses")
+    lightest_consumer: float = _mass(100.0, "lower end of the consumers' masses")
+    heaviest_consumer: float = _mass(1e6, "upper end of the consumers' masses")
     all_producers_eaten: bool = parameter(False, "redraw unless every producer has a consumer")
     connected: bool = parameter(False, "redraw unless the web is one piece, with no isolated species")
     max_attempts: int = parameter(
@@ -151,13 +147,18 @@ class Adbm(MassGenerator):
 
     Resource j has the energy m_j and the abundance n_j = m_j^−0.75, and consumer i meets it at the rate
     λ_ij = a m_i^−0.465 m_j^−0.491 n_j. Handling takes 1 / (b − m_j/m_i), and is impossible from m_j/m_i = b
-    up. The unit of mass matters. The constants are those of BioEnergeticFoodWebs.jl.
+    up. The unit of mass matters. The constants are those of BioEnergeticFoodWebs.jl, and the masses ours.
     """
 
     citation = citations.PETCHEY
 
+    # Much heavier consumers meet so little food that they eat all that they can handle.
+    lightest_producer: float = _mass(1e-3, "lower end of the producers' masses")
+    heaviest_producer: float = _mass(0.1, "upper end of the producers' masses")
+    lightest_consumer: float = _mass(0.01, "lower end of the consumers' masses")
+    heaviest_consumer: float = _mass(100.0, "upper end of the consumers' masses")
     connectance: float | None = parameter(
-        None, "fit a for each web, so that L/S² comes as near to this as it can", above=0, below=1
+        None, "fit a for each web, so that L/S² is this, to within one link", above=0, below=1
     )
     encounter_rate: float = parameter(
         0.0189, "a: scale of encounter rates; the larger, the narrower the diets", above=0
@@ -176,10 +177,19 @@ class Adbm(MassGenerator):
         1.0, "exponent of m_j, for handling=power", minimum=-2, maximum=2
     )
 
+    @property
+    def _pay_alike(self) -> bool:
+        return self.handling == "power" and self.power_resource_exponent == 1
+
     def validate(self) -> None:
         super().validate()
         if self.connectance is None:
             return
+        if self._pay_alike:
+            raise InputError(
+                "With handling=power and power_resource_exponent=1 all resources pay alike, so every "
+                "consumer eats everything. Change the exponent, or leave connectance unset."
+            )
         size, basal = self.richness, self.basal_count
         most = (size - basal) * size
         if self.handling == "ratio" and self.largest_prey <= 1:
@@ -194,6 +204,9 @@ class Adbm(MassGenerator):
         yield from super().idle_parameters(cell)
         if self.connectance:
             yield "encounter_rate", "it is fitted to connectance"
+        if self._pay_alike:
+            reason = "all resources pay alike at power_resource_exponent=1, so every consumer eats everything"
+            yield "encounter_* abundance_exponent power_consumer_exponent", reason
         if self.handling == "power":
             yield "largest_prey", "handling is power"
         else:
@@ -218,11 +231,13 @@ class Adbm(MassGenerator):
         encounters, handling = self.rates(masses)
         handling[~consumers] = np.inf
         if self.connectance:
-            if np.isfinite(handling).sum() < nearest_whole(self.connectance * len(masses) ** 2):
-                return Web(np.zeros(handling.shape, np.bool_))  # these masses cannot give that many links
-            encounters = dataclasses.replace(self, encounter_rate=1.0).rates(masses)[0]
-            encounters *= _fitted_scale(masses, encounters, handling, self.connectance * len(masses) ** 2)
+            wanted = self.connectance * len(masses) ** 2
+            if np.isfinite(handling).sum() >= nearest_whole(wanted):
+                encounters = encounters / self.encounter_rate
+                encounters *= _fitted_scale(masses, encounters, handling, wanted)
         links = optimal_diets(masses, encounters, handling)
+        if self.connectance and abs(np.count_nonzero(links) - wanted) > 1:
+            links[:] = False  # these masses cannot give that connectance, and so are drawn again
         abundances = masses**self.abundance_exponent
         return Web(
             links, masses=masses, abundances=abundances, encounter_rates=encounters, handling_times=handling
