@@ -18,7 +18,9 @@ def test_every_component_and_setting_exists():
     settings = re.findall(r"`(web|model|solver)\.(\w+)(?:=([^`]+))?`", PAGE)
     assert len(settings) > 50
     for group, name, value in settings:
-        declared = [parameters_of(catalog.component_class(group, each)).get(name) for each in catalog.names(group)]
+        declared = [
+            parameters_of(catalog.component_class(group, each)).get(name) for each in catalog.names(group)
+        ]
         assert any(declared), f"{group}.{name}"
         if value:
             next(filter(None, declared)).checked(yaml.safe_load(value))
@@ -26,7 +28,9 @@ def test_every_component_and_setting_exists():
 
 def test_every_line_of_a_comparison_names_its_test_or_is_marked_unchecked():
     tables = re.findall(r"\| Check \|\n.*\n((?:\|.*\n)+)", PAGE)
-    checks = [row.split("|")[-2] for table in tables for row in table.splitlines() if "| foodsweep |" not in row]
+    checks = [
+        row.split("|")[-2] for table in tables for row in table.splitlines() if "| foodsweep |" not in row
+    ]
     assert len(tables) == 5
     for check in checks:
         files = re.findall(r"`(.+?)`", check)

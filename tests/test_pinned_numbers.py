@@ -73,7 +73,7 @@ SAMPLES = {
     },
     "rewiring": {
         "web": SMALL,
-        "model": {"name": "delmas", "mass_ratio": 2, "harvest_rate": 0.5, "harvested": "herbivores"},
+        "model": {"name": "bioenergetic", "mass_ratio": 3, "hill_exponent": 1.2, "interference": 0.3},
         "grid": {"rewiring": ["diet_similarity", "diet_overlap", "adbm"]},
     },
     "adaptive foraging": {"web": SMALL, "model": "adaptive_foraging"},

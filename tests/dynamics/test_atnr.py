@@ -80,11 +80,6 @@ def test_trajectories_and_equilibria_are_those_of_atnr(name):
     np.testing.assert_allclose(path.trajectory, given["states"], rtol=1e-4)
     rest = foodsweep.simulate(web, model, initial_biomass=given["start"])
     np.testing.assert_allclose(rest.biomass, given["equilibrium"], rtol=1e-5)
-    print(
-        name,
-        np.nanmax(np.abs(path.trajectory.values / given["states"] - 1)),
-        np.nanmax(np.abs(rest.biomass.values / given["equilibrium"] - 1)),
-    )
 
 
 @pytest.mark.parametrize("name", ["lmatrix_default", "lmatrix_other"])

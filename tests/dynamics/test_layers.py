@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import foodsweep
 from foodsweep import InputError, Niche, Web
 from foodsweep.core import catalog
+from foodsweep.plots.methods import equations
 from foodsweep.webs.layers import LAYERS, SYMMETRIC, allowed_links, drawn_links
 from tests.solver import reference
 
@@ -149,3 +150,10 @@ def test_a_model_that_ignores_layers_says_so(tmp_path, capsys):
         {"web": web, "model": "lotka_volterra", "cluster": "serial", "replicates": 1}, out=tmp_path / "a.zarr"
     )
     assert "web.layers has no effect" in capsys.readouterr().err
+
+
+def test_a_report_gives_the_further_terms_that_a_sweep_used(tmp_path):
+    sweep = {"web": "motif", "model": "delmas", "cluster": "serial", "replicates": 1}
+    cube = foodsweep.run(sweep | {"grid": {"refuge_density": [0, 1]}}, out=tmp_path / "a.zarr")
+    further = [line for line in equations(cube) if "Π" in line or "du_ij" in line]
+    assert len(further) == 1 and further[0].startswith("A refuge")

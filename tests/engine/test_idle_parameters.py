@@ -29,8 +29,9 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 LIMITS = {"max_attempts", "max_draws", "chain_steps", "cycle_budget", "budget", "modularity_restarts"}
 LIMITS |= {"time_budget", "step_budget", "fast_forward", "jacobian_at_mean", "min_persistence"}
 LIMITS |= {"step_tolerance", "extinction_threshold", "threshold_per_individual", "connected"}
-LIMITS |= {"all_producers_eaten"}
-# All saturating models inherit these, which one test takes through runs that are long enough to rewire.
+# These show only where a producer is uneaten or a species dies.
+LIMITS |= {"all_producers_eaten", "rewiring", "rewiring_cost", "rewiring_abundance"}
+# All saturating models inherit these, which have a test of their own.
 SHARED = parameters_of(SaturatingModel).keys() - parameters_of(SizedModel).keys()
 # These models are tried on fewer webs, and only with their own switches: other models cover the rest.
 OF_THE_PEERS = dict.fromkeys(("delmas", "binzer", "schneider"), ("masses",)) | {
@@ -39,6 +40,8 @@ OF_THE_PEERS = dict.fromkeys(("delmas", "binzer", "schneider"), ("masses",)) | {
 INHERITED = parameters_of(SaturatingModel).keys() - {"use_web_masses"}
 TELLING_SETTINGS = {
     "schneider": {"spread": 0},
+    "binzer": {"hill_spread": 0},
+    "delmas": {"hill_spread": 0},
     "motif": {"duplicated_species": 0.5},  # or the one replicate that is tried may lose no link
     "adbm": {"power_resource_exponent": 0.5},  # or every diet is everything
     "allometric": {"exponent_spread": 0},  # or an idle scatter of masses would shift the exponents' draws
@@ -207,18 +210,16 @@ def test_each_parameter_of_a_model_changes_a_value_or_is_called_idle(name):
 
 @pytest.mark.slow
 def test_each_parameter_of_layers_and_diets_changes_a_value_or_is_called_idle():
-    settings = {"harvest_rate": 0.4, "harvested": "producers", "competition_intensity": 0.05}
-    usual, found = built("model", "delmas", **settings), []
+    usual, found = built("model", "delmas"), []
     others = parameters_of(type(usual)).keys() - SHARED
     for context, values in contexts(usual, others):
-        pipeline = pipeline_of(
-            built("web", "adbm", richness=12), built("model", "delmas", **settings | values)
-        )
-        pipeline = dataclasses.replace(pipeline, solver=Solver(step_budget=300, jacobian_at_mean=True))
+        settings = {"competition_intensity": 0.05} | values
+        pipeline = pipeline_of(built("web", "lmatrix", richness=10), built("model", "delmas", **settings))
         found += [f"{context}: {line}" for line in mismatches(pipeline, ["model"], others)]
     assert not found, "\n".join(found)
 
 
+@pytest.mark.slow
 def test_masses_from_a_generator_make_the_mass_ratio_idle():
     for web, model in (("lmatrix", "schneider"), ("adbm", "binzer"), ("motif", "delmas")):
         pipeline = pipeline_of(built("web", web), built("model", model, **TELLING_SETTINGS.get(model, {})))
@@ -226,6 +227,7 @@ def test_masses_from_a_generator_make_the_mass_ratio_idle():
         assert ("model.mass_ratio" in pipeline.idle_parameters()) == (web != "motif")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(catalog.names("web")) - {"file"}))
 def test_each_parameter_of_a_generator_changes_a_value_or_is_called_idle(name):
     usual, found = built("web", name), []

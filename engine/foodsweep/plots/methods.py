@@ -22,6 +22,14 @@ SYMBOLS = (
     "exponent, c interference, e efficiency, r a producer’s growth rate, x the loss rate, s self-limitation, "
     "K the carrying capacity and α competition among producers."
 )
+# What the general equation gains where one of these parameters is above 0.
+FURTHER_TERMS = {
+    "facilitation_density": "Facilitation multiplies r_i by 1 + Π_i, with Π_i = σ Σ_k B_k over i’s givers",
+    "refuge_density": "A refuge divides a_ij and b_ij by 1 + Π_j, with Π_j = σ Σ_k B_k over j’s givers",
+    "interference_density": "Interference adds Π_i = σ Σ_k B_k over i’s givers to the denominator of φ_ij",
+    "competition_density": "Competition for space multiplies a positive r_i G_i − x_i by max(0, 1 − Π_i)",
+    "adaptive_share": "Efforts follow du_ij/dt = κ u_ij (Q_ij − Σ_k u_ik Q_ik), with Q the marginal gain",
+}
 STOPPING_RULE = (
     "A run ended as steady once Newton’s method had found an equilibrium of the survivors that was not "
     "unstable, and the trajectory was near enough to be sure to reach it. It ended as oscillating once the "
@@ -179,7 +187,15 @@ def equations(cube: xr.Dataset) -> list[str]:
     if not any(kind and issubclass(kind, DynamicModel) for kind in kinds):
         return []
     lines = f"{inspect.getdoc(Coefficients)}\nOn nutrients, {inspect.getdoc(Nutrients)}".splitlines()
-    return [line for line in lines if re.match(r"\S+ += |On nutrients, ", line)]
+    lines = [line for line in lines if re.match(r"(?!du_)\S+ += |On nutrients, ", line)]
+    used: set[str] = set()
+    for component in record(cube, "components", []):
+        if component["group"] == "model" and (kind := _built_in(component)):
+            defaults = {key: parameter.default for key, parameter in parameters_of(kind).items()}
+            values = _values(cube, "model", component["name"], defaults)
+            used |= {key for key, value in values.items() if value not in ("0", "0.0")}
+    is_read = _values(cube, "web", "file", {"layers": None}).get("layers", "not set") != "not set"
+    return lines + [line for key, line in FURTHER_TERMS.items() if key in used or (is_read and "Π" in line)]
 
 
 def components(cube: xr.Dataset, outcomes: Mapping[str, int]) -> list[Described]:
