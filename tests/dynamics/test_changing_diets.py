@@ -274,8 +274,10 @@ def test_a_share_of_the_consumers_adapts():
     ids=["kondoh", "adaptation", "rewiring"],
 )
 def test_every_metric_set_applies(model, tmp_path):
-    metrics = [name for name in catalog.names("metrics") if name != "intraguild_draws"]
+    # The set tolerance only repeats the runs of press, some hundred times.
+    metrics = [name for name in catalog.names("metrics") if name not in ("intraguild_draws", "tolerance")]
     sweep = {"web": {"name": "niche", "richness": 8, "connectance": 0.2}, "model": model, "metrics": metrics}
+    sweep["metric_options"] = {"robustness": {"removal_sequences": 1}}
     cube = foodsweep.run(sweep | {"replicates": 3, "cluster": "serial"}, out=tmp_path / "all.zarr").load()
     steady = cube.where(cube.outcome == Outcome.STEADY, drop=True)
     assert steady.sizes["replicate"] >= 2 and not (cube.outcome == Outcome.FAILED).any()

@@ -26,7 +26,7 @@ def allowed_links(web: Web, layer: str) -> Bools:
         diets = eats.astype(np.float32)
         allowed = diets @ diets.T > 0
     elif layer == "refuge":
-        allowed = outer(eats.any(axis=0), producers)
+        allowed = outer(np.asarray(eats.any(axis=0)), producers)
     else:
         allowed = outer(producers, producers | (layer == "facilitation"))
     np.fill_diagonal(allowed, False)

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -99,11 +100,16 @@ class SaturatingModel(SizedModel):
         if not self.adaptive_share:
             yield "adaptation_rate", "adaptive_share is 0"
 
+    @cached_property
+    def _adds_nothing(self) -> bool:
+        densities = (getattr(self, f"{name}_density") for name in LAYERS)
+        return self.rewiring == "none" and not self.adaptive_share and not any(densities)
+
     def _equations(self, web: Web, sized: Web, rng: np.random.Generator) -> Dynamics:
-        layers = [
-            name for name in LAYERS if getattr(web, name) is not None or getattr(self, f"{name}_density")
-        ]
-        if not (layers or self.adaptive_share or self.rewiring != "none"):
+        if (
+            self._adds_nothing
+            and web.facilitation is web.refuge is web.interference is web.competition is None
+        ):
             return self.coefficients(sized, rng)
         rewound = copy.deepcopy(rng) if self.rewiring != "none" else rng
         plain = self.coefficients(sized, rng)
@@ -115,7 +121,8 @@ class SaturatingModel(SizedModel):
         seeds = dict(
             zip((*LAYERS, "adaptation", "rewiring"), rng.integers(2**63, size=6).tolist(), strict=True)
         )
-        matrices = {name: self._layer(web, name, seeds[name]) for name in layers}
+        used = [name for name in LAYERS if getattr(web, name) is not None or getattr(self, f"{name}_density")]
+        matrices = {name: self._layer(web, name, seeds[name]) for name in used}
         if acting := {name: matrix for name, matrix in matrices.items() if matrix.any()}:
             plain = dataclasses.replace(plain, layers=Layers(**acting))
         if self.adaptive_share:

@@ -77,6 +77,8 @@ def extend(
     )
     pace = max(np.abs(terms["growth"]).max(), np.abs(terms["loss"]).max()) or 1.0
     record.view(np.float64)[list(FIELDS).index("pace")] = pace
+    # Efforts can make a step far slower than the number of species suggests, and Ctrl-C must be seen.
+    slots[SLOT["pause_steps"]] = 1 + slots[SLOT["pause_steps"]] * (species / size) ** 3
     slots[SLOT["extension"]] = record.ctypes.data
     slots[SLOT["extended_rates"]], slots[SLOT["extended_slopes"]] = _entries()
     return [record, *arrays.values()]

@@ -83,7 +83,7 @@ class MassGenerator(WebSource):
             if (
                 np.array_equal(links.any(axis=1), consumers)
                 and all_fed(links)
-                and (not self.all_producers_eaten or links.any(axis=0)[~consumers].all())
+                and (not self.all_producers_eaten or links[:, ~consumers].any(axis=0).all())
                 and (not self.connected or is_connected(links))
             ):
                 return web

@@ -6,7 +6,7 @@ import numpy as np
 
 from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.webs.source import WebSource
-from foodsweep.webs.web import MAX_RICHNESS, Web
+from foodsweep.webs.web import Web
 
 # Each species' prey, from the bottom up.
 DIETS: dict[str, dict[str, tuple[str, ...]]] = {
@@ -26,7 +26,7 @@ class Motif(WebSource):
     """One small web, the same in every replicate: a chain, omnivory, competition, or a diamond."""
 
     motif: str = parameter("chain", "which web", choices=("chain", *DIETS))
-    chain_species: int = parameter(3, "number of species in the chain", minimum=2, maximum=MAX_RICHNESS)
+    chain_species: int = parameter(3, "number of species in the chain", minimum=2, maximum=100)
 
     @property
     def _diets(self) -> dict[str, tuple[str, ...]]:
