@@ -72,8 +72,8 @@ SAMPLES = {
         },
     },
     "rewiring": {
-        "web": SMALL,
-        "model": {"name": "bioenergetic", "mass_ratio": 3, "hill_exponent": 1.2, "interference": 0.3},
+        "web": {**SMALL, "richness": 16},
+        "model": {"name": "allometric", "mass_ratio": 4},
         "grid": {"rewiring": ["diet_similarity", "diet_overlap", "adbm"]},
     },
     "adaptive foraging": {"web": SMALL, "model": "adaptive_foraging"},
@@ -105,7 +105,12 @@ SAMPLES = {
     "metric sets": {
         "web": SMALL,
         "model": {"name": "bioenergetic", "interference": 0.5},
-        "metrics": names("metrics", "intraguild_draws"),
+        "metrics": names("metrics", "intraguild_draws", "attractor", "species_removal"),
+    },
+    "attractors and keystones": {
+        "web": {"name": "cascade", "richness": 4, "connectance": 0.25},
+        "model": {"name": "bioenergetic", "interference": 0.5, "start": 0.3},
+        "metrics": ["attractor", "species_removal"],
     },
 }
 

@@ -29,6 +29,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 LIMITS = {"max_attempts", "max_draws", "chain_steps", "cycle_budget", "budget", "modularity_restarts"}
 LIMITS |= {"time_budget", "step_budget", "fast_forward", "jacobian_at_mean", "min_persistence"}
 LIMITS |= {"step_tolerance", "extinction_threshold", "threshold_per_individual", "connected"}
+LIMITS |= {"attractor_effort"}
 # These show only where a producer is uneaten or a species dies.
 LIMITS |= {"all_producers_eaten", "rewiring", "rewiring_cost", "rewiring_abundance"}
 # All saturating models inherit these, which have a test of their own.
@@ -43,7 +44,8 @@ TELLING_SETTINGS = {
     "binzer": {"hill_spread": 0},
     "delmas": {"hill_spread": 0},
     "motif": {"duplicated_species": 0.5},  # or the one replicate that is tried may lose no link
-    "adbm": {"power_resource_exponent": 0.5},  # or every diet is everything
+    "adbm": {"power_resource_exponent": 0.5, "max_attempts": 10},  # or every diet is everything
+    "lmatrix": {"max_attempts": 50},
     "allometric": {"exponent_spread": 0},  # or an idle scatter of masses would shift the exponents' draws
     "art": {"intake_cap": 1e-3},  # the default removes nearly every link
     "intraguild": {"min_persistence": 0},  # most draws would be turned down

@@ -105,6 +105,8 @@ class WebBuilder:
             mass_unit="kg" if self._values("mass") and "kg" in self.mass_units.values() else None,
             biomasses=self._biomasses(),
             loss_rates=self._agreed("loss rate"),
+            growth_rates=self._agreed("growth rate"),
+            carrying_capacities=self._agreed("carrying capacity"),
             **self._classes(),
         )
         return _without_species(web, outside, "node", "outside the web", self.reading)

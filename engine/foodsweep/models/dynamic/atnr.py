@@ -95,6 +95,7 @@ class Delmas(_WithAtnrConstants):
         assert web.masses is not None
         pace, hill = (web.masses / web.masses[web.producers].min()) ** -0.25, self.hill_exponents(web, rng)
         loss = np.where(web.producers, self.producer_loss, self.metabolic_rate) * pace
+        loss = self.from_web("use_web_losses", web, loss)
         sated = self.half_saturation**hill * np.ones(web.richness)
         saturation = preferences(web) / sated[:, None]
         return Coefficients(
@@ -249,6 +250,7 @@ class Schneider(_Unscaled):
 
     def idle_parameters(self, cell: Parts) -> Idle:
         yield from super().idle_parameters(cell)
+        yield "use_web_capacities", "nutrients replace logistic growth"
         if not self.spread:
             yield "exponent_spread draws_by_consumer", "spread is 0"
         if not self.interference:

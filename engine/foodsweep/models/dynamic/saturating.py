@@ -150,6 +150,7 @@ class SaturatingModel(SizedModel):
         vars(full).pop("links", None)
         everything = np.repeat(~web.producers[:, None], web.richness, axis=1)
         vars(full).update(adjacency=everything, producers=web.producers, trophic_levels=web.trophic_levels)
+        vars(full).update(efficiencies=None)  # the web's own say nothing of new links
         possible = self.coefficients(full, rng)
         assert isinstance(possible, Coefficients)
         old, new = (links.sum(axis=1, keepdims=True), web.richness) if self.shares_effort else (1, 1)
