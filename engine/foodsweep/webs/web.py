@@ -73,6 +73,9 @@ class Web:
         if adjacency.ndim != 2 or adjacency.shape[0] != adjacency.shape[1]:
             raise InputError(f"A web's adjacency matrix must be square, not of shape {adjacency.shape}.")
         object.__setattr__(self, "adjacency", adjacency)
+        for name, value in vars(self).items():
+            if type(value) is list and name not in _TEXTS and is_real(value):
+                object.__setattr__(self, name, np.array(value, np.float64))
 
     @property
     def richness(self) -> int:
