@@ -142,10 +142,7 @@ def _prepared(plan: Plan, numbers: Ints, until: float) -> Iterator[one_path.Repl
         try:
             if cell != ready:
                 planned = CellPlan(plan, plan.cell(cell))
-                drawn, ready = (
-                    iter(planned.drawn(replicates[position : cells.searchsorted(cell, "right")])),
-                    cell,
-                )
+                drawn, ready = iter(planned.drawn(replicates[position:][cells[position:] == cell])), cell
             pipeline = planned.pipeline_at(next(drawn))
         except (MemoryError, OSError):
             raise

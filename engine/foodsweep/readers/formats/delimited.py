@@ -49,7 +49,8 @@ def _blank_remarks(lines: list[str]) -> list[int]:
 
 
 def _separator(lines: list[str]) -> str:
-    sample = list(itertools.islice((line for line in lines if line.strip(' \t;,|"')), _SAMPLE_LINES))
+    filled = (line for line in lines if line.strip() and line.strip(' \t;,|"'))
+    sample = list(itertools.islice(filled, _SAMPLE_LINES))
     words = [line.split() for line in sample]
     if len(set(map(len, words))) == 1 and len(words[0]) > 1 and all(map(is_number, itertools.chain(*words))):
         return " "
