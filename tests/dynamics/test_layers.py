@@ -104,7 +104,7 @@ def files(folder, layers):
 
 
 def test_layers_are_read_by_name_and_stored_with_the_web(tmp_path):
-    given = files(tmp_path, "receiver;giver;Layer\nurchin;kelp;Refuge\nalga;kelp;competition\n")
+    given = files(tmp_path, "Shore survey\nreceiver;giver;Layer\nurchin;kelp;Refuge\nalga;kelp;competition\n")
     web = foodsweep.read_web(given["path"], layers=given["layers"])
 
     def named(links):

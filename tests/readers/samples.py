@@ -209,7 +209,7 @@ def assert_same(web, expected):
     one, other = (each.select(np.argsort(each.names)).known() for each in (web, expected))
     assert one.keys() == other.keys()
     for name in one.keys() - {"label"}:
-        if isinstance(one[name], tuple):
+        if isinstance(one[name], tuple | str):
             assert one[name] == other[name]
         else:
             np.testing.assert_allclose(one[name], other[name], rtol=1e-13, err_msg=name)

@@ -7,7 +7,7 @@ import numpy as np
 
 from foodsweep.errors import counted, listed, unknown
 from foodsweep.readers.base import Reading, plain
-from foodsweep.readers.tables.table import Header, Table
+from foodsweep.readers.tables.table import Header, Table, key
 from foodsweep.webs.layers import LAYERS, SYMMETRIC, allowed_links
 from foodsweep.webs.web import Web
 
@@ -16,7 +16,9 @@ COLUMNS = ("layer", "giver", "receiver")
 
 def with_layers(web: Web, table: Table, names_read: Iterable[str], reading: Reading) -> Web:
     """The web with each layer that the table names. `names_read` includes the species that were left out."""
-    header, body = Header(table.rows[0] if table.rows else [], reading), table.below(0)
+    top = next((at for at, row in enumerate(table.rows) if set(COLUMNS) <= set(map(key, row))), 0)
+    header, body = Header(table.rows[top] if table.rows else [], reading), table.below(top)
+    reading.ignore("text above the table of layers, by line", map(str, table.lines[:top]))
     columns = [column for name in COLUMNS if (column := header.take(name)) is not None]
     if len(columns) < len(COLUMNS) or not body.rows:
         raise table.error(f"a table of layers has the columns {listed(COLUMNS)}, and a row for each link.")
