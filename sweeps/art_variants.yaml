@@ -1,7 +1,7 @@
 # ART, Fig. 2: frequency of stability of the five variants against the preferred mass ratio.
 defaults: [base, {override web: niche}, {override model: art}, _self_]
-# Half the mean connectance of the paper's Table 1, which counts each link twice.
-web: {richness: 93, connectance: 0.078}
+# The connectance of empirical webs of this size (inferred; see docs/static-models.md).
+web: {richness: 93, connectance: 0.034}
 metrics: [stability]
 grid:
   variant: [art, rm, bmm, bddm, bmcm]

@@ -7,7 +7,7 @@ web:
   link_tolerance: 0.05
 metrics: [stability]
 grid:
-  richness: [20, 40, 60, 100, 150]
+  richness: [20, 40, 60, 100, 150, 400]
   biomass_noise: [0, 0.1, 0.4]
   jacobian_form: [type_i, type_ii, type_iii]
   biomass_slope: [0.2, 0, -0.2, -0.4]

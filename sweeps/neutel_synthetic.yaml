@@ -5,6 +5,7 @@ web:
     - ${oc.env:FOODSWEEP_DATA}/fluxes/antarctic_and_soil
     - ${oc.env:FOODSWEEP_DATA}/fluxes/soil_unsolved
 model: {self_regulation: 0}
+metrics: [default, structure]
 grid:
   symmetric: [false, true]
 replicates: 100

@@ -37,3 +37,11 @@ def test_a_row_of_zeros_needs_no_divisor():
 def test_producers_alone_leave_no_matrix():
     view = MatrixView(keep_producers=False, scale_rows=True)
     assert not view.apply(community_of([[-1.0]])).has("matrix")
+
+
+def test_unlinked_species_can_be_left_out():
+    view = MatrixView(keep_unlinked=False)
+    linked = view.apply(community_of([[-1, 0, -2, 0], [0, 0, 0, 0], [0, 0, -3, 0], [0, 0, 0, -4]]))
+    np.testing.assert_equal(linked.matrix, [[-1, -2], [0, -3]])
+    assert linked.members.tolist() == [0, 2]
+    assert not view.apply(community_of([[-1, 0], [0, 0]])).has("matrix")

@@ -21,11 +21,39 @@ def community(source=SOURCE, seed=0, **options):
 
 @pytest.mark.parametrize("preferred", [-3, 0, 2])
 def test_the_links_are_the_pairs_nearest_the_preferred_mass_ratio(preferred):
-    web = community(variant="bmm", log10_prey_mass_ratio=preferred).web
+    web = community(variant="bmm", log10_prey_mass_ratio=preferred, one_link_per_pair=False).web
     distance = np.abs(np.log10(web.masses / web.masses[:, None]) - preferred)
     assert web.links == round(0.15 * 93**2)
     assert not web.adjacency.diagonal().any()
     assert distance[web.adjacency].max() <= distance[~web.adjacency & OFF_DIAGONAL].min() + 1e-12
+
+
+@pytest.mark.parametrize("preferred", [-3, -0.1, 0, 2])
+def test_each_pair_has_only_its_nearer_direction(preferred):
+    web = community(variant="bmm", log10_prey_mass_ratio=preferred).web
+    distance = np.abs(np.log10(web.masses / web.masses[:, None]) - preferred)
+    assert web.links == round(0.15 * 93**2)
+    assert not (web.adjacency & web.adjacency.T).any()
+    assert (distance <= distance.T + 1e-12)[web.adjacency].all()
+    assert distance[web.adjacency].max() <= distance[~web.adjacency & ~web.adjacency.T & OFF_DIAGONAL].min()
+    if preferred == 0:
+        assert np.triu(web.adjacency).sum() / web.links == pytest.approx(0.5, abs=0.05)
+
+
+def test_more_links_than_pairs_are_warned_of():
+    with pytest.warns(UserWarning, match="more links than there are pairs"):
+        assert community(Niche(richness=5, connectance=0.48), variant="bmm").web.links == 10
+
+
+def test_the_default_cap_leaves_a_part_of_the_web():
+    source = Niche(richness=93, connectance=0.034)
+    left = [community(source, seed, log10_prey_mass_ratio=-1).web.links for seed in range(30)]
+    assert np.mean(left) == pytest.approx(73, rel=0.15)  # of 294, in an independent implementation
+
+
+def test_the_type_ii_response_is_hollings_disc_equation():
+    linear = Art().consumption(16.0, 2.0)
+    assert 1 / Art(handling_time=800).consumption(16.0, 2.0) == pytest.approx(1 / linear + 800 / 8)
 
 
 def test_masses_are_lognormal():
@@ -87,8 +115,9 @@ def test_the_smallest_species_are_density_dependent(variant):
 
 
 @pytest.mark.parametrize("variant", ["rm", "bmm", "bmcm"])
-def test_the_other_variants_have_minus_one_on_the_diagonal(variant):
-    assert set(community(variant=variant).jacobian.diagonal()) == {-1}
+def test_the_other_variants_have_one_value_on_the_diagonal(variant):
+    assert set(community(variant=variant).jacobian.diagonal()) == {0 if variant == "bmcm" else -1}
+    assert set(community(variant=variant, self_regulation=2).jacobian.diagonal()) == {-2}
 
 
 def test_the_random_variant_knows_nothing_of_mass_ratios():

@@ -90,3 +90,9 @@ def test_a_pyramid_needs_trophic_levels():
     InteractionMatrix(jacobian_form="type_i").check_source(given_web(web_of(2, (1, 1)), cannibalism=False))
     with pytest.raises(InputError, match="'ring' have no food chain"):
         InteractionMatrix(jacobian_form="type_i").check_source(given_web(ring, cannibalism=False))
+
+
+def test_negative_biomasses_can_be_kept():
+    model, rng = InteractionMatrix(biomass_noise=1, negative_biomass="keep"), np.random.default_rng(0)
+    biomasses = np.concatenate([model.pyramid(web_of(100), rng) for _ in range(50)])
+    assert (biomasses < 0).mean() == pytest.approx(0.1587, abs=0.015)  # the normal's tail beyond one sd

@@ -94,3 +94,14 @@ def test_the_producers_are_as_many_as_asked_and_there_are_no_cycles():
 def test_impossible_cells_are_refused_by_name(options, named):
     with pytest.raises(InputError, match=named):
         PreferentialPreying(**options)
+
+
+def test_a_cannibal_is_its_own_candidate_one_level_above_its_first_prey():
+    generator = PreferentialPreying(
+        richness=3, producers=2, connectance=0.2, attachment_temperature=1, draw_cannibals=True
+    )
+    rng = np.random.default_rng(0)
+    diets = np.array([generator.adjacency(rng)[2] for _ in range(4000)])
+    assert diets[:, :2].any(axis=1).all()
+    # The second prey is the other producer, with weight 1, or the newcomer, with weight exp(−1/T).
+    assert diets[diets.sum(axis=1) == 2, 2].mean() == pytest.approx(1 / (1 + np.e), abs=0.03)

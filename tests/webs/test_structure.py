@@ -24,6 +24,7 @@ def test_structure_of_a_small_web():
             "mean_degree": 1,
             "basal_share": 2 / 6,
             "cannibal_count": 1,
+            "mutual_pairs": 0,
             "apex_count": 1,
             "omnivory": 1 / 6,
             "mean_trophic_level": np.mean([1, 2, 2.5, 3.5, 3, 1]),
@@ -31,6 +32,11 @@ def test_structure_of_a_small_web():
             "incoherence_without_self_links": np.std([1, 1.5, 0.5, 1, 1]),
         }
     )
+
+
+def test_a_mutual_pair_counts_once_and_a_cannibal_is_none():
+    web = web_of(4, (1, 0), (2, 1), (1, 2), (3, 2), (2, 3), (3, 3), (3, 1))
+    assert measure(Structure(), web)["mutual_pairs"] == 2
 
 
 def test_a_web_without_links_has_no_chains_or_modules():

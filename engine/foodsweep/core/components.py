@@ -41,6 +41,12 @@ class Parameter:
     below: float | None = None
     choices: tuple[str, ...] = ()
     citations: Mapping[str, str] = dataclasses.field(default_factory=dict, hash=False)  # by choice
+    released_default: Any = None
+
+    @property
+    def first_default(self) -> Any:
+        """What a store without this parameter means, and what random streams are keyed against."""
+        return self.default if self.released_default is None else self.released_default
 
     @property
     def is_numeric(self) -> bool:
@@ -103,14 +109,17 @@ def parameter(
     below: float | None = None,
     choices: tuple[str, ...] = (),
     citations: Mapping[str, str] | None = None,
+    released_default: Any = None,
 ) -> Any:
     """Declare a component's field with its default, its meaning and its bounds.
 
     `citations` gives the source of a choice, which is cited beside the component's own where it is used.
+    Where a wrong default was corrected, `released_default` is the value that earlier stores keep.
     """
     bounds = {"minimum": minimum, "maximum": maximum, "above": above, "below": below}
     meaning = {"help": help, "units": units, "choices": choices, "citations": citations or {}}
-    return dataclasses.field(default=default, metadata=meaning | bounds)
+    metadata = {**meaning, **bounds, "released_default": released_default}
+    return dataclasses.field(default=default, metadata=metadata)
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)

@@ -151,6 +151,7 @@ class MatrixView(Component):
     """
 
     keep_producers: bool = parameter(True, "keep the producers' rows and columns in the matrix")
+    keep_unlinked: bool = parameter(True, "keep species that neither affect another nor are affected by one")
     scale_rows: bool = parameter(False, "divide each row by its species' self-regulation, |J_ii|")
 
     def apply(self, community: Community) -> Community:
@@ -159,7 +160,16 @@ class MatrixView(Component):
         if not self.keep_producers:
             rows = np.flatnonzero(~community.web.producers[community.members])
             community = community.with_matrix(community.matrix[np.ix_(rows, rows)], community.members[rows])
+        if not self.keep_unlinked:
+            community = _without_unlinked(community)
         return _scaled(community) if self.scale_rows else community
+
+
+def _without_unlinked(community: Community) -> Community:
+    species = len(community.members)
+    kept = community.off_diagonal.any(axis=0) | community.off_diagonal.any(axis=1)
+    kept[species:] = True  # nutrients
+    return community.with_matrix(community.matrix[np.ix_(kept, kept)], community.members[kept[:species]])
 
 
 def _scaled(community: Community) -> Community:

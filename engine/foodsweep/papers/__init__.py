@@ -1,6 +1,6 @@
 """What the notebooks need to set our results beside those of a paper.
 
-`Study` runs a notebook's sweeps; start reading there. `art`, `johnson` and `li` rebuild the papers' tables.
+`Study` runs a notebook's sweeps; start reading there. The other files rebuild one paper's tables each.
 """
 
 from foodsweep.papers.study import Study

@@ -85,6 +85,16 @@ def generator_overrides(row: Any) -> list[str]:
     ]
 
 
+def mean_z_scores(generated: dict[str, xr.Dataset], empirical: xr.Dataset) -> pd.DataFrame:
+    """Figure S20: |mean over webs of (generated mean − empirical) / generated sd|, where that sd is not 0."""
+    names, scores = list(FIGURE_S18), []
+    for label, cube in generated.items():
+        spread = cube[names].std("replicate", ddof=1)
+        deviation = cube[names].mean("replicate") - empirical[names].sel(path=label).mean("replicate")
+        scores.append((deviation / spread.where(spread > 0)).to_dataframe())
+    return pd.concat(scores)[names].groupby("web", sort=False).mean().abs().rename(columns=FIGURE_S18)
+
+
 def mean_deviations(generated: dict[str, xr.Dataset], empirical: xr.Dataset) -> pd.DataFrame:
     """Figure S18: how far each generator's mean lies from the empirical value, averaged over webs."""
     names = list(FIGURE_S18)

@@ -122,6 +122,8 @@ def _numerics(config: Mapping[str, Any], outcomes: Mapping[str, int], numerics: 
     matrix = config.get("matrix", {})
     if matrix.get("keep_producers") is False:
         sentences.append("Producers were left out of the community matrix.")
+    if matrix.get("keep_unlinked") is False:
+        sentences.append("Species without links were left out of the community matrix.")
     if matrix.get("scale_rows") is True:
         sentences.append("Each row of the community matrix was divided by its species' self-regulation.")
     return sentences

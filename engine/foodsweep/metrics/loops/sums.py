@@ -19,6 +19,8 @@ class LoopSums(BatchMetric):
 
     Γ is the community matrix with a zero diagonal. The ratio is |a_n/a_(n−1)|^α, and the feedback metric
     |F3/F2|^(1/3) with F2 = a2/2 and F3 = a3/3. A ratio whose denominator is 0 is NaN.
+    The feedback metric assumes that no two species eat each other; `mutual_pairs`, in the set `structure`,
+    counts those that do.
     """
 
     citation = f"{citations.NEUTEL_THORNE}\n{citations.FENG}"

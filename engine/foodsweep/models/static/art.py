@@ -1,5 +1,6 @@
 """The Allometric Regulation Trophic (ART) model: a web and its matrix from body masses alone."""
 
+import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,8 +27,9 @@ class Art(StaticModel):
     Masses are lognormal. The C·S² pairs whose log10(m_j/m_i) is nearest the preferred ratio become links,
     with J_ji = −α and J_ij = e·α, where α = s0 m_i^0.68 k^0.21 / (1 + k²) m_j^0.25, k = m_j/m_i, in kg.
     Links are pruned at random until each consumer's gains are at most z0 m^0.75, and the smallest species
-    get the diagonal −(r0/K0) m^−0.5. α is inferred from the paper's Table 1; z0 and r0/K0 are unconfirmed.
-    With their defaults the cap removes nearly every link. A given web brings its own masses and links.
+    get the diagonal −(r0/K0) m^−0.5. α and z0 are inferred from the paper's webs; r0/K0 is unconfirmed.
+    Near a ratio of −0.5 the cap removes most links, so read `links` beside any verdict. The paper's webs
+    probably start at C = 0.034 (S/93)^−0.69. A given web brings its own masses and links.
     """
 
     citation = "The Allometric Regulation Trophic (ART) model; manuscript, without its supplement."
@@ -41,6 +43,9 @@ class Art(StaticModel):
     log10_mass_mean: float = parameter(-4.81, "mean of log10 mass in kg", minimum=-20, maximum=20)
     log10_mass_sd: float = parameter(1.76, "standard deviation of log10 mass", above=0, maximum=10)
     rewire: bool = parameter(False, "replace a given web's links by as many drawn from its masses")
+    one_link_per_pair: bool = parameter(
+        True, "of two species, only one can eat the other", released_default=False
+    )
     efficiency: float = parameter(
         0.5, "e, the share of consumption that the consumer gains", above=0, maximum=1
     )
@@ -55,14 +60,31 @@ class Art(StaticModel):
     per_consumer_mass: bool = parameter(
         False, "divide α by consumer mass, as the paper's equation 2 does and its Table 1 does not"
     )
-    intake_cap: float = parameter(4.29e-7, "z0, the cap on gains at a mass of 1 kg (unconfirmed)", above=0)
+    handling_time: float = parameter(
+        0.0, "h0 of the type II response α/(1 + h0 m^−0.75 α); 0 is type I (our form)", minimum=0
+    )
+    intake_cap: float = parameter(
+        3e-5, "z0, the cap on gains at a mass of 1 kg (inferred)", above=0, released_default=4.29e-7
+    )
     density_dependence: float = parameter(1.71e-9, "r0/K0, at a mass of 1 kg (unconfirmed)", minimum=0)
     regulated_share: float = parameter(0.7, "share of species with density dependence", minimum=0, maximum=1)
-    self_regulation: float = parameter(1.0, "d, minus the diagonal entries of rm, bmm and bmcm", minimum=0)
+    self_regulation: float | None = parameter(
+        None,
+        "d, minus the diagonal entries of rm, bmm and bmcm (default: 1, but 0 for bmcm)",
+        minimum=0,
+        released_default=1.0,
+    )
+
+    @property
+    def _uniform_regulation(self) -> float:
+        if self.self_regulation is None:
+            return 0.0 if self.variant == "bmcm" else 1.0
+        return self.self_regulation
 
     @property
     def deterministic(self) -> bool:
-        return self.variant in ("bmm", "bddm")
+        # Rewiring tosses a coin where both directions of a pair are equally near the preferred ratio.
+        return self.variant in ("bmm", "bddm") and not (self.rewire and self.one_link_per_pair)
 
     def provides(self, source: WebSource) -> frozenset[str]:
         return super().provides(source) | {"masses"}
@@ -84,11 +106,12 @@ class Art(StaticModel):
                 yield "web.cannibalism", "the model art draws no link from a species to itself"
             else:
                 yield (
-                    "log10_prey_mass_ratio",
+                    "log10_prey_mass_ratio one_link_per_pair",
                     "the web's own links are used, unless rewire is true",
                 )
         if self.variant == "rm":
             yield "log10_prey_mass_ratio rewire efficiency search_* *_exponent per_consumer_mass", variant
+            yield "handling_time", variant
         if self.variant not in _CAPPED:
             yield "intake_cap", variant
         if self.variant in _DENSITY_DEPENDENT:
@@ -99,7 +122,7 @@ class Art(StaticModel):
                 yield "density_dependence", "regulated_share is 0"
         else:
             yield "density_dependence regulated_share", variant
-            if self.self_regulation == 1:
+            if self._uniform_regulation == 1:
                 yield "matrix.scale_rows", "self_regulation is 1"
 
     def draw_web(self, source: WebSource, rng: np.random.Generator) -> Web:
@@ -142,6 +165,8 @@ class Art(StaticModel):
         ratio = resource_mass / consumer_mass
         search = self.search_constant * consumer_mass**self.search_exponent * ratio**self.size_ratio_exponent
         rate = search / (1 + ratio**2) * resource_mass**self.abundance_exponent
+        if self.handling_time:
+            rate = rate / (1 + self.handling_time * consumer_mass**-0.75 * rate)
         return rate / consumer_mass if self.per_consumer_mass else rate
 
     def _links(self, masses: Floats, connectance: float, rng: np.random.Generator) -> Bools:
@@ -153,7 +178,16 @@ class Art(StaticModel):
             logs = np.log10(masses)
             distance = np.abs(logs - logs[:, None] - self.log10_prey_mass_ratio)
         np.fill_diagonal(distance, np.inf)
-        count = min(nearest_whole(connectance * size**2), size * (size - 1))
+        if self.one_link_per_pair:
+            distance[_farther_direction(distance, rng)] = np.inf
+        count, room = nearest_whole(connectance * size**2), int(np.isfinite(distance).sum())
+        if count > room:
+            warnings.warn(
+                "The connectance asks for more links than there are pairs of species, so model=art links "
+                "every pair and the web has fewer. Lower web.connectance.",
+                stacklevel=1,
+            )
+            count = room
         # Equal masses tie; giving the first pairs the links makes that the same on every machine.
         cutoff = np.partition(distance, count, axis=None)[count]
         adjacency = distance < cutoff
@@ -176,11 +210,20 @@ class Art(StaticModel):
 
     def _regulation(self, masses: Floats) -> Floats:
         if self.variant not in _DENSITY_DEPENDENT:
-            return np.full(len(masses), self.self_regulation)
+            return np.full(len(masses), self._uniform_regulation)
         regulation = self.density_dependence / np.sqrt(masses)
         regulated = nearest_whole(self.regulated_share * len(masses))
         regulation[np.argsort(masses, kind="stable")[regulated:]] = 0.0
         return regulation
+
+
+def _farther_direction(distance: Floats, rng: np.random.Generator) -> Bools:
+    """One of the two entries of each pair: the greater, or either at random, as always at a ratio of 0."""
+    farther = distance > distance.T
+    rows, columns = np.nonzero(np.triu(distance == distance.T, 1))
+    heads = rng.random(len(rows)) < 0.5
+    farther[rows, columns], farther[columns, rows] = heads, ~heads
+    return farther
 
 
 def _masses_of(web: Web) -> Floats:

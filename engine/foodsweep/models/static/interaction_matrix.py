@@ -35,6 +35,11 @@ class InteractionMatrix(StaticModel):
     biomass_noise: float = parameter(
         0.0, "sd of ξ, the relative noise on biomass (types I to III)", minimum=0
     )
+    negative_biomass: str = parameter(
+        "redraw",
+        "where noise makes a biomass negative: draw it again, or keep it, as the paper's Fig. S8 seems to",
+        choices=("redraw", "keep"),
+    )
     half_saturation: float = parameter(0.5, "biomass at which intake is half its maximum", above=0)
     strength_noise: float = parameter(0.0, "sd of the relative noise on each entry of the matrix", minimum=0)
 
@@ -45,7 +50,9 @@ class InteractionMatrix(StaticModel):
     def idle_parameters(self, cell: Parts) -> Idle:
         yield from super().idle_parameters(cell)
         if self.jacobian_form == "w":
-            yield "biomass_slope biomass_noise", "jacobian_form is w"
+            yield "biomass_slope biomass_noise negative_biomass", "jacobian_form is w"
+        elif not self.biomass_noise:
+            yield "negative_biomass", "biomass_noise is 0"
         if self.jacobian_form not in _HILL_EXPONENTS:
             yield "half_saturation", f"jacobian_form is {self.jacobian_form}"
 
@@ -73,12 +80,12 @@ class InteractionMatrix(StaticModel):
         return matrix
 
     def pyramid(self, web: Web, rng: np.random.Generator) -> Floats:
-        """Biomasses that follow the trophic level. Noise that would make one negative is drawn again."""
+        """Biomasses that follow the trophic level, with noise."""
         biomass = np.exp(self.biomass_slope * (web.trophic_levels - 1))
         if not self.biomass_noise:
             return biomass
-        factors = np.zeros(web.richness)
-        while (redraw := factors <= 0).any():
+        factors = rng.normal(1.0, self.biomass_noise, web.richness)
+        while self.negative_biomass == "redraw" and (redraw := factors <= 0).any():
             factors[redraw] = rng.normal(1.0, self.biomass_noise, int(np.count_nonzero(redraw)))
         return factors * biomass
 

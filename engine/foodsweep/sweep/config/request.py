@@ -115,6 +115,7 @@ class Request:
     objects: PythonObjects = dataclasses.field(default_factory=PythonObjects)
     is_stored: bool = False  # a store's own config, which spells out every default
     notes: list[str] = dataclasses.field(default_factory=list)  # on what was typed to no effect
+    stored_experiment: dict[str, Any] = dataclasses.field(default_factory=dict)  # that store's record
 
 
 def compose(sweep: Sweep, overrides: Sequence[str] = ()) -> Request:

@@ -339,4 +339,4 @@ def _with_checked_values(component: Any, values: dict[str, Any]) -> Any:
 def _departures(component: Component, names: Iterable[str]) -> dict[str, Any]:
     """Only values off their defaults, so that a later release's new parameter changes no stream."""
     declared, values = parameters_of(type(component)), component.settings()
-    return {name: values[name] for name in names if values[name] != declared[name].default}
+    return {name: values[name] for name in names if values[name] != declared[name].first_default}

@@ -21,6 +21,7 @@ def idle_notes(plan: Plan, is_stored: bool) -> list[str]:
         for choice in stage.choices
         for name, value in choice.settings.items()
         if value != choice.parameters[name].default or not (is_stored or _is_spelt_out(stage, choice))
+        if not (is_stored and value == choice.parameters[name].first_default)
     }
     settings |= {
         name

@@ -56,7 +56,7 @@ class PlannedSweep:
     plan: Plan
     cluster: Any  # a Cluster, whose package builds on this one
     records: dict[str, Any]
-    at_default: set[str]  # the keys of the record `experiment` that have their default value
+    at_default: set[str]  # the keys of the record `experiment` with the value that their absence means
     notes: list[str]  # on what has no effect
     targets: tuple[Target, ...]  # of `precision`
 
@@ -74,6 +74,7 @@ def plan_sweep(request: Request, allow_code: bool = True, load: Loader | None = 
     config = request.config
     finder = ComponentFinder(request.folder, request.objects, allow_code)
     grid, axes = build_grid(config, finder)
+    _keep_stored_defaults(grid, request.stored_experiment)
     _check_keys(config, grid)
     settings = {name: p.checked(as_number(config.get(name, p.default))) for name, p in SETTINGS.items()}
     cluster = _cluster(config, finder)
@@ -124,6 +125,23 @@ def plan_sweep(request: Request, allow_code: bool = True, load: Loader | None = 
     return PlannedSweep(
         request.name, plan, cluster, records, at_default, notes + idle_notes(plan, request.is_stored), targets
     )
+
+
+def _keep_stored_defaults(grid: Grid, experiment: dict[str, Any]) -> None:
+    """Where a default was corrected, a store goes on with the value that it was made with."""
+    for stage in grid.stages.values():
+        for choice in stage.choices:
+            prefix = f"{stage.name}[{choice.label}]" if stage.choice_axes else _prefix(stage)
+            if grid.scenario_axes or experiment.get(prefix) != choice.label:
+                continue  # scenarios are younger than every corrected default
+            for name, declared in choice.parameters.items():
+                if declared.released_default is not None and name not in {
+                    *stage.parameter_axes,
+                    *stage.sampled,
+                }:
+                    choice.settings.setdefault(
+                        name, experiment.get(f"{prefix}.{name}", declared.first_default)
+                    )
 
 
 def _check_keys(config: dict[str, Any], grid: Grid) -> None:
@@ -235,7 +253,7 @@ def _experiment(grid: Grid) -> tuple[dict[str, Any], set[str]]:
                     experiment[f"{prefix}.{name}"] = value
                 elif grid.scenario_axes:
                     experiment[f"{prefix}.{name}"] = "its own" if choice.own_webs else "the sweep's"
-                if value == choice.parameters[name].default:
+                if value == choice.parameters[name].first_default:
                     at_default.add(f"{prefix}.{name}")
             if choice.target and choice.kind:
                 experiment[f"{prefix}.code"] = user_code.fingerprint(choice.kind, choice.fields)

@@ -57,6 +57,7 @@ def stored_job(store: Store, overrides: Sequence[str] = (), allow_code: bool = F
             config[group] = {}  # its spelt-out parameters are those of another component
     apply_overrides(config, overrides)
     request = Request(store.sweep_name, config, Path(store.records["code_folder"] or "."), is_stored=True)
+    request.stored_experiment = store.records["experiment"]
     rereads = any(key_of(override) in ("web.path", "grid.path") for override in overrides)
     return plan_sweep(request, allow_code, load=None if rereads else stored_webs_loader(store))
 

@@ -38,6 +38,9 @@ class PreferentialPreying(WebGenerator):
         None, f"T, of either sign (default: {_USUAL_TEMPERATURE}, or fitted to target_incoherence)"
     )
     target_incoherence: float | None = parameter(None, "fit T so that q has this mean", minimum=0)
+    draw_cannibals: bool = parameter(
+        False, "a newcomer is among its own candidates, one level above its first prey"
+    )
 
     @functools.cached_property
     def basal_count(self) -> int:
@@ -67,13 +70,15 @@ class PreferentialPreying(WebGenerator):
 
     def idle_parameters(self, cell: Parts) -> Idle:
         yield from super().idle_parameters(cell)
-        yield "cannibalism", "preferential preying gives no cannibals"
+        if not self.draw_cannibals:
+            yield "cannibalism", "preferential preying gives no cannibals, unless draw_cannibals is true"
 
     def adjacency(self, rng: np.random.Generator) -> Bools:
         shares = self.beta_shares(rng, self.expected_links / self.most_links)
         size = min(max(abs(self.temperature), _COLDEST), _HOTTEST)
         adjacency = np.zeros((self.richness, self.richness), dtype=np.bool_)
-        _assemble(adjacency, self.basal_count, shares, 1 / size if self.temperature >= 0 else -1 / size, rng)
+        inverse = 1 / size if self.temperature >= 0 else -1 / size
+        _assemble(adjacency, self.basal_count, shares, inverse, self.draw_cannibals, rng)
         return adjacency
 
     def incoherence_range(self) -> tuple[float, float]:
@@ -124,20 +129,31 @@ def _fitted_coldness(generator: PreferentialPreying, target: float) -> float:
 
 @kernel()
 def _assemble(
-    adjacency: Bools, producers: int, shares: Floats, inverse_temperature: float, rng: np.random.Generator
+    adjacency: Bools,
+    producers: int,
+    shares: Floats,
+    inverse_temperature: float,
+    cannibals: bool,
+    rng: np.random.Generator,
 ) -> None:
     levels = np.ones(len(adjacency))
     keys = np.empty(len(adjacency))
     for newcomer in range(producers, len(adjacency)):
         count = max(1, int(shares[newcomer] * newcomer + 0.5))
         first = int(rng.random() * newcomer)
+        candidates = newcomer + 1 if cannibals else newcomer
+        levels[newcomer] = levels[first] + 1.0  # until its diet is known
         # The smallest of ln(Exp(1) / weight) are a weighted draw without replacement, and cannot overflow.
-        for prey in range(newcomer):
+        for prey in range(candidates):
             distance = abs(levels[prey] - levels[first])
             keys[prey] = inverse_temperature * distance + np.log(rng.standard_exponential())
         keys[first] = -np.inf
         total = 0.0
-        for prey in np.argsort(keys[:newcomer], kind="mergesort")[:count]:
+        for prey in np.argsort(keys[:candidates], kind="mergesort")[:count]:
             adjacency[newcomer, prey] = True
-            total += levels[prey]
-        levels[newcomer] = 1.0 + total / count
+            if prey != newcomer:
+                total += levels[prey]
+        if adjacency[newcomer, newcomer]:
+            levels[newcomer] = (count + total) / (count - 1)  # solves s = 1 + (total + s) / count
+        else:
+            levels[newcomer] = 1.0 + total / count
