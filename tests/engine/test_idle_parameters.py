@@ -26,7 +26,8 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 # These bound a search or set its accuracy, so whether they show depends on the replicate.
 LIMITS = {"max_attempts", "max_draws", "chain_steps", "cycle_budget", "budget", "modularity_restarts"}
 LIMITS |= {"time_budget", "step_budget", "fast_forward", "jacobian_at_mean", "min_persistence"}
-LIMITS |= {"step_tolerance", "extinction_threshold", "threshold_per_individual", "connected", "keep_unlinked"}
+LIMITS |= {"step_tolerance", "extinction_threshold", "threshold_per_individual", "connected"}
+LIMITS |= {"keep_unlinked", "one_link_per_pair"}
 TELLING_SETTINGS = {
     "allometric": {"exponent_spread": 0},  # or an idle scatter of masses would shift the exponents' draws
     "art": {"intake_cap": 1e-3},  # the default removes most links of a small web

@@ -5,7 +5,7 @@ import pytest
 import foodsweep
 from foodsweep.metrics.loops.omnivory import omnivorous_loops
 from foodsweep.numerics.eigenvalues import VERDICTS
-from foodsweep.papers import feng
+from foodsweep.papers import feng, li
 
 STABILITY = "leading_real_zero_diagonal"
 
@@ -46,6 +46,7 @@ def test_the_energetic_form_holds_on_real_webs(data, path):
     np.testing.assert_allclose(table["energetic_weight"][one_way], table["weight"][one_way], rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_feedback_metric_predicts_the_stability_of_the_authors_matrices(data, tmp_path):
     cube = foodsweep.run("neutel_matrices", ["cluster=serial"], tmp_path / "cube.zarr")
     fits = cube.foodsweep.regress(STABILITY, "feedback_metric", by="scale_rows")
@@ -53,9 +54,17 @@ def test_the_feedback_metric_predicts_the_stability_of_the_authors_matrices(data
     assert fits.r_squared.tolist() == pytest.approx([0.87, 0.84], abs=0.06)  # published, on 23 webs
 
 
+@pytest.mark.slow
 def test_fengs_fits_agree_with_the_cubes_own(data, tmp_path):
     cube = foodsweep.run("feng_enar", ["cluster=serial"], tmp_path / "cube.zarr")
     own = cube.foodsweep.regress(STABILITY, "loop_ratio[3]", log=True, where="verdict_zero_diagonal=unstable")
     fit = feng.log_fits(cube).loc["|a3/a2|"]
     assert fit["R²"] == pytest.approx(own.r_squared.item(), rel=1e-5)
     assert fit.tolist() == pytest.approx([46, 0.89, 1.67, 0.57], abs=0.02)  # computed independently
+
+
+def test_the_energetic_form_of_four_link_loops_gives_their_weight(data):
+    (analysis,) = foodsweep.analyze(data / "fluxes/antarctic_and_soil/LovinkhoeveCP_flux.csv", metrics=[])
+    loops, eats = li.four_link_loops(analysis), analysis.community.feeding.astype(int)
+    assert len(loops) == (np.linalg.matrix_power(eats, 3) * eats).sum() > 0
+    np.testing.assert_allclose(loops.energetic * loops.diet_factor**0.25, loops.weight, rtol=1e-10)

@@ -6,6 +6,8 @@ import pytest
 
 from foodsweep.errors import InputError
 from foodsweep.models.static.art import Art
+from foodsweep.sweep.config.request import compose
+from foodsweep.sweep.plan.planning import plan_sweep
 from foodsweep.webs.generators.niche import Niche
 from tests.webs.examples import given_web, web_of
 
@@ -145,3 +147,22 @@ def test_deterministic_tells_the_truth(variant):
 def test_a_given_web_needs_every_mass(masses, lacking):
     with pytest.raises(InputError, match=f"{lacking} of the 2 in 'pond' have none"):
         Art().check_source(given_web(web_of(2, (1, 0), masses=masses, label="pond")))
+
+
+@pytest.mark.parametrize(
+    ("config", "prefix"), [({"model": "art"}, "model"), ({"grid": {"model": ["art", "may"]}}, "model[art]")]
+)
+def test_a_store_from_before_the_corrected_defaults_keeps_its_own(config, prefix):
+    request = compose(config)
+    assert f"{prefix}.one_link_per_pair" not in plan_sweep(request).at_default  # so `run` refuses that store
+    request.is_stored = True
+    request.stored_experiment = {
+        prefix: "art",
+        f"{prefix}.intake_cap": 4.29e-7,
+        f"{prefix}.self_regulation": 1,
+    }
+    job = plan_sweep(request)
+    model = job.plan.pipeline(job.plan.cell(0)).model
+    assert model == Art(intake_cap=4.29e-7, self_regulation=1, one_link_per_pair=False)
+    assert f"{prefix}.one_link_per_pair" in job.at_default
+    assert not job.notes

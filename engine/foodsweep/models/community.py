@@ -167,7 +167,7 @@ class MatrixView(Component):
 
 def _without_unlinked(community: Community) -> Community:
     species = len(community.members)
-    kept = community.off_diagonal.any(axis=0) | community.off_diagonal.any(axis=1)
+    kept = np.asarray(community.off_diagonal.any(axis=0) | community.off_diagonal.any(axis=1))
     kept[species:] = True  # nutrients
     return community.with_matrix(community.matrix[np.ix_(kept, kept)], community.members[kept[:species]])
 
