@@ -13,6 +13,7 @@ import numpy as np
 from foodsweep.core.components import Component, Parameter, parameters_of
 from foodsweep.core.streams import Streams
 from foodsweep.cube.store.schema import Schema
+from foodsweep.cube.store.stored_webs import digest_of
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.pipeline.replicates import Pipeline
@@ -86,6 +87,12 @@ class Stage:
 class KeptWeb:
     web: Web
     digest: str
+
+    @cached_property
+    def stream_key(self) -> str:
+        """The digest without the rates that only the use_web_ settings read, so that they move no stream."""
+        plain = dataclasses.replace(self.web, growth_rates=None, carrying_capacities=None)
+        return self.digest if len(plain.known()) == len(self.web.known()) else digest_of(plain)
 
 
 @dataclasses.dataclass
@@ -263,7 +270,7 @@ class CellPlan:
             labels = self._grid.labels(cell).items()
             fixed = {axis: at for axis, at in labels if axis in varying.names_used} | varying.expressions
         return [
-            self._grid.kept_web(choice, part).digest if is_given else choice.label,
+            self._grid.kept_web(choice, part).stream_key if is_given else choice.label,
             _departures(part, names) | fixed,
         ]
 
