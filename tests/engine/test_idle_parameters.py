@@ -39,6 +39,7 @@ OF_THE_PEERS = dict.fromkeys(("delmas", "binzer", "schneider"), ("masses",)) | {
     "adaptive_foraging": ("niche",)
 }
 INHERITED = parameters_of(SaturatingModel).keys() - {"use_web_masses"}
+# These show only where a species has no link, or both directions of a pair are near the preferred ratio.
 LIMITS |= {"keep_unlinked", "one_link_per_pair"}
 TELLING_SETTINGS = {
     "schneider": {"spread": 0},

@@ -95,7 +95,8 @@ def analyze(
     """Analyze each web of a source: a Web, a list of them, or anything that `read_webs` takes.
 
     `model` is by default the one that fits what the web holds. `parameters` are those of the model, and
-    `keep_producers` and `scale_rows`. `metrics` names metric sets. Other options go to `read_webs`.
+    `keep_producers`, `keep_unlinked` and `scale_rows`. `metrics` names metric sets. Other options go to
+    `read_webs`.
     """
     analyzer = Analyzer(model, efficiency, parameters or {}, metrics, seed)
     webs = [source] if isinstance(source, Web) else source
