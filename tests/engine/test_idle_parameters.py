@@ -39,6 +39,8 @@ OF_THE_PEERS = dict.fromkeys(("delmas", "binzer", "schneider"), ("masses",)) | {
     "adaptive_foraging": ("niche",)
 }
 INHERITED = parameters_of(SaturatingModel).keys() - {"use_web_masses"}
+# These show only where a species has no link, or both directions of a pair are near the preferred ratio.
+LIMITS |= {"keep_unlinked", "one_link_per_pair"}
 TELLING_SETTINGS = {
     "schneider": {"spread": 0},
     "binzer": {"hill_spread": 0},
@@ -47,7 +49,7 @@ TELLING_SETTINGS = {
     "adbm": {"power_resource_exponent": 0.5, "max_attempts": 10},  # or every diet is everything
     "lmatrix": {"max_attempts": 50},
     "allometric": {"exponent_spread": 0},  # or an idle scatter of masses would shift the exponents' draws
-    "art": {"intake_cap": 1e-3},  # the default removes nearly every link
+    "art": {"intake_cap": 1e-3},  # the default removes most links of a small web
     "intraguild": {"min_persistence": 0},  # most draws would be turned down
 }
 
