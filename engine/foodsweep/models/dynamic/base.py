@@ -189,7 +189,7 @@ class DynamicModel(Model):
             run=run,
             dynamics=dynamics,
             solver=solver,
-            known_spectrum=run.spectrum,
+            known_eigen=run.spectrum,
         )
         if isinstance(dynamics, Coefficients) and run.outcome != Outcome.FAILED:
             if dynamics.rewiring is not None:
