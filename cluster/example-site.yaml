@@ -1,5 +1,5 @@
 # A site profile. Copy it, fill in your site's names, and run: foodsweep run SWEEP cluster=my-site.yaml
-# Further overrides follow it, as in cluster.workers=512. docs/clusters.md explains each setting.
+# Further overrides follow it, as in cluster.workers=512. docs/how-to/clusters.md explains each setting.
 name: slurm
 
 queue: compute

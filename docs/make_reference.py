@@ -1,4 +1,4 @@
-"""Prints docs/reference.md from the components' own declarations. Run it with `make reference`."""
+"""Prints docs/reference/components.md from the components. Run it with `make reference`."""
 
 from foodsweep.cli.list import GROUPS, components, parameter_rows
 from foodsweep.core import catalog

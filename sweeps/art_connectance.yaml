@@ -1,6 +1,6 @@
 # ART, Fig. 4: connectance after pruning against richness, for five caps on intake.
 defaults: [base, {override web: niche}, {override model: art}, _self_]
-# The connectance of empirical webs of this size (inferred; see docs/static-models.md).
+# The connectance of empirical webs of this size (inferred; see docs/explanation/static-models.md).
 web: {connectance: 0.034 * (richness / 93) ** -0.69}
 metrics: []
 grid:

@@ -1,6 +1,6 @@
 # ART: how stability depends on the constants that the paper's main text does not give.
 defaults: [base, {override web: niche}, {override model: art}, _self_]
-# The connectance of empirical webs of this size (inferred; see docs/static-models.md).
+# The connectance of empirical webs of this size (inferred; see docs/explanation/static-models.md).
 web: {richness: 93, connectance: 0.034}
 metrics: [stability]
 grid:

@@ -1,6 +1,6 @@
 # ART, Fig. 3: connectance, strengths and modularity, at the default cap on intake, a tighter and a looser one.
 defaults: [base, {override web: niche}, {override model: art}, _self_]
-# The connectance of empirical webs of this size (inferred; see docs/static-models.md).
+# The connectance of empirical webs of this size (inferred; see docs/explanation/static-models.md).
 web: {richness: 93, connectance: 0.034}
 metrics: [stability, strength_statistics, modularity]
 metric_options: {modularity: {modularity_restarts: 1}}

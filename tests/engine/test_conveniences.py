@@ -38,8 +38,8 @@ def test_the_schema_takes_every_shipped_and_documented_sweep(command, validator)
     assert json.loads(command("schema")[1]) == validator.schema
     sweeps = list(map(read_yaml, catalog.sweep_files().values()))
     sweeps.append({"cluster": read_yaml(ROOT / "cluster" / "example-site.yaml")})
-    for page in ("configs", "designs"):
-        blocks = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8").split("```yaml")[1:]
+    for page in ("sweeps", "designs"):
+        blocks = (ROOT / "docs" / "how-to" / f"{page}.md").read_text(encoding="utf-8").split("```yaml")[1:]
         documented = [parse_yaml(block.partition("```")[0], page) or {} for block in blocks]
         sweeps += [*documented, *(plan_sweep(compose(sweep)).records["config"] for sweep in documented)]
     for sweep in sweeps:

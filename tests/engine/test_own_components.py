@@ -1,4 +1,4 @@
-"""The examples of docs/extending.md, run as written; and what a store does with code that it names."""
+"""The examples of docs/how-to/extending.md, run as written; and what a store does with code that it names."""
 
 import re
 import subprocess
@@ -13,7 +13,7 @@ import foodsweep
 from foodsweep.sweep.user_code import fingerprint
 from tests.engine.support import ROOT, assert_same_cube, cli, edit_record, files_of, free_port
 
-PAGE = (ROOT / "docs" / "extending.md").read_text()
+PAGE = (ROOT / "docs" / "how-to" / "extending.md").read_text()
 EXAMPLES = {
     name: text for text, name in re.findall(r"```(?:python|yaml)\n(# (\w+\.\w+)\n.*?)```", PAGE, re.S)
 }

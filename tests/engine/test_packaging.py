@@ -89,11 +89,11 @@ def test_reading_a_cube_imports_neither_hydra_nor_numba(store):
 
 def test_the_reference_page_follows_the_code():
     reference = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["reference"]
-    assert (ROOT / "docs" / "reference.md").read_text() == reference(), "run `make reference`"
+    assert (ROOT / "docs" / "reference" / "components.md").read_text() == reference(), "run `make reference`"
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda p: p.name
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))], ids=lambda p: p.name
 )
 def test_links_in_the_docs_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "code", page.read_text(), flags=re.S)
