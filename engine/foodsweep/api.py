@@ -23,9 +23,42 @@ def run(
 ) -> "xr.Dataset":
     """Run a sweep to its end and return its cube. Run again, it computes only what the store lacks.
 
-    `sweep` is a shipped name, a YAML path, or a mapping with a file's keys, in which components and webs
-    may be objects. `out` is NAME.zarr by default. `client` is a Dask client to use instead of `cluster`.
-    With `overwrite`, a store at `out` is replaced; anything else there is refused.
+    Parameters
+    ----------
+    sweep
+        The name of a shipped sweep, the path of a YAML file, or a mapping with such a file's keys. In a
+        mapping, components and webs may be objects.
+    overrides
+        Changes as they are written on the command line, such as `["replicates=100", "model=may"]`.
+    out
+        The store: a folder or an s3:// address. By default it is NAME.zarr in the working folder, and
+        sweep.zarr for a mapping.
+    client
+        A Dask client to compute on, in place of the sweep's `cluster`.
+    accept_new_numerics
+        Go on with a store that a release with other numerics began.
+    overwrite
+        Replace the store at `out`. Anything there that is not a store is refused.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cube, as `open` gives it.
+
+    Raises
+    ------
+    InputError
+        The sweep cannot be run as it is written. Nothing has been stored.
+    IncompleteRunError
+        It stopped before its end, or every replicate failed.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> sweep = {"grid": {"richness": [10, 20]}, "replicates": 5, "cluster": "serial"}
+    >>> cube = foodsweep.run(sweep, out="sizes.zarr")
+    >>> cube.persistence.dims, cube.persistence.shape
+    (('richness', 'replicate'), (2, 5))
     """
     planned = plan_sweep(compose(sweep, _listed(overrides)))
     location = default_location(planned, out)
@@ -42,7 +75,36 @@ def resume(
     allow_code: bool = False,
     accept_new_numerics: bool = False,
 ) -> "xr.Dataset":
-    """Go on from the config kept in the store. Code that is not foodsweep's runs only with `allow_code`."""
+    """Finish or grow a sweep, from the config that its store keeps.
+
+    Parameters
+    ----------
+    store
+        The folder or s3:// address of the store.
+    overrides
+        More replicates, axis values or metric sets, or another cluster, as on the command line. A change that
+        would alter the stored results is refused.
+    client
+        A Dask client to compute on, in place of the sweep's `cluster`.
+    retry_failed
+        Compute the replicates that ended as `failed` again.
+    allow_code
+        Run the code and commands that the store's config names. Allow this only if you trust the store.
+    accept_new_numerics
+        Go on with a store that a release with other numerics began.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cube, as `open` gives it.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> cube = foodsweep.run("base", ["replicates=5", "cluster=serial"], "growing.zarr")
+    >>> foodsweep.resume("growing.zarr", ["replicates=8"]).sizes["replicate"]
+    8
+    """
     planned = sweep_to_resume(store, _listed(overrides), allow_code, has_client=client is not None)
     launch(planned, store, Options(client, retry_failed, accept_new_numerics))
     return _opened(store)
@@ -51,7 +113,36 @@ def resume(
 def replay(
     store: str | os.PathLike[str], replicate: int = 0, *, allow_code: bool = False, **axes: Any
 ) -> "xr.Dataset":
-    """Compute one replicate again, chosen by its axis values, with its web, trajectory and Jacobian."""
+    """Compute one replicate again, with the web, trajectory and Jacobian that a cube does not keep.
+
+    Parameters
+    ----------
+    store
+        The folder or s3:// address of the store.
+    replicate
+        The replicate's number, counted from 0.
+    allow_code
+        Run the code that the store's config names. Allow this only if you trust the store.
+    **axes
+        A value of each axis that has several, such as `richness=20`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The replicate's variables, with `adjacency(consumer, resource)`, `jacobian(affected, affecting)`, and
+        each species' `trophic_level`, `mass` and `biomass` as far as they are known. A dynamic model adds
+        `trajectory(time, species)`, `initial_biomass`, `mean_biomass` and `extinction_time`.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> cube = foodsweep.run("demo", ["replicates=10", "cluster=serial"], "small.zarr")
+    >>> one = foodsweep.replay("small.zarr", replicate=3, richness=20, mass_ratio=10)
+    >>> one.adjacency.shape
+    (20, 20)
+    >>> bool(one.survivors == cube.survivors.sel(richness=20, mass_ratio=10, replicate=3))
+    True
+    """
     from foodsweep.sweep.run import replaying
 
     return replaying.replay(store, {**axes, "replicate": replicate}, allow_code)[1]

@@ -6,11 +6,35 @@ from typing import SupportsInt
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the cause and the remedy."""
+    """The input cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> foodsweep.Niche(richness=1)
+    Traceback (most recent call last):
+        ...
+    foodsweep.errors.InputError: richness must be at least 2 and at most 5000, not 1.
+    """
 
 
 class IncompleteRunError(RuntimeError):
-    """A sweep stopped before its end. What it finished is stored, and it can be resumed."""
+    """A sweep stopped before its end. What it finished is stored, and it can be resumed.
+
+    It is also raised when every replicate failed.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> class Broken(foodsweep.StaticModel):
+    ...     def matrix(self, web, rng):
+    ...         return None
+    >>> try:
+    ...     foodsweep.run({"model": Broken(), "replicates": 2, "cluster": "serial"}, out="broken.zarr")
+    ... except foodsweep.IncompleteRunError:
+    ...     print(foodsweep.open("broken.zarr").foodsweep.table().outcome.tolist())
+    ['failed', 'failed']
+    """
 
 
 class NoWebError(Exception):

@@ -43,8 +43,7 @@ def parameter_rows(group: str, name: str, kind: Any) -> list[tuple[str, str, str
         spelt = {None: "null", "": '""'}.get(default) or (
             str(default).lower() if isinstance(default, bool) else default
         )
-        notes = "; ".join(filter(None, [declared.units if declared.units != "1" else "", declared.allowed]))
-        rows.append((key, str(spelt), f"{declared.help} ({notes})" if notes else declared.help))
+        rows.append((key, str(spelt), declared.meaning))
     return rows
 
 

@@ -2,6 +2,8 @@
 
 import functools
 import importlib
+import inspect
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -67,10 +69,14 @@ def name_of(target: str, group: str | None = None) -> str | None:
     return next(found, None)
 
 
+def description(kind: type) -> str:
+    """A class's own docstring, up to its first section, such as Parameters or Examples."""
+    text = re.split(r"\n\n\w+\n---+\n", inspect.cleandoc(kind.__doc__ or ""))[0]
+    return "" if text.startswith(f"{kind.__name__}(") else text
+
+
 def summary(component: type) -> str:
-    """The first line of a component's own docstring."""
-    text = (component.__doc__ or "").strip()
-    return "" if text.startswith(f"{component.__name__}(") else text.partition("\n")[0]
+    return description(component).partition("\n")[0]
 
 
 def sweep_files() -> dict[str, Path]:

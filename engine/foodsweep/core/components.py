@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import inspect
 import math
 import numbers
 import types
@@ -65,6 +66,12 @@ class Parameter:
         words = [f"{word} {bound:g}" for word, bound in bounds.items() if bound is not None]
         return " and ".join(words) or ", ".join(self.choices)
 
+    @property
+    def meaning(self) -> str:
+        """Its help, with any units and bounds."""
+        notes = "; ".join(filter(None, [self.units if self.units != "1" else "", self.allowed]))
+        return f"{self.help} ({notes})" if notes else self.help
+
     def checked(self, value: Any) -> Any:
         """The value in this parameter's own type, so that 10, 10.0 and 1e1 mean one experiment."""
         if value is None and type(None) in self.kinds:
@@ -113,10 +120,45 @@ def parameter(
     citations: Mapping[str, str] | None = None,
     released_default: Any = None,
 ) -> Any:
-    """Declare a component's field with its default, its meaning and its bounds.
+    """Declare a parameter of your own component, which is then checked and stored, and can be an axis.
 
-    `citations` gives the source of a choice, which is cited beside the component's own where it is used.
-    Where a wrong default was corrected, `released_default` is the value that earlier stores keep.
+    The field's annotation gives its type: `int`, `float`, `bool` or `str`, with `| None` if it may be unset.
+
+    Parameters
+    ----------
+    default
+        The value where none is given.
+    help
+        What it means, in a few words. Figures and reports use this.
+    units
+        Its units; `1` stands for none.
+    minimum, maximum
+        Bounds that the value may reach.
+    above, below
+        Bounds that it may not reach.
+    choices
+        The words that a parameter of text may be.
+    citations
+        The source of each choice, which is cited beside the component's own where it is used.
+    released_default
+        Where a wrong default was corrected, the value that earlier stores keep.
+
+    Returns
+    -------
+    dataclasses.Field
+        What to assign to the field in the body of the class.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> class Damped(foodsweep.StaticModel):
+    ...     damping: float = foodsweep.parameter(1.0, "self-regulation", units="1/time", minimum=0)
+    >>> Damped().damping
+    1.0
+    >>> Damped(damping=-1)
+    Traceback (most recent call last):
+        ...
+    foodsweep.errors.InputError: damping must be at least 0, not -1.
     """
     bounds = {"minimum": minimum, "maximum": maximum, "above": above, "below": below}
     meaning = {"help": help, "units": units, "choices": choices, "citations": citations or {}}
@@ -138,6 +180,7 @@ class Component:
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+        cls.__doc__ = _with_parameters(cls)
 
     def __post_init__(self) -> None:
         for name, declared in parameters_of(type(self)).items():
@@ -145,17 +188,71 @@ class Component:
         self.validate()
 
     def validate(self) -> None:
-        """Raise InputError where parameters that are each in range cannot hold together."""
+        """Refuse parameters that are each in range but cannot hold together. Every cell is checked at launch.
+
+        Raises
+        ------
+        InputError
+            With a message that names the cause and the remedy.
+
+        Examples
+        --------
+        >>> import foodsweep
+        >>> class Ranged(foodsweep.StaticModel):
+        ...     low: float = foodsweep.parameter(0.0, "weakest link")
+        ...     high: float = foodsweep.parameter(1.0, "strongest link")
+        ...     def validate(self):
+        ...         if self.low > self.high:
+        ...             raise foodsweep.InputError("low is above high. Exchange them.")
+        >>> Ranged(low=2)
+        Traceback (most recent call last):
+            ...
+        foodsweep.errors.InputError: low is above high. Exchange them.
+        """
 
     def idle_parameters(self, cell: Parts) -> Idle:
-        """Yield the parameters that no value of their own can give an effect, given the cell's other parts.
+        """Name the parameters that have no effect. A sweep that sets or varies one of them gets a warning.
 
-        Another component's are written `web.richness`, or `solver.*` for all. `web` is the choice itself.
+        Parameters
+        ----------
+        cell
+            The cell's other components: `cell.web`, `cell.model`, `cell.solver` and `cell.matrix`.
+
+        Yields
+        ------
+        tuple of str
+            Names, parted by spaces, and the reason. Another component's are written `web.richness`, or
+            `solver.*` for all. `web` is the choice of that component itself.
+
+        Examples
+        --------
+        >>> import foodsweep
+        >>> class Noisy(foodsweep.Metric):
+        ...     noise: float = foodsweep.parameter(0.0, "error of observation")
+        ...     samples: int = foodsweep.parameter(10, "observations to average")
+        ...     def idle_parameters(self, cell):
+        ...         if not self.noise:
+        ...             yield "samples", "noise is 0"
+        >>> list(Noisy().idle_parameters(None))
+        [('samples', 'noise is 0')]
         """
         yield from ()
 
     def settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in parameters_of(type(self))}
+
+
+def _with_parameters(component: Any) -> str:
+    """Its docstring with the declared parameters, so that `help` shows them and none is described twice."""
+    own, heading, examples = inspect.cleandoc(component.__doc__ or "").partition("\n\nExamples\n---")
+    entries = [
+        f"\n{field.name} : default {field.default!r}\n    "
+        + Parameter(field.name, (), field.default, **field.metadata).meaning
+        for field in dataclasses.fields(component)
+        if "help" in field.metadata
+    ]
+    section = "\n\nParameters\n----------" + "".join(entries) if entries else ""
+    return own + section + heading + examples
 
 
 def parameters_of(component: type) -> Mapping[str, Parameter]:

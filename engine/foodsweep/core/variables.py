@@ -6,7 +6,35 @@ from typing import Any, Literal
 
 
 class Outcome(IntEnum):
-    """The values of a cube's `outcome` variable. They are stored, so they never change."""
+    """The values of a cube's `outcome` variable. They are stored, so they never change.
+
+    Attributes
+    ----------
+    PENDING
+        0: not computed yet.
+    STEADY
+        1: the survivors reached an equilibrium.
+    OSCILLATING
+        2: they go on cycling, or move chaotically.
+    UNSETTLED
+        3: the run ended before either was certain.
+    COLLAPSED
+        4: no consumer is left.
+    NO_WEB
+        5: no draw met the conditions of the generator or of the model.
+    FAILED
+        6: an error, whose message `foodsweep status` shows.
+    STATIC
+        7: the model has no dynamics, and gave its matrix directly.
+    SKIPPED
+        8: not needed for the precision asked.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> foodsweep.Outcome(int(foodsweep.simulate("motif").outcome))
+    <Outcome.STEADY: 1>
+    """
 
     PENDING = 0
     STEADY = 1
@@ -24,7 +52,25 @@ OUTCOME_NAMES = tuple(outcome.name.lower() for outcome in Outcome)
 
 @dataclass(frozen=True)
 class Dimension:
-    """An extra dimension of a variable, with its labels."""
+    """An extra dimension of a variable, with its labels.
+
+    Parameters
+    ----------
+    name
+        Its name in the cube. `Dimension("species", ())` stands for every species of the web.
+    labels
+        One number or word for each of the variable's values.
+    description
+        What the labels mean.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> sides = foodsweep.Dimension("side", ("prey", "predators"))
+    >>> degree = foodsweep.Variable("most_links", "links of the best-linked species", dims=(sides,))
+    >>> degree.dims[0].labels
+    ('prey', 'predators')
+    """
 
     name: str
     labels: tuple[int, ...] | tuple[float, ...] | tuple[str, ...]
@@ -37,9 +83,31 @@ SPECIES = Dimension("species", (), "index of the species in its web")
 
 @dataclass(frozen=True)
 class Variable:
-    """One named result. Counts are `int32`; a variable with `flags` holds the index of one of them.
+    """One named result of a metric set.
 
     Where a value is missing, floats and counts read as NaN and a flag variable as its first flag.
+
+    Parameters
+    ----------
+    name
+        Its name in the cube.
+    description
+        What it is, in a few words. Figures and reports use this.
+    units
+        Its units; `1` stands for none.
+    dtype
+        `int32` for whole numbers.
+    dims
+        Its extra dimensions, if it has several values for one replicate.
+    flags
+        The names of its classes, if it is no number. Its value is then the index of one of them.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> shape = foodsweep.Variable("shape", "form of the pyramid", flags=("undefined", "upright", "inverted"))
+    >>> shape.flags.index("inverted")
+    2
     """
 
     name: str

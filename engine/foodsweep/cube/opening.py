@@ -24,14 +24,23 @@ _CODECS = ("bytes", "blosc", "crc32c", "vlen-utf8", "zstd")
 def open_cube(store: str | os.PathLike[str]) -> xr.Dataset:
     """Open a cube, finished or not. Nothing that its config names is imported or run.
 
-    Args:
-        store: The folder or s3:// address of a store, or of a copy that xarray's `to_zarr` made.
+    Parameters
+    ----------
+    store
+        The folder or s3:// address of a store, or of a copy that xarray's `to_zarr` made.
 
-    Returns:
+    Returns
+    -------
+    xarray.Dataset
         A lazy Dataset with the accessor `foodsweep`. Values stay as they were first read, also while a run
         adds to the store or grows it. Reading a damaged chunk raises InputError.
 
-    >>> cube = foodsweep.open("quickstart.zarr")  # doctest: +SKIP
+    Examples
+    --------
+    >>> import foodsweep
+    >>> cube = foodsweep.run("demo", ["replicates=10", "cluster=serial"], "small.zarr")
+    >>> foodsweep.open("small.zarr").persistence.dims
+    ('richness', 'mass_ratio', 'replicate')
     """
     storage = storage_at(store)
     root = read_root(storage)

@@ -16,6 +16,13 @@ class Attractor(Metric):
 
     The exponent is the largest real part at an equilibrium, 0 on a cycle, and positive in chaos. A run that
     was ended at a horizon is first taken on to its outcome.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.Attractor()])
+    >>> run.attractor.flag_meanings.split()[int(run.attractor)]
+    'equilibrium'
     """
 
     citation = (

@@ -14,10 +14,27 @@ from foodsweep.numerics.arrays import Bools, Floats, described, real_array
 
 
 class Metric(Component):
-    """A set of named values, measured on a community.
+    """The base of a set of named values that are measured on a community. A subclass defines `measure`.
 
-    `needs` is drawn from matrix, biomasses, masses, fluxes, efficiencies, run and dynamics. A model that
-    never has one of them is refused before launch; a replicate that lacks one gets missing values.
+    Attributes
+    ----------
+    variables
+        A `Variable` for each value that it gives.
+    needs
+        What it reads beside the web: any of `matrix`, `biomasses`, `masses`, `fluxes`, `efficiencies`, `run`
+        and `dynamics`. A model that never has one of them is refused before launch, and a replicate that
+        lacks one gets missing values.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> class Dominance(foodsweep.Metric):
+    ...     needs = ("biomasses",)
+    ...     variables = (foodsweep.Variable("dominance", "largest share of the total biomass"),)
+    ...     def measure(self, community, rng):
+    ...         return {"dominance": community.biomasses.max() / community.biomasses.sum()}
+    >>> round(float(foodsweep.simulate("motif", metrics=[Dominance()]).dominance), 2)
+    0.94
     """
 
     needs: ClassVar[tuple[str, ...]] = ()
@@ -26,11 +43,36 @@ class Metric(Component):
     padded: ClassVar[tuple[str, ...]] = ()
 
     def declared(self) -> tuple[Variable, ...]:
-        """Its variables. Override this where their dimensions depend on parameters."""
+        """Its variables. Override this where their dimensions depend on parameters.
+
+        Returns
+        -------
+        tuple of Variable
+            By default the class's `variables`.
+
+        Examples
+        --------
+        >>> import foodsweep
+        >>> [variable.name for variable in foodsweep.StrengthSummary().declared()]
+        ['pairwise_metric', 'complexity']
+        """
         return self.variables
 
     def measure(self, community: Community, rng: np.random.Generator) -> Mapping[str, Any]:
-        """Values by variable name. A variable that is left out is missing for this replicate."""
+        """Measure one community.
+
+        Parameters
+        ----------
+        community
+            The `Community`, which has what `needs` lists. Other metrics share it, so do not change it.
+        rng
+            The NumPy generator to draw any random numbers from.
+
+        Returns
+        -------
+        dict
+            Values by variable name. One that is left out, or is NaN or None, is missing for this replicate.
+        """
         raise TypeError(f"{type(self).__name__} must define measure(self, community, rng).")
 
     def checked(self, values: Any, community: Community) -> Mapping[str, Any]:

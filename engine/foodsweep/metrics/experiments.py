@@ -135,6 +135,13 @@ class Removal(Experiment):
     """Secondary extinctions and changes of biomass when each species is removed in turn.
 
     The removed species is no secondary extinction, but its biomass counts among the changes.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.Removal()])
+    >>> int(run.max_removal_extinctions)
+    2
     """
 
     variables = (*_summary_variables("removal", "one species is removed"), _unsettled("removal"))
@@ -147,6 +154,13 @@ class SpeciesRemoval(Experiment):
     """What the removal of each species does, by species, so that a keystone can be named.
 
     These are the values that the set `removal` summarises. They are missing for species that were extinct.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.SpeciesRemoval()])
+    >>> run.removal_extinctions.values.round(2).tolist()
+    [2.0, 1.0, 0.0]
     """
 
     variables = (
@@ -167,7 +181,15 @@ class SpeciesRemoval(Experiment):
 
 
 class Press(Experiment):
-    """The response to a lasting rise in mortality, of each species in turn and of all at once."""
+    """The response to a lasting rise in mortality, of each species in turn and of all at once.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.Press(mortality_rise=0.5)])
+    >>> round(float(run.global_press_biomass_change), 2)
+    -0.06
+    """
 
     variables = (
         *_summary_variables("press", "one species' mortality rises"),
@@ -190,6 +212,14 @@ class Tolerance(Experiment):
     """The rise in mortality that causes the first extinction, as a share of the loss rate.
 
     The rise is doubled until a species dies, then bisected. Every trial starts at the equilibrium.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> pair = foodsweep.Web([[0, 0], [1, 0]], names=("alga", "snail"))
+    >>> run = foodsweep.simulate(pair, metrics=[foodsweep.Tolerance()])
+    >>> round(float(run.global_tolerance), 1)
+    1.5
     """
 
     variables = (
@@ -232,6 +262,13 @@ class Robustness(Experiment):
     The community settles after each removal, and its secondary extinctions count among the losses. Without
     any, the share is one half, rounded up to a whole species. An order is decided anew before each removal,
     among the species that are left, and ties are broken at random.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.Robustness(removal_order="largest")])
+    >>> round(float(run.robustness), 2)
+    0.67
     """
 
     variables = (

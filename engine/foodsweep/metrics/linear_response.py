@@ -23,6 +23,13 @@ class Sensitivity(Metric):
 
     Entry [i, j] of −J⁻¹ is the shift of species i for a unit inflow of species j. Nutrients take part
     in the inverse, but only species are summed. Missing where J is singular.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.Sensitivity()])
+    >>> round(float(run.mean_sensitivity), 2)
+    1.29
     """
 
     needs = ("matrix",)
@@ -59,6 +66,13 @@ class Amplification(Metric):
 
     The maximum over t ≥ 0 of the spectral norm of exp(J t). It is 1, at time 0, for a matrix that is
     not reactive, and missing for one that is not stable.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.Amplification()])
+    >>> round(float(run.max_amplification), 2)
+    1.89
     """
 
     needs = ("matrix",)
@@ -137,6 +151,13 @@ class Invariability(Metric):
 
     Half the smallest singular value of J⊗I + I⊗J. It lies between minus the reactivity and
     −Re λmax, and is missing for a matrix that is not stable, which has no stationary variance.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.Invariability()])
+    >>> round(float(run.stochastic_invariability), 4)
+    0.0033
     """
 
     citation = citations.DOMINGUEZ_GARCIA

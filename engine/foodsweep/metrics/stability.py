@@ -21,6 +21,13 @@ class Stability(BatchMetric):
     sign. With a zero diagonal the eigenvalues sum to 0, so that verdict is never `stable`.
     Where equilibria form a line, Re(λmax) is 0, and `leading_real_nonneutral` gives the rate of return to
     that line.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.Stability()])
+    >>> round(float(run.leading_real), 2)
+    -0.01
     """
 
     citation = citations.MAY
@@ -61,6 +68,13 @@ class Reactivity(BatchMetric):
     """The fastest rate at which a small perturbation can grow at first.
 
     The largest eigenvalue of (J + Jᵀ)/2.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.Reactivity()])
+    >>> round(float(run.reactivity), 2)
+    0.51
     """
 
     needs = ("matrix",)
@@ -74,6 +88,13 @@ class Spectrum(Metric):
     """Every eigenvalue, by decreasing real part, along the `species` dimension.
 
     Where nutrients give the matrix more rows than the web has species, the last eigenvalues are left out.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.Spectrum()])
+    >>> run.eigenvalue_real.values.round(2).tolist()
+    [-0.01, -0.01, -0.89]
     """
 
     needs = ("matrix",)

@@ -19,6 +19,13 @@ class StrengthSummary(BatchMetric):
     The pairwise metric is √(SV)(1 + ρ) − E, with the mean E, variance V and correlation ρ of J_ij with
     J_ji over all off-diagonal entries, zeros included. The complexity is σ√(SC), with C the share of those
     entries that are not zero and σ the standard deviation of these.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.StrengthSummary()])
+    >>> round(float(run.complexity), 2)
+    1.12
     """
 
     citation = citations.TANG
@@ -38,6 +45,13 @@ class StrengthStatistics(Metric):
     """Moments of the non-zero off-diagonal strengths, and of the positive ones alone.
 
     Moments divide by the number of strengths. The kurtosis of a normal distribution is 3.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.StrengthStatistics()])
+    >>> round(float(run.strength_mean), 2)
+    -0.41
     """
 
     needs = ("matrix",)

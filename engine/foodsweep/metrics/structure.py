@@ -15,7 +15,15 @@ from foodsweep.webs.structure.trophic import JOHNSON_2014, incoherence, incohere
 
 
 class WebSummary(BatchMetric):
-    """Size, links and trophic incoherence of the web as it was generated or read."""
+    """Size, links and trophic incoherence of the web as it was generated or read.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.WebSummary()])
+    >>> int(run.species_count), int(run.links)
+    (3, 2)
+    """
 
     citation = JOHNSON_2014
     variables = (
@@ -46,7 +54,16 @@ _CHAIN_SEARCH = ("undefined", "exact", "sampled")
 
 
 class Structure(Metric):
-    """Mean degree, cannibals, apex predators, omnivory and trophic levels of the web."""
+    """Mean degree, cannibals, apex predators, omnivory and trophic levels of the web.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> web = foodsweep.Motif(motif="omnivory")
+    >>> run = foodsweep.simulate(web, metrics=[foodsweep.Structure()])
+    >>> round(float(run.max_trophic_level), 2)
+    2.5
+    """
 
     citation = JOHNSON_2014
     variables = (
@@ -93,6 +110,14 @@ class ChainLength(Metric):
     """Mean number of links in the food chains from producers to apex sets.
 
     It is exact unless cycles hold more paths than `chain_steps`; `chain_search` tells which.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> web = foodsweep.Motif(motif="omnivory")
+    >>> run = foodsweep.simulate(web, metrics=[foodsweep.ChainLength()])
+    >>> round(float(run.mean_chain_length), 2)
+    1.5
     """
 
     citation = JOHNSON_2014
@@ -119,6 +144,14 @@ class Modularity(Metric):
     """Directed modularity, and Newman's greedy modularity of the undirected web.
 
     Both are the best value that a heuristic finds, and so lower bounds on the maximum.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> web = foodsweep.Motif(chain_species=4)
+    >>> run = foodsweep.simulate(web, metrics=[foodsweep.Modularity()])
+    >>> round(float(run.greedy_modularity), 2)
+    0.17
     """
 
     citation = JOHNSON_2014

@@ -20,6 +20,13 @@ class Survival(BatchMetric):
     """Survivors and their total biomass.
 
     A static model loses no species, and has a total biomass only where every biomass is given.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.Survival()])
+    >>> int(run.survivors), float(run.persistence)
+    (3, 1.0)
     """
 
     variables = (
@@ -52,6 +59,13 @@ class Species(Metric):
 
     They are stored over the dimension `species`, in the web's order. Smaller webs are padded with
     missing values, and what the model does not have is missing throughout.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.Species()])
+    >>> run.species_mass.values.round(2).tolist()
+    [1.0, 1.5, 2.25]
     """
 
     variables = (
@@ -95,6 +109,13 @@ class CommunityOutputs(Metric):
 
     Biomasses are those at the equilibrium, else their means over the last stretch of the run. Trophic
     levels are those of the surviving web.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.CommunityOutputs()])
+    >>> round(float(run.shannon_diversity), 2)
+    0.28
     """
 
     needs = ("biomasses",)
@@ -162,7 +183,15 @@ def _over_time(run: Run, alive: Bools) -> dict[str, float]:
 
 
 class IntraguildDraws(Metric):
-    """The attack rates, death rates and carrying capacity of each accepted intraguild model."""
+    """The attack rates, death rates and carrying capacity of each accepted intraguild model.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", "intraguild", metrics=[foodsweep.IntraguildDraws()])
+    >>> round(float(run.drawn_top_death_rate), 2)
+    0.27
+    """
 
     needs = ("intraguild_rates",)
     variables = tuple(

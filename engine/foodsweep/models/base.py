@@ -53,13 +53,39 @@ class Model(Component):
 
 
 class StaticModel(Model):
-    """A model without dynamics, which gives the community matrix directly."""
+    """The base of models without dynamics, which give the community matrix. A subclass defines `matrix`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> class Signs(foodsweep.StaticModel):
+    ...     damping: float = foodsweep.parameter(1.0, "self-regulation of every species", minimum=0)
+    ...     def matrix(self, web, rng):
+    ...         return 1.0 * web.adjacency - web.adjacency.T - self.damping * np.eye(web.richness)
+    >>> pair = foodsweep.Web([[0, 0], [1, 0]], names=("alga", "snail"))
+    >>> foodsweep.analyze(pair, model=Signs(damping=2))[0].community.jacobian.tolist()
+    [[-2.0, -1.0], [1.0, -2.0]]
+    """
 
     def idle_parameters(self, cell: Parts) -> Idle:
         yield "solver.*", "a static model is not integrated"
 
     def matrix(self, web: Web, rng: np.random.Generator) -> Floats:
-        """Entry [i, j] is the effect of species j on species i."""
+        """The community matrix of one web.
+
+        Parameters
+        ----------
+        web
+            The `Web`.
+        rng
+            The NumPy generator to draw any random numbers from.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row and a column for each species. Entry [i, j] is the effect of species j on species i.
+        """
         raise TypeError(f"{type(self).__name__} must define matrix(self, web, rng).")
 
     def community(

@@ -35,8 +35,53 @@ class _Once(Generic[Value]):
 class Community:
     """A web after its model has acted. Read it; never change it, since metrics share it.
 
-    `jacobian[i, j]` is the effect of j on i. Its first rows belong to the species `members`, and any
-    further rows to nutrients and efforts. Every other array covers the whole web, in the web's order.
+    Apart from the Jacobian, every array covers the whole web, in the web's order. What a model does not
+    give is None.
+
+    Parameters
+    ----------
+    web
+        The `Web` as it was generated or read.
+    outcome
+        The `Outcome` of the run.
+    alive
+        True for the species that survived.
+    members
+        The indices of the species that the Jacobian's rows belong to.
+    jacobian
+        The community matrix: entry [i, j] is the effect of j on i. Rows beyond those of `members` belong to
+        nutrients and foraging efforts.
+    biomasses
+        At the equilibrium or the horizon, and otherwise the mean over time. The extinct have 0.
+    masses
+        The body masses, as the model uses them.
+    efficiencies
+        The share of each flux that becomes consumer biomass, with axes (consumer, resource).
+    compute_fluxes
+        A function that gives `fluxes`. It is called only if a metric reads them.
+    self_regulation
+        What the scaling of rows divides by, where that is not |J_ii|.
+    run
+        A dynamic model's run: its `end_time`, and each species' `initial_biomass`, `final_biomass`,
+        `mean_biomass`, `biomass_sd` and `extinction_times`.
+    dynamics, solver
+        The equations and the `Solver`, for experiments that perturb the community.
+    rewired_web
+        The web with the links at the end of the run, if the model rewires.
+    draws
+        How many communities were drawn until this one was accepted.
+    known_eigen
+        The Jacobian's spectrum, where the solver has found it already.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> pair = foodsweep.Web([[0, 0], [1, 0]], names=("alga", "snail"))
+    >>> community = foodsweep.analyze(pair, model="lotka_volterra")[0].community
+    >>> community.outcome.name, community.biomasses.round(2).tolist()
+    ('STEADY', [0.37, 0.63])
+    >>> bool(community.eigenvalues.real.max() < 0)
+    True
     """
 
     web: Web
@@ -44,17 +89,17 @@ class Community:
     alive: Bools
     members: Ints
     jacobian: Floats | None = None
-    biomasses: Floats | None = None  # at the equilibrium, else the mean over time; 0 for the extinct
+    biomasses: Floats | None = None
     masses: Floats | None = None
-    efficiencies: Floats | None = None  # axes (consumer, resource)
-    compute_fluxes: Callable[[], Floats] | None = None  # deferred, as few metrics read them
-    self_regulation: Floats | None = None  # what row scaling divides by, where that is not |J_ii|
+    efficiencies: Floats | None = None
+    compute_fluxes: Callable[[], Floats] | None = None
+    self_regulation: Floats | None = None
     run: Run | None = None
-    dynamics: Any = None  # what `solver.run` takes, for experiments that perturb it
+    dynamics: Any = None
     solver: Solver | None = None
-    rewired_web: Web | None = None  # with the links at the end of the run, if the model rewires
+    rewired_web: Web | None = None
     draws: int = 1
-    known_eigen: tuple[Any, ...] | None = None  # the fields of `eigen`, where the solver has found them
+    known_eigen: tuple[Any, ...] | None = None
 
     @property
     def final_web(self) -> Web:
@@ -107,6 +152,7 @@ class Community:
 
     @property
     def eigenvalues(self) -> np.ndarray:
+        """The Jacobian's eigenvalues, as complex numbers."""
         return self.eigen.eigenvalues
 
     def has(self, need: str) -> bool:

@@ -50,48 +50,136 @@ def _scatter(matrix: Floats, places: Ints, species: int, rng: np.random.Generato
 
 
 class KeepAll(Factorial):
-    """The matrix as it is: the control among Jacquet's eight."""
+    """The matrix as it is: the control among Jacquet's eight.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> web = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]])
+    >>> community = foodsweep.analyze(web, model="random_strengths", metrics=[])[0].community
+    >>> matrix = foodsweep.KeepAll().randomized(community, np.random.default_rng(1), 0)
+    >>> np.array_equal(matrix, community.jacobian)
+    True
+    """
 
     kept = ("topology", "pairs", "strengths")
 
 
 class KeepTopologyPairs(Factorial):
-    """The same links, with correlated normal strengths."""
+    """The same links, with correlated normal strengths.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> web = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]])
+    >>> community = foodsweep.analyze(web, model="random_strengths", metrics=[])[0].community
+    >>> matrix = foodsweep.KeepTopologyPairs().randomized(community, np.random.default_rng(1), 0)
+    >>> np.array_equal(np.sign(matrix), np.sign(community.jacobian))
+    True
+    """
 
     kept = ("topology", "pairs")
 
 
 class KeepTopologyStrengths(Factorial):
-    """The same links, with the positive and the negative strengths permuted apart."""
+    """The same links, with the positive and the negative strengths permuted apart.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> web = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]])
+    >>> community = foodsweep.analyze(web, model="random_strengths", metrics=[])[0].community
+    >>> matrix = foodsweep.KeepTopologyStrengths().randomized(community, np.random.default_rng(1), 0)
+    >>> np.array_equal(np.sort(matrix, None), np.sort(community.jacobian, None))
+    True
+    """
 
     kept = ("topology", "strengths")
 
 
 class KeepPairsStrengths(Factorial):
-    """The same pairs of strengths, on random links."""
+    """The same pairs of strengths, on random links.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> web = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]])
+    >>> community = foodsweep.analyze(web, model="random_strengths", metrics=[])[0].community
+    >>> matrix = foodsweep.KeepPairsStrengths().randomized(community, np.random.default_rng(1), 0)
+    >>> np.array_equal(np.sort(matrix, None), np.sort(community.jacobian, None))
+    True
+    """
 
     kept = ("pairs", "strengths")
 
 
 class KeepTopology(Factorial):
-    """The same links, with independent normal strengths."""
+    """The same links, with independent normal strengths.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> web = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]])
+    >>> community = foodsweep.analyze(web, model="random_strengths", metrics=[])[0].community
+    >>> matrix = foodsweep.KeepTopology().randomized(community, np.random.default_rng(1), 0)
+    >>> np.array_equal(np.sign(matrix), np.sign(community.jacobian))
+    True
+    """
 
     kept = ("topology",)
 
 
 class KeepPairs(Factorial):
-    """Random links, with correlated normal strengths."""
+    """Random links, with correlated normal strengths.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> web = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]])
+    >>> community = foodsweep.analyze(web, model="random_strengths", metrics=[])[0].community
+    >>> matrix = foodsweep.KeepPairs().randomized(community, np.random.default_rng(1), 0)
+    >>> int((matrix > 0).sum()), community.web.links
+    (3, 3)
+    """
 
     kept = ("pairs",)
 
 
 class KeepStrengths(Factorial):
-    """The same strengths, paired at random, on random links."""
+    """The same strengths, paired at random, on random links.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> web = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]])
+    >>> community = foodsweep.analyze(web, model="random_strengths", metrics=[])[0].community
+    >>> matrix = foodsweep.KeepStrengths().randomized(community, np.random.default_rng(1), 0)
+    >>> np.array_equal(np.sort(matrix, None), np.sort(community.jacobian, None))
+    True
+    """
 
     kept = ("strengths",)
 
 
 class KeepNone(Factorial):
-    """Random links, with independent normal strengths."""
+    """Random links, with independent normal strengths.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> web = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]])
+    >>> community = foodsweep.analyze(web, model="random_strengths", metrics=[])[0].community
+    >>> matrix = foodsweep.KeepNone().randomized(community, np.random.default_rng(1), 0)
+    >>> int((matrix > 0).sum()), community.web.links
+    (3, 3)
+    """
 
     kept = ()

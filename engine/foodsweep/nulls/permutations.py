@@ -18,17 +18,67 @@ from foodsweep.numerics.arrays import Floats, Ints
 
 
 class NullModel(Component):
-    """Randomises the community matrix before it is measured."""
+    """The base of what randomises the matrix before it is measured. A subclass defines `randomized`.
+
+    Attributes
+    ----------
+    exhaustive
+        Whether it lists all its matrices along `replicate`, and draws nothing. It then defines `count` too.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> class Transposed(foodsweep.NullModel):
+    ...     def randomized(self, community, rng, replicate):
+    ...         return community.jacobian.T.copy()
+    >>> cube = foodsweep.run({"null_model": Transposed(), "replicates": 1, "cluster": "serial"}, out="t.zarr")
+    >>> bool(abs(cube.leading_real - cube.original_leading_real) < 1e-9)
+    True
+    """
 
     # An exhaustive null model lists its matrices along `replicate`, and draws nothing.
     exhaustive: ClassVar[bool] = False
 
     def randomized(self, community: Community, rng: np.random.Generator, replicate: int) -> Floats:
-        """A new matrix; the community's own stays as it is."""
+        """One matrix of the null model.
+
+        Parameters
+        ----------
+        community
+            The `Community`, whose own `jacobian` must stay as it is.
+        rng
+            The NumPy generator to draw any random numbers from.
+        replicate
+            The replicate's number, which tells an exhaustive null model which matrix to give.
+
+        Returns
+        -------
+        numpy.ndarray
+            A new matrix of the Jacobian's shape.
+        """
         raise TypeError(f"{type(self).__name__} must define randomized(self, community, rng, replicate).")
 
     def count(self, community: Community) -> int:
-        """How many matrices an exhaustive null model lists."""
+        """How many matrices an exhaustive null model lists.
+
+        Parameters
+        ----------
+        community
+            The `Community` of the web.
+
+        Returns
+        -------
+        int
+            The number of replicates that it takes.
+
+        Examples
+        --------
+        >>> import foodsweep
+        >>> web = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]])
+        >>> community = foodsweep.analyze(web, model="random_strengths", metrics=[])[0].community
+        >>> foodsweep.SwapPairs().count(community)
+        3
+        """
         raise TypeError(f"{type(self).__name__} must define count(self, community).")
 
 
@@ -62,7 +112,18 @@ def permuted(matrix: Floats, places: Ints, rng: np.random.Generator) -> Floats:
 
 
 class PermutePairs(NullModel):
-    """Permute whole pairs of strengths among the feeding links (Yodzis; Li's randomisation 1)."""
+    """Permute whole pairs of strengths among the feeding links (Yodzis; Li's randomisation 1).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> web = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]])
+    >>> community = foodsweep.analyze(web, model="random_strengths", metrics=[])[0].community
+    >>> matrix = foodsweep.PermutePairs().randomized(community, np.random.default_rng(1), 0)
+    >>> np.array_equal(np.sort(matrix, None), np.sort(community.jacobian, None))
+    True
+    """
 
     citation = citations.YODZIS
 
@@ -71,7 +132,18 @@ class PermutePairs(NullModel):
 
 
 class PermuteStrengths(NullModel):
-    """Permute the positive and the negative strengths on feeding links apart (Li's randomisation 2)."""
+    """Permute the positive and the negative strengths on feeding links apart (Li's randomisation 2).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> web = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]])
+    >>> community = foodsweep.analyze(web, model="random_strengths", metrics=[])[0].community
+    >>> matrix = foodsweep.PermuteStrengths().randomized(community, np.random.default_rng(1), 0)
+    >>> np.array_equal(np.sort(matrix, None), np.sort(community.jacobian, None))
+    True
+    """
 
     citation = citations.LI
 
@@ -108,12 +180,34 @@ class EverySwap(NullModel):
 
 
 class SwapPairs(EverySwap):
-    """Every swap of two links' pairs of strengths: L(L − 1)/2 matrices (Li's randomisation 3)."""
+    """Every swap of two links' pairs of strengths: L(L − 1)/2 matrices (Li's randomisation 3).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> web = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]])
+    >>> community = foodsweep.analyze(web, model="random_strengths", metrics=[])[0].community
+    >>> matrix = foodsweep.SwapPairs().randomized(community, np.random.default_rng(1), 0)
+    >>> int((matrix != community.jacobian).sum())
+    4
+    """
 
     entries_per_unit = 2
 
 
 class SwapStrengths(EverySwap):
-    """Every swap of two like-signed strengths on links: L(L − 1) matrices (Li's randomisation 4)."""
+    """Every swap of two like-signed strengths on links: L(L − 1) matrices (Li's randomisation 4).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> web = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]])
+    >>> community = foodsweep.analyze(web, model="random_strengths", metrics=[])[0].community
+    >>> matrix = foodsweep.SwapStrengths().randomized(community, np.random.default_rng(1), 0)
+    >>> int((matrix != community.jacobian).sum())
+    2
+    """
 
     entries_per_unit = 1

@@ -43,7 +43,33 @@ _LARGEST_WEB = {
 
 @dataclasses.dataclass(frozen=True)
 class Analysis:
-    """One web's results. `values` holds plain numbers, names of flags and lists, by variable name."""
+    """One web's results, as `analyze` gives them.
+
+    Parameters
+    ----------
+    model
+        The name of the model that gave the community matrix.
+    community
+        The `Community`, with its `jacobian`.
+    variables
+        The `Variable` of each value, with its description and units.
+    values
+        The results by variable name: plain numbers, names of flags, and lists.
+    remarks
+        What was said on reading the web.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> pond = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]], names=("alga", "snail", "carp"))
+    >>> result = foodsweep.analyze(pond)[0]
+    >>> result.model, result.values["links"], result.values["verdict"]
+    ('interaction_matrix', 3, 'unstable')
+    >>> result.omnivorous_loops()[["bottom", "middle", "top"]].iloc[0].tolist()
+    ['alga', 'snail', 'carp']
+    >>> result.record()["max_trophic_level"]
+    2.5
+    """
 
     model: str
     community: Community = dataclasses.field(repr=False)
@@ -53,6 +79,7 @@ class Analysis:
 
     @property
     def web(self) -> Web:
+        """The `Web` that was analyzed."""
         return self.community.web
 
     @cached_property
@@ -66,13 +93,26 @@ class Analysis:
         return {"length": loop.length, **dataclasses.asdict(loop), "species": species}
 
     def omnivorous_loops(self) -> pd.DataFrame:
-        """One row for each three-link loop of omnivory, heaviest first, with species by name."""
+        """The three-link loops of omnivory, heaviest first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each loop, with its `bottom`, `middle` and `top` species by name, its `weight` and its
+            strengths.
+        """
         columns: dict[str, Any] = omnivorous_loops(self.community)
         columns.update({role: self.web.named(columns[role]) for role in ("bottom", "middle", "top")})
         return pd.DataFrame(columns).sort_values("weight", ascending=False, kind="stable", ignore_index=True)
 
     def record(self) -> dict[str, Any]:
-        """What `foodsweep analyze --format json` prints for this web."""
+        """What `foodsweep analyze --format json` prints for this web.
+
+        Returns
+        -------
+        dict
+            The `values`, with `web`, `model`, `heaviest_loops` and `remarks`.
+        """
         return {
             "web": self.web.label,
             "model": self.model,
@@ -92,11 +132,40 @@ def analyze(
     seed: int = 1,
     **reading: Any,
 ) -> list[Analysis]:
-    """Analyze each web of a source: a Web, a list of them, or anything that `read_webs` takes.
+    """Measure the structure and stability of empirical webs, without a sweep.
 
-    `model` is by default the one that fits what the web holds. `parameters` are those of the model, and
-    `keep_producers`, `keep_unlinked` and `scale_rows`. `metrics` names metric sets. Other options go to
-    `read_webs`.
+    Parameters
+    ----------
+    source
+        A `Web`, a list of them, or anything that `read_webs` takes.
+    model
+        The name or the object of the model that gives the community matrix. By default it is the one that
+        makes the most of what each web holds, and stderr says which.
+    efficiency
+        The share of what is eaten that becomes consumer biomass, for models that take one.
+    parameters
+        Those of the model by name, and `keep_producers`, `keep_unlinked` and `scale_rows`.
+    metrics
+        The names of the metric sets. By default they are those that apply and take seconds at most.
+    seed
+        Fixes the draws of a random model.
+    **reading
+        The options of `read_web`.
+
+    Returns
+    -------
+    list of Analysis
+        One for each web, even if there is only one.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> pair = foodsweep.Web([[0, 0], [1, 0]], names=("alga", "snail"))
+    >>> (result,) = foodsweep.analyze(pair, model="interaction_matrix", efficiency=0.1)
+    >>> result.community.jacobian.tolist()
+    [[0.0, -1.0], [0.1, 0.0]]
+    >>> result.values["verdict"]
+    'marginal'
     """
     analyzer = Analyzer(model, efficiency, parameters or {}, metrics, seed)
     webs = [source] if isinstance(source, Web) else source

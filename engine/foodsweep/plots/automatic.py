@@ -70,21 +70,39 @@ def plot(
 ) -> Figure:
     """Draw a whole figure, as `foodsweep plot` does. All but the cube may be left out.
 
-    Args:
-        cube: what `foodsweep.open` gives.
-        variable: by default the cube's main result.
-        kind: `line`, `heatmap`, `scatter`, `histogram`, `box`, `shares` or `bifurcation`.
-        where: filters, as in `summarize`.
-        panels: an axis whose values each get a panel, or `none` to pool instead.
-        size: `single` or `double` (columns of a journal), a width in mm, or such as `"120x80"`.
-        font_size: in points; by default 8 with a size.
-        notes: whether small print says what the figure rests on.
-        options: those of the kind's function.
+    Parameters
+    ----------
+    cube
+        What `foodsweep.open` gives.
+    variable
+        The name of the variable to draw. By default it is the cube's main result.
+    kind
+        `line`, `heatmap`, `scatter`, `histogram`, `box`, `shares` or `bifurcation`.
+    where
+        Filters, as in `summarize`.
+    panels
+        An axis whose values each get a panel, or `none` to pool them.
+    size
+        `single` or `double` (columns of a journal), a width in mm, or both sides as in `"120x80"`.
+    font_size
+        In points. By default it is 10, or 8 with a size.
+    notes
+        Whether small print says what the figure rests on.
+    **options
+        Those of the kind's function.
 
-    Returns:
-        The matplotlib Figure.
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which `save` writes.
 
-    >>> plot(cube, "persistence", panels="efficiency", size="double")  # doctest: +SKIP
+    Examples
+    --------
+    >>> import foodsweep
+    >>> cube = foodsweep.run("demo", ["replicates=10", "cluster=serial"], "small.zarr")
+    >>> figure = foodsweep.plots.plot(cube, "persistence", panels="mass_ratio", size="double")
+    >>> len(figure.axes), round(25.4 * float(figure.get_figwidth()))
+    (3, 183)
     """
     variable = variable or main_variable(cube, where, kind)
     axes = [axis for axis in _free_axes(cube, variable, where) if axis != panels]
@@ -212,11 +230,27 @@ def _unite(
 def sobol_indices(
     indices: pd.DataFrame, size: str | float | None = None, font_size: float | None = None
 ) -> Figure:
-    """Draw what `ds.foodsweep.sensitivity` returns as bars with their intervals, a panel for each group.
+    """Draw Sobol indices as bars with their intervals, with a panel for each group.
 
-    `size` and `font_size` are those of `plot`. Returns the matplotlib Figure.
+    Parameters
+    ----------
+    indices
+        What `cube.foodsweep.sensitivity` gives.
+    size, font_size
+        As in `plot`.
 
-    >>> sobol_indices(cube.foodsweep.sensitivity("persistence"))  # doctest: +SKIP
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which `save` writes.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> cube = foodsweep.run("demo", ["replicates=10", "cluster=serial"], "small.zarr")
+    >>> figure = foodsweep.plots.sobol_indices(cube.foodsweep.sensitivity("links"))
+    >>> figure.axes[0].get_yticklabels()[0].get_text()
+    'richness'
     """
     by = indices.attrs.get("by", [])
     groups = list(indices.groupby(by, sort=False)) if by else [((), indices)]

@@ -49,13 +49,38 @@ def scatter(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """One point a replicate (of very many, a sample), and the least-squares line through all.
+    """Draw a point for each replicate (of very many, a sample), and the least-squares line through all.
 
-    `data` is a cube or a table of numbers, and `color` a third variable. `log` makes both axes logarithmic,
-    `fit=False` leaves the line out, and `identity` adds y = x. The rest, and the result, are as in `line`.
+    Parameters
+    ----------
+    data
+        A cube, or a DataFrame of numbers.
+    y, x
+        The names of the two variables.
+    log
+        Whether both axes, and so the fit, are logarithmic.
+    fit
+        Whether to draw the line.
+    by
+        The axes whose values each get a series.
+    color
+        A third variable, which colors the points.
+    identity
+        Whether to draw the line y = x.
+    where, label, ax
+        As in `line`.
 
-    >>> scatter(pd.DataFrame({"a": [1, 2, 3], "b": [2, 4, 7]}), "b", "a").get_xlabel()
-    'a'
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What it drew on.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> cube = foodsweep.run("demo", ["replicates=10", "cluster=serial"], "small.zarr")
+    >>> foodsweep.plots.scatter(cube, "survivors", "links", by="mass_ratio").get_xlabel()
+    'Feeding links, self-links included'
     """
     cube = _as_cube(data)
     fits = regress(cube, y, x, log=log, by=by, where=where)
@@ -135,11 +160,31 @@ def histogram(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A variable's distribution. Under a null model the original is a line, or an outline if it varies.
+    """Draw a variable's distribution. Under a null model the original is a line, or an outline if it varies.
 
-    `data` is a cube or a table of numbers, and `bins` counts the bars. The rest is as in `line`.
+    Parameters
+    ----------
+    data
+        A cube, or a DataFrame of numbers.
+    variable
+        The name of the variable to draw.
+    by
+        The axes whose values each get a series.
+    bins
+        The number of bars.
+    where, log, label, ax
+        As in `line`.
 
-    >>> histogram(pd.DataFrame({"a": [1.0, 2.0, 2.5]}), "a", bins=3).get_ylabel()
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What it drew on.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> cube = foodsweep.run("demo", ["replicates=10", "cluster=serial"], "small.zarr")
+    >>> foodsweep.plots.histogram(cube, "persistence", by="mass_ratio", bins=10).get_ylabel()
     'Share of values'
     """
     if not 1 <= bins <= MAX_BINS:
@@ -227,12 +272,27 @@ def box(
     log: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Median, quartiles and the central 95% along an axis; under a null model, the original's median too.
+    """Draw the median, quartiles and central 95% along an axis; under a null model, the original's too.
 
-    `data` is a cube or a table of numbers. The other arguments, and the result, are as in `line`.
+    Parameters
+    ----------
+    data
+        A cube, or a DataFrame of numbers.
+    variable, x, where, log, ax
+        As in `line`.
 
-    >>> box(pd.DataFrame({"a": [1.0, 2.0, 2.5]}), "a").get_ylabel()
-    'a'
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What it drew on.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> cube = foodsweep.run("demo", ["replicates=10", "cluster=serial"], "small.zarr")
+    >>> ax = foodsweep.plots.box(cube, "persistence", "mass_ratio")
+    >>> sorted(label.get_text() for label in ax.get_xticklabels())
+    ['1', '10', '100']
     """
     cube = _as_cube(data)
     quantity(cube, variable)

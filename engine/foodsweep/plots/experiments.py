@@ -37,18 +37,31 @@ def trajectory(
 ) -> Axes:
     """Draw each species' biomass over time, in a color and dash of its own.
 
-    Args:
-        run: what `foodsweep.simulate` or `foodsweep.replay` gives.
-        path: a .png, .svg or .pdf file to save it in.
-        species: the names of those to draw; by default all, of which the 42 most abundant are named.
-        log: whether biomass has a logarithmic scale.
-        log_time: the same for time.
-        ax: the Axes to draw on.
+    Parameters
+    ----------
+    run
+        What `foodsweep.simulate` or `foodsweep.replay` gives.
+    path
+        A .png, .svg or .pdf file to save it in.
+    species
+        The names of those to draw. By default all are drawn, and the 42 most abundant are named.
+    log, log_time
+        Whether biomass and time have logarithmic scales.
+    ax
+        The Axes to draw on.
 
-    Returns:
-        The Axes. A cross marks an extinction, and a gray line an event.
+    Returns
+    -------
+    matplotlib.axes.Axes
+        A cross marks an extinction, and a gray line an event.
 
-    >>> trajectory(foodsweep.simulate("pond.csv", times=range(200)), "pond.png")  # doctest: +SKIP
+    Examples
+    --------
+    >>> import foodsweep
+    >>> pair = foodsweep.Web([[0, 0], [1, 0]], names=("alga", "snail"))
+    >>> ax = foodsweep.plots.trajectory(foodsweep.simulate(pair, times=range(50)))
+    >>> ax.get_legend_handles_labels()[1]
+    ['alga', 'snail']
     """
     if "trajectory" not in run:
         raise InputError("This dataset has no trajectory. Give it the result of simulate or replay.")
@@ -108,18 +121,32 @@ def bifurcation(
 ) -> Axes:
     """Draw each species' lowest and highest biomass on the attractor, along a parameter.
 
-    Args:
-        cube: of a sweep with the metric set `attractor`.
-        variable: `biomass_min` or `biomass_max`; either stands for both.
-        x: an axis or a sampled parameter; by default the longest axis.
-        where: filters, such as `"species=0"` or `"replicate=3"`.
-        log: whether biomass has a logarithmic scale.
-        ax: the Axes to draw on.
+    Parameters
+    ----------
+    cube
+        That of a sweep with the metric set `attractor`.
+    variable
+        `biomass_min` or `biomass_max`; either stands for both.
+    x
+        An axis or a sampled parameter. By default it is the longest axis.
+    where
+        Filters, such as `"species=0"` or `"replicate=3"`.
+    log
+        Whether biomass has a logarithmic scale.
+    ax
+        The Axes to draw on.
 
-    Returns:
-        The Axes. An equilibrium has a dot, a cycle two rings, and chaos two crosses.
+    Returns
+    -------
+    matplotlib.axes.Axes
+        An equilibrium has a dot, a cycle two rings, and chaos two crosses.
 
-    >>> bifurcation(cube, x="carrying_capacity")  # doctest: +SKIP
+    Examples
+    --------
+    >>> import foodsweep
+    >>> cube = foodsweep.run("enrichment", ["grid.carrying_capacity=[0.3,2]", "cluster=serial"], "rich.zarr")
+    >>> foodsweep.plots.bifurcation(cube).get_legend_handles_labels()[1]
+    ['species 0', 'species 1', 'equilibrium', 'cycle']
     """
     extremes = ["biomass_min", "biomass_max"]
     require_attractor(cube)
@@ -165,15 +192,26 @@ def comparison(
 ) -> Axes:
     """Draw each metric's z-score beside the central 95% of the ensemble.
 
-    Args:
-        table: what `foodsweep.compare` gives.
-        path: a .png, .svg or .pdf file to save it in.
-        ax: the Axes to draw on.
+    Parameters
+    ----------
+    table
+        What `foodsweep.compare` gives.
+    path
+        A .png, .svg or .pdf file to save it in.
+    ax
+        The Axes to draw on.
 
-    Returns:
-        The Axes. Metrics that do not vary in the ensemble have no z-score, and are left out.
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Metrics that do not vary in the ensemble have no z-score, and are left out.
 
-    >>> comparison(foodsweep.compare("pond.csv"), "unusual.png")  # doctest: +SKIP
+    Examples
+    --------
+    >>> import foodsweep
+    >>> chain = foodsweep.Web([[0, 0, 0, 0], [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]])
+    >>> foodsweep.plots.comparison(foodsweep.compare(chain, "cascade", replicates=50)).get_xlabel()
+    'z-score of the web'
     """
     rows = table[np.isfinite(table["z_score"])]
     if rows.empty:

@@ -1,7 +1,6 @@
 """The methods section of a report, written from what a cube says of itself."""
 
 import dataclasses
-import inspect
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -191,8 +190,8 @@ def equations(cube: xr.Dataset) -> list[str]:
     kinds = [_built_in(c) for c in record(cube, "components", []) if c["group"] == "model"]
     if not any(kind and issubclass(kind, DynamicModel) for kind in kinds):
         return []
-    lines = f"{inspect.getdoc(Coefficients)}\nOn nutrients, {inspect.getdoc(Nutrients)}".splitlines()
-    lines = [line for line in lines if re.match(r"(?!du_)\S+ += |On nutrients, ", line)]
+    lines = re.findall(r"^ +((?!du_)\S+ += .*)", catalog.description(Coefficients), re.MULTILINE)
+    lines.append(f"On nutrients, {catalog.summary(Nutrients)}")
     used: set[str] = set()
     for component in record(cube, "components", []):
         if component["group"] == "model" and (kind := _built_in(component)):
@@ -218,7 +217,7 @@ def components(cube: xr.Dataset, outcomes: Mapping[str, int]) -> list[Described]
             else (key, value, "1", "")
             for key, value in values.items()
         ]
-        text = (inspect.getdoc(kind) if kind else None) or component.get("summary", "")
+        text = catalog.description(kind) if kind else component.get("summary", "")
         described.append(Described(group, name, text.replace("`", "").split("\n\n"), constants))
     return described
 

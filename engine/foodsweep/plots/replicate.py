@@ -30,12 +30,29 @@ CYCLES_SHOWN = 8
 
 
 def plot_community(community: Community, path: str | os.PathLike[str] | None = None) -> Figure:
-    """A panel for each of trajectory, web and spectrum that the community has. Returns the Figure.
+    """Draw a panel for each of the trajectory, the web and the spectrum that a community has.
 
-    A run that ends in cycles gets two panels of biomass, for its start and its end. With a `path`, the
-    figure is also saved.
+    A run that ends in cycles gets two panels of biomass, for its start and its end.
 
-    >>> plot_community(foodsweep.analyze("pond.csv").community, "pond.png")  # doctest: +SKIP
+    Parameters
+    ----------
+    community
+        A `Community`, such as that of an `Analysis`.
+    path
+        A .png, .svg or .pdf file to save it in.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> pond = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]], names=("alga", "snail", "carp"))
+    >>> figure = foodsweep.plots.plot_community(foodsweep.analyze(pond)[0].community)
+    >>> [ax.get_ylabel() for ax in figure.axes]
+    ['Trophic level', 'Im(λ) (1/time)']
     """
     from foodsweep.metrics.loops.weights import heaviest_loop
 

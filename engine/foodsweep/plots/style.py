@@ -46,11 +46,28 @@ _NO_DATE = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 def panels(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.0, 3.3), **options: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure with lettered panels of `size` inches each. Options go to `pyplot.subplots`.
+    """Make an empty figure with lettered panels, for the other functions to draw on.
 
-    Returns the figure and its Axes, row by row.
+    Parameters
+    ----------
+    rows, columns
+        The numbers of panels.
+    size
+        The width and height of each panel, in inches.
+    **options
+        Those of `matplotlib.pyplot.subplots`, such as `sharey=True`.
 
-    >>> figure, (left, right) = panels(1, 2)
+    Returns
+    -------
+    tuple
+        The Figure, and the list of its Axes, row by row.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> figure, (left, right) = foodsweep.plots.panels(1, 2)
+    >>> right.get_title("left")
+    'b'
     """
     inches = (size[0] * columns, size[1] * rows)
     figure, grid = plt.subplots(rows, columns, figsize=inches, layout="constrained", squeeze=False, **options)
@@ -216,9 +233,23 @@ def figure_of(drawing: Figure | Axes) -> Figure:
 
 
 def save(drawing: Figure | Axes, path: str | os.PathLike[str]) -> None:
-    """Write a figure, or that of some Axes, as the `path` says: .png (300 dots an inch), .svg or .pdf.
+    """Write a figure to a file. Equal figures give equal files, and a PDF has its fonts embedded.
 
-    >>> save(panels()[0], "empty.pdf")  # doctest: +SKIP
+    Parameters
+    ----------
+    drawing
+        A Figure, or any of its Axes.
+    path
+        A .png (300 dots an inch), .svg or .pdf file.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import foodsweep
+    >>> figure, _ = foodsweep.plots.panels()
+    >>> foodsweep.plots.save(figure, "empty.pdf")
+    >>> Path("empty.pdf").read_bytes()[:4]
+    b'%PDF'
     """
     target = check_figure_path(path)
     with replacing(target) as draft, draft.open("wb") as stream:

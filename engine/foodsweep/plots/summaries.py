@@ -73,29 +73,49 @@ def line(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A statistic along an axis with its interval; for a flag variable, the share of one flag.
+    """Draw a statistic along an axis with its interval; for a flag variable, the share of one flag.
 
-    The interval is by default the mean's confidence interval, or the quartiles about a median. Under a
-    null model the original is dashed.
+    Under a null model the original is dashed.
 
-    Args:
-        cube: what `foodsweep.open` gives.
-        variable: the name of the variable to draw.
-        x: an axis or a sampled parameter; by default the longest axis.
-        by: the axes whose values each get a line.
-        where: filters, as in `summarize`.
-        stat: `mean`, `median`, `sd`, `min`, `max` or a percentile such as `q25`.
-        interval: `ci`, `sd`, `iqr` or `none`.
-        flag: whose share to draw, for a flag variable; by default the first.
-        denominator: `defined` for a share of the replicates with a value, or `finished` of all.
-        log: whether the values get a logarithmic scale.
-        label: the line's name in the legend.
-        ax: the Axes to draw on; by default those of a new figure.
+    Parameters
+    ----------
+    cube
+        What `foodsweep.open` gives.
+    variable
+        The name of the variable to draw.
+    x
+        An axis or a sampled parameter. By default it is the longest axis.
+    by
+        The axes whose values each get a line.
+    where
+        Filters, as in `summarize`.
+    stat
+        `mean`, `median`, `sd`, `min`, `max` or a percentile such as `q25`.
+    interval
+        `ci`, `sd`, `iqr` or `none`. By default a mean gets `ci`, and a median `iqr`.
+    flag
+        Whose share to draw, for a flag variable. By default it is the first.
+    denominator
+        `defined` for a share of the replicates with a value, or `finished` for a share of all.
+    log
+        Whether the values get a logarithmic scale.
+    label
+        The series' name in the legend.
+    ax
+        The Axes to draw on. By default a new figure is made.
 
-    Returns:
-        The Axes.
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What it drew on.
 
-    >>> line(cube, "persistence", "richness", by="mass_ratio")  # doctest: +SKIP
+    Examples
+    --------
+    >>> import foodsweep
+    >>> cube = foodsweep.run("demo", ["replicates=10", "cluster=serial"], "small.zarr")
+    >>> ax = foodsweep.plots.line(cube, "persistence", "richness", by="mass_ratio")
+    >>> ax.get_legend_handles_labels()[1]
+    ['1', '10', '100']
     """
     x = x or default_axis(cube, where, by)
     column, title = _plotted(cube, variable, stat, flag, where)
@@ -292,11 +312,29 @@ def heatmap(
     colorbar: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """A statistic over the axes `x` and `y`. Cells without a value are gray, and colors diverge from 0.
+    """Draw a statistic over two axes. Cells without a value are gray, and colors diverge from 0.
 
-    The other arguments and the result are those of `line`.
+    Parameters
+    ----------
+    x, y
+        The axes or sampled parameters across and up. By default they are the two longest axes.
+    colorbar
+        Whether to choose the scale of colors and draw its bar.
+    cube, variable, where, stat, flag, denominator, log, ax
+        As in `line`.
 
-    >>> heatmap(cube, "persistence", "richness", "mass_ratio")  # doctest: +SKIP
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What it drew on.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> cube = foodsweep.run("demo", ["replicates=10", "cluster=serial"], "small.zarr")
+    >>> ax = foodsweep.plots.heatmap(cube, "persistence", "richness", "mass_ratio")
+    >>> ax.collections[0].get_array().shape
+    (3, 5)
     """
     x = x or default_axis(cube, where, y)
     y = y or default_axis(cube, where, x)
@@ -369,11 +407,27 @@ def shares(
     where: Where = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The shares of a flag variable's values among all finished replicates, stacked along an axis.
+    """Draw the shares of a flag variable's values among all finished replicates, stacked along an axis.
 
-    Replicates without a value are shown by their outcome. The arguments and the result are those of `line`.
+    Parameters
+    ----------
+    variable
+        A flag variable, such as `outcome` or `verdict`. Replicates without a value are shown by their
+        outcome.
+    cube, x, where, ax
+        As in `line`.
 
-    >>> shares(cube, "verdict", "richness")  # doctest: +SKIP
+    Returns
+    -------
+    matplotlib.axes.Axes
+        What it drew on.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> cube = foodsweep.run("demo", ["replicates=10", "cluster=serial"], "small.zarr")
+    >>> foodsweep.plots.shares(cube, "verdict", "richness").get_ylabel()
+    'Share of finished replicates'
     """
     flags = flags_of(term(cube, variable))
     if not flags:

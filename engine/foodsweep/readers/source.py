@@ -37,6 +37,15 @@ class WebFile(FileOptions):
     """Empirical webs, read from files: tables, workbooks, R's data, graphs, Ecopath models and flux networks.
 
     Several files, or several webs in one file, become the axis `path`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import foodsweep
+    >>> links = pd.DataFrame({"predator": ["vole", "owl", "cat"], "prey": ["grass", "vole", "vole"]})
+    >>> links.to_csv("field.csv", index=False)
+    >>> foodsweep.simulate(foodsweep.WebFile(path="field.csv", drop="cat")).name.values.tolist()
+    ['vole', 'grass', 'owl']
     """
 
     def load(self) -> list[Web]:
@@ -47,15 +56,36 @@ class WebFile(FileOptions):
 
 
 def read_web(source: Any, *, orientation: str | None = None, label: str | None = None, **options: Any) -> Web:
-    """One web, from a path, an array, a list of links, a DataFrame or a networkx graph.
+    """Read one web from a file or an object. What is ignored, dropped or merged is said on stderr.
 
-    `orientation` is "consumer-first" or "resource-first": what a matrix's rows, an edge list's first
-    column or the starts of a graph's edges are. It is needed where no format or header says so.
-    The other options are the parameters of `web=file`; `rename` may also be a mapping, and
-    `species_table` and `layers` a DataFrame or a mapping of columns.
-    What is ignored, dropped or merged is said on stderr.
+    Parameters
+    ----------
+    source
+        A path, a matrix, a list of links, a DataFrame, a mapping of columns or a networkx graph.
+    orientation
+        `consumer-first` or `resource-first`: what a matrix's rows, an edge list's first column or the starts
+        of a graph's edges are. It is needed where no format or header says so.
+    label
+        The web's name in tables and figures. By default it is that of its file.
+    **options
+        The parameters of `WebFile`, such as `drop` or `web_name`. `rename` may also be a mapping, and
+        `species_table` and `layers` a DataFrame or a mapping of columns.
 
-    >>> read_web({"predator": ["vole", "owl", "cat"], "prey": ["grass", "vole", "vole"]}, drop="cat").names
+    Returns
+    -------
+    Web
+        The links, with whatever else the source says of the species.
+
+    Raises
+    ------
+    InputError
+        The source cannot be read without guessing, or it holds several webs.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> links = {"predator": ["vole", "owl", "cat"], "prey": ["grass", "vole", "vole"]}
+    >>> foodsweep.read_web(links, drop="cat").names
     ('vole', 'grass', 'owl')
     """
     webs = read_webs(source, orientation=orientation, **options)
@@ -68,7 +98,29 @@ def read_web(source: Any, *, orientation: str | None = None, label: str | None =
 
 
 def read_webs(source: Any, **options: Any) -> list[Web]:
-    """Every web of a file, a folder, a glob pattern or a list of them. Options are those of `read_web`."""
+    r"""Read every web of a source. What is ignored, dropped or merged is said on stderr.
+
+    Parameters
+    ----------
+    source
+        A file, a folder, a glob pattern or a list of them, or an object that `read_web` takes.
+    **options
+        Those of `read_web`, apart from `label`.
+
+    Returns
+    -------
+    list of Web
+        Each has a `label` of its own.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import foodsweep
+    >>> for site, prey in {"north": "vole", "south": "shrew"}.items():
+    ...     _ = Path(f"site-{site}.csv").write_text(f"predator,prey\nowl,{prey}\n")
+    >>> [web.label for web in foodsweep.read_webs("site-*.csv")]
+    ['site-north', 'site-south']
+    """
     return read_with_remarks(source, **options)[0]
 
 

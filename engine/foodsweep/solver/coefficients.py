@@ -26,7 +26,39 @@ class Term(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Nutrients:
-    """G_i = min_l N_l / (N_l + k_il), with dN_l/dt = D (S_l − N_l) − Σ_i v_li r_i G_i B_i."""
+    """G_i = min_l N_l / (N_l + k_il), with dN_l/dt = D (S_l − N_l) − Σ_i v_li r_i G_i B_i.
+
+    Given to `Coefficients`, it makes producers grow on the scarcest of the nutrients N, and not logistically.
+
+    Parameters
+    ----------
+    turnover
+        D: the rate at which the nutrients are replaced.
+    supply
+        S: each nutrient's concentration in the inflow.
+    half_saturation
+        k: the concentration at half the growth rate, with axes (species, nutrient).
+    content
+        v: the nutrient in a unit of biomass, with axes (species, nutrient).
+    initial
+        N at the start, for each nutrient.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> class Fed(foodsweep.DynamicModel):
+    ...     def coefficients(self, web, rng):
+    ...         ones = np.ones((web.richness, 1))
+    ...         pool = foodsweep.Nutrients(
+    ...             turnover=1, supply=[2.0], half_saturation=ones, content=ones, initial=[2.0]
+    ...         )
+    ...         rates = {"efficiency": 0.5, "growth": 1.0 * web.producers, "loss": 0.25}
+    ...         return foodsweep.Coefficients(attack=1.0 * web.adjacency, nutrients=pool, **rates)
+    >>> pair = foodsweep.Web([[0, 0], [1, 0]], names=("alga", "snail"))
+    >>> foodsweep.simulate(pair, Fed()).biomass.values.round(3).tolist()
+    [0.5, 0.378]
+    """
 
     turnover: float  # D
     supply: Floats  # S_l
@@ -37,27 +69,104 @@ class Nutrients:
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Layers:
-    """Non-trophic effects. Each is a matrix M of intensities, and the pressure on i is Π_i = Σ_k M_ik B_k."""
+    """Non-trophic effects. Each is a matrix M of intensities, and the pressure on i is Π_i = Σ_k M_ik B_k.
 
-    facilitation: Floats | None = None  # r_i is multiplied by 1 + Π_i
-    refuge: Floats | None = None  # a_ji and b_ji are divided by 1 + Π_i, for every consumer j
-    interference: Floats | None = None  # Π_i is added to the denominator of φ_ij
-    competition: Floats | None = None  # a positive r_i G_i − x_i is multiplied by max(0, 1 − Π_i)
+    Parameters
+    ----------
+    facilitation
+        Multiplies r_i by 1 + Π_i.
+    refuge
+        Divides a_ji and b_ji by 1 + Π_i, for every consumer j.
+    interference
+        Adds Π_i to the denominator of φ_ij.
+    competition
+        Multiplies a positive r_i G_i − x_i by max(0, 1 − Π_i).
+
+    Examples
+    --------
+    Here the alga shelters itself, which halves the grazing on it at a biomass of 1.
+
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> shelter = foodsweep.Layers(refuge=np.array([[1.0, 0], [0, 0]]))
+    >>> rates = {"attack": np.array([[0, 0], [1.0, 0]]), "efficiency": 0.5, "growth": [1, 0], "loss": 0.1}
+    >>> foodsweep.Coefficients(**rates, layers=shelter).fluxes(np.ones(2)).tolist()
+    [[0.0, 0.0], [0.5, 0.0]]
+    """
+
+    facilitation: Floats | None = None
+    refuge: Floats | None = None
+    interference: Floats | None = None
+    competition: Floats | None = None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Coefficients:
-    """Matrices have axes (consumer, resource); a number stands for the same value everywhere.
+    """The rates of one web in the general equation, which a `DynamicModel` gives.
 
-    φ_ij    = a_ij B_i B_j^h / (1 + c_i B_i + Σ_k b_ik B_k^h)
-    dB_i/dt = r_i G_i B_i − x_i B_i − s_i B_i² + Σ_j e_ij φ_ij − Σ_k φ_ki
-    G_i     = 1 − Σ_j α_ij B_j / K_i, unless there are nutrients
+    B is biomass, and φ_ij the flux from resource j to consumer i:
 
-    `hill` is one number, or one for each consumer, which holds for all its resources. A consumer with an
-    `adaptation` κ above 0 shifts its efforts u, which sum to 1, toward the n_i prey that pay best. Its a_ij
-    and b_ij are multiplied by n_i u_ij, and with Q_ij the derivative of its per-capita gain by u_ij,
+        φ_ij    = a_ij B_i B_j^h / (1 + c_i B_i + Σ_k b_ik B_k^h)
+        dB_i/dt = r_i G_i B_i − x_i B_i − s_i B_i² + Σ_j e_ij φ_ij − Σ_k φ_ki
+        G_i     = 1 − Σ_j α_ij B_j / K_i, unless there are nutrients
 
-    du_ij/dt = κ_i u_ij (Q_ij − Σ_k u_ik Q_ik)
+    A consumer with an `adaptation` κ above 0 shifts its efforts u, which sum to 1, toward the n_i prey that
+    pay best. Its a_ij and b_ij are multiplied by n_i u_ij, and with Q_ij the derivative of its per-capita
+    gain by u_ij,
+
+        du_ij/dt = κ_i u_ij (Q_ij − Σ_k u_ik Q_ik)
+
+    Matrices have axes (consumer, resource). Except for `attack` and `growth`, one number stands for the
+    same value everywhere.
+
+    Parameters
+    ----------
+    attack
+        a: the matrix of attack rates, with 0 where there is no link.
+    efficiency
+        e: the share of each link's flux that becomes consumer biomass.
+    growth
+        r: each species' greatest growth rate; 0 for consumers.
+    loss
+        x: each species' loss by metabolism and death, per unit of biomass.
+    saturation
+        b: each link's attack rate times its handling time. With 0, feeding is linear.
+    hill
+        h: the Hill exponent; 1 gives a type II response, and 2 a type III. It is one number, or one for each
+        consumer, which holds for all its resources.
+    interference
+        c: how much each consumer is hindered in feeding by its own kind.
+    self_limitation
+        s: each species' loss that grows with its own density.
+    capacity
+        K: the carrying capacity of each species that grows.
+    competition
+        α: the matrix of effects of species j on the growth of i. With None, each limits only itself.
+    nutrients
+        The `Nutrients` that producers grow on, in place of K and α.
+    layers
+        The non-trophic `Layers`.
+    extra_mortality
+        A further loss rate of each species, which competition for space does not scale.
+    adaptation
+        κ: the speed at which each consumer shifts its efforts. With None, efforts are fixed.
+    efforts
+        u at the start, row by row over the links of adapting consumers that have several prey. With None,
+        their shares are equal.
+    rewiring
+        The built-in models' rule for new links, whose `after(coefficients, biomass)` gives the coefficients
+        after an extinction.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> attack = np.array([[0, 0], [2.0, 0]])
+    >>> type_2 = foodsweep.Coefficients(
+    ...     attack=attack, saturation=0.5 * attack, efficiency=0.45, growth=np.array([1.0, 0]), loss=0.1
+    ... )
+    >>> type_2.fluxes(np.array([1.0, 0.5])).tolist()
+    [[0.0, 0.0], [0.5, 0.0]]
     """
 
     attack: Annotated[Floats, Term(2, "finite and 0 or more", 0.0)]  # a; zero where there is no link
@@ -159,7 +268,18 @@ class Coefficients:
         return np.asarray(sated.max(axis=1) + growth - self.loss - self.extra_mortality)
 
     def fluxes(self, biomass: Floats) -> Floats:
-        """φ at the given biomasses, and at the efforts that it holds."""
+        """φ at the given biomasses, and at the efforts that it holds.
+
+        Parameters
+        ----------
+        biomass
+            An array with a biomass for each species.
+
+        Returns
+        -------
+        numpy.ndarray
+            The biomass eaten in a unit of time, with axes (consumer, resource).
+        """
         links, layers = np.not_equal(self.attack, 0), self.layers or Layers()
         food = links * biomass ** np.where(links.any(axis=1), self.hill, 1.0)[:, None]
         if layers.refuge is not None:

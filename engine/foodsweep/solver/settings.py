@@ -95,7 +95,15 @@ class Run:
 
 
 class Solver(Component):
-    """Integrates a dynamic model to its steady state, or to a fixed time."""
+    """Integrates a dynamic model to its steady state, or to a fixed time.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", solver=foodsweep.Solver(horizon=5))
+    >>> float(run.time[-1])
+    5.0
+    """
 
     horizon: float | None = parameter(
         None, "end at this time, and report the species as they are then", units="time", above=0, maximum=1e15

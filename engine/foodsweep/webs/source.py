@@ -41,7 +41,23 @@ class WebSource(Component):
         raise TypeError(f"{type(self).__name__} must define original_richness.")
 
     def generate(self, rng: np.random.Generator) -> Web:
-        """One web. Raises NoWebError when no draw meets the conditions."""
+        """One web, after any deletion of links or duplication of species.
+
+        Parameters
+        ----------
+        rng
+            A NumPy generator, such as `numpy.random.default_rng(1)`.
+
+        Returns
+        -------
+        Web
+            The first draw that meets the conditions.
+
+        Raises
+        ------
+        foodsweep.errors.NoWebError
+            None of the draws met them.
+        """
         return self.altered(self.original(rng), rng)
 
     def altered(self, web: Web, rng: np.random.Generator) -> Web:

@@ -23,10 +23,66 @@ _MATRICES = (
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Web:
-    """A food web. Every array has one entry a species, or is a matrix with axes (consumer, resource).
+    """A food web: who eats whom, with whatever else is known about the species and links.
 
-    The exceptions are `community_matrix` and the four non-trophic layers, where [i, j] is j's effect on i.
-    NaN marks a single unknown value; None marks a property that is not known at all.
+    Every array has one entry a species, or is a matrix with axes (consumer, resource). The exceptions are
+    `community_matrix` and the four non-trophic layers, where [i, j] is j's effect on i. NaN marks a single
+    unknown value; None marks a property that is not known at all.
+
+    Parameters
+    ----------
+    adjacency
+        A square matrix of 0 and 1, with 1 where the row's species eats the column's.
+    label
+        The web's name in tables and figures.
+    names
+        The species' names.
+    metabolic_classes
+        Each species' class, such as `invertebrate`.
+    living
+        False for detritus and other non-living compartments.
+    masses, mass_unit
+        Body masses. The unit is `kg` if they were converted from a unit that the file names.
+    biomasses
+        The standing biomasses.
+    loss_rates
+        Non-predatory losses per unit of biomass.
+    growth_rates, carrying_capacities
+        The producers' r and K.
+    production_ratios, consumption_ratios, ecotrophic_efficiencies
+        Ecopath's P/B, Q/B and EE.
+    outside_food, outside_yield
+        Preference × biomass, summed over a consumer's resources that were left out; and the same sum with
+        each term times its efficiency.
+    diets
+        The matrix of each resource's share in the consumer's intake.
+    preferences
+        The matrix of weights which, times the resources' biomasses, divide a consumer's intake.
+    fluxes
+        The matrix of biomass eaten in a unit of time.
+    efficiencies
+        The matrix of the shares of the fluxes that become consumer biomass.
+    community_matrix
+        A measured Jacobian.
+    nonliving_shares
+        The share of each diet that is non-living and was left out.
+    primary_shares
+        The share of a mixotroph's production that is primary.
+    facilitation, refuge, interference, competition
+        The non-trophic layers: matrices with 1 or a weight on each link.
+    capture_chances
+        The L-matrix of the generator `lmatrix`, for all pairs and so for new links too.
+    abundances, encounter_rates, handling_times
+        What the generator `adbm` worked out, for all species and pairs.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> web = foodsweep.Web([[0, 0, 0], [1, 0, 0], [1, 1, 0]], names=("alga", "snail", "carp"))
+    >>> web.richness, web.links, web.trophic_levels.tolist()
+    (3, 3, [1.0, 2.0, 2.5])
+    >>> web.select([0, 2]).names
+    ('alga', 'carp')
     """
 
     adjacency: Bools
@@ -34,32 +90,30 @@ class Web:
     names: tuple[str, ...] | None = None
     metabolic_classes: tuple[str, ...] | None = None
     living: Bools | None = None
-    masses: Floats | None = None  # kg where the unit is known
+    masses: Floats | None = None
     biomasses: Floats | None = None
-    loss_rates: Floats | None = None  # non-predatory losses per unit of biomass
-    growth_rates: Floats | None = None  # r
-    carrying_capacities: Floats | None = None  # K
-    production_ratios: Floats | None = None  # P/B
-    consumption_ratios: Floats | None = None  # Q/B
-    ecotrophic_efficiencies: Floats | None = None  # EE
-    outside_food: Floats | None = None  # preference × biomass, summed over a consumer's left-out resources
-    outside_yield: Floats | None = None  # the same sum, with each term times its efficiency
-    diets: Floats | None = None  # share of each resource in the consumer's intake
+    loss_rates: Floats | None = None
+    growth_rates: Floats | None = None
+    carrying_capacities: Floats | None = None
+    production_ratios: Floats | None = None
+    consumption_ratios: Floats | None = None
+    ecotrophic_efficiencies: Floats | None = None
+    outside_food: Floats | None = None
+    outside_yield: Floats | None = None
+    diets: Floats | None = None
     preferences: Floats | None = None
     fluxes: Floats | None = None
-    efficiencies: Floats | None = None  # share of each link's flux that becomes consumer biomass
+    efficiencies: Floats | None = None
     community_matrix: Floats | None = None
-    nonliving_shares: Floats | None = None  # share of each diet that is non-living and left out
-    primary_shares: Floats | None = None  # share of a mixotroph's production that is primary
-    mass_unit: str | None = None  # "kg" if the masses were converted from a unit that the file names
-    # The non-trophic layers: 1 on a link, or a weight.
+    nonliving_shares: Floats | None = None
+    primary_shares: Floats | None = None
+    mass_unit: str | None = None
     facilitation: Floats | None = None
     refuge: Floats | None = None
     interference: Floats | None = None
     competition: Floats | None = None
-    # What the generators from body masses worked out, for all pairs and so for new links too.
-    capture_chances: Floats | None = None  # the L-matrix
-    abundances: Floats | None = None  # these three are the diet breadth model's
+    capture_chances: Floats | None = None
+    abundances: Floats | None = None
     encounter_rates: Floats | None = None
     handling_times: Floats | None = None
 
@@ -79,10 +133,12 @@ class Web:
 
     @property
     def richness(self) -> int:
+        """The number of species."""
         return len(self.adjacency)
 
     @cached_property
     def links(self) -> int:
+        """The number of feeding links, those of cannibals included."""
         return int(np.count_nonzero(self.adjacency))
 
     @cached_property
@@ -165,7 +221,18 @@ class Web:
                 raise InputError(f"{source} must give {self.richness} {name}, but gave {len(value)}.")
 
     def select(self, species: Ints) -> "Web":
-        """The web of the given species, in that order. An index given twice duplicates its species."""
+        """The web of some of the species.
+
+        Parameters
+        ----------
+        species
+            Their indices, in the order wanted. An index given twice duplicates its species.
+
+        Returns
+        -------
+        Web
+            Those species, with all that is known of them and of the links among them.
+        """
         changes: dict[str, Any] = {}
         for name, value in self.known().items():
             if isinstance(value, tuple):

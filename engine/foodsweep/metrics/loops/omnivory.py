@@ -107,6 +107,13 @@ class OmnivorousLoops(Metric):
     """The heaviest positive and negative omnivorous loops, and what makes up the positive one.
 
     Past a million modules only their number is given. After a null model that moves links, nothing is.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", "intraguild", metrics=[foodsweep.OmnivorousLoops()])
+    >>> round(float(run.positive_loop_weight), 2)
+    0.17
     """
 
     citation = citations.LI

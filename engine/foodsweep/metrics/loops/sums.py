@@ -21,6 +21,13 @@ class LoopSums(BatchMetric):
     |F3/F2|^(1/3) with F2 = a2/2 and F3 = a3/3. A ratio whose denominator is 0 is NaN.
     The feedback metric assumes that no two species eat each other; `mutual_pairs`, in the set `structure`,
     counts those that do.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", metrics=[foodsweep.LoopSums()])
+    >>> round(float(run.loop_sum.sel(loop_length=2)), 2)
+    -0.28
     """
 
     citation = f"{citations.NEUTEL_THORNE}\n{citations.FENG}"

@@ -102,6 +102,13 @@ class LoopWeights(Metric):
 
     A loop's weight is the geometric mean of the absolute strengths round it (Li et al. 2021, eq. 5).
     Where a search passes its budget the weight is NaN, and `loop_search` says so.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", "intraguild", metrics=[foodsweep.LoopWeights()])
+    >>> int(run.max_loop_length), round(float(run.max_loop_weight), 2)
+    (3, 0.17)
     """
 
     citation = citations.NEUTEL_2002
@@ -149,6 +156,13 @@ class CycleSums(Metric):
 
     F_n counts each cycle once, so a2 = 2 F2 and a3 = 3 F3; longer a_n also hold walks that repeat species.
     Every cycle is visited. From the length that passes the budget on, the values are NaN.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", "intraguild", metrics=[foodsweep.CycleSums(longest_cycle=3)])
+    >>> int(run.cycle_count.sel(cycle_length=3))  # omnivory makes one loop each way round
+    2
     """
 
     citation = citations.FENG

@@ -28,6 +28,14 @@ class AdaptiveForaging(DynamicModel):
     dB_i/dt = B_i (r_i − s B_i + Σ_j e f_ij u_ij B_j − Σ_k f_ki u_ki B_k), and each effort follows
     du_ij/dt = κ u_ij (e f_ij B_j − Σ_k u_ik e f_ik B_k) from equal shares. Every species grows on its own, so
     a consumer outlives its prey. Biomasses start from U(0.01, 0.1). The constants are second-hand.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> web = foodsweep.Motif(motif="apparent_competition")
+    >>> run = foodsweep.simulate(web, foodsweep.AdaptiveForaging(least_growth=0.05))
+    >>> round(float(run.effort.sum()), 3)  # the herbivore divides its effort between two prey
+    1.0
     """
 
     citation = (

@@ -17,6 +17,13 @@ class Allometric(SaturatingModel):
     Attack: α_ij = α0 m_i^p m_j^u on animals, and α0' m_i^p on producers. Handling: t_ij = t0 m_i^v m_j^y.
     The exponents p, u, v and y are drawn once for each web. Time is in units of the producers' growth.
     The constants are second-hand: they are those that reproduce the data of the 2019 paper.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", foodsweep.Allometric(hill_exponent=1.5))
+    >>> run.biomass.values.round(2).tolist()
+    [0.91, 0.04, 0.06]
     """
 
     citation = citations.DOMINGUEZ_GARCIA

@@ -78,6 +78,13 @@ class Delmas(_WithAtnrConstants):
 
     With p = (m / m_min)^−0.25, producers grow at r = p, and all species lose x = 0.314 p. Consumer i removes
     y x_i B_i w_i B_j^h / (B0^h + c B_i + Σ_k w_i B_k^h) of resource j, and gains that times the efficiency.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", foodsweep.Delmas(carrying_capacity=1))
+    >>> run.biomass.values.round(2).tolist()
+    [0.51, 0.14, 0.22]
     """
 
     citation = (
@@ -160,6 +167,13 @@ class Binzer(_Unscaled, _WithAtnrConstants):
     Time is in seconds, mass in g and biomass in g/m². At 20 °C, r = e^−15.68 m^−0.25, K = 40 m^0.28 and
     x = e^−16.54 m^−0.31. Attack rates are e^−13.1 m_i^−0.8 m_j^0.25, and handling times
     e^9.66 m_i^0.47 m_j^−0.45. Handling gets quicker with warming; ATNr 1.1.2 computes with the opposite sign.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate(foodsweep.Motif(chain_species=2), foodsweep.Binzer(temperature=288))
+    >>> run.biomass.values.round(2).tolist()
+    [0.23, 0.31]
     """
 
     citation = (
@@ -210,6 +224,13 @@ class Schneider(_Unscaled):
     Handling times are 0.4 m_i^η1 m_j^η2, r = m^−0.25 and x = x0 m^−0.25. The four exponents, h, c and the
     nutrients' supplies are drawn once a web, within 3 standard deviations; half-saturations are U(0.1, 0.2).
     Biomasses start from U(0, 10). The defaults are those of Schneider et al.'s own program.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", foodsweep.Schneider(nutrient_supply=20))
+    >>> int(run.survivors)
+    3
     """
 
     citation = citations.SCHNEIDER

@@ -73,7 +73,27 @@ def _given_start(web: Web) -> Floats:
 
 
 class DynamicModel(Model):
-    """A recipe for the coefficients of the general equation. A subclass defines `coefficients`."""
+    """The base of recipes for the coefficients of the general equation. A subclass defines `coefficients`.
+
+    It may also define `body_masses` and `initial_biomass`. Its runs use the compiled solver.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> class Linear(foodsweep.DynamicModel):
+    ...     def body_masses(self, web, rng):
+    ...         return 16.0 ** (web.trophic_levels - 1)
+    ...     def initial_biomass(self, web, rng):
+    ...         return 1 / web.trophic_levels
+    ...     def coefficients(self, web, rng):
+    ...         loss = 0.2 * web.masses**-0.25 * ~web.producers
+    ...         return foodsweep.Coefficients(
+    ...             attack=1.0 * web.adjacency, efficiency=0.5, growth=1.0 * web.producers, loss=loss
+    ...         )
+    >>> pair = foodsweep.Web([[0, 0], [1, 0]], names=("alga", "snail"))
+    >>> foodsweep.simulate(pair, Linear()).biomass.values.round(3).tolist()
+    [0.2, 0.8]
+    """
 
     harvest_rate: float = parameter(0.0, "extra mortality of the harvested group", units="1/time", minimum=0)
     harvested: str = parameter("top_predators", "the trophic group that is harvested", choices=TROPHIC_GROUPS)
@@ -125,7 +145,20 @@ class DynamicModel(Model):
         return np.where(~np.isnan(given) & (web.adjacency if given.ndim == 2 else True), given, otherwise)
 
     def coefficients(self, web: Web, rng: np.random.Generator) -> Dynamics:
-        """The equations for one web, whose `masses` are those that `body_masses` gave."""
+        """The equations for one web.
+
+        Parameters
+        ----------
+        web
+            The `Web`, whose `masses` are those that `body_masses` gave.
+        rng
+            The NumPy generator to draw any random numbers from.
+
+        Returns
+        -------
+        Coefficients
+            The rates of this web's species and links. Any harvest is added to them afterwards.
+        """
         raise InputError(f"{type(self).__name__} must define coefficients(self, web, rng).")
 
     def _equations(self, web: Web, sized: Web, rng: np.random.Generator) -> Dynamics:
@@ -133,9 +166,37 @@ class DynamicModel(Model):
         return self.coefficients(sized, rng)
 
     def body_masses(self, web: Web, rng: np.random.Generator) -> Floats | None:
+        """The body masses that `coefficients`, the metrics and a threshold per individual will see.
+
+        Parameters
+        ----------
+        web
+            The `Web` as it was generated or read.
+        rng
+            The NumPy generator to draw any random numbers from.
+
+        Returns
+        -------
+        numpy.ndarray
+            A mass for each species. By default they are the web's own, or None if it has none.
+        """
         return web.masses
 
     def initial_biomass(self, web: Web, rng: np.random.Generator) -> Floats:
+        """The biomasses at time 0, unless the parameter `start` sets others.
+
+        Parameters
+        ----------
+        web
+            The `Web` as it was generated or read.
+        rng
+            The NumPy generator to draw any random numbers from.
+
+        Returns
+        -------
+        numpy.ndarray
+            A biomass for each species. By default they are uniform between 0.05 and 1.
+        """
         return 0.05 + 0.95 * rng.random(web.richness)
 
     def provides(self, source: WebSource) -> frozenset[str]:
@@ -298,17 +359,63 @@ class EquationModel(DynamicModel):
     `jacobian(state, *arguments)`, whose entry [i, j] is the derivative of dB_i/dt by B_j. Both are plain
     functions, without `self`. The state holds every species of the web, with 0 for the extinct, and then
     any nutrients. If `derivative` is numba-jitted the steps are compiled; otherwise SciPy takes them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> class Chemostat(foodsweep.EquationModel):
+    ...     dilution: float = foodsweep.parameter(0.1, "share of the water that is replaced", above=0)
+    ...     def arguments(self, web, rng):
+    ...         return (self.dilution,)
+    ...     def initial_nutrients(self, web, rng):
+    ...         return [1.0]
+    ...     @staticmethod
+    ...     def derivative(state, dilution):
+    ...         alga, snail, nutrient = state
+    ...         uptake, grazing = nutrient * alga, alga * snail
+    ...         gains = np.array([uptake - grazing, grazing / 2, dilution - uptake])
+    ...         return gains - dilution * state
+    >>> pair = foodsweep.Web([[0, 0], [1, 0]], names=("alga", "snail"))
+    >>> foodsweep.simulate(pair, Chemostat()).biomass.values.round(3).tolist()
+    [0.2, 0.233]
     """
 
     derivative: ClassVar[Callable[..., Floats] | None] = None
     jacobian: ClassVar[Callable[..., Floats] | None] = None
 
     def arguments(self, web: Web, rng: np.random.Generator) -> tuple[Any, ...]:
-        """What the two functions get after the state. It is called once for each replicate."""
+        """What `derivative` and `jacobian` get after the state. It is called once for each replicate.
+
+        Parameters
+        ----------
+        web
+            The `Web`, whose `masses` are those that `body_masses` gave.
+        rng
+            The NumPy generator to draw any random numbers from.
+
+        Returns
+        -------
+        tuple
+            Numbers and arrays, such as the links and their rates. By default it is empty.
+        """
         return ()
 
     def initial_nutrients(self, web: Web, rng: np.random.Generator) -> Floats:
-        """Further state variables at the start. They stay positive, never die out and are not species."""
+        """Further state variables at the start. They stay positive, never die out and are not species.
+
+        Parameters
+        ----------
+        web
+            The `Web`.
+        rng
+            The NumPy generator to draw any random numbers from.
+
+        Returns
+        -------
+        numpy.ndarray
+            Their levels, which follow the species in the state. By default there are none.
+        """
         return np.empty(0)
 
     def validate(self) -> None:

@@ -32,6 +32,13 @@ class Bioenergetic(SaturatingModel):
     at r = m^−0.25, and consumers lose x = x0 m^−0.25, with x0 = 0.314 and y = 8 for invertebrates, and
     0.88 and 4 for ectotherm vertebrates. The `classic` response has attack rates 50 m_i^0.45 m_j^0.15
     and handling times 0.3 m_i^−0.48 m_j^−0.66 instead, in the form of the allometric model.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", foodsweep.Bioenergetic(mass_ratio=100))
+    >>> run.biomass.values.round(2).tolist()
+    [0.68, 0.19, 2.13]
     """
 
     citation = (

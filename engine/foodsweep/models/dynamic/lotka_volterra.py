@@ -24,6 +24,13 @@ class LotkaVolterra(DynamicModel):
     The flux from j to i is a_ij B_i B_j, where a_ij is `attack_rate` over i's number of prey at the start.
     The form is that of Neutel and Thorne's equation 2. They give no constants for a general web, so the
     defaults are foodsweep's own.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("motif", foodsweep.LotkaVolterra(efficiency=0.5))
+    >>> run.biomass.values.round(2).tolist()
+    [0.89, 0.11, 0.43]
     """
 
     citation = citations.NEUTEL_THORNE_2016
@@ -75,6 +82,13 @@ class Intraguild(DynamicModel):
     Li's equations 11 to 13: linear feeding on a logistic producer. The model brings its own web. Attack
     and death rates that are left unset are drawn from U(0, 1), and K from U(1, 10). With
     `min_persistence` 0, the first draw is kept whoever survives.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> run = foodsweep.simulate("niche", foodsweep.Intraguild())
+    >>> int(run.survivors), int(run.links)
+    (3, 3)
     """
 
     citation = LI

@@ -30,6 +30,13 @@ class Art(StaticModel):
     get the diagonal −(r0/K0) m^−0.5. α and z0 are inferred from the paper's webs; r0/K0 is unconfirmed.
     Near a ratio of −0.5 the cap removes most links, so read `links` beside any verdict. The paper's webs
     probably start at C = 0.034 (S/93)^−0.69. A given web brings its own masses and links.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> sweep = {"model": foodsweep.Art(efficiency=0.2), "replicates": 5, "cluster": "serial"}
+    >>> int(foodsweep.run(sweep, out="art.zarr").leading_real.count())
+    5
     """
 
     citation = "The Allometric Regulation Trophic (ART) model; manuscript, without its supplement."

@@ -19,6 +19,14 @@ class InteractionMatrix(StaticModel):
     The Jacobians (equations 3 and 4 of the paper's supplement, with γ = 0) are taken at the biomasses
     x_i = (1 + ξ_i) exp(a (s_i − 1)), where s is the trophic level. `leading_real` is the paper's R, and
     `leading_real_zero_diagonal` its R without self-links. All quantities are dimensionless.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> pair = foodsweep.Web([[0, 0], [1, 0]], names=("alga", "snail"))
+    >>> model = foodsweep.InteractionMatrix(efficiency=0.1)
+    >>> foodsweep.analyze(pair, model=model)[0].community.jacobian.round(2).tolist()
+    [[0.0, -1.0], [0.1, 0.0]]
     """
 
     citation = JOHNSON_2014

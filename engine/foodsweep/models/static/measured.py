@@ -100,6 +100,13 @@ class Flux(FlowModel):
     equations 3 and 4), in the file's unit of time. Where the file has no fluxes, each consumer's intake
     F_i solves ē_i F_i = x_i B_i + Σ_k D_ki F_k. Here x is the non-predatory loss rate, D shares an intake
     among prey by preference × biomass, and ē is the mean efficiency over that diet.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> pair = foodsweep.Web([[0, 0], [1, 0]], biomasses=[10, 2], fluxes=[[0, 0], [4, 0]])
+    >>> foodsweep.analyze(pair, model=foodsweep.Flux(efficiency=0.5))[0].community.jacobian.round(2).tolist()
+    [[0.0, -2.0], [0.2, 0.0]]
     """
 
     citation = LI
@@ -184,6 +191,14 @@ class Ecopath(FlowModel):
     For a consumer i with the share DC_ij of j in its diet, J_ji = −(Q/B)_i DC_ij and
     J_ij = (P/B)_i DC_ij B_i / B_j, in the model's unit of time (usually a year). The mass balance is
     solved when the file is read. Detritus is left out unless `web.keep_nonliving` is set.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> ratios = {"production_ratios": [5, 1], "consumption_ratios": [0, 2]}
+    >>> pair = foodsweep.Web([[0, 0], [1, 0]], biomasses=[10, 2], diets=[[0, 0], [1, 0]], **ratios)
+    >>> foodsweep.analyze(pair, model=foodsweep.Ecopath())[0].community.jacobian.round(2).tolist()
+    [[0.0, -2.0], [0.2, 0.0]]
     """
 
     citation = JACQUET
@@ -208,6 +223,13 @@ class CommunityMatrix(StaticModel):
 
     Entry [i, j] is the effect of species j on species i. Species i counts as a consumer of j where that
     entry is positive and its mirror image is not.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> pair = foodsweep.Web([[0, 0], [1, 0]], community_matrix=[[-1, -2], [0.5, 0]])
+    >>> foodsweep.analyze(pair, model=foodsweep.CommunityMatrix())[0].values["verdict"]
+    'stable'
     """
 
     @property

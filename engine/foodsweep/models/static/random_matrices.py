@@ -48,6 +48,13 @@ class May(StaticModel):
 
     Each off-diagonal entry is non-zero with probability C. A large matrix is stable when σ√(SC) < d.
     Only S and C come from the web source; the stored web has one link for each non-zero entry.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> sweep = {"model": foodsweep.May(sigma=0.1), "replicates": 5, "cluster": "serial"}
+    >>> foodsweep.run(sweep, out="weak.zarr").foodsweep.stability().verdict_stable.item()
+    1.0
     """
 
     citation = MAY
@@ -85,6 +92,14 @@ class RandomStrengths(StaticModel):
 
     A consumer's effect on its resource is U(−10, 0) and the reverse U(0, 0.1); or, if `symmetric`,
     U(−1, 0) and U(0, 1). Terms add where two species eat each other. Self-links are ignored.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> pair = foodsweep.Web([[0, 0], [1, 0]], names=("alga", "snail"))
+    >>> np.sign(foodsweep.RandomStrengths().matrix(pair, np.random.default_rng(1))).tolist()
+    [[-1.0, -1.0], [1.0, -1.0]]
     """
 
     citation = citations.NEUTEL_THORNE_2016

@@ -43,19 +43,31 @@ def compare(
 
     Only the web's links are used, since generated webs have nothing else.
 
-    Args:
-        web: A file's path or a `Web`.
-        generator: Its name, an object, or a mapping as in a config.
-        model: The same for the model that gives each web its community.
-        metrics: The metric sets, as in a config.
-        replicates: The size of the ensemble.
-        seed: Fixes the ensemble.
-        overrides: As in a sweep. `web.*` are options for reading the file, and `generator.*` the generator's.
+    Parameters
+    ----------
+    web
+        A file's path or a `Web`.
+    generator
+        Its name, an object, or a mapping as in a config.
+    model
+        The same for the model that gives each web its community.
+    metrics
+        The metric sets, as in a config.
+    replicates
+        The size of the ensemble.
+    seed
+        Fixes the ensemble.
+    overrides
+        As in a sweep. `web.*` are options for reading the file, and `generator.*` the generator's.
 
-    Returns:
+    Returns
+    -------
+    pandas.DataFrame
         A row for each metric: its `observed` value; the ensemble's `mean`, `sd`, `q2.5`, `q97.5` and `n`; and
         the web's `z_score` and `percentile`. `foodsweep.plots.comparison` draws it.
 
+    Examples
+    --------
     >>> import foodsweep
     >>> chain = foodsweep.Web([[0, 0, 0, 0], [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]])
     >>> table = foodsweep.compare(chain, "cascade", replicates=50).set_index("metric")

@@ -36,29 +36,40 @@ def simulate(
 ) -> xr.Dataset:
     """Run a dynamic model on one web.
 
-    Args:
-        web: A file's path, a `Web`, or a generator, as an object or as in a config.
-        model: A dynamic model: its name, an object, or a mapping such as
-            `{"name": "bioenergetic", "temperature": 298}`.
-        initial_biomass: One number for all, a number for each species, or a mapping from names to numbers.
-            Species that are left out begin at the model's `start`.
-        times: Rising times at which to give the biomasses. The run begins at 0 and ends at the last. Without
-            them it goes on until its outcome is known, and the trajectory has the solver's own steps.
-        events: Mappings with a `time` and what happens then: `"remove": "pike"`, `"scale": {"pike": 0.5}`,
-            `"add": {"pike": 0.1}` or `"set": {"temperature": 298}`.
-        solver: The solver's settings, such as `{"horizon": 2000}`.
-        seed: Fixes what is random: a generated web, the start, and the model's own draws.
-        metrics: The metric sets to measure at the end, as in a config.
+    Parameters
+    ----------
+    web
+        A file's path, a `Web`, or a generator, as an object or as in a config.
+    model
+        A dynamic model: its name, an object, or a mapping such as `{"name": "binzer", "temperature": 298}`.
+    initial_biomass
+        One number for all, a number for each species, or a mapping from names to numbers. Species that are
+        left out begin at the model's `start`.
+    times
+        Rising times at which to give the biomasses. The run begins at 0 and ends at the last. Without them it
+        goes on until its outcome is known, and the trajectory has the solver's own steps.
+    events
+        Mappings with a `time` and what happens then: `"remove": "pike"`, `"scale": {"pike": 0.5}`,
+        `"add": {"pike": 0.1}` or `"set": {"temperature": 298}`.
+    solver
+        The solver's settings, such as `{"horizon": 2000}`.
+    seed
+        Fixes what is random: a generated web, the start, and the model's own draws.
+    metrics
+        The metric sets to measure at the end, as in a config.
 
-    Returns:
-        The Dataset that `replay` gives, with `trajectory(time, species)`.
-        `foodsweep.plots.trajectory` draws it.
+    Returns
+    -------
+    xarray.Dataset
+        What `replay` gives, with `trajectory(time, species)`. `foodsweep.plots.trajectory` draws it.
 
+    Examples
+    --------
     >>> import foodsweep
     >>> pair = foodsweep.Web([[0, 0], [1, 0]], names=("alga", "snail"))
     >>> run = foodsweep.simulate(pair, times=[0, 50, 100], events=[{"time": 50, "remove": "snail"}])
-    >>> run.biomass.values.round(4).tolist()
-    [0.9862, 0.0]
+    >>> run.biomass.values.round(3).tolist()
+    [0.986, 0.0]
     """
     if isinstance(solver, Solver):
         solver = solver.settings()

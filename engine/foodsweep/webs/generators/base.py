@@ -16,9 +16,20 @@ from foodsweep.webs.web import MAX_RICHNESS, Web
 
 
 class WebGenerator(WebSource):
-    """Draws webs until one meets the conditions. A subclass defines only `adjacency`.
+    """The base of generators, which draw webs until one meets the conditions. A subclass defines `adjacency`.
 
     One condition always holds: every species has a food chain down to a producer.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> class Downward(foodsweep.WebGenerator):
+    ...     def adjacency(self, rng):
+    ...         chance = self.expected_links / (self.richness * (self.richness - 1) / 2)
+    ...         return np.tril(rng.random((self.richness, self.richness)) < chance, -1)
+    >>> Downward(richness=10, connectance=0.2, link_tolerance=0).generate(np.random.default_rng(1)).links
+    20
     """
 
     richness: int = parameter(20, "number of species, S", minimum=2, maximum=MAX_RICHNESS)
@@ -32,11 +43,23 @@ class WebGenerator(WebSource):
     )
 
     def adjacency(self, rng: np.random.Generator) -> Bools:
-        """One draw: a square array of `richness` rows, true where the row's species eats the column's."""
+        """One draw of the links. The base class checks the conditions, and draws again if need be.
+
+        Parameters
+        ----------
+        rng
+            The NumPy generator to draw all random numbers from.
+
+        Returns
+        -------
+        numpy.ndarray
+            A square array of `richness` rows, true where the row's species eats the column's.
+        """
         raise TypeError(f"{type(self).__name__} must define adjacency(self, rng).")
 
     @property
     def expected_links(self) -> float:
+        """The mean number of links that is asked for: connectance × richness²."""
         return self.connectance * self.richness**2
 
     @property

@@ -101,6 +101,15 @@ class LMatrix(MassGenerator):
 
     L_ij = (z exp(1 − z))^γ with z = m_i / (R m_j), and i eats j if L_ij reaches a threshold. Connectance is
     an outcome. The model `schneider` takes L from the web. The defaults are those of ATNr's vignette.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> rng = np.random.default_rng(1)
+    >>> web = foodsweep.LMatrix(richness=12, producers=4).generate(rng)
+    >>> web.masses.shape, int(web.producers.sum())
+    ((12,), 4)
     """
 
     citation = citations.SCHNEIDER
@@ -148,6 +157,15 @@ class Adbm(MassGenerator):
     Resource j has the energy m_j and the abundance n_j = m_j^−0.75, and consumer i meets it at the rate
     λ_ij = a m_i^−0.465 m_j^−0.491 n_j. Handling takes 1 / (b − m_j/m_i), and is impossible from m_j/m_i = b
     up. The unit of mass matters. The constants are those of BioEnergeticFoodWebs.jl, and the masses ours.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> rng = np.random.default_rng(1)
+    >>> web = foodsweep.Adbm(richness=20, connectance=0.1).generate(rng)
+    >>> web.masses.shape, web.links
+    ((20,), 40)
     """
 
     citation = citations.PETCHEY

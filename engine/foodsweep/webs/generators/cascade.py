@@ -12,6 +12,15 @@ class Cascade(WebGenerator):
     """Species are ranked, and each eats any lower one with the same probability.
 
     The probability is 2L / (S (S − 1)). There are no cycles and no cannibals.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> rng = np.random.default_rng(1)
+    >>> web = foodsweep.Cascade(richness=20).generate(rng)
+    >>> bool(np.triu(web.adjacency).any())  # none eats itself or a higher rank
+    False
     """
 
     citation = (
@@ -37,6 +46,15 @@ class GeneralizedCascade(WebGenerator):
 
     The probabilities are Beta(1, β), as the niche model's ranges are, with β set to give L links on
     average. A species may eat itself; the lowest has no prey.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> rng = np.random.default_rng(1)
+    >>> web = foodsweep.GeneralizedCascade(richness=20).generate(rng)
+    >>> bool(np.triu(web.adjacency, 1).any())  # none eats a higher rank
+    False
     """
 
     citation = (
@@ -61,6 +79,15 @@ class NestedHierarchy(WebGenerator):
     The L links are shared out in proportion to the niche model's ranges. From the lowest species up, each
     draws lower prey until it meets one that others eat; then from those others' diets; then from the other
     lower species; and last from itself and those above it. The highest species has no predator.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> rng = np.random.default_rng(1)
+    >>> web = foodsweep.NestedHierarchy(richness=20, connectance=0.1, link_tolerance=0).generate(rng)
+    >>> web.richness, web.links
+    (20, 40)
     """
 
     citation = (

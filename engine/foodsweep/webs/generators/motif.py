@@ -23,7 +23,17 @@ DIETS: dict[str, dict[str, tuple[str, ...]]] = {
 
 
 class Motif(WebSource):
-    """One small web, the same in every replicate: a chain, omnivory, competition, or a diamond."""
+    """One small web, the same in every replicate: a chain, omnivory, competition, or a diamond.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> rng = np.random.default_rng(1)
+    >>> web = foodsweep.Motif(motif="omnivory").generate(rng)
+    >>> web.names, web.trophic_levels.tolist()
+    (('producer', 'herbivore', 'omnivore'), [1.0, 2.0, 2.5])
+    """
 
     motif: str = parameter("chain", "which web", choices=("chain", *DIETS))
     chain_species: int = parameter(3, "number of species in the chain", minimum=2, maximum=100)

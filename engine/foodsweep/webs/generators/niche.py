@@ -26,6 +26,15 @@ class Niche(WebGenerator):
 
     Niche values are n ~ U(0, 1). The interval has width r = n·x with x ~ Beta(1, 1/(2C) − 1), and its
     centre follows `center_rule`. The lowest species has no prey. Species are ordered by n.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> rng = np.random.default_rng(1)
+    >>> web = foodsweep.Niche(richness=20, connectance=0.1, link_tolerance=0).generate(rng)
+    >>> web.richness, web.links
+    (20, 40)
     """
 
     citation = WILLIAMS_2000
@@ -83,6 +92,15 @@ class GeneralizedNiche(Niche):
 
     The interval shrinks to c·n·x, and (1 − c)·n·x·S further prey are drawn from the species outside it
     whose niche value is not above n. Contiguity c = 1 is the niche model; c = 0 is a generalized cascade.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> rng = np.random.default_rng(1)
+    >>> web = foodsweep.GeneralizedNiche(contiguity=0.5, link_tolerance=0).generate(rng)
+    >>> web.richness, web.links
+    (20, 60)
     """
 
     citation = (
@@ -117,6 +135,15 @@ class MinimumPotentialNiche(Niche):
 
     The species at the two ends of an interval are always eaten, and each one between them with
     probability 1 − f. The intervals are widened so that L links remain on average.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> rng = np.random.default_rng(1)
+    >>> web = foodsweep.MinimumPotentialNiche(forbidden_share=0.3, link_tolerance=0).generate(rng)
+    >>> web.richness, web.links
+    (20, 60)
     """
 
     citation = (

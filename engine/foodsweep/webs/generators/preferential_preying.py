@@ -27,6 +27,15 @@ class PreferentialPreying(WebGenerator):
     x ~ Beta(1, (S² − B²)/(2L) − 1): the first uniformly, the others without replacement with weight
     exp(−|s_first − s|/T). T near 0 gives coherent webs, a large T random attachment, and a negative T webs
     less coherent still. The rule is second-hand: the paper's supplement only sketches it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> rng = np.random.default_rng(1)
+    >>> web = foodsweep.PreferentialPreying(producers=5).generate(rng)
+    >>> int(web.producers.sum())
+    5
     """
 
     citation = JOHNSON_2014

@@ -12,6 +12,15 @@ class RandomGraph(WebGenerator):
 
     A large random graph almost never holds a species that eats nothing, so the first `producers` species
     are given no prey. Each other species eats each species with probability L / (S (S − producers)).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> rng = np.random.default_rng(1)
+    >>> web = foodsweep.RandomGraph(richness=20, producers=5).generate(rng)
+    >>> int(web.producers.sum())
+    5
     """
 
     producers: float = parameter(1, "species that are given no prey; rounded to a whole number", above=0)
