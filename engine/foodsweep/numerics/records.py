@@ -93,12 +93,14 @@ def entry_of(function: Any, kind: type[RecordType]) -> int:
 
 
 def _call_at(typing: Any, entry: Any, record: Any, first: Any, second: Any) -> Any:
-    """Call a kernel that returns nothing and cannot raise. Its callers are compiled without it."""
+    """Call a kernel that returns nothing. Its callers are compiled without it, and raise what it raises."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         convention, kinds = context.call_conv, signature.args[1:]
         callee = builder.inttoptr(values[0], convention.get_function_type(NOTHING, kinds).as_pointer())
-        convention.call_function(builder, callee, NOTHING, kinds, values[1:])
+        status, _ = convention.call_function(builder, callee, NOTHING, kinds, values[1:])
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
         return context.get_dummy_value()
 
     return NOTHING(entry, record, first, second), emit

@@ -40,7 +40,13 @@ _DENSE_UP_TO = 150  # species; up to here, room for every pair costs less than c
 def integrate(
     coefficients: Coefficients, biomass: Floats, thresholds: Floats, rules: tuple[Any, ...], record: bool
 ) -> tuple[Ending, Floats | None]:
-    block, given = workspace_for(coefficients, biomass, thresholds, record)
+    return settled(*workspace_for(coefficients, biomass, thresholds, record), rules, record)
+
+
+def settled(
+    block: Floats, given: tuple[Floats, ...], rules: tuple[Any, ...], record: bool
+) -> tuple[Ending, Floats | None]:
+    """Run a workspace to its outcome."""
     link()
     ending = _settle(block, *rules)
     return ending, recording_of(block, given[-1]) if record else None

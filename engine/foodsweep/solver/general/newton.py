@@ -230,7 +230,9 @@ def linearize(block: Floats, state: Floats, jacobian: Floats, rate: Floats) -> N
     work = attach(block)
     _take_logs(work, state, work.trial)
     rates(work, work.trial, work.right)
+    work.is_reporting = 1.0
     slopes(work, work.right)
+    work.is_reporting = 0.0
     row, biomass, alive = 0, work.biomass, work.alive
     for packed in range(work.count):
         if alive[packed] != 0.0:

@@ -149,7 +149,7 @@ def take_problem(
         len(start) - len(thresholds),
         len(record),
     )
-    work.extension = 0
+    work.extension, work.given_own_rates = 0, at_address(0)
     work.given_start, work.given_thresholds = pointer(start), pointer(thresholds)
     work.supply, work.record = pointer(pool), pointer(record)
     work.half_saturation = shifted(work.supply, work.nutrients)
@@ -222,6 +222,8 @@ def restart(block: Floats, tolerance: float) -> None:
         work.net[one] = work.crowding[one] = 0.0
         work.floor[one], work.counted[one], work.web_own_rate[one] = -math.inf, 0.0, work.turnover
     for one in range(work.count):
+        if address(work.given_own_rates):
+            work.web_own_rate[one] = work.given_own_rates[one]
         if work.web_own_rate[one]:
             slowest, fastest = min(slowest, work.web_own_rate[one]), max(fastest, work.web_own_rate[one])
     if not fastest:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from foodsweep.numerics.arrays import Floats
-from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.general import newton
 from foodsweep.solver.general.advance import advance, summarize
 from foodsweep.solver.general.integration import recording_of, workspace_for
@@ -25,9 +24,10 @@ class StepwiseIntegration(Integration):
 
     time, steps, reach = _number("time"), _number("steps"), _number("reach")
     max_step, may_overdamp = _number("max_step"), _number("may_overdamp")
+    workspace_for: Any = staticmethod(workspace_for)
 
-    def __init__(self, coefficients: Coefficients, biomass: Floats, thresholds: Floats, record: bool) -> None:
-        self.block, self._given = workspace_for(coefficients, biomass, thresholds, record)
+    def __init__(self, dynamics: Any, biomass: Floats, thresholds: Floats, record: bool) -> None:
+        self.block, self._given = self.workspace_for(dynamics, biomass, thresholds, record)
         self.thresholds, self.is_recording = thresholds, record
         size = len(self._given[1])
         self.state, self.own_rates = self._array("web_state", size), self._array("web_own_rate", size)

@@ -26,13 +26,18 @@ GIVEN_COUNTS = (
     "nutrients",  # all entries of the state that are not species, and so foraging efforts too
     *("extension", "extended_rates", "extended_slopes"),  # addresses, or 0; see `extension`
 )
-GIVEN = (*(f"given_{name}" for name in TERMS), "given_start", "given_thresholds", "supply", "record")
+GIVEN = (
+    *(f"given_{name}" for name in TERMS),
+    *("given_start", "given_thresholds", "supply", "record"),
+    "given_own_rates",  # null, unless an extension knows them better than the coefficients do
+)
 # What each run starts afresh.
 NUMBERS = (
     *("time", "steps", "next_pause"),
     *("step", "max_step", "may_overdamp", "tolerance", "last_error"),  # the size of the next step
     *("implicit", "probe_in", "patience", "stiffness"),  # the choice of stepper
     *("newton_in", "reach", "is_found"),  # the search for an equilibrium
+    "is_reporting",  # the slopes are for a Jacobian, so an extension that estimates them takes more care
     *("has_leapt", "closest_death"),  # the second is steps over margin
     *("window_length", "first_length", "elapsed", "window_steps", "weight", "total_sum", "total_squares"),
 )
