@@ -176,6 +176,11 @@ def smaller(builder: Any, first: Any, second: Any) -> Any:
     return _larger(builder, _spread(builder, first), _spread(builder, second), "<")
 
 
+@instruction(_vector, (VectorType, types.Float, VectorType))
+def where_positive(builder: Any, test: Any, chosen: Any, other: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", test, _DOUBLES(0.0)), _spread(builder, chosen), other)
+
+
 @instruction(_vector, _ONE)
 def size(builder: Any, value: Any) -> Any:
     """The absolute value, with NaN as infinity, so that no maximum can lose it."""

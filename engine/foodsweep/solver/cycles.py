@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from foodsweep.numerics.arrays import Floats
-from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.compiling import also_in_kernels, kernel
 from foodsweep.solver.integration import Window
 
 SMALLEST_CYCLE = 1e-3  # in log biomass
@@ -45,7 +45,7 @@ def judge(drift: Drift, first: Window, second: Window, last: Window, windows: fl
     """
     cycle, widest = -math.inf, 0.0
     for entry in range(len(drift.own_rates)):
-        size = abs(last.center[entry] - second.center[entry])
+        size = abs(last.center[entry] - second.center[entry])  # the range of the extinct is 0
         cycle = max(cycle, last.high[entry] - last.low[entry] - 10 * size)
         widest = max(widest, last.sd[entry] / max(last.mean[entry], 1e-300))
     if cycle < SMALLEST_CYCLE:
@@ -54,6 +54,9 @@ def judge(drift: Drift, first: Window, second: Window, last: Window, windows: fl
     allowance = min(2.0 ** max(windows - 6.0, 0.0), 50.0)
     is_drifting = may_cross = False
     for entry in range(len(drift.own_rates)):
+        if not last.mean[entry]:
+            drift.speeds[entry] = 0.0
+            continue
         shift = last.center[entry] - second.center[entry]
         swing = last.sd[entry] / max(last.mean[entry], 1e-300)
         former = second.sd[entry] / max(second.mean[entry], 1e-300)
@@ -73,6 +76,13 @@ def judge(drift: Drift, first: Window, second: Window, last: Window, windows: fl
     return DRIFTING if is_drifting else CHANGING if may_cross else RECURRENT
 
 
+@also_in_kernels
+def _starves(drift: Drift, last: Window, entry: int, largest: float) -> bool:
+    loss = -drift.speeds[entry] / drift.own_rates[entry]
+    is_rare = last.mean[entry] < RARE * largest
+    return drift.bending[entry] < 0.02 and (loss > 0.05 if is_rare else abs(loss - 1) < 0.1)
+
+
 @kernel()
 def plan_leap(drift: Drift, last: Window, state: Floats, last_leap: float, time_left: float) -> float:
     """How much time a DRIFTING run may skip, or 0. What the drift does meanwhile is left in `moves`."""
@@ -80,27 +90,31 @@ def plan_leap(drift: Drift, last: Window, state: Floats, last_leap: float, time_
     for mean in last.mean:
         largest = max(largest, mean)
     duration, bending, overshot = time_left, 1e-9, False
+    last_death = 0.0
     for entry in range(len(state)):
         speed = drift.speeds[entry]
         if not speed:
             continue
-        margin, loss = last.low[entry] - drift.floors[entry], -speed / drift.own_rates[entry]
+        margin = last.low[entry] - drift.floors[entry]
         is_fading = speed < 0 and last.mean[entry] < RARE * largest
         move = min(max(0.5 * margin, SHORT_MOVE), LONG_MOVE) if is_fading else SHORT_MOVE
-        if drift.bending[entry] < 0.02 and (loss > 0.05 if is_fading else abs(loss - 1) < 0.1):
-            move = math.inf  # it starves
-        if speed < 0:  # the threshold itself is left for the steps to cross
+        if _starves(drift, last, entry, largest):
+            move, last_death = math.inf, max(last_death, (margin + 0.01) / -speed)  # it starves
+        elif speed < 0:  # the threshold itself is left for the steps to cross
             room = math.log(max(state[entry], 1e-300)) - drift.floors[entry]
             move = min(move, min(margin + 0.01, 0.999 * room))
         duration, bending = min(duration, move / abs(speed)), max(bending, drift.bending[entry])
         overshot |= speed * drift.moves[entry] < 0
     # A drift is trusted for as long as it takes to change, or for longer than the leap it outlasted.
     duration = min(duration, max(0.75 * last.length / bending, (0.3 if overshot else 4.0) * last_leap))
+    duration = min(duration, last_death or math.inf)
     if duration < 2 * last.length:
         return 0.0
     for entry in range(len(state)):
         speed = drift.speeds[entry]
         drift.moves[entry] = duration * speed
+        if last.low[entry] + duration * speed < drift.floors[entry] and _starves(drift, last, entry, largest):
+            drift.moves[entry] = -math.inf
         if speed > 0 or speed * duration < -0.1:
             drift.halted_below[entry] = -0.03 * speed if speed < 0 else math.inf
     return duration

@@ -70,6 +70,7 @@ class Integration(ABC):
     max_step: float = np.inf
     reach: float = NEAR
     may_overdamp: bool = False  # whether a stepper that errs only by damping may exceed `max_step`
+    spans_extinctions: bool = False  # whether a window goes on when a species dies
     state: Floats
     thresholds: Floats  # one for each species
     extinction_times: Floats  # NaN for survivors

@@ -173,14 +173,17 @@ def run_to_outcome(
     no_spectrum = Eigen(np.empty(0, np.complex128), math.nan, UNDEFINED)
     rest = unknown = Equilibrium(nothing, np.zeros((0, 0)), no_spectrum, 0.0, math.inf, 0.0)
     first = second = last = Window(0.0, nothing, nothing, nothing, nothing, nothing, 0.0)
-    survivors, windows, last_leap = -1, 0.0, 0.0
+    # Both count windows in a row. They are floats, or numba would compile `judge` twice.
+    survivors, windows, unbroken, last_leap = -1, 0.0, 0.0, 0.0
+    integration.spans_extinctions = fast_forward
     while True:
         stop = integration.advance(length, deadline, step_budget)
         if stop == Stop.NOT_FINITE:
             return Outcome.FAILED, rest, integration.window()
         living = note_survivors(drift.floors, integration.state, integration.thresholds)
         if living != survivors:
-            survivors, rest, windows, last_leap = living, unknown, 0.0, 0.0
+            survivors, rest, windows = living, unknown, -1.0 if fast_forward else 0.0
+            unbroken = unbroken if fast_forward else 0.0
         found = integration.equilibrium(integration.state, NEAR)
         if len(found):
             if distance(found, rest.state) >= TOUCHING:
@@ -191,33 +194,46 @@ def run_to_outcome(
                 faded = remove_at_rest(integration, rest.state, rest.jacobian)
                 if faded <= 0:
                     return Outcome.UNSETTLED if faded else Outcome.STEADY, rest, integration.window()
-                length = FIRST_WINDOW / max(own_rates)
+                unbroken, length = 0.0, FIRST_WINDOW / max(own_rates)
                 continue
             integration.reach = rest.reach
             restrain(integration, rest)
         if stop == Stop.EQUILIBRIUM:
+            windows = max(windows, 0.0)
             continue
         first, second, last = second, last, integration.window()
         if stop == Stop.BUDGET:
-            return Outcome.UNSETTLED, rest, second if windows and second.length >= last.length else last
+            return Outcome.UNSETTLED, rest, second if windows > 0 and second.length >= last.length else last
         if is_left_behind(rest.state, last):
             integration.reach, integration.max_step = NEAR, math.inf
-        windows, length = windows + 1, WINDOW_GROWTH * last.length
-        motion = judge(drift, first, second, last, windows) if windows >= 3 else CHANGING
-        if motion != CHANGING:
+        windows, unbroken, length = windows + 1, unbroken + 1, WINDOW_GROWTH * last.length
+        if not windows:
+            length = min(length, WINDOW_GROWTH * FIRST_WINDOW / max(own_rates))
+        motion = judge(drift, first, second, last, windows) if unbroken >= 3 else CHANGING
+        if motion != CHANGING and windows >= 3:
             faded = probe_under_cycle(integration, last.mean, drift.speeds, memory[4])
         else:
             faded = remove_creeping(integration, second, last) if windows >= 2 else 0
         if faded:
-            windows, length = 0.0, FIRST_WINDOW / max(own_rates)
+            windows, unbroken, last_leap, length = 0.0, 0.0, 0.0, FIRST_WINDOW / max(own_rates)
+            survivors = note_survivors(drift.floors, integration.state, integration.thresholds)
+            rest = unknown
             continue
         if motion == DRIFTING and fast_forward:
             duration = plan_leap(drift, last, integration.state, last_leap, deadline - integration.time)
             if duration:
+                for species in range(len(integration.thresholds)):
+                    if drift.moves[species] == -math.inf:
+                        margin = max(last.low[species] - drift.floors[species], 0.0)
+                        integration.extinction_times[species] = integration.time - margin / drift.speeds[species]
+                        rest = unknown
                 integration.leap(duration, drift.moves)
-                windows, last_leap = 0.0, duration
+                survivors = note_survivors(drift.floors, integration.state, integration.thresholds)
+                windows, unbroken, last_leap = 0.0, 0.0, duration
                 length /= WINDOW_GROWTH**3  # three windows of the lengths that showed the drift
                 continue
+        if windows < 3:
+            motion = CHANGING
         # The equilibrium inside a cycle tells whether it may be a spiral, and how fine the steps must be.
         found = integration.equilibrium(last.mean, INSIDE) if motion == RECURRENT or windows == 2 else nothing
         if len(found):
@@ -247,6 +263,6 @@ def _finer_tolerance(
     if last <= FINE_TOLERANCE or outcome == Outcome.FAILED or outcome == Outcome.UNSETTLED:
         return 0.0
     # Where equilibria form a line, the path decides among them, and Newton's method cannot mend its errors.
-    if has_changed or (outcome == Outcome.STEADY and rest.eigen.verdict == MARGINAL):
+    if has_changed:
         return FINE_TOLERANCE
     return max(last / 30, FINE_TOLERANCE) if doubt > 1 and last == first else 0.0

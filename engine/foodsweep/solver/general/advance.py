@@ -17,6 +17,7 @@ from foodsweep.numerics.vectors import (
     spread,
     store,
     total,
+    where_positive,
 )
 from foodsweep.solver.general.newton import find_equilibrium, report, unrest
 from foodsweep.solver.general.packing import pack
@@ -29,46 +30,57 @@ from foodsweep.solver.general.workspace import (
 )
 from foodsweep.solver.integration import CREEPING, NEAR, Stop
 
-GAUSS = 0.5 / math.sqrt(3.0)  # the two Gauss points lie this far from the middle of a step
+EARLY, LATE = 0.5 - 0.5 / math.sqrt(3.0), 0.5 + 0.5 / math.sqrt(3.0)  # the Gauss points of a step
 
 
 @inner
 def open_window(work: Workspace, length: float) -> None:
     work.window_length = length
     work.elapsed = work.window_steps = work.weight = work.total_sum = work.total_squares = 0.0
+    together = spread(0.0)
     for at in range(0, work.width, LANES):
         log = load(work.log, at)
         store(work.low, at, log)
         store(work.high, at, log)
         # Sums are of differences from the first state, or a small variance would cancel.
-        store(work.shift, at, exp(log))
+        biomass = exp(log)
+        store(work.shift, at, biomass)
+        together += biomass * load(work.counted, at) * load(work.alive, at)
         store(work.center, at, spread(0.0))
         store(work.sum, at, spread(0.0))
         store(work.squares, at, spread(0.0))
+    work.total_shift = total(together)
+
+
+@inner
+def _weight(work: Workspace, step: float, point: float) -> float:
+    phase = (work.elapsed + point * step) / work.window_length
+    fade = max(phase * (1.0 - phase), 1e-6)
+    return step * fade * fade * fade
 
 
 @inner
 def observe(work: Workspace, step: float) -> None:
     """Add the step from `log` to `trial`."""
-    for point in (0.5 - GAUSS, 0.5 + GAUSS):
-        phase = (work.elapsed + point * step) / work.window_length
-        fade = max(phase * (1.0 - phase), 1e-6)
-        weight = step * fade * fade * fade
-        together = spread(0.0)
-        for at in range(0, work.width, LANES):
-            start, end = load(work.log, at), load(work.trial, at)
-            curve = load(work.bend, at) + point * load(work.twist, at)
-            log = start + point * (end - start + (1.0 - point) * curve)
-            store(work.low, at, smaller(load(work.low, at), smaller(log, end)))
-            store(work.high, at, larger(load(work.high, at), larger(log, end)))
-            change = exp(log) - load(work.shift, at)
-            add(work.center, at, weight * log)
-            add(work.sum, at, weight * change)
-            add(work.squares, at, weight * change * change)
-            together += change * load(work.counted, at)
-        work.weight += weight
-        work.total_sum += weight * total(together)
-        work.total_squares += weight * total(together) * total(together)
+    early_weight, late_weight = _weight(work, step, EARLY), _weight(work, step, LATE)
+    early_total = late_total = spread(0.0)
+    for at in range(0, work.width, LANES):
+        start, end = load(work.log, at), load(work.trial, at)
+        bend, twist, shift = load(work.bend, at), load(work.twist, at), load(work.shift, at)
+        early = start + EARLY * (end - start + LATE * (bend + EARLY * twist))
+        late = start + LATE * (end - start + EARLY * (bend + LATE * twist))
+        store(work.low, at, smaller(smaller(load(work.low, at), end), smaller(early, late)))
+        store(work.high, at, larger(larger(load(work.high, at), end), larger(early, late)))
+        add(work.center, at, early_weight * early + late_weight * late)
+        early, late, counted = exp(early), exp(late), load(work.counted, at) * load(work.alive, at)
+        early_total, late_total = early_total + early * counted, late_total + late * counted
+        early, late = early - shift, late - shift
+        add(work.sum, at, early_weight * early + late_weight * late)
+        add(work.squares, at, early_weight * early * early + late_weight * late * late)
+    first, second = total(early_total) - work.total_shift, total(late_total) - work.total_shift
+    work.weight += early_weight + late_weight
+    work.total_sum += early_weight * first + late_weight * second
+    work.total_squares += early_weight * first * first + late_weight * second * second
     work.elapsed += step
     work.window_steps += 1.0
 
@@ -181,11 +193,13 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
                 if shorter == step:
                     break
                 work.step = shorter
-        if work.living == living:
+        if work.living == living or work.spans_extinctions:
             observe(work, step)
         highest = spread(0.0)
         for at in range(0, work.width, LANES):
             highest = larger(highest, load(work.trial, at))
+            rise = load(work.trial, at) - load(work.log, at)
+            store(work.last_rise, at, where_positive(rise, work.steps, load(work.last_rise, at)))
             store(work.log, at, load(work.trial, at))
             store(work.lowest, at, smaller(load(work.lowest, at), load(work.trial, at)))
             store(work.rate, at, load(work.trial_rate, at))
@@ -199,7 +213,8 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
             if work.living <= work.width - LANES:
                 pack(work)
             work.max_step, work.reach, work.has_leapt = math.inf, NEAR, 0.0
-            open_window(work, work.first_length)
+            if not work.spans_extinctions:
+                open_window(work, work.first_length)
         work.newton_in -= _implicit_cost(work) if work.implicit else 1.0
         if work.reach and work.newton_in <= 0.0:
             work.newton_in = 3.0
@@ -219,6 +234,8 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
 def advance(block: Floats, length: float, deadline: float, limit: int) -> int:
     """Step until a window of this length has passed without an extinction, or something else stops it."""
     work = attach(block)
+    if 0 < work.living <= work.width - LANES:
+        pack(work)  # a leap has removed some
     open_window(work, length)
     stop = _march(work, deadline, limit)
     work.is_found = stop == EQUILIBRIUM

@@ -231,7 +231,7 @@ def restart(block: Floats, tolerance: float) -> None:
     for one in range(work.count):
         work.web_own_rate[one] = work.web_own_rate[one] if work.web_own_rate[one] else slowest
         work.own_rate[one] = work.web_own_rate[one]
-        work.origin[one], work.web_state[one] = one, start[one]
+        work.origin[one], work.web_state[one], work.last_rise[one] = one, start[one], 0.0
         work.alive[one] = 1.0 if work.web_state[one] else 0.0
         work.extinction_time[one] = math.nan if work.web_state[one] else 0.0
         work.log[one] = work.lowest[one] = math.log(work.web_state[one])

@@ -162,12 +162,14 @@ def _first_root(start: float, linear: float, square: float, cube: float) -> floa
 
 
 @inner
-def _depth(work: Workspace, entry: int, step: float) -> float:
-    """How far below its threshold a species would have turned, by its rates at the ends of the step."""
+def _closeness(work: Workspace, entry: int, step: float) -> float:
+    """The steps whose errors bear on an extinction, over the depth at which the species would have turned."""
     last = work.right[entry]
     slowing = (last - work.rate[entry]) / step
     depth = 0.5 * last * last / slowing if slowing > 0.0 else math.inf
-    return max(1e-12, depth if work.has_leapt else min(depth, CLOSE_CALL))
+    # Its fate was sealed when it began to fall for good.
+    unforetold = 0.0 if work.has_leapt else work.last_rise[entry] / CLOSE_CALL
+    return max(work.steps / max(depth, 1e-12), unforetold)
 
 
 @inner
@@ -214,7 +216,7 @@ def remove_extinct(work: Workspace, step: float) -> float:
             alive[entry] = 1.0
         else:
             work.extinction_time[work.origin[entry]] = work.time + crossing[entry] * step
-            work.closest_death = max(work.closest_death, work.steps / _depth(work, entry, step))
+            work.closest_death = max(work.closest_death, _closeness(work, entry, step))
             work.living -= 1
             trial[entry], floor[entry] = 0.0, -math.inf
     return shorter if is_late else step

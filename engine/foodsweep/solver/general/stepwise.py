@@ -24,6 +24,7 @@ class StepwiseIntegration(Integration):
 
     time, steps, reach = _number("time"), _number("steps"), _number("reach")
     max_step, may_overdamp = _number("max_step"), _number("may_overdamp")
+    spans_extinctions = _number("spans_extinctions")
     workspace_for: Any = staticmethod(workspace_for)
 
     def __init__(self, dynamics: Any, biomass: Floats, thresholds: Floats, record: bool) -> None:

@@ -39,7 +39,8 @@ NUMBERS = (
     *("newton_in", "reach", "is_found"),  # the search for an equilibrium
     "is_reporting",  # the slopes are for a Jacobian, so an extension that estimates them takes more care
     *("has_leapt", "closest_death"),  # the second is steps over margin
-    *("window_length", "first_length", "elapsed", "window_steps", "weight", "total_sum", "total_squares"),
+    *("window_length", "first_length", "spans_extinctions", "elapsed", "window_steps", "weight"),
+    *("total_shift", "total_sum", "total_squares"),
 )
 COUNTS = (
     *("links", "competing", "recorded", "record_stride"),
@@ -52,13 +53,14 @@ CARRIED = (
     *("log", "rate", "lowest", "floor"),  # the floor is the log of the threshold
     *("alive", "counted"),  # 1 or 0; nutrients do not count toward the total biomass
     *("net", "crowding", "own_rate"),
+    "last_rise",  # the step at which the biomass last rose
+    *("low", "high", "center", "shift", "sum", "squares"),  # of the window
     *(name for name, term in TERMS.items() if term.axes == 1),
 )
 PACKED = (
     *CARRIED,
     *("biomass", "power", "food", "share", "intake", "effort", "predation"),  # left by `rates`
     *("trial", "trial_rate", "bend", "twist", "crossing", "right", "column"),  # within a step
-    *("low", "high", "center", "shift", "sum", "squares"),  # of the window
 )
 # One value for each link. They too move when the dead are dropped.
 LINKED = ("attack", "saturation", "gain", "rivalry")
