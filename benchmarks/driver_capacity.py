@@ -12,12 +12,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
-from watching import print_table
+from tables import figure, print_measures
 
 from foodsweep.cube.store.blocks import Replicates
-from foodsweep.cube.store.root import Store
-from foodsweep.cube.store.storage import storage_at
-from foodsweep.cube.store.writing import Writer
 from foodsweep.numerics.arrays import Floats
 from foodsweep.sweep.batch import Batch, Result, compute_rows
 from foodsweep.sweep.clusters import dask_executor
@@ -55,26 +52,10 @@ def stand_in(pool: Floats, cost: float) -> None:
     dask_executor.compute = sleep_instead
 
 
-def writer_rate(plan: Plan, pool: Floats, folder: Path) -> float:
-    store = Store(storage_at(folder), plan.schema, "writer", {})
-    store.commit()
-    writer = Writer(store, lambda: None)
-    batches = [part for block in range(60) for part in np.array_split(plan.schema.block_range(block), 16)]
-    packed = [
-        Replicates(part, pool[part[0] % (POOL // 2) :][: len(part)]).packed(plan.schema) for part in batches
-    ]
-    start = time.perf_counter()
-    for numbers, rows in zip(batches, packed, strict=True):
-        writer.add(numbers, rows)
-        writer.flush(older_than=1.5)
-    return sum(map(len, batches)) / (time.perf_counter() - start)
-
-
 def main(folder: Path, cores: int, seconds: float) -> None:
     gc.set_threshold(50_000)  # as the command line does
     pool, cost = real_rows(plan_sweep(compose("headline")).plan)
     job = plan_sweep(compose("headline", [f"replicates={round(cores * seconds / cost / 180)}"]))
-    alone = writer_rate(job.plan, pool, folder / "writer.zarr")
     with ExitStack() as owned:
         client = start_scheduler(
             owned, host="127.0.0.1", security=True, n_workers=2, threads_per_worker=cores // 2
@@ -84,14 +65,13 @@ def main(folder: Path, cores: int, seconds: float) -> None:
         finished = launch(job, folder / "cube.zarr", Options(client))
         busy = time.process_time() - start
     rate = finished.computed / busy
-    print_table(
+    print_measures(
         [
-            ("CPU time of a replicate of `headline`", f"{1000 * cost:.2f} ms"),
-            ("the writer alone, replicates a second", f"{alone:,.0f}"),
-            ("driver, scheduler and writer, replicates a CPU second", f"{rate:,.0f}"),
+            ("CPU time of a replicate of `headline`", f"{figure(1000 * cost)} ms"),
+            ("replicates that the driver stores in a CPU second", f"{rate:,.0f}"),
             ("cores that one CPU of the driver can feed", f"{rate * cost:,.0f}"),
             (
-                f"of {cores:,} stand-in cores, busy from start to end of {finished.seconds:.0f} s",
+                f"of {cores:,} stand-in cores, busy on average",
                 f"{finished.computed * cost / finished.seconds:,.0f}",
             ),
         ]
@@ -101,7 +81,7 @@ def main(folder: Path, cores: int, seconds: float) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cores", type=int, default=1200)
-    parser.add_argument("--seconds", type=float, default=45, help="of work for each core")
+    parser.add_argument("--seconds", type=float, default=20, help="of work for each core")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch), options.cores, options.seconds)

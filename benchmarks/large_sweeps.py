@@ -1,10 +1,12 @@
 """A grid of 10^8 replicates starts at once, and a long sweep keeps its rate and its memory."""
 
+import argparse
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from watching import COMMAND, print_table, timed, watch
+from tables import print_measures
+from watching import COMMAND, timed, watch
 
 from foodsweep.cube.store.blocks import Block, Replicates
 from foodsweep.cube.store.root import Store
@@ -31,27 +33,39 @@ def huge_grid(store: Path) -> list[tuple[str, str]]:
         block.put(numbers, Replicates(numbers, values[: len(numbers)]).packed(opened.schema))
         block.write()
     return [
-        ("10^8 replicates: first results on disk", f"{first.seconds:.0f} s"),
-        ("10^8 replicates: the driver's peak memory", f"{max(s.driver_megabytes for s in samples):.0f} MB"),
+        ("10⁸ replicates: first results on disk", f"{first.seconds:.0f} s"),
+        ("10⁸ replicates: the driver's peak memory", f"{max(s.driver_megabytes for s in samples):.0f} MB"),
         (
-            "10^8 replicates: `status` with every outcome set",
+            "10⁸ replicates: `status` of the finished cube",
             f"{timed(*COMMAND, 'status', str(store)):.1f} s",
         ),
     ]
 
 
-def long_sweep(store: Path) -> list[tuple[str, str]]:
-    _, samples = watch(["run", *LONG, "replicates=10000", "--out", str(store)], store)
-    fifths = np.array_split(np.array([sample for sample in samples if 0 < sample.done < 1_800_000]), 5)
-    rates = [(part[-1].done - part[0].done) / (part[-1].seconds - part[0].seconds) for part in fifths]
-    peaks = [max(sample.all_megabytes for sample in part) for part in fifths]
+def long_sweep(store: Path, replicates: int) -> list[tuple[str, str]]:
+    total = 180 * replicates
+    _, samples = watch(["run", *LONG, f"replicates={replicates}", "--out", str(store)], store)
+    thirds = np.array_split(np.array([sample for sample in samples if 0 < sample.done < total]), 3)
+    rates = [(part[-1].done - part[0].done) / (part[-1].seconds - part[0].seconds) for part in thirds]
+    peaks = [max(sample.all_megabytes for sample in part) for part in thirds]
     return [
-        ("1,800,000 replicates: rate in each fifth, a second", " / ".join(f"{rate:,.0f}" for rate in rates)),
-        ("1,800,000 replicates: peak memory in each fifth, MB", " / ".join(f"{peak:.0f}" for peak in peaks)),
+        (
+            f"{total:,} replicates: rate in the first and last third",
+            f"{rates[0]:,.0f} and {rates[-1]:,.0f} a second",
+        ),
+        (
+            f"{total:,} replicates: memory in the first and last third",
+            f"{peaks[0]:.0f} and {peaks[-1]:.0f} MB",
+        ),
     ]
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=5000, help="in each of the long sweep's 180 cells")
+    replicates = parser.parse_args().replicates
     with tempfile.TemporaryDirectory() as folder:
         timed(*COMMAND, "run", "base", "replicates=2", "--dry-run", "--out", folder)  # compiles
-        print_table(huge_grid(Path(folder, "huge.zarr")) + long_sweep(Path(folder, "long.zarr")))
+        print_measures(
+            huge_grid(Path(folder, "huge.zarr")) + long_sweep(Path(folder, "long.zarr"), replicates)
+        )

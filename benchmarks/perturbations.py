@@ -1,52 +1,47 @@
-"""CPU time of the opt-in stability metrics, for steady communities with a given number of survivors.
+"""CPU time of the opt-in stability metrics for one steady community, and beside the released commit."""
 
-Usage: python benchmarks/perturbations.py
-"""
-
-import time
+import argparse
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from release import Version, in_turns, versions
+from tables import print_head, print_row
 
-from foodsweep.core import catalog
-from foodsweep.core.variables import Outcome
-from foodsweep.models.community import Community
-from foodsweep.models.dynamic.allometric import Allometric
-from foodsweep.solver.settings import Solver
-from foodsweep.webs.generators.niche import Niche
-
-SETS = ("invariability", "amplification", "sensitivity", "removal", "press", "robustness", "tolerance")
-SURVIVORS = (20, 50, 100)
-COMMUNITIES = 5
+SETS = ("sensitivity", "invariability", "amplification", "removal", "press", "robustness", "tolerance")
+COMPARED = 50  # survivors
 
 
-def steady_community(survivors: int, rng: np.random.Generator) -> Community:
-    while True:
-        web = Niche(richness=int(rng.integers(survivors, 1.4 * survivors))).generate(rng)
-        community = Allometric().community(web, rng, Solver())
-        if community.outcome == Outcome.STEADY and len(community.members) == survivors:
-            return community
+def steady_communities(present: Version, survivors: int) -> Iterator[tuple[str, int]]:
+    """Overrides and replicate numbers of allometric niche webs that come to rest with so many species."""
+    for number in itertools.count():
+        overrides = f"web.richness={survivors + survivors // 10 * (1 + number % 3)} replicates=1000000"
+        if present.call("steady_survivors", f"base {overrides}", number) == survivors:
+            yield overrides, number
 
 
-def milliseconds(name: str, communities: list[Community]) -> float:
-    metric = catalog.component_class("metrics", name)()
-    start = time.process_time()
-    for community in communities:
-        metric.measure(community, np.random.default_rng(0))
-    return 1e3 * (time.process_time() - start) / len(communities)
-
-
-def main() -> None:
-    rng = np.random.default_rng(1)
-    samples = [[steady_community(survivors, rng) for _ in range(COMMUNITIES)] for survivors in SURVIVORS]
-    print("| Metric set | " + " | ".join(f"{survivors} survivors" for survivors in SURVIVORS) + " |")
-    print("| --- |" + " ---: |" * len(SURVIVORS))
+def main(both: list[Version], count: int) -> None:
+    counts = {20: count, COMPARED: count, 100: -(-count // 4)}
+    samples = {
+        size: list(itertools.islice(steady_communities(both[1], size), n)) for size, n in counts.items()
+    }
+    columns = (f"{size} survivors, ms" for size in samples)
+    print_head("metric set", *columns, f"times as fast as the first release, at {COMPARED}")
     for name in SETS:
-        milliseconds(name, samples[0][:1])  # loads or compiles its kernels
-        cells = (f"{float(f'{milliseconds(name, sample):.2g}'):,g} ms" for sample in samples)
-        print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
+        calls = {
+            size: [
+                ("last_metric", f"base {overrides} metrics=[{name}]", number) for overrides, number in sample
+            ]
+            for size, sample in samples.items()
+        }
+        in_turns(both, calls[20][:1])  # loads its kernels
+        times = {size: in_turns(both if size == COMPARED else both[1:], calls[size]) for size in samples}
+        print_row(f"`{name}`", *(each[-1] for each in times.values()), np.divide(*times[COMPARED]))
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--communities", type=int, default=20, help="of each size; a quarter of the largest")
+    options = parser.parse_args()
+    with versions() as both:
+        main(both, options.communities)

@@ -1,6 +1,7 @@
 """Peak memory and time of queries as a cube outgrows the memory that they are allowed.
 
-Run on Linux with `python benchmarks/query_memory.py`. It needs 2 GB in the temporary folder.
+Run on Linux with `python benchmarks/query_memory.py`. Each query may allocate 600 MB, and is checked
+against a closed form. With `--powers 8` it needs 2 GB in the temporary folder.
 """
 
 import argparse
@@ -15,6 +16,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from tables import print_head, print_row
+from watching import COMMAND
 
 from foodsweep.core.variables import OUTCOME, Outcome, Variable
 from foodsweep.cube.store.blocks import Block, Replicates
@@ -53,7 +56,7 @@ def limit_memory() -> None:
 
 
 def measure(path: Path, query: str) -> tuple[list[dict[str, str]], resource.struct_rusage]:
-    command = [str(Path(sys.executable).with_name("foodsweep")), "query", str(path), *query.split()]
+    command = [*COMMAND, "query", str(path), *query.split()]
     options = {"env": os.environ | {"OPENBLAS_NUM_THREADS": "1"}, "preexec_fn": limit_memory}
     with subprocess.Popen(
         [*command, "--format=csv"], stdout=subprocess.PIPE, text=True, **options
@@ -79,19 +82,17 @@ def is_right(rows: list[dict[str, str]], total: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--powers", type=int, nargs="+", default=[6, 7, 8], help="of ten, for the replicates")
+    parser.add_argument("--powers", type=int, nargs="+", default=[6, 7], help="of ten, for the replicates")
     powers = parser.parse_args().powers
-    print(f"Each query may allocate {MEMORY_LIMIT / 1e6:.0f} MB.\n")
-    print("| replicates | values (MB) | query | peak memory (MB) | CPU (s) | equals the closed form |")
-    print("| ---: | ---: | --- | ---: | ---: | --- |")
+    print_head("query", "replicates", "peak memory, MB", "CPU time, s")
     for total in (10**power for power in powers):
         with tempfile.TemporaryDirectory() as folder:
             write_cube(path := Path(folder, "cube.zarr"), total)
             for name, query in QUERIES.items():
                 rows, usage = measure(path, query)
-                memory, seconds = usage.ru_maxrss * 1024 / 1e6, usage.ru_utime + usage.ru_stime
-                cells = [f"{total:,}", f"{17 * total / 1e6:,.0f}", name, f"{memory:.0f}", f"{seconds:.1f}"]
-                print(f"| {' | '.join(cells)} | {'yes' if is_right(rows, total) else 'NO'} |", flush=True)
+                if not is_right(rows, total):
+                    sys.exit(f"'{query}' gave a wrong answer")
+                print_row(name, total, usage.ru_maxrss * 1024 / 1e6, usage.ru_utime + usage.ru_stime)
 
 
 if __name__ == "__main__":

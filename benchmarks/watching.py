@@ -23,6 +23,7 @@ class Sample:
     done: int
     driver_megabytes: float
     all_megabytes: float
+    worker_seconds: float  # of CPU time so far, in all processes but the driver
 
 
 def stored(store: Path) -> int:
@@ -46,10 +47,10 @@ def watch(
                     sys.exit(f"foodsweep {' '.join(arguments)} ended with {run.returncode}")
                 break
             with suppress(psutil.Error):
-                sizes = [
-                    process.memory_info().rss / 1e6 for process in (driver, *driver.children(recursive=True))
-                ]
-                samples.append(Sample(time.monotonic() - start, stored(store), sizes[0], sum(sizes)))
+                workers = driver.children(recursive=True)
+                sizes = [process.memory_info().rss / 1e6 for process in (driver, *workers)]
+                busy = sum(sum(worker.cpu_times()[:2]) for worker in workers)
+                samples.append(Sample(time.monotonic() - start, stored(store), sizes[0], sum(sizes), busy))
                 if kill_when(samples[-1]):
                     run.kill()
                     break
@@ -60,9 +61,3 @@ def timed(*arguments: str, environment: dict[str, str] | None = None) -> float:
     start = time.monotonic()
     subprocess.run(arguments, check=True, capture_output=True, env=environment)
     return time.monotonic() - start
-
-
-def print_table(rows: list[tuple[str, str]]) -> None:
-    print("| measure | value |\n| --- | --- |")
-    for name, value in rows:
-        print(f"| {name} | {value} |")

@@ -4,7 +4,6 @@ It calls the C libraries that scikit-sundae's wheel carries, since that package'
 """
 
 import ctypes
-from contextlib import ExitStack
 from ctypes import byref, c_double, c_int, c_void_p
 
 import numba
@@ -15,7 +14,7 @@ import threadpoolctl
 from numba import carray, types
 
 from benchmarks.peers import equations
-from benchmarks.peers.steppers import Peer
+from benchmarks.peers.steppers import FIRST_STEP, NEVER, Peer
 
 BDF, ONE_STEP = 2, 2
 
@@ -40,7 +39,6 @@ set_events = _function("CVodeRootInit", c_int, _P, c_int, _P)
 set_data = _function("CVodeSetUserData", c_int, _P, _P)
 set_first_step = _function("CVodeSetInitStep", c_int, _P, c_double)
 set_max_step = _function("CVodeSetMaxStep", c_int, _P, c_double)
-set_stop_time = _function("CVodeSetStopTime", c_int, _P, c_double)
 step = _function("CVode", c_int, _P, c_double, _P, _P, c_int)
 vector_values = _function("N_VGetArrayPointer", ctypes.POINTER(c_double), _P)
 matrix_values = _function("SUNDenseMatrix_Data", ctypes.POINTER(c_double), _P)
@@ -90,20 +88,22 @@ def _extinction(time, vector, out, data):
 
 
 @numba.njit
-def _steps(solver, vector, logs, duration, times, states):
-    """Step until the end, an extinction, an error or the last row. Returns the rows filled."""
+def _steps(solver, vector, logs, until, times, states):
+    """Step past `until`, or to an extinction, an error or the last row. Returns the rows filled."""
     for row in range(len(times)):
-        status = step(solver, duration, vector, times[row:].ctypes.data, ONE_STEP)
+        status = step(solver, NEVER, vector, times[row:].ctypes.data, ONE_STEP)
         if status < 0:
             return row
         for species in range(len(logs)):
             states[row, species] = logs[species]
-        if status:
+        if status or times[row] >= until:
             return row + 1
     return len(times)
 
 
 class Cvode(Peer):
+    _owned = ()
+
     def system(self, coefficients, state):
         *arrays, hill = arguments = equations.by_links(coefficients, state)
         sizes = np.array([len(self.floor), len(arrays[1])])
@@ -111,27 +111,34 @@ class Cvode(Peer):
         self._addresses = np.array([array.ctypes.data for array in self._arrays])
         return equations.bound_to(arguments)
 
-    def stretch(self, logs, duration, step_limit):
-        size, rows = len(logs), min(step_limit, 20_000)
-        times, states = np.empty(rows), np.empty((rows, size))
-        with ExitStack() as owned:
-            vector, matrix = new_vector(size, logs.ctypes.data, CONTEXT), new_matrix(size, size, CONTEXT)
-            lu = new_lu(vector, matrix, CONTEXT)
-            solver = new_solver(BDF, CONTEXT)
-            for free, part in ((free_vector, vector), (free_matrix, matrix), (free_lu, lu)):
-                owned.callback(free, part)
-            owned.callback(free_solver, byref(c_void_p(solver)))
-            statuses = [
-                initialize(solver, _rates.address, 0.0, vector),
-                set_data(solver, self._addresses.ctypes.data),
-                set_tolerances(solver, self.tolerance, self.tolerance),
-                set_linear_solver(solver, lu, matrix),
-                set_jacobian(solver, _slopes.address),
-                set_events(solver, 1, _extinction.address),
-                set_first_step(solver, min(0.01, duration)),
-                set_max_step(solver, self.max_step if self.max_step < np.inf else 0.0),
-                set_stop_time(solver, duration),
-            ]
-            assert not any(statuses), statuses
-            rows = _steps(solver, vector, logs, duration, times, states)
+    def begin(self, logs):
+        self._free()
+        self._logs, size = logs, len(logs)
+        vector, matrix = new_vector(size, logs.ctypes.data, CONTEXT), new_matrix(size, size, CONTEXT)
+        lu, solver = new_lu(vector, matrix, CONTEXT), new_solver(BDF, CONTEXT)
+        self._vector, self._solver = vector, solver
+        self._owned = [(free_solver, byref(c_void_p(solver))), (free_lu, lu), (free_matrix, matrix)]
+        self._owned.append((free_vector, vector))
+        statuses = [
+            initialize(solver, _rates.address, 0.0, vector),
+            set_data(solver, self._addresses.ctypes.data),
+            set_tolerances(solver, self.tolerance, self.tolerance),
+            set_linear_solver(solver, lu, matrix),
+            set_jacobian(solver, _slopes.address),
+            set_events(solver, 1, _extinction.address),
+            set_first_step(solver, FIRST_STEP),
+            set_max_step(solver, self.max_step if self.max_step < np.inf else 0.0),
+        ]
+        assert not any(statuses), statuses
+
+    def stretch(self, until, step_limit):
+        rows = min(step_limit, 500)
+        times, states = np.empty(rows), np.empty((rows, len(self._logs)))
+        rows = _steps(self._solver, self._vector, self._logs, until, times, states)
         return times[:rows], states[:rows]
+
+    def _free(self):
+        for free, part in self._owned:
+            free(part)
+
+    __del__ = _free

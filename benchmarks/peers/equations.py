@@ -1,4 +1,4 @@
-"""The allometric equations for the peers: per-capita rates by log biomass, on the survivors alone."""
+"""The equations for the peers: per-capita rates by log biomass, on the survivors alone."""
 
 import numba
 import numpy as np

@@ -1,0 +1,209 @@
+"""foodsweep beside other integrators, each at the loosest tolerance at which it is right as often.
+
+Every integrator is first run over a ladder of tolerances. That takes about a minute for each web in a cell,
+and is kept in the user's cache folder with the reference. The chosen tolerances are then timed afresh.
+CVODE needs the `bench` extra, and R the deSolve package; a peer that is missing is skipped.
+"""
+
+import argparse
+import hashlib
+import importlib.util
+import pickle
+import shutil
+import subprocess
+import sys
+import time
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+import numpy as np
+import platformdirs
+from threadpoolctl import threadpool_limits
+
+from benchmarks.peers import equations, steppers
+from benchmarks.tables import print_head, print_row
+from foodsweep import Allometric, Bioenergetic, Coefficients, Niche, Solver
+from foodsweep.solver.settings import Run
+from foodsweep.solver.stopping import FINE_TOLERANCE, settle
+from tests.solver import reference
+
+MODELS = (Allometric(mass_ratio=1.5), Allometric(mass_ratio=100), Bioenergetic())
+SIZES = (20, 50, 100)
+STEP_BUDGET = 60_000  # the reference's, at a far tighter tolerance
+SOLVER = Solver(step_budget=STEP_BUDGET)
+OURS = "foodsweep"
+OUR_LADDER = (1e-2, 1e-3, SOLVER.step_tolerance, 1e-5, 1e-7)
+LADDER = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+CACHE = platformdirs.user_cache_path("foodsweep") / "benchmark"
+
+
+class Problem(NamedTuple):
+    dynamics: Coefficients
+    start: np.ndarray
+    key: str
+    answer: reference.Reference
+
+
+class Attempt(NamedTuple):
+    is_right: bool
+    is_settled: bool
+    seconds: float  # a peer's steps alone, or foodsweep's whole run
+    with_rule: float  # the whole run
+
+
+def cached(name, compute):
+    file = CACHE / name
+    if not file.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        file.with_suffix(".partial").write_bytes(pickle.dumps(compute()))
+        file.with_suffix(".partial").replace(file)
+    return pickle.loads(file.read_bytes())
+
+
+def problem_of(model, richness, web):
+    rng = np.random.default_rng([richness, web])
+    dynamics, start, _ = model.set_up(Niche(richness=richness).generate(rng), rng)
+    # In single precision, so that the last digits of a recipe do not matter.
+    numbers = np.append(equations.as_numbers(dynamics, start), start).astype(np.float32)
+    key = hashlib.sha256(numbers.tobytes()).hexdigest()[:32]
+    options = {"most_steps": STEP_BUDGET, "system": equations.with_numba}
+    return Problem(dynamics, start, key, cached(key, lambda: reference.integrate(dynamics, start, **options)))
+
+
+def available_peers():
+    peers = {"SciPy's LSODA": steppers.NumpyLsoda, "LSODA with numba": steppers.NumbaLsoda}
+    if importlib.util.find_spec("sksundae"):
+        from benchmarks.peers.cvode import Cvode
+
+        peers["CVODE, compiled"] = Cvode
+    check = ["Rscript", "-e", "library(deSolve)"]
+    if shutil.which("Rscript") and not subprocess.run(check, capture_output=True).returncode:
+        peers["R deSolve"] = steppers.DeSolve
+    return peers
+
+
+def attempt(kind, tolerance, problem):
+    """One run, by a kind of peer or else by foodsweep."""
+    dynamics, start, _, answer = problem
+    if kind is None:
+        solver = Solver(step_budget=STEP_BUDGET, step_tolerance=tolerance)
+        began = time.process_time()
+        run = solver.run(dynamics, start)
+        seconds = with_rule = time.process_time() - began
+    else:
+        peer, began = kind(dynamics, tolerance, start, SOLVER.thresholds(start, None)), time.process_time()
+        # A rule that is told of a fine tolerance asks for no second run.
+        run = Run.of(start, settle(peer, FINE_TOLERANCE, *SOLVER.rules[1:]))
+        seconds, with_rule = peer.elsewhere or peer.seconds, time.process_time() - began + peer.elsewhere
+    outcome = run.outcome.name.lower()
+    has_survivors_right = outcome == "oscillating" or ((run.final_biomass > 0) == (answer.state > 0)).all()
+    is_right = bool(outcome == answer.outcome and has_survivors_right)
+    return Attempt(is_right, outcome not in ("unsettled", "failed"), seconds, with_rule)
+
+
+def climb(kind, problem):
+    """A row for each rung. They follow each other, so the drift of the machine spares their ratios."""
+    if kind is None:
+        return np.array([attempt(None, tolerance, problem) for tolerance in OUR_LADDER])
+    name = f"{problem.key}-{kind.__name__}-{len(LADDER)}"
+    return cached(name, lambda: np.array([attempt(kind, tolerance, problem) for tolerance in LADDER]))
+
+
+def fair_rung(ladder, our_right):
+    """The loosest that is right as often as foodsweep, or else as often as it ever is; or a quicker one."""
+    right = ladder.is_right.sum(axis=0)
+    costs = np.where(right >= min(our_right, right.max()), settled_seconds(ladder), np.inf)
+    return int(costs.argmin())
+
+
+def settled_seconds(ladder):
+    """The mean for each rung, without the runs that the stopping rule kept going to the end of the budget."""
+    return (ladder.seconds * ladder.is_settled).sum(axis=0) / ladder.is_settled.sum(axis=0)
+
+
+def as_columns(attempts):
+    return Attempt(*np.moveaxis(np.array(attempts, float), -1, 0))
+
+
+def scientific(tolerance):
+    return f"{tolerance:.0e}".replace("e-0", "e-")
+
+
+def draw(curves, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 4.4), layout="constrained")
+    axes = figure.subplots()
+    for name, (tolerances, wrong, milliseconds, chosen) in curves.items():
+        colour = axes.plot(wrong, milliseconds, "o-", markersize=4, label=name)[0].get_color()
+        axes.plot(wrong[chosen], milliseconds[chosen], "o", markersize=11, fillstyle="none", color=colour)
+        for tolerance, *point in zip(tolerances, wrong, milliseconds, strict=True):
+            style = {"textcoords": "offset points", "fontsize": 7, "color": colour}
+            axes.annotate(scientific(tolerance), point, (7, 2), **style)
+    axes.set_xscale("symlog", linthresh=2)
+    axes.set_xticks([0, 1, 2, 5, 10, 20, 50], ["0", "1", "2", "5", "10", "20", "50"])
+    axes.set(yscale="log", ylabel="CPU time for one web (ms)", xlim=(-0.2, None))
+    axes.set_xlabel("webs whose outcome or survivors differ from the reference's (%)")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper center", ncols=len(curves), frameon=False, fontsize=8)
+    figure.savefig(path, dpi=130)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--webs", type=int, default=20, help="in each of the nine cells")
+    parser.add_argument("--figure", type=Path, help="a file for the figure of time against error")
+    parser.add_argument("--fresh", action="store_true", help="forget the cache, as after a change to a peer")
+    options = parser.parse_args()
+    if options.fresh:
+        shutil.rmtree(CACHE, ignore_errors=True)
+    kinds = {OURS: None, **available_peers()}
+    problems, climbed = [], {name: [] for name in kinds}
+    for web in range(options.webs):
+        for problem in (problem_of(model, richness, web) for model in MODELS for richness in SIZES):
+            if not problem.answer.outcome:
+                continue
+            problems.append(problem)
+            for name, kind in kinds.items():
+                if len(problems) == 1:
+                    attempt(kind, LADDER[-1], problem)  # compiles
+                climbed[name].append(climb(kind, problem))
+        print(f"ladders for {web + 1} of {options.webs} webs a cell", file=sys.stderr, flush=True)
+
+    ladders = {name: as_columns(rows) for name, rows in climbed.items()}
+    tolerances = {name: LADDER if kind else OUR_LADDER for name, kind in kinds.items()}
+    our_rung = OUR_LADDER.index(SOLVER.step_tolerance)
+    our_right = ladders[OURS].is_right[:, our_rung].sum()
+    rungs = {name: fair_rung(ladder, our_right) for name, ladder in ladders.items()} | {OURS: our_rung}
+    turns = [[attempt(kinds[n], tolerances[n][rungs[n]], problem) for n in kinds] for problem in problems]
+    timed = {name: as_columns([turn[index] for turn in turns]) for index, name in enumerate(kinds)}
+
+    print(f"The reference classifies {len(problems)} of {options.webs * len(MODELS) * len(SIZES)} webs.")
+    print_head(
+        "integrator", "tolerance", "webs right", "ms a web", "times foodsweep", "with the rule's Python"
+    )
+    curves, ours = {}, timed[OURS]
+    for name, found in timed.items():
+        both, ladder, rung = found.is_settled * ours.is_settled > 0, ladders[name], rungs[name]
+        ratios = (seconds[both].sum() / ours.seconds[both].sum() for seconds in found[2:])
+        milliseconds = 1e3 * settled_seconds(found)
+        print_row(name, scientific(tolerances[name][rung]), int(found.is_right.sum()), milliseconds, *ratios)
+        scaled = settled_seconds(ladder) * milliseconds / settled_seconds(ladder)[rung]
+        curves[name] = tolerances[name], 100 * (1 - ladder.is_right.mean(axis=0)), scaled, rung
+    print("\nThe points of the figure:")
+    print_head("integrator", "tolerance", "webs right", "unsettled or failed", "ms a web")
+    for name, ladder in ladders.items():
+        counts = ladder.is_right.sum(axis=0), (1 - ladder.is_settled).sum(axis=0)
+        for tolerance, right, unsettled, ms in zip(tolerances[name], *counts, curves[name][2], strict=True):
+            print_row(name, scientific(tolerance), int(right), int(unsettled), ms)
+    if options.figure:
+        draw(curves, options.figure)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):  # LSODA warns at loose tolerances
+        main()

@@ -1,0 +1,76 @@
+"""What release.py asks of either version of foodsweep, by lines of JSON. Times are CPU milliseconds."""
+
+import functools
+import json
+import sys
+import time
+from importlib.util import find_spec
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from foodsweep.sweep.batch import Batch, compute_rows
+
+if find_spec("foodsweep.sweep.composing"):  # the release
+    from foodsweep.sweep.composing import compose
+    from foodsweep.sweep.planning import plan_job as plan_sweep
+else:
+    from foodsweep.sweep.config.request import compose
+    from foodsweep.sweep.plan.planning import plan_sweep
+
+
+@functools.cache
+def plan_of(sweep: str):
+    """A sweep is written as on the command line. Its kernels are loaded here, before any clock starts."""
+    name, *overrides = sweep.split()
+    plan = plan_sweep(compose(name, overrides)).plan
+    compute_rows(plan, Batch(np.arange(2)))
+    return plan
+
+
+def community_of(sweep: str, number: int):
+    plan = plan_of(sweep)
+    cell, replicate = divmod(number, plan.schema.replicates)
+    pipeline, streams = plan.prepare(plan.cell(cell))
+    return pipeline, pipeline.community(streams, replicate)
+
+
+def replicates(sweep: str, numbers: list[int]) -> float:
+    """The mean time of these replicates, computed as one batch of a worker's."""
+    plan, start = plan_of(sweep), time.process_time()
+    rows = compute_rows(plan, Batch(np.array(numbers)))[0]
+    seconds = time.process_time() - start
+    assert not rows.messages, rows.messages
+    return 1e3 * seconds / len(numbers)
+
+
+def lapack_spectra(sweep: str, numbers: list[int]) -> float:
+    """The mean time of LAPACK for the default metrics' three spectra. A run that is not steady has none."""
+    seconds = 0.0
+    for number in numbers:
+        if (community := community_of(sweep, number)[1]).has("matrix"):
+            whole, hollow = community.matrix, community.off_diagonal
+            symmetric, start = (whole + whole.T) / 2, time.process_time()
+            np.linalg.eigvals(whole), np.linalg.eigvals(hollow), np.linalg.eigvalsh(symmetric)
+            seconds += time.process_time() - start
+    return 1e3 * seconds / len(numbers)
+
+
+def steady_survivors(sweep: str, number: int) -> int:
+    community = community_of(sweep, number)[1]
+    return len(community.members) if community.outcome.name == "STEADY" else 0
+
+
+def last_metric(sweep: str, number: int) -> float:
+    """The time of the sweep's last metric set alone."""
+    pipeline, community = community_of(sweep, number)
+    start = time.process_time()
+    pipeline.metrics[-1].measure(community, np.random.default_rng(number))
+    return 1e3 * (time.process_time() - start)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        for line in sys.stdin:
+            task, *arguments = json.loads(line)
+            print(json.dumps(globals()[task](*arguments)), flush=True)
