@@ -34,11 +34,12 @@ class Stop(enum.IntEnum):
 
 
 class Window(NamedTuple):
-    """Statistics of the state over a stretch of time without extinctions. The extinct have zeros.
+    """Statistics of the state over a stretch of time. The extinct have zeros.
 
     Averages have weights that fade toward both ends, so that the cycles cut there do not bias them.
     """
 
+    end: float  # a stretch between two windows may belong to neither
     length: float
     low: Floats  # of the log state, as are the next two
     high: Floats

@@ -99,6 +99,7 @@ def may_spiral_in(decay: float, window: Window) -> bool:
 
 FINE_TOLERANCE = 1e-7
 WINDOW_GROWTH = 1.5
+SHORT_WINDOW = 150  # steps; while species keep dying, windows are kept this short, to leave room for leaps
 INSIDE = 2.0  # how far from a cycle's mean its equilibrium is sought, in log biomass
 
 
@@ -172,11 +173,12 @@ def run_to_outcome(
     drift = Drift(own_rates, memory[0], memory[1], memory[2], memory[3], np.full(len(own_rates), math.inf))
     no_spectrum = Eigen(np.empty(0, np.complex128), math.nan, UNDEFINED)
     rest = unknown = Equilibrium(nothing, np.zeros((0, 0)), no_spectrum, 0.0, math.inf, 0.0)
-    first = second = last = Window(0.0, nothing, nothing, nothing, nothing, nothing, 0.0)
+    first = second = last = Window(0.0, 0.0, nothing, nothing, nothing, nothing, nothing, 0.0)
     # Both count windows in a row. They are floats, or numba would compile `judge` twice.
     survivors, windows, unbroken, last_leap = -1, 0.0, 0.0, 0.0
     integration.spans_extinctions = fast_forward
     while True:
+        steps_before = integration.steps
         stop = integration.advance(length, deadline, step_budget)
         if stop == Stop.NOT_FINITE:
             return Outcome.FAILED, rest, integration.window()
@@ -208,7 +210,7 @@ def run_to_outcome(
             integration.reach, integration.max_step = NEAR, math.inf
         windows, unbroken, length = windows + 1, unbroken + 1, WINDOW_GROWTH * last.length
         if not windows:
-            length = min(length, WINDOW_GROWTH * FIRST_WINDOW / max(own_rates))
+            length = min(length, last.length * SHORT_WINDOW / (integration.steps - steps_before))
         motion = judge(drift, first, second, last, windows) if unbroken >= 3 else CHANGING
         if motion != CHANGING and windows >= 3:
             faded = probe_under_cycle(integration, last.mean, drift.speeds, memory[4])

@@ -104,6 +104,7 @@ class SampledIntegration(Integration):
         mean = weights @ states
         deviations = states - mean
         return Window(
+            end=self.time,
             length=times[-1] - times[0],
             low=logs.min(axis=0),
             high=logs.max(axis=0),

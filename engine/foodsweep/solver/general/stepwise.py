@@ -54,9 +54,8 @@ class StepwiseIntegration(Integration):
 
     def window(self) -> Window:
         low, high, center, mean, sd = rows = np.zeros((5, len(self.state)))
-        return Window(
-            self.block.item(SLOT["elapsed"]), low, high, center, mean, sd, summarize(self.block, rows)
-        )
+        length, total_sd = self.block.item(SLOT["elapsed"]), summarize(self.block, rows)
+        return Window(self.time, length, low, high, center, mean, sd, total_sd)
 
     def equilibrium(self, guess: Floats, reach: float) -> Floats:
         is_found = newton.equilibrium(self.block, guess, reach, np.empty(0))
