@@ -1,14 +1,19 @@
 """How kernels are compiled: numba's options, and calls from one kernel to another."""
 
+import gc
 from collections.abc import Callable
+from contextlib import ExitStack
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
+from numba.core.registry import CPUDispatcher, cpu_target
 from numba.extending import register_jitable
 
 from foodsweep.numerics.kernel_cache import KernelCache
@@ -18,12 +23,62 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _unresolved: dict[str, tuple[Any, Any]] = {}  # the linked kernels that are not yet loaded, by symbol
 
 
+class _CalleeLibrary(JITCodeLibrary):
+    """Code that only kernels call. Each of them gets a copy, which is optimised as a part of it.
+
+    Numba would also optimise it and make machine code of it alone, at every level of calls.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        """Without machine code there is no place for an environment, which only Python objects need."""
+        return SimpleNamespace(set_env=lambda *_: None)
+
+
+class _CalleeCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+CALLEE_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
+
+
+class _Kernel(CPUDispatcher):
+    """A function that is compiled in full when Python calls it, and as a callee when a kernel does."""
+
+    callee: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.callee._numba_type_
+
+    def compile(self, signature: Any) -> Any:
+        # The collector would go through the compiler's many objects again and again, a tenth of the time.
+        with global_compiler_lock, ExitStack() as afterwards:
+            if gc.isenabled():
+                gc.disable()
+                afterwards.callback(gc.enable)
+            return super().compile(signature)
+
+
 def kernel(cache: bool = True, **options: Any) -> Callable[[Function], Function]:
     """`numba.njit` without the GIL, with IEEE division, and with foodsweep's own cache."""
 
     def compile_lazily(function: Function) -> Function:
-        usual_options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        dispatcher: Any = numba.njit(**{**usual_options, **options})(function)
+        dispatcher = _Kernel(function, targetoptions={"nopython": True, "nogil": True, **_OPTIONS, **options})
+        dispatcher.callee = numba.njit(**{**CALLEE_OPTIONS, **options})(function)
         # What a closure holds is compiled in, and no source file shows it.
         if cache and not function.__closure__:
             dispatcher._cache = KernelCache(function)
@@ -34,7 +89,7 @@ def kernel(cache: bool = True, **options: Any) -> Callable[[Function], Function]
 
 def also_in_kernels(function: Function) -> Function:
     """Python runs the function as it stands, and a kernel that calls it gets a compiled copy."""
-    return cast(Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+    return cast(Function, register_jitable(**CALLEE_OPTIONS)(function))
 
 
 def warm_up() -> None:
