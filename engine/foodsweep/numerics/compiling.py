@@ -77,7 +77,8 @@ def kernel(cache: bool = True, **options: Any) -> Callable[[Function], Function]
     """`numba.njit` without the GIL, with IEEE division, and with foodsweep's own cache."""
 
     def compile_lazily(function: Function) -> Function:
-        dispatcher = _Kernel(function, targetoptions={"nopython": True, "nogil": True, **_OPTIONS, **options})
+        usual_options = {"nopython": True, "nogil": True, **_OPTIONS}
+        dispatcher: Any = _Kernel(function, targetoptions={**usual_options, **options})
         dispatcher.callee = numba.njit(**{**CALLEE_OPTIONS, **options})(function)
         # What a closure holds is compiled in, and no source file shows it.
         if cache and not function.__closure__:

@@ -32,6 +32,7 @@ ROW, TABLE = NUMBER[::1], NUMBER[:, ::1]
 array_at = numba.carray
 
 _DATA = 4  # where numba's structure of an array has its data pointer
+_OPTIONS: dict[str, Any] = {"jit_options": CALLEE_OPTIONS}
 
 
 class RecordType(types.Type):
@@ -118,9 +119,9 @@ def members_of(kind: type[RecordType]) -> Callable[[type], type]:
     def register(members: type) -> type:
         for name, member in vars(members).items():
             if isinstance(member, property):
-                overload_attribute(kind, name, jit_options=CALLEE_OPTIONS)(compiled_as_it_stands(member.fget))
+                overload_attribute(kind, name, **_OPTIONS)(compiled_as_it_stands(member.fget))
             elif callable(member):
-                overload_method(kind, name, jit_options=CALLEE_OPTIONS)(compiled_as_it_stands(member))
+                overload_method(kind, name, **_OPTIONS)(compiled_as_it_stands(member))
         return members
 
     return register
