@@ -30,7 +30,7 @@ lint: .venv/installed-lint
 	$(BIN)/lint-imports
 
 reference: .venv/installed
-	$(BIN)/python docs/make_reference.py > docs/reference/components.md
+	$(BIN)/python docs/make_reference.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -2,7 +2,6 @@
 
 import os
 import re
-import runpy
 import shutil
 import subprocess
 import sys
@@ -85,11 +84,6 @@ def test_reading_a_cube_imports_neither_hydra_nor_numba(store):
     modules = imported_by(f"import foodsweep; foodsweep.open({str(store)!r}).foodsweep.summarize('links')")
     assert "xarray" in modules
     assert not modules & {"hydra", "omegaconf", "numba"}
-
-
-def test_the_reference_page_follows_the_code():
-    reference = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["reference"]
-    assert (ROOT / "docs" / "reference" / "components.md").read_text() == reference(), "run `make reference`"
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,13 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from foodsweep.cli.shared import add_format
 from foodsweep.errors import InputError
 
 if TYPE_CHECKING:
     from foodsweep.pipeline.analysis import Analysis
+
+EXAMPLES = ("examples/pond.csv --plot pond.png",)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -75,7 +78,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     science.add_argument("--seed", type=int, default=1, help="for models and metrics that draw at random")
 
     output = parser.add_argument_group("output")
-    output.add_argument("--format", choices=("table", "csv", "json"), default="table")
+    add_format(output)
     output.add_argument("--loops", metavar="FILE.csv", help="also write every omnivorous loop, one a row")
     output.add_argument(
         "--plot", metavar="FILE.png", help="also draw each web, its heaviest loop and its spectrum"

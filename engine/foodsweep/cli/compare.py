@@ -4,18 +4,24 @@ import argparse
 import re
 import sys
 
-from foodsweep.cli.shared import add_overrides, given, remark
+from foodsweep.cli.shared import add_format, add_overrides, given, remark
+
+EXAMPLES = ("examples/pond.csv --generator cascade --replicates 100",)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("web", metavar="FILE", help="the web; only its links are used")
     add_overrides(parser, "such as web.orientation=resource-first or generator.link_tolerance=0.05")
-    parser.add_argument("--generator", metavar="NAME", help="default: niche")
-    parser.add_argument("--model", metavar="NAME", help="default: interaction_matrix")
-    parser.add_argument("--metrics", metavar="SET,…", help="default: structure,stability,reactivity")
+    parser.add_argument("--generator", metavar="NAME", help="of the ensemble (default: niche)")
+    parser.add_argument(
+        "--model", metavar="NAME", help="gives each web its matrix (default: interaction_matrix)"
+    )
+    parser.add_argument(
+        "--metrics", metavar="SET,…", help="what to compare (default: structure,stability,reactivity)"
+    )
     parser.add_argument("--replicates", type=int, metavar="N", help="the ensemble's size (default: 1000)")
-    parser.add_argument("--seed", type=int, help="default: 0")
-    parser.add_argument("--format", choices=("table", "csv", "json"), default="table")
+    parser.add_argument("--seed", type=int, help="fixes the ensemble (default: 0)")
+    add_format(parser)
     parser.add_argument("--plot", nargs="?", const="compare.png", metavar="FILE", help="draw the z-scores")
 
 

@@ -5,10 +5,14 @@ from typing import Any
 
 from foodsweep.cli.list import GROUPS, components
 
+EXAMPLES = ("bash",)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("shell", choices=("bash", "zsh", "fish", "powershell"))
-    parser.epilog = 'For bash or zsh, add this line to its start-up file: eval "$(foodsweep completion bash)"'
+    parser.add_argument(
+        "shell", choices=("bash", "zsh", "fish", "powershell"), help="the shell to print it for"
+    )
+    parser.epilog = 'For bash, add this line to its start-up file: `eval "$(foodsweep completion bash)"`'
 
 
 def execute(args: argparse.Namespace) -> int:

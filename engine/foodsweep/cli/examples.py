@@ -5,6 +5,8 @@ from pathlib import Path
 
 from foodsweep.errors import InputError
 
+EXAMPLES = ("examples",)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(

@@ -7,6 +7,8 @@ import time
 from foodsweep.cli.shared import add_allow_code, add_store, add_where, no_effect, remark
 from foodsweep.errors import InputError
 
+EXAMPLES = ("small.zarr persistence leading_real --out small.csv",)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_store(parser)

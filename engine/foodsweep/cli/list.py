@@ -9,6 +9,8 @@ from foodsweep.errors import unknown
 
 GROUPS = ("web", "model", "solver", "matrix", "null_model", "metrics", "cluster")
 
+EXAMPLES = ("sweeps", "bioenergetic")
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -37,14 +39,24 @@ def parameter_rows(group: str, name: str, kind: Any) -> list[tuple[str, str, str
     from foodsweep.core.components import parameters_of
 
     presets = catalog.entry(group, name) if group != "matrix" else {}
-    rows = []
-    for key, declared in parameters_of(kind).items():
-        default = presets.get(key, declared.default)
-        spelt = {None: "null", "": '""'}.get(default) or (
-            str(default).lower() if isinstance(default, bool) else default
-        )
-        rows.append((key, str(spelt), declared.meaning))
-    return rows
+    return [(key, spelt(presets.get(key, p.default)), p.meaning) for key, p in parameters_of(kind).items()]
+
+
+def spelt(value: Any) -> str:
+    """A value as a config writes it."""
+    if isinstance(value, float):
+        return f"{value:.6g}" if float(f"{value:.6g}") == value else str(value)
+    return {None: "null", "": '""'}.get(value) or str(
+        str(value).lower() if isinstance(value, bool) else value
+    )
+
+
+def sweep_rows() -> Iterator[tuple[str, str]]:
+    """Each shipped sweep, with the comment that its file begins with."""
+    from foodsweep.core import catalog
+
+    for name, file in catalog.sweep_files().items():
+        yield name, file.read_text("utf-8").partition("\n")[0].lstrip("# ")
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -56,7 +68,7 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.core.components import parameters_of
 
     console = Console(markup=False, highlight=False, emoji=False)
-    console.width = shutil.get_terminal_size(fallback=(160, 24)).columns
+    console.width = shutil.get_terminal_size().columns
     known = ["sweeps", *GROUPS, *(name for group in GROUPS for name in catalog.names(group))]
     if args.name is not None and args.name not in known:
         raise unknown("name", args.name, known)
@@ -70,10 +82,7 @@ def execute(args: argparse.Namespace) -> int:
 
     if args.name in (None, "sweeps"):
         console.print("sweeps", style="bold")
-        firsts = {
-            name: file.read_text("utf-8").partition("\n")[0] for name, file in catalog.sweep_files().items()
-        }
-        print_rows((name, line.lstrip("# ")) for name, line in firsts.items())
+        print_rows(sweep_rows())
     for group in GROUPS:
         if args.name not in (None, group, *catalog.names(group)):
             continue

@@ -76,21 +76,39 @@ def _own_the_process() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-def _parse(arguments: list[str]) -> argparse.Namespace:
+class _KeptLines(argparse.HelpFormatter):
+    """Wraps each line by itself, and indented ones not at all, so that an example can be copied."""
+
+    def _fill_text(self, text: str, width: int, indent: str) -> str:
+        fill = super()._fill_text
+        return "\n".join(line if line[:1] == " " else fill(line, width, indent) for line in text.splitlines())
+
+
+def parsers(names: Sequence[str]) -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    """The parser of the whole command line, and those of the named commands."""
     parser = argparse.ArgumentParser(
         prog="foodsweep", description="Simulation sweeps for food-web stability.", epilog=_EPILOG
     )
     parser.add_argument("--version", action="version", version=f"foodsweep {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    chosen = arguments[0] if arguments and arguments[0] in COMMANDS else None
-    for name in [chosen] if chosen else COMMANDS:
+    for name in names:
         module = importlib.import_module(f"foodsweep.cli.{name}")
         summary = (module.__doc__ or "").partition("\n")[0]
-        command = commands.add_parser(name, help=summary, description=module.__doc__)
+        command = commands.add_parser(
+            name, help=summary, description=module.__doc__, formatter_class=_KeptLines
+        )
         command.register("action", None, SingleValue)
         module.configure(command)
+        examples = "".join(f"\n  foodsweep {name} {example}" for example in module.EXAMPLES)
+        command.epilog = f"{command.epilog or ''}\n\nexamples:{examples}".lstrip()
         command.set_defaults(execute=module.execute)
+    return parser, commands.choices
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    chosen = arguments[0] if arguments and arguments[0] in COMMANDS else None
+    parser, commands = parsers([chosen] if chosen else COMMANDS)
     if "_ARGCOMPLETE" in os.environ:
-        complete(parser, commands.choices)
+        complete(parser, commands)
     # Overrides may stand before or after the flags.
-    return command.parse_intermixed_args(arguments[1:]) if chosen else parser.parse_args(arguments)
+    return commands[chosen].parse_intermixed_args(arguments[1:]) if chosen else parser.parse_args(arguments)

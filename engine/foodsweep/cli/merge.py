@@ -2,6 +2,8 @@
 
 import argparse
 
+EXAMPLES = ("small.zarr large.zarr --out both.zarr",)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("stores", nargs="+", metavar="STORE", help="two or more; they are only read")

@@ -16,6 +16,11 @@ from foodsweep.cli.shared import (
 OPTIONS = ("x", "y", "by", "stat", "interval", "flag", "denominator", "log", "color", "bins")
 LAYOUT = ("panels", "size", "font_size", "notes")
 
+EXAMPLES = (
+    "small.zarr persistence --size single --out figure-1.pdf",
+    "small.zarr survivors --kind histogram --panels mass_ratio",
+)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_store(parser)

@@ -4,12 +4,17 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from foodsweep.cli.shared import add_denominator, add_store, add_where, given, no_effect, remark
+from foodsweep.cli.shared import add_denominator, add_format, add_store, add_where, given, no_effect, remark
 from foodsweep.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+EXAMPLES = (
+    "small.zarr persistence --by richness --stat mean,ci",
+    "small.zarr persistence --against richness --by mass_ratio",
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--null-test", action="store_true", help="t test against the web before its null model"
     )
     parser.add_argument("--log", action="store_true", help="regress log10 on log10")
-    parser.add_argument("--format", choices=["table", "csv", "json"], default="table")
+    add_format(parser)
 
 
 def execute(args: argparse.Namespace) -> int:

@@ -2,21 +2,23 @@
 
 import argparse
 
-from foodsweep.cli.shared import add_allow_code, print_replicate
+from foodsweep.cli.shared import add_allow_code, add_store, print_replicate
 from foodsweep.core.files import replacing
 from foodsweep.core.text import printable
 from foodsweep.errors import InputError
 
+EXAMPLES = ("small.zarr richness=20 mass_ratio=10 replicate=3 --plot",)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
+    add_store(parser)
     parser.add_argument(
         "labels", nargs="*", default=[], metavar="AXIS=VALUE", help="such as richness=20 replicate=3"
     )
     parser.add_argument(
         "--where", action="append", default=[], metavar="AXIS=VALUE", help="the same, as in query"
     )
-    parser.add_argument("--replicate", default="0", metavar="N", help="default: 0")
+    parser.add_argument("--replicate", default="0", metavar="N", help="its number (default: 0)")
     parser.add_argument(
         "--plot", nargs="?", const="replay.png", metavar="FILE", help="draw its biomasses, web and spectrum"
     )

@@ -4,6 +4,8 @@ import argparse
 
 from foodsweep.cli.shared import add_store, default_name
 
+EXAMPLES = ("small.zarr --out small.html",)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_store(parser)

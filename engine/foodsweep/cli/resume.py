@@ -2,11 +2,13 @@
 
 import argparse
 
-from foodsweep.cli.shared import add_allow_code, add_run_arguments, print_summary
+from foodsweep.cli.shared import add_allow_code, add_run_arguments, add_store, print_summary
+
+EXAMPLES = ("small.zarr replicates=12",)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
+    add_store(parser)
     add_run_arguments(parser)
     parser.add_argument("--retry-failed", action="store_true", help="compute failed replicates again")
     add_allow_code(parser)

@@ -10,6 +10,8 @@ from foodsweep.cli.shared import add_run_arguments, print_summary
 if TYPE_CHECKING:
     from foodsweep.sweep.plan.planning import PlannedSweep
 
+EXAMPLES = ("demo replicates=10 --out small.zarr", "demo replicates=10 'grid.richness=[60]' --out large.zarr")
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sweep", metavar="SWEEP", help="a shipped sweep's name, or a YAML file")

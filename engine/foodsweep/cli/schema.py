@@ -20,9 +20,11 @@ _RANGE, _DISTRIBUTION, _SCENARIOS = (
     {"$ref": f"#/definitions/{n}"} for n in ("range", "distribution", "scenarios")
 )
 
+EXAMPLES = ("> sweep.schema.json",)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Save it, and begin a sweep file with: # yaml-language-server: $schema=sweep.schema.json"
+    parser.epilog = "Save it, and begin a sweep file with `# yaml-language-server: $schema=sweep.schema.json`"
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -34,7 +36,7 @@ def sweep_schema() -> Schema:
     """It follows from the components' declarations, and judges each value on its own."""
     from foodsweep.core import catalog
     from foodsweep.core.components import parameters_of
-    from foodsweep.sweep.plan.planning import SETTINGS
+    from foodsweep.sweep.plan.planning import KEYS, SETTINGS
     from foodsweep.sweep.plan.sampling import DESIGNS
 
     declared = {group: {n: parameters_of(kind).values() for n, kind in components(group)} for group in GROUPS}
@@ -72,24 +74,22 @@ def sweep_schema() -> Schema:
             "properties": {n: _keys(_values(each)) for n, each in declared["metrics"].items()}
         },
         "grid": {
-            "description": "the axes, each a list, a range or named scenarios",
             "type": ["object", "null"],
             "properties": {name: _several(one, one, _RANGE, _SCENARIOS) for name, one in varying.items()}
             | {group: _several(one, one, {"type": "object"}) for group, one in sweepable.items()},
         },
         "sample": {
-            "description": "parameters that are drawn for each replicate, each from a distribution or a list",
             "type": ["object", "null"],
             "properties": {name: _several(one, _DISTRIBUTION) for name, one in varying.items()},
         },
-        "sampling": {"enum": list(DESIGNS), "description": "how the sample fills its space"},
+        "sampling": {"enum": list(DESIGNS)},
         "precision": {
-            "description": "the half-width of the 95% interval at which a cell stops, by variable or share",
             "type": ["object", "null"],
             "additionalProperties": _NUMBER,
         },
         **_values(SETTINGS.values()),
     }
+    keys |= {key: keys[key] | {"description": meaning} for key, meaning in KEYS.items()}
     title = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "A foodsweep sweep"}
     return {**title, **_keys(keys), "definitions": definitions}
 

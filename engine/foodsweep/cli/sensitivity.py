@@ -3,7 +3,9 @@
 import argparse
 import sys
 
-from foodsweep.cli.shared import add_figure_size, add_store, add_where, given, no_effect, remark
+from foodsweep.cli.shared import add_figure_size, add_format, add_store, add_where, given, no_effect, remark
+
+EXAMPLES = ("small.zarr persistence --plot indices.png",)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_where(parser)
     parser.add_argument("--flag", help="which value of verdict or outcome to explain (default: the first)")
     parser.add_argument("--confidence", type=float, metavar="LEVEL", help="of intervals (default: 0.95)")
-    parser.add_argument("--format", choices=["table", "csv", "json"], default="table")
+    add_format(parser)
     parser.add_argument("--plot", metavar="FILE", help="also draw the indices, as .png, .svg or .pdf")
     add_figure_size(parser)
 

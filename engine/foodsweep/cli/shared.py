@@ -98,6 +98,15 @@ def add_store(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE", help="the store of a sweep, finished or not")
 
 
+def add_format(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument(
+        "--format",
+        choices=["table", "csv", "json"],
+        default="table",
+        help="a table to read (the default), or every column at full precision",
+    )
+
+
 def add_where(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--where",

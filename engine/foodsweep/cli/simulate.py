@@ -19,13 +19,17 @@ EVENTS = {
     "set": ("TIME:PARAMETER=VALUE", "change a parameter of the model"),
 }
 
+EXAMPLES = ("examples/pond.csv --times 200 --remove 100:snail --plot",)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("web", metavar="WEB", help="a file, or a generator such as niche")
     add_overrides(parser, "such as model.temperature=298, model.start=web or web.richness=30")
-    parser.add_argument("--model", default="allometric", metavar="NAME", help="default: allometric")
+    parser.add_argument(
+        "--model", default="allometric", metavar="NAME", help="a dynamic model (default: allometric)"
+    )
     parser.add_argument("--metrics", default="default", metavar="SET,…", help="what to measure at the end")
-    parser.add_argument("--seed", type=int, default=0, help="default: 0")
+    parser.add_argument("--seed", type=int, default=0, help="fixes all that is random (default: 0)")
     parser.add_argument(
         "--start", action="append", default=[], metavar="NAME=BIOMASS", help="one species' start; repeatable"
     )

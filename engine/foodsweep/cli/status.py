@@ -5,11 +5,14 @@ import dataclasses
 import json
 from typing import Any
 
+from foodsweep.cli.shared import add_store
 from foodsweep.core.text import printable
+
+EXAMPLES = ("small.zarr --verify",)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
+    add_store(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--verify", action="store_true", help="check every stored value; exit 1 on damage")
 

@@ -35,17 +35,22 @@ SETTINGS = {
     "seed": Parameter("seed", (int,), 0, "root of every random stream", minimum=0),
     "paired": Parameter("paired", (bool,), True, "cells with equal web parameters see the same webs"),
 }
-_KEYS = (
-    *PIPELINE_STAGES,
-    "metrics",
-    "metric_options",
-    "grid",
-    "sample",
-    "sampling",
-    "precision",
-    "cluster",
-    *SETTINGS,
-)
+# Every key of a config, with its meaning for editors and the manual.
+KEYS = {
+    "web": "where webs come from: a generator, or `file` for your own",
+    "model": "the dynamic or static model that gives each web its community matrix",
+    "solver": "how a dynamic model is integrated, and when a species is extinct",
+    "matrix": "which species the community matrix covers, and how its rows are scaled",
+    "null_model": "how the matrix is randomised before it is measured",
+    "metrics": "the metric sets to measure",
+    "metric_options": "parameters by metric set, as in `{loop_sums: {ratio_power: 2}}`",
+    "grid": "the axes, each a list, a range or named scenarios",
+    "sample": "parameters that are drawn for each replicate, each from a distribution or a list",
+    "sampling": "how the sample fills its space",
+    "precision": "the half-width of the 95% interval at which a cell stops, by variable or share",
+    "cluster": "where the sweep is computed",
+    **{name: setting.help for name, setting in SETTINGS.items()},
+}
 
 
 @dataclasses.dataclass
@@ -145,13 +150,13 @@ def _keep_stored_defaults(grid: Grid, experiment: dict[str, Any]) -> None:
 
 
 def _check_keys(config: dict[str, Any], grid: Grid) -> None:
-    for key in config.keys() - set(_KEYS):
+    for key in config.keys() - KEYS.keys():
         for stage in grid.stages.values():
             if any(key in choice.parameters for choice in stage.choices):
                 raise InputError(
                     f"'{key}' cannot stand alone. Write {_prefix(stage)}.{key}, or grid.{key} for an axis."
                 )
-        raise unknown("config key", key, _KEYS)
+        raise unknown("config key", key, KEYS)
 
 
 def _sampling_notes(config: dict[str, Any], grid: Grid, replicates: int) -> list[str]:
