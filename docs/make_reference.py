@@ -174,14 +174,13 @@ def commands_page() -> Lines:
         "",
     )
     for name, command in commands.items():
-        rows = [argument_row(action) for action in command._actions if action.dest != "help"]
-        operands = [row for row in rows if not row[0].startswith("-")]
-        options = [row for row in rows if row not in operands]
+        actions = sorted(command._actions[1:], key=lambda action: bool(action.option_strings))  # not --help
+        named = [argument_row(a)[0] for a in actions if a.required or not a.option_strings]
         remark, _, shown = str(command.epilog).partition("examples:\n")
-        usage = " ".join(["foodsweep", name, *(row[0] for row in operands), "[OPTIONS]" * bool(options)])
+        usage = " ".join(["foodsweep", name, *named, "[OPTIONS]" * (len(named) < len(actions))])
         yield from (f"## `{name}`", "", str(command.description), "")
         yield from fenced(usage.strip(), "text")
-        yield from table(["argument", "meaning"], operands + options)
+        yield from table(["argument", "meaning"], map(argument_row, actions))
         yield from (remark, "For example:", "")
         yield from fenced(textwrap.dedent(shown), "sh")
 

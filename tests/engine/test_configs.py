@@ -241,7 +241,9 @@ def test_a_dry_run_shows_the_grid_and_writes_nothing(command, store):
     assert not store.exists()
 
 
-def test_list_shows_sweeps_parameters_and_sources(command):
+def test_list_shows_sweeps_parameters_and_sources(command, monkeypatch):
+    monkeypatch.delenv("COLUMNS", raising=False)
     status, out, _ = command("list")
+    assert max(map(len, out.splitlines())) <= 80
     assert status == 0
     assert all(text in out for text in ("headline", "web=niche", "mass_ratio", "Williams", "cluster=serial"))

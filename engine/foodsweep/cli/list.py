@@ -1,13 +1,16 @@
 """List the shipped sweeps, and the components with their parameters and sources."""
 
 import argparse
+import re
 import shutil
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
 from foodsweep.errors import unknown
 
 GROUPS = ("web", "model", "solver", "matrix", "null_model", "metrics", "cluster")
+_TERM_WIDTH = 28
 
 EXAMPLES = ("sweeps", "bioenergetic")
 
@@ -52,54 +55,60 @@ def spelt(value: Any) -> str:
 
 
 def sweep_rows() -> Iterator[tuple[str, str]]:
-    """Each shipped sweep, with the comment that its file begins with."""
+    """Each shipped sweep, with its file's first comment, up to the first line that ends a sentence."""
     from foodsweep.core import catalog
 
     for name, file in catalog.sweep_files().items():
-        yield name, file.read_text("utf-8").partition("\n")[0].lstrip("# ")
+        comment = re.split(r"(?<=[.?])\n|\n(?!#)", file.read_text("utf-8"))[0]
+        yield name, comment.replace("\n#", "").lstrip("# ")
 
 
 def execute(args: argparse.Namespace) -> int:
-    from rich.console import Console
-    from rich.padding import Padding
-    from rich.table import Table
-
     from foodsweep.core import catalog
-    from foodsweep.core.components import parameters_of
 
-    console = Console(markup=False, highlight=False, emoji=False)
-    console.width = shutil.get_terminal_size().columns
     known = ["sweeps", *GROUPS, *(name for group in GROUPS for name in catalog.names(group))]
     if args.name is not None and args.name not in known:
         raise unknown("name", args.name, known)
-
-    def print_rows(rows: Any) -> None:
-        table = Table.grid(padding=(0, 2))
-        table.add_column(no_wrap=True)
-        for row in rows:
-            table.add_row(*row)
-        console.print(Padding(table, (0, 0, 0, 4), expand=False))
-
     if args.name in (None, "sweeps"):
-        console.print("sweeps", style="bold")
-        print_rows(sweep_rows())
+        print("sweeps")
+        for name, comment in sweep_rows():
+            _print_entry(name, comment)
+        print()
     for group in GROUPS:
-        if args.name not in (None, group, *catalog.names(group)):
-            continue
-        for name, kind in components(group):
-            if args.name in (None, group, name):
-                console.print(
-                    f"\n{group if group in ('solver', 'matrix') else f'{group}={name}'}", style="bold"
-                )
-                console.print(f"  {catalog.summary(kind)}")
-                if kind.citation:
-                    console.print(f"  Source: {kind.citation}")
-                for key, declared in parameters_of(kind).items():
-                    for value, citation in declared.citations.items():
-                        console.print(f"  Source of {key}={value}: {citation}")
-                if group == "metrics":
-                    console.print(
-                        f"  Variables: {', '.join(variable.name for variable in kind().declared())}"
-                    )
-                print_rows(parameter_rows(group, name, kind))
+        if args.name in (None, group, *catalog.names(group)):
+            for name, kind in components(group):
+                if args.name in (None, group, name):
+                    _print_component(group, name, kind)
     return 0
+
+
+def _print_component(group: str, name: str, kind: Any) -> None:
+    from foodsweep.core import catalog
+    from foodsweep.core.components import parameters_of
+
+    print(group if group in ("solver", "matrix") else f"{group}={name}")
+    about = [catalog.summary(kind), *(f"Source: {line}" for line in kind.citation.splitlines())]
+    for key, declared in parameters_of(kind).items():
+        about += [f"Source of {key}={value}: {citation}" for value, citation in declared.citations.items()]
+    if group == "metrics":
+        about.append(f"Variables: {', '.join(variable.name for variable in kind().declared())}")
+    for text in about:
+        print(_wrapped(text, "  ", "    "))
+    for key, default, meaning in parameter_rows(group, name, kind):
+        _print_entry(f"{key}={default}", meaning)
+    print()
+
+
+def _print_entry(term: str, text: str) -> None:
+    """Two columns, as in --help. A long term gets a line to itself."""
+    start = f"  {term}  ".ljust(_TERM_WIDTH)
+    if len(start) > _TERM_WIDTH:
+        print(start.rstrip())
+        start = " " * _TERM_WIDTH
+    print(_wrapped(text, start, " " * _TERM_WIDTH))
+
+
+def _wrapped(text: str, first: str, others: str) -> str:
+    width = max(shutil.get_terminal_size().columns, _TERM_WIDTH + 20)
+    unbroken: Any = {"break_long_words": False, "break_on_hyphens": False}
+    return textwrap.fill(text, width, initial_indent=first, subsequent_indent=others, **unbroken)
