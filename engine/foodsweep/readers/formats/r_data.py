@@ -25,12 +25,12 @@ _NAMES = ("names", "species", "name", "Group", "groups", "taxa")
 
 
 @dataclasses.dataclass(frozen=True)
-class _Value:
+class RObject:
     """An R object. `cells` is a vector's values and `items` a list's; code has neither."""
 
     cells: list[Any] | None
-    items: "list[_Value] | None"
-    attributes: "dict[str, _Value]"
+    items: "list[RObject] | None"
+    attributes: "dict[str, RObject]"
 
     def attribute(self, name: str) -> list[Any]:
         return (self.attributes[name].cells or []) if name in self.attributes else []
@@ -38,7 +38,7 @@ class _Value:
     def is_a(self, *classes: str) -> bool:
         return bool({*classes} & {*self.attribute("class")})
 
-    def members(self) -> "dict[str, _Value]":
+    def members(self) -> "dict[str, RObject]":
         names = self.attribute("names") or [""] * len(self.items or ())
         labels = distinct(name or str(number) for number, name in enumerate(names, 1))
         return dict(zip(labels, self.items or (), strict=False))
@@ -52,17 +52,17 @@ def recognizes(file: File) -> bool:
 
 
 def tables(file: File) -> list[Table]:
-    return [table for table in _tables(_content(file), file.reading) if table.rows]
+    return [table for table in _tables(content(file), file.reading) if table.rows]
 
 
 def read(file: File) -> Parsed:
-    webs = list(_webs(_content(file), file.reading))
+    webs = list(_webs(content(file), file.reading))
     if not webs:
         raise NotAWebError(f"{file.path}: holds no matrix, table of links or graph.")
     return webs
 
 
-def _content(file: File) -> _Value:
+def content(file: File) -> RObject:
     """The file's objects as one list."""
     from rdata import parser
 
@@ -88,7 +88,7 @@ def _content(file: File) -> _Value:
         raise file.reading.error(
             f"not readable as R's data ({cause}). Save its tables with write.csv."
         ) from None
-    return _Value(None, list(objects.values()), {"names": _Value(list(objects), None, {})})
+    return RObject(None, list(objects.values()), {"names": RObject(list(objects), None, {})})
 
 
 def _text(node: Any) -> str | None:
@@ -100,7 +100,7 @@ def _text(node: Any) -> str | None:
         return str(node.value.decode("cp1252", "replace"))
 
 
-def _pairs(node: Any) -> dict[str, _Value]:
+def _pairs(node: Any) -> dict[str, RObject]:
     pairs = {}
     while node is not None and node.info.type.name == "LIST":
         pairs[_text((node.tag.referenced_object or node.tag).value) or ""] = _value(node.value[0])
@@ -108,21 +108,21 @@ def _pairs(node: Any) -> dict[str, _Value]:
     return pairs
 
 
-def _value(node: Any) -> _Value:
+def _value(node: Any) -> RObject:
     kind = node.info.type.name
     if kind not in ("VEC", "STR", "LGL", "INT", "REAL", "S4"):
-        return _Value(None, None, {})
+        return RObject(None, None, {})
     attributes = _pairs(node.attributes)
     if kind in ("VEC", "S4"):
-        return _Value(None, [_value(item) for item in node.value or ()], attributes)
+        return RObject(None, [_value(item) for item in node.value or ()], attributes)
     cells: list[Any] = [_text(item) for item in node.value] if kind == "STR" else node.value.tolist()
     if "levels" in attributes and kind == "INT":
         levels = attributes["levels"].cells or []
         cells = [None if code is None else levels[code - 1] for code in cells]
-    return _Value(cells, None, attributes)
+    return RObject(cells, None, attributes)
 
 
-def _webs(value: _Value, reading: Reading) -> Iterator[WebBuilder | Web | InputError]:
+def _webs(value: RObject, reading: Reading) -> Iterator[WebBuilder | Web | InputError]:
     """A list's own tables belong together, as the sheets of a workbook do. A list within it stands alone."""
     members = value.members()
     own = _tables(value, reading)
@@ -165,7 +165,7 @@ def _webs(value: _Value, reading: Reading) -> Iterator[WebBuilder | Web | InputE
             yield part.error("this object is not laid out as its class asks. Save its links with write.csv.")
 
 
-def _tables(value: _Value, reading: Reading) -> list[Table]:
+def _tables(value: RObject, reading: Reading) -> list[Table]:
     """A list's matrices and data frames. Its vectors with a value for each species make one more table."""
     members, found, used = value.members(), [], set()
     vectors = {
@@ -198,13 +198,13 @@ def _tables(value: _Value, reading: Reading) -> list[Table]:
     return found
 
 
-def _in_order(vector: _Value, species: list[str]) -> list[Any]:
+def _in_order(vector: RObject, species: list[str]) -> list[Any]:
     """A vector goes by its own names where they are those of the species, and else by position."""
     by_name = dict(zip(vector.attribute("names"), vector.cells or (), strict=False))
     return [by_name[name] for name in species] if by_name.keys() == {*species} else vector.cells or []
 
 
-def _frame_rows(frame: _Value) -> list[Any]:
+def _frame_rows(frame: RObject) -> list[Any]:
     size = max((len(cells) for cells in frame.vectors().values()), default=0)
     # A column that is a list or a table itself is only named.
     columns = {
@@ -218,7 +218,7 @@ def _frame_rows(frame: _Value) -> list[Any]:
     return [columns, *zip(*columns.values(), strict=True)]
 
 
-def _matrix_rows(matrix: _Value, vectors: dict[str, list[Any]], origin: str) -> list[Any] | None:
+def _matrix_rows(matrix: RObject, vectors: dict[str, list[Any]], origin: str) -> list[Any] | None:
     shape = matrix.attribute("dim") or matrix.attribute("Dim")
     if len(shape) != 2 or (matrix.cells is None and not matrix.is_a("dgCMatrix", "ngCMatrix", "lgCMatrix")):
         return None
@@ -245,7 +245,7 @@ def _records(columns: dict[str, list[Any]], count: int) -> list[dict[str, Any]]:
     return [{name: cells[at] for name, cells in columns.items()} for at in range(count)]
 
 
-def _igraph_web(graph: _Value, reading: Reading) -> WebBuilder:
+def _igraph_web(graph: RObject, reading: Reading) -> WebBuilder:
     """igraph keeps its size, whether it is directed, its edges' two ends and, ninth, its attributes."""
     items: Any = graph.items
     size, is_directed, starts, ends = (item.cells for item in items[:4])
@@ -259,10 +259,10 @@ def _igraph_web(graph: _Value, reading: Reading) -> WebBuilder:
     return graph_web(nodes, [(start + 1, end + 1, values) for start, end, values in edges], reading)
 
 
-def _network_web(network: _Value, reading: Reading) -> WebBuilder:
+def _network_web(network: RObject, reading: Reading) -> WebBuilder:
     """An object of the package network, in which enaR keeps its models."""
 
-    def fields(item: _Value) -> dict[str, Any]:
+    def fields(item: RObject) -> dict[str, Any]:
         values = {name: cells[0] for name, cells in item.vectors().items() if cells and name != "na"}
         return {"biomass" if name == "storage" else name: value for name, value in values.items()}
 

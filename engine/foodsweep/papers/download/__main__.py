@@ -1,0 +1,5 @@
+import sys
+
+from foodsweep.papers.download.fetching import main
+
+sys.exit(main())
