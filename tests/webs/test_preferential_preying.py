@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scipy import special, stats
+from scipy.sparse.csgraph import connected_components
 
 from foodsweep.errors import InputError
 from foodsweep.webs.generators.preferential_preying import PreferentialPreying
@@ -88,6 +90,7 @@ def test_the_producers_are_as_many_as_asked_and_there_are_no_cycles():
         ({"target_incoherence": 0.5, "link_tolerance": 0, "max_attempts": 1}, "cannot be fitted"),
         ({"producers": 20}, "producers must be fewer"),
         ({"connectance": 0.02, "link_tolerance": 0.05}, "15 consumers need 15 links"),
+        ({"newcomer_predators": 5}, "leaves none for the newcomers' prey"),
         ({"producers": 18}, "Lower connectance"),
     ],
 )
@@ -105,3 +108,78 @@ def test_a_cannibal_is_its_own_candidate_one_level_above_its_first_prey():
     assert diets[:, :2].any(axis=1).all()
     # The second prey is the other producer, with weight 1, or the newcomer, with weight exp(−1/T).
     assert diets[diets.sum(axis=1) == 2, 2].mean() == pytest.approx(1 / (1 + np.e), abs=0.03)
+
+
+def adjacencies(count, *size, **options):
+    generator, rng = like(*size, **options), np.random.default_rng(0)
+    return np.array([generator.adjacency(rng) for _ in range(count)])
+
+
+def test_a_free_producer_is_a_newcomer_whose_share_rounds_to_no_prey():
+    beta, earlier = (30**2 - 5**2) / (2 * 60) - 1, np.arange(5, 30)
+    expected = 5 + (1 - (1 - 0.5 / earlier) ** beta).sum()
+    producers = ~adjacencies(1000, 30, 5, 60, free_producers=True).any(axis=2)
+    assert producers.sum(axis=1).mean() == pytest.approx(expected, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("options", "at_most"),
+    [
+        ({"prey_counts": "poisson"}, lambda counts: stats.poisson.cdf(counts, 0.2 * 29)),
+        (
+            {"prey_counts": "pareto", "pareto_shape": 3},
+            lambda counts: stats.pareto.cdf((counts + 0.5) / 29, 3, scale=0.2 * 2 / 3),
+        ),
+    ],
+)
+def test_the_number_of_prey_follows_the_distribution_asked_for(options, at_most):
+    prey = adjacencies(2000, 30, 10, 80, **options)[:, -1].sum(axis=1)  # it eats 0.2 of 29 on average
+    counts = np.arange(1, 20)
+    assert (prey[:, None] <= counts).mean(axis=0) == pytest.approx(at_most(counts), abs=0.03)
+
+
+def last_diets(webs, prey):
+    return webs[webs[:, -1].sum(axis=1) == prey]
+
+
+def test_the_temperature_can_vary_among_newcomers_and_with_the_level_of_the_first_prey():
+    """Species 3 takes two of two producers and a herbivore. From a producer, the herbivore lies at 1."""
+    webs = last_diets(adjacencies(12_000, 4, 2, 3.5, attachment_temperature=0.3, temperature_spread=2), 2)
+    expected = 2 / 3 * stats.norm(0, 2).expect(lambda z: special.expit(np.exp(-z) / 0.3), lb=-20, ub=20)
+    assert (~webs[:, 3, 2]).mean() == pytest.approx(expected, abs=0.025)
+
+    # With one producer and a chain above it, the ends are paired only from a top that is hot.
+    webs = last_diets(adjacencies(20_000, 4, 1, 3.5, attachment_temperature=0.01, temperature_slope=10), 2)
+    webs = webs[~webs[:, 2, 0]]
+    assert (~webs[:, 3, 1]).mean() == pytest.approx(1 / 3 / 2, abs=0.025)
+
+
+def test_the_distance_is_raised_to_its_exponent():
+    """Above a chain of three, a diet of its two ends means that the second prey lay at 2 and not at 1."""
+    webs = last_diets(adjacencies(20_000, 4, 1, 3.5, attachment_temperature=2, distance_exponent=2), 2)
+    webs = webs[~webs[:, 2, 0]]
+    assert (~webs[:, 3, 1]).mean() == pytest.approx(2 / 3 * special.expit(-(4 - 1) / 2), abs=0.025)
+
+
+def test_predators_of_newcomers_come_out_of_the_links_and_close_more_cycles_in_hot_webs():
+    cyclic = []
+    for temperature in (0.05, 100):
+        webs = adjacencies(300, 40, 10, 200, newcomer_predators=0.5, attachment_temperature=temperature)
+        assert np.triu(webs).sum(axis=(1, 2)).mean() == pytest.approx(0.5 * 29, abs=0.5)
+        assert webs.sum(axis=(1, 2)).mean() == pytest.approx(200, rel=0.03)
+        assert not webs[:, :10].any()
+        cyclic.append(np.mean([40 - connected_components(web, connection="strong")[0] for web in webs]))
+    assert 0 < 2 * cyclic[0] < cyclic[1]
+
+
+def test_with_a_strong_bias_a_newcomer_copies_an_earlier_diet():
+    for web in adjacencies(20, 25, 8, 100, copying_bias=1e3):
+        for newcomer in range(9, 25):
+            diet, earlier = web[newcomer], web[8:newcomer]
+            is_within = (diet & ~earlier).sum(axis=1) <= 1  # the first prey is free
+            assert (is_within | ~(earlier & ~diet).any(axis=1)).any()
+
+
+def test_with_a_strong_bias_diets_are_intervals_of_the_order_of_entry():
+    for web in adjacencies(20, 25, 8, 100, interval_bias=1e3):
+        assert all(np.ptp(np.flatnonzero(diet)) + 1 == diet.sum() for diet in web[8:])
