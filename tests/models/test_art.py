@@ -166,3 +166,28 @@ def test_a_store_from_before_the_corrected_defaults_keeps_its_own(config, prefix
     assert model == Art(intake_cap=4.29e-7, self_regulation=1, one_link_per_pair=False)
     assert f"{prefix}.one_link_per_pair" in job.at_default
     assert not job.notes
+
+
+def starting_connectances(config, stored=None):
+    request = compose({"model": "art", **config})
+    request.stored_experiment = stored or {}
+    plan = plan_sweep(request).plan
+    cells = np.ndindex(*map(len, plan.grid.axes.values()))
+    return [plan.pipeline(cell).web.connectance for cell in cells]
+
+
+@pytest.mark.parametrize(
+    ("config", "stored", "expected"),
+    [
+        ({"web": {"richness": 93}}, None, [0.034]),
+        ({"grid": {"richness": [20, 93]}}, None, [0.0982, 0.034]),
+        ({"grid": {"web": ["niche", "random"]}}, None, [0.0982, 0.0982]),
+        ({"web": {"connectance": 0.15}}, None, [0.15]),
+        ({"grid": {"connectance": [0.1, 0.15]}}, None, [0.1, 0.15]),
+        ({"grid": {"model": ["art", "may"]}}, None, [0.15, 0.15]),
+        ({}, {"web.connectance": 0.15}, [0.15]),
+        ({"grid": {"web": ["niche", "random"]}}, {"web[niche].connectance": 0.15}, [0.15, 0.15]),
+    ],
+)
+def test_webs_start_on_the_empirical_line_unless_a_connectance_is_given_or_stored(config, stored, expected):
+    assert starting_connectances(config, stored) == pytest.approx(expected, abs=1e-4)

@@ -1,6 +1,7 @@
 """What every model offers to the pipeline."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
 
 class Model(Component):
     """Turns a web into a community."""
+
+    # Expressions that replace the generator's own defaults, in a sweep that has no other model.
+    _web_defaults: ClassVar[Mapping[str, str]] = {}
 
     def community(
         self, web: Web, rng: np.random.Generator, solver: "Solver", record: bool = False

@@ -1,7 +1,8 @@
 """The Allometric Regulation Trophic (ART) model: a web and its matrix from body masses alone."""
 
 import warnings
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -28,11 +29,13 @@ class Art(StaticModel):
     with J_ji = −α and J_ij = e·α, where α = s0 m_i^0.68 k^0.21 / (1 + k²) m_j^0.25, k = m_j/m_i, in kg.
     Links are pruned at random until each consumer's gains are at most z0 m^0.75, and the smallest species
     get the diagonal −(r0/K0) m^−0.5. α and z0 are inferred from the paper's webs; r0/K0 is unconfirmed.
-    Near a ratio of −0.5 the cap removes most links, so read `links` beside any verdict. The paper's webs
-    probably start at C = 0.034 (S/93)^−0.69. A given web brings its own masses and links.
+    Near a ratio of −0.5 the cap removes most links, so read `links` beside any verdict. A sweep that does
+    not set `web.connectance` starts from 0.034 (S/93)^−0.69, as the paper's webs probably do. A given web
+    brings its own masses and links.
     """
 
     citation = "The Allometric Regulation Trophic (ART) model; manuscript, without its supplement."
+    _web_defaults: ClassVar[Mapping[str, str]] = {"connectance": "0.034 * (richness / 93) ** -0.69"}
 
     variant: str = parameter(
         "art",

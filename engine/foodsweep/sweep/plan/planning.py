@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+import re
 from typing import Any
 
 from foodsweep.core import catalog
@@ -75,6 +76,7 @@ def plan_sweep(request: Request, allow_code: bool = True, load: Loader | None = 
     finder = ComponentFinder(request.folder, request.objects, allow_code)
     grid, axes = build_grid(config, finder)
     _keep_stored_defaults(grid, request.stored_experiment)
+    _take_web_defaults_of_model(grid, request.stored_experiment)
     _check_keys(config, grid)
     settings = {name: p.checked(as_number(config.get(name, p.default))) for name, p in SETTINGS.items()}
     cluster = _cluster(config, finder)
@@ -142,6 +144,21 @@ def _keep_stored_defaults(grid: Grid, experiment: dict[str, Any]) -> None:
                     choice.settings.setdefault(
                         name, experiment.get(f"{prefix}.{name}", declared.first_default)
                     )
+
+
+def _take_web_defaults_of_model(grid: Grid, experiment: dict[str, Any]) -> None:
+    """Models along an axis share their webs, so a model's own defaults hold only where all agree."""
+    web = grid.stages["web"]
+    models: list[Any] = [choice.kind for choice in grid.stages["model"].choices]
+    for name, expression in models[0]._web_defaults.items():
+        is_varied = name in {*web.parameter_axes, *web.sampled}
+        if is_varied or any(model._web_defaults.get(name) != expression for model in models):
+            continue
+        stored = [value for key, value in experiment.items() if re.fullmatch(rf"web(\[.*\])?\.{name}", key)]
+        for choice in web.choices:
+            # A store that was made with the generator's own default keeps it.
+            if name in choice.parameters and choice.parameters[name].default not in stored:
+                choice.settings.setdefault(name, expression)
 
 
 def _check_keys(config: dict[str, Any], grid: Grid) -> None:
