@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from foodsweep.models.static.art import Art
+from foodsweep.webs.web import Web
 
 
 def read_links(file: Path) -> pd.DataFrame:
@@ -19,8 +20,7 @@ def table_1(links: pd.DataFrame, model: Art) -> pd.DataFrame:
     """One row a web. The paper's connectance counts both entries of a link, so it is 2L/S² here."""
 
     def row(web: pd.DataFrame) -> pd.Series:
-        masses = pd.concat([web.set_index("Consumer").Cmass, web.set_index("Resource").Rmass])
-        logs = np.log10(masses).groupby(level=0).mean()
+        logs = _log10_masses(web)
         gains = model.efficiency * model.consumption(web.Cmass.to_numpy(), web.Rmass.to_numpy())
         values = {"size": len(logs), "connectance": 2 * len(web) / len(logs) ** 2}
         for name, sample in {"log10 mass": logs, "log10 ratio": web.log10_ratio, "strength": gains}.items():
@@ -28,3 +28,19 @@ def table_1(links: pd.DataFrame, model: Art) -> pd.DataFrame:
         return pd.Series(values)
 
     return pd.DataFrame({name: row(web) for name, web in links.groupby("Community")}).T
+
+
+def empirical_webs(links: pd.DataFrame) -> dict[str, Web]:
+    """The eight webs by name. A species that is listed with several masses gets their geometric mean."""
+    webs = {}
+    for name, rows in links.groupby("Community"):
+        logs = _log10_masses(rows)
+        eats = np.zeros((len(logs), len(logs)), dtype=bool)
+        eats[logs.index.get_indexer(rows.Consumer), logs.index.get_indexer(rows.Resource)] = True
+        webs[name] = Web(eats, name, masses=10 ** logs.to_numpy())
+    return webs
+
+
+def _log10_masses(web: pd.DataFrame) -> pd.Series:
+    masses = pd.concat([web.set_index("Consumer").Cmass, web.set_index("Resource").Rmass])
+    return np.log10(masses).groupby(level=0).mean()

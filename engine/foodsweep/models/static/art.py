@@ -32,6 +32,13 @@ class Art(StaticModel):
     Near a ratio of −0.5 the cap removes most links, so read `links` beside any verdict. A sweep that does
     not set `web.connectance` starts from 0.034 (S/93)^−0.69, as the paper's webs probably do. A given web
     brings its own masses and links.
+
+    Examples
+    --------
+    >>> import foodsweep
+    >>> sweep = {"model": foodsweep.Art(efficiency=0.2), "replicates": 5, "cluster": "serial"}
+    >>> int(foodsweep.run(sweep, out="art.zarr").leading_real.count())
+    5
     """
 
     citation = "The Allometric Regulation Trophic (ART) model; manuscript, without its supplement."

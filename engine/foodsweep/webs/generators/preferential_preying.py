@@ -46,6 +46,15 @@ class PreferentialPreying(WebGenerator):
 
     The parameters from `free_producers` on are the amendments that section 1.6.1 of the supplement suggests.
     It gives no formulas, so the forms are ours. By default none is in force.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import foodsweep
+    >>> rng = np.random.default_rng(1)
+    >>> web = foodsweep.PreferentialPreying(producers=5).generate(rng)
+    >>> int(web.producers.sum())
+    5
     """
 
     citation = JOHNSON_2014
@@ -119,6 +128,8 @@ class PreferentialPreying(WebGenerator):
             yield "cannibalism", "preferential preying gives no cannibals, unless draw_cannibals is true"
         if self.prey_counts != "pareto":
             yield "pareto_shape", f"prey_counts is {self.prey_counts}"
+        elif self._least_pareto_share * self.basal_count >= 0.5:
+            yield "free_producers", "the least share that prey_counts=pareto draws is already one prey"
 
     def adjacency(self, rng: np.random.Generator) -> Bools:
         adjacency = np.zeros((self.richness, self.richness), dtype=np.bool_)
@@ -134,6 +145,10 @@ class PreferentialPreying(WebGenerator):
         """The links left for the newcomers' prey. The first newcomer finds no consumer to eat it."""
         return self.expected_links - self.newcomer_predators * (self.richness - self.basal_count - 1)
 
+    @property
+    def _least_pareto_share(self) -> float:
+        return self._diet_links / self.most_links * (1 - 1 / self.pareto_shape)
+
     def _shares(self, rng: np.random.Generator) -> Floats:
         """For each species, the share of the earlier ones that it eats. The distributions have one mean."""
         mean = self._diet_links / self.most_links
@@ -142,8 +157,7 @@ class PreferentialPreying(WebGenerator):
         if self.prey_counts == "poisson":
             earlier = np.maximum(np.arange(self.richness), 1)
             return np.minimum(rng.poisson(mean * earlier) / earlier, 1.0)
-        least = mean * (1 - 1 / self.pareto_shape)
-        return np.minimum(least * (1 + rng.pareto(self.pareto_shape, self.richness)), 1.0)
+        return np.minimum(self._least_pareto_share * (1 + rng.pareto(self.pareto_shape, self.richness)), 1.0)
 
     @functools.cached_property
     def _rules(self) -> _Rules:
