@@ -149,8 +149,9 @@ def _keep_converted_tables(
     source: Source, downloads: dict[str, bytes], name: str, checksum: str, data: Path
 ) -> None:
     assert source.conversion is not None
+    objects: dict[str, r_data.RObject] = {}
     with tempfile.TemporaryDirectory(dir=data, prefix=".converting-") as scratch:
-        tables, objects = Path(scratch, "tables"), {}
+        tables = Path(scratch, "tables")
         tables.mkdir()
         try:
             for path, content in downloads.items():
