@@ -23,6 +23,7 @@ from numba.extending import (
     register_model,
 )
 
+from foodsweep.numerics.compiling import CALLEE_OPTIONS
 from foodsweep.numerics.vectors import instruction
 
 NUMBER, COUNT, TRUTH, NOTHING = types.float64, types.int64, types.boolean, types.none
@@ -31,7 +32,7 @@ ROW, TABLE = NUMBER[::1], NUMBER[:, ::1]
 array_at = numba.carray
 
 _DATA = 4  # where numba's structure of an array has its data pointer
-_OPTIONS: dict[str, Any] = {"jit_options": {"error_model": "numpy", "no_cfunc_wrapper": True}}
+_OPTIONS: dict[str, Any] = {"jit_options": CALLEE_OPTIONS}
 
 
 class RecordType(types.Type):
