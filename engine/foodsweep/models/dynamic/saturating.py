@@ -178,6 +178,6 @@ class SaturatingModel(SizedModel):
             masses = sized.masses
             encounters, handling = Adbm().rates(masses)
         if by_biomass := self.rewiring_abundance == "biomass":
-            usual = masses ** Adbm().abundance_exponent if web.abundances is None else web.abundances
+            usual = masses ** Adbm().density_exponent if web.abundances is None else web.abundances
             encounters = encounters / (usual * masses)
         return Foraging(masses, encounters, handling, by_biomass)

@@ -183,7 +183,7 @@ class Adbm(MassGenerator):
     )
     encounter_consumer_exponent: float = parameter(-0.465, "exponent of m_i in λ", minimum=-2, maximum=2)
     encounter_resource_exponent: float = parameter(-0.491, "exponent of m_j in λ", minimum=-2, maximum=2)
-    abundance_exponent: float = parameter(-0.75, "exponent of m_j in n", minimum=-2, maximum=2)
+    density_exponent: float = parameter(-0.75, "exponent of m_j in n", minimum=-2, maximum=2)
     handling: str = parameter(
         "ratio", "handling time by the ratio of masses, or as a power of both", choices=("ratio", "power")
     )
@@ -224,7 +224,7 @@ class Adbm(MassGenerator):
             yield "encounter_rate", "it is fitted to connectance"
         if self._pay_alike:
             reason = "all resources pay alike at power_resource_exponent=1, so every consumer eats everything"
-            yield "encounter_* abundance_exponent power_consumer_exponent", reason
+            yield "encounter_* density_exponent power_consumer_exponent", reason
         if self.handling == "power":
             yield "largest_prey", "handling is power"
         else:
@@ -234,7 +234,7 @@ class Adbm(MassGenerator):
 
     def rates(self, masses: Floats) -> tuple[Floats, Floats]:
         """λ and the handling times, for every pair."""
-        abundant = masses ** (self.encounter_resource_exponent + self.abundance_exponent)
+        abundant = masses ** (self.encounter_resource_exponent + self.density_exponent)
         encounters = outer(self.encounter_rate * masses**self.encounter_consumer_exponent, abundant)
         if self.handling == "power":
             handling = outer(masses**self.power_consumer_exponent, masses**self.power_resource_exponent)
@@ -256,7 +256,7 @@ class Adbm(MassGenerator):
         links = optimal_diets(masses, encounters, handling)
         if self.connectance and abs(np.count_nonzero(links) - wanted) > 1:
             links[:] = False  # these masses cannot give that connectance, and so are drawn again
-        abundances = masses**self.abundance_exponent
+        abundances = masses**self.density_exponent
         return Web(
             links, masses=masses, abundances=abundances, encounter_rates=encounters, handling_times=handling
         )
