@@ -134,6 +134,12 @@ def load(builder: Any, pointer: Any, index: Any) -> Any:
     return builder.load(builder.bitcast(builder.gep(pointer, [index]), _DOUBLES.as_pointer()), align=8)
 
 
+@instruction(types.UniTuple(types.float64, LANES), (types.CPointer,))
+def each_lane(builder: Any, pointer: Any) -> Any:
+    places = (builder.gep(pointer, [ir.IntType(64)(lane)]) for lane in range(LANES))
+    return cgutils.pack_array(builder, [builder.load(place) for place in places])
+
+
 @instruction(types.none, (types.CPointer, types.Integer, VectorType))
 def store(builder: Any, pointer: Any, index: Any, value: Any) -> None:
     builder.store(value, builder.bitcast(builder.gep(pointer, [index]), _DOUBLES.as_pointer()), align=8)

@@ -188,8 +188,10 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
             if attempt == 999 or not step > 0.0:
                 return NOT_FINITE
             living = work.living
-            if try_implicit(work, step) if work.implicit else try_explicit(work, step):
-                shorter = remove_extinct(work, step) if may_cross(work) else step
+            is_accurate = try_implicit(work, step) if work.implicit else try_explicit(work, step)
+            work.is_fresh = is_accurate and not may_cross(work)
+            if is_accurate:
+                shorter = step if work.is_fresh else remove_extinct(work, step)
                 if shorter == step:
                     break
                 work.step = shorter
@@ -219,6 +221,7 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
         if work.reach and work.newton_in <= 0.0:
             work.newton_in = 3.0
             if unrest(work, work.rate) < work.reach:
+                work.is_fresh = 0.0
                 work.newton_in = 4.0 * _implicit_cost(work) + 0.05 * work.window_steps
                 if find_equilibrium(work, work.log, work.reach, work.alive):
                     report(work, work.trial, work.rest)
@@ -236,6 +239,7 @@ def advance(block: Floats, length: float, deadline: float, limit: int) -> int:
     work = attach(block)
     if 0 < work.living <= work.width - LANES:
         pack(work)  # a leap has removed some
+    work.is_fresh = 0.0
     open_window(work, length)
     stop = _march(work, deadline, limit)
     work.is_found = stop == EQUILIBRIUM

@@ -10,7 +10,7 @@ from typing import Any
 
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.records import address, pointer
-from foodsweep.numerics.vectors import LANES, all_but, larger, largest, load, shifted, size, spread, store
+from foodsweep.numerics.vectors import LANES, all_but, each_lane, larger, largest, load, shifted, size, spread, store
 from foodsweep.solver.general.rates import rates, slopes
 from foodsweep.solver.general.workspace import (
     Workspace,
@@ -65,16 +65,21 @@ def factor(work: Workspace, shift: float) -> None:
         matrix[entry * width + entry] -= shift if work.alive[entry] != 0.0 else 1.0
     for first in range(0, width, LANES):
         _eliminate_strip(work, first)
-        for line in range(first + LANES, width):
-            values = shifted(matrix, line * width)
-            by = shifted(values, first)
-            f0, f1, f2, f3, f4, f5, f6, f7 = by[0], by[1], by[2], by[3], by[4], by[5], by[6], by[7]
-            for at in range(first + LANES, width, LANES):
-                top = shifted(matrix, first * width + at)
-                even = load(values, at) + f0 * load(top, 0) + f2 * load(top, 2 * width)
-                odd = f1 * load(top, width) + f3 * load(top, 3 * width) + f5 * load(top, 5 * width)
-                even = even + f4 * load(top, 4 * width) + f6 * load(top, 6 * width)
-                store(values, at, even + (odd + f7 * load(top, 7 * width)))
+        # Two lines at a time, since loading the pivots' lines is what takes the time.
+        for line in range(first + LANES, work.count, 2):
+            one = shifted(matrix, line * width + first)
+            other = shifted(one, width)
+            f0, f1, f2, f3, f4, f5, f6, f7 = each_lane(one)
+            g0, g1, g2, g3, g4, g5, g6, g7 = each_lane(other)
+            for at in range(LANES, width - first, LANES):
+                top = shifted(matrix, first * width + first + at)
+                t0, t1, t2, t3 = load(top, 0), load(top, width), load(top, 2 * width), load(top, 3 * width)
+                top = shifted(top, 4 * width)
+                t4, t5, t6, t7 = load(top, 0), load(top, width), load(top, 2 * width), load(top, 3 * width)
+                upper = load(one, at) + f0 * t0 + f1 * t1 + f2 * t2 + f3 * t3
+                store(one, at, upper + f4 * t4 + f5 * t5 + f6 * t6 + f7 * t7)
+                upper = load(other, at) + g0 * t0 + g1 * t1 + g2 * t2 + g3 * t3
+                store(other, at, upper + g4 * t4 + g5 * t5 + g6 * t6 + g7 * t7)
 
 
 @inner

@@ -24,15 +24,18 @@ def _tableau(*rows: list[float]) -> np.ndarray:
     return np.array([row + [0.0] * (8 - len(row)) for row in rows])
 
 
-# Dormand and Prince's pair of orders 5 and 4. The last row gives the error.
+# Tsitouras's pair of orders 5 and 4. The last row gives the error.
 EXPLICIT = _tableau(
-    [1 / 5],
-    [3 / 40, 9 / 40],
-    [44 / 45, -56 / 15, 32 / 9],
-    [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
-    [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
-    [35 / 384, 0.0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
-    [71 / 57600, 0.0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
+    [0.161],
+    [-0.008480655492356989, 0.335480655492357],
+    [2.8971530571054935, -6.359448489975075, 4.3622954328695815],
+    [5.325864828439257, -11.748883564062828, 7.4955393428898365, -0.09249506636175525],
+    [5.86145544294642, -12.92096931784711, 8.159367898576159, -0.071584973281401, -0.028269050394068383],
+    [0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081, 2.324710524099774],
+    [
+        *(-0.001780011052225777, -0.0008164344596567469, 0.007880878010261995, -0.1447110071732629),
+        *(0.5823571654525552, -0.45808210592918697, 1 / 66),
+    ],
 )
 
 # Hairer and Wanner's RODAS, of orders 4 and 3. Its last stage is the error.
@@ -89,7 +92,11 @@ def explicit_step(work: Workspace, step: float) -> float:
 @inner
 def implicit_step(work: Workspace, step: float) -> float:
     width, log, trial, stages = work.width, work.log, work.trial, work.stages
-    rates(work, log, work.right)
+    if work.is_fresh:
+        for at in range(0, width, LANES):
+            store(work.right, at, load(work.rate, at))
+    else:
+        rates(work, log, work.right)
     slopes(work, work.right)
     work.stiffness = 0.0
     for entry in range(work.count):

@@ -35,6 +35,7 @@ GIVEN = (
 NUMBERS = (
     *("time", "steps", "next_pause"),
     *("step", "max_step", "may_overdamp", "tolerance", "last_error"),  # the size of the next step
+    "is_fresh",  # whether `rates` last saw the present state
     *("implicit", "probe_in", "patience", "stiffness"),  # the choice of stepper
     *("newton_in", "reach", "is_found"),  # the search for an equilibrium
     "is_reporting",  # the slopes are for a Jacobian, so an extension that estimates them takes more care
