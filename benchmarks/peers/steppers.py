@@ -11,9 +11,9 @@ from scipy.integrate import LSODA, solve_ivp
 from scipy.optimize import brentq
 
 from benchmarks.peers import equations
+from benchmarks.peers.sampled import SampledIntegration
 from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.solver.coefficients import Coefficients
-from foodsweep.solver.custom.sampled import SampledIntegration
 from foodsweep.solver.settings import Run, Solver
 from foodsweep.solver.stopping import FINE_TOLERANCE, settle
 

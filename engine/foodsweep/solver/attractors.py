@@ -15,7 +15,6 @@ from foodsweep.core.variables import Outcome
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import kernel
 from foodsweep.numerics.eigenvalues import spectrum_of
-from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.integration import Stretch
 from foodsweep.solver.settings import Dynamics, Run, Solver
 
@@ -75,14 +74,9 @@ def attractor_of(
     live = np.flatnonzero(integration.state)
     vector = np.cos(np.arange(1.0, len(live) + 1) ** 2)  # irregular, so that twins do not move alike
     vector /= np.linalg.norm(vector)
-    if isinstance(dynamics, Coefficients):
-        from foodsweep.solver.general import tangent
+    from foodsweep.solver.general.tangent import tracer
 
-        trace = tangent.tracer(integration, vector)
-    else:
-        from foodsweep.solver.custom import tangent as own_tangent
-
-        trace = own_tangent.tracer(dynamics, integration.state, vector, tolerance)
+    trace = tracer(integration, vector)
     floors = np.append(np.log(integration.thresholds), np.full(len(run.final_nutrients), -np.inf))[live]
     budget = effort * max(run.steps, FEWEST_STEPS)
     found = _follow(trace, floors, budget, run.outcome != Outcome.UNSETTLED)

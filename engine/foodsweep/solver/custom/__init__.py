@@ -1,1 +1,1 @@
-"""Users' own equations, under the same events and stopping rule. The entry is `integration.integrate`."""
+"""Users' own equations, on the integrator of `general`. Start at `integration.workspace_for`."""
