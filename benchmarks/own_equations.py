@@ -69,7 +69,10 @@ def main() -> None:
         times, ratios = np.median(turns, axis=0), np.median(turns / turns[:, :1], axis=0)
         for name, seconds, ratio, found in zip(models, times, ratios, results, strict=True):
             same = sum(one == other for one, other in zip(found, results[0], strict=True))
-            print(f"| {richness} | {name} | {1e3 * seconds:.2f} ms | {ratio:.1f} | {same} of {WEBS} |", flush=True)
+            print(
+                f"| {richness} | {name} | {1e3 * seconds:.2f} ms | {ratio:.1f} | {same} of {WEBS} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -29,44 +29,55 @@ def _call_python(typing: Any, function: Any) -> Any:
 call_python: Any = intrinsic(_call_python)
 
 
-def keeper(kind: Any) -> tuple[Any, Any]:
-    """Two functions that pass a value of this numba type through kernels that know only its address.
+_kinds: list[Any] = []  # the numba types of the values that were kept
 
-    Python gives the value to the first, and gets an object that keeps it at the address `data`.
-    A kernel gives that address to the second, and gets the value.
-    """
 
-    def place(context: Any, builder: Any, memory: Any) -> Any:
-        return builder.bitcast(memory, context.get_value_type(kind).as_pointer())
+def _place(context: Any, builder: Any, kind: Any, memory: Any) -> Any:
+    return builder.bitcast(memory, context.get_value_type(kind).as_pointer())
 
-    def emit_keep(context: Any, builder: Any, _: Any, values: Any) -> Any:
+
+def _kept(typing: Any, kind: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         size, memory = context.get_value_type(types.uintp), cgutils.voidptr_t
-        release = ir.Function(
-            builder.module, ir.FunctionType(ir.VoidType(), [memory, size, memory]), "release"
-        )
+        release = ir.Function(builder.module, ir.FunctionType(ir.VoidType(), [memory, size, memory]), "drop")
         release.linkage = "internal"
         within = ir.IRBuilder(release.append_basic_block())
-        context.nrt.decref(within, kind, within.load(place(context, within, release.args[0])))
+        context.nrt.decref(within, kind, within.load(_place(context, within, kind, release.args[0])))
         within.ret_void()
         length = context.get_abi_sizeof(context.get_value_type(kind))
         owner = context.nrt.meminfo_alloc_dtor(builder, size(length), release)
         context.nrt.incref(builder, kind, values[0])
-        builder.store(values[0], place(context, builder, context.nrt.meminfo_data(builder, owner)))
-        return owner
+        builder.store(values[0], _place(context, builder, kind, context.nrt.meminfo_data(builder, owner)))
+        _kinds.append(kind)
+        return context.make_tuple(builder, signature.return_type, [owner, ir.IntType(64)(len(_kinds) - 1)])
 
-    def emit_fetch(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        value = builder.load(place(context, builder, builder.inttoptr(values[0], cgutils.voidptr_t)))
+    return types.Tuple([types.MemInfoPointer(types.voidptr), types.int64])(kind), emit
+
+
+_owner_and_number: Any = intrinsic(_kept)
+
+
+@kernel(cache=False)
+def _keep(value: Any) -> Any:
+    """The number names the type. Dispatch finds it many times as fast as `numba.typeof` does."""
+    return _owner_and_number(value)
+
+
+def keep(value: Any) -> tuple[Any, Any]:
+    """An object that keeps the value, in numba's form, at its address `data`; and the value's numba type."""
+    owner, number = _keep(value)
+    return owner, _kinds[number]
+
+
+def fetcher(kind: Any) -> Any:
+    """The function with which a kernel gets a kept value of this type from its address."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        value = builder.load(_place(context, builder, kind, builder.inttoptr(values[0], cgutils.voidptr_t)))
         context.nrt.incref(builder, kind, value)
         return value
 
-    def type_keep(typing: Any, value: Any) -> Any:
-        return types.MemInfoPointer(types.voidptr)(kind), emit_keep
+    def fetch(typing: Any, address: Any) -> Any:
+        return kind(types.int64), emit
 
-    def type_fetch(typing: Any, address: Any) -> Any:
-        return kind(types.int64), emit_fetch
-
-    owner_of: Any = intrinsic(type_keep)
-    keep: Any = kernel()(lambda value: owner_of(value))
-    keep.compile((kind,))
-    keep.disable_compile()
-    return keep, intrinsic(type_fetch)
+    return intrinsic(fetch)

@@ -4,14 +4,12 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from numba.core.errors import NumbaError
-from numba.extending import is_jitted
 
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats
-from foodsweep.numerics.callbacks import keeper
+from foodsweep.numerics.callbacks import fetcher, keep
 from foodsweep.numerics.compiling import kernel
 from foodsweep.numerics.records import array_at, entry_of
 from foodsweep.solver.custom.equations import Equations, checked
@@ -28,12 +26,11 @@ def addresses(
     if equations.jacobian is not None:
         kept.append(_through_python(equations.jacobian, equations.arguments, state, matrix, "jacobian"))
         found["jacobian"] = id(kept[-1])
-    if is_jitted(equations.derivative) and (
-        wrapped := _wrapped(equations.derivative, numba.typeof(equations.arguments))
-    ):
-        wrapper, found["entry"], keep = wrapped
-        kept += [wrapper, keep, keep(equations.arguments)]
-        found["arguments"] = kept[-1].data
+    # Only a jitted function has these, from its first call, and not if it was compiled in object mode.
+    if getattr(equations.derivative, "nopython_signatures", None):
+        owner, kinds = keep(equations.arguments)
+        found["entry"], found["arguments"] = _wrapped(equations.derivative, kinds)[0], owner.data
+        kept.append(owner)
     return found, kept
 
 
@@ -48,24 +45,22 @@ def _through_python(
 
 
 @functools.cache
-def _wrapped(derivative: Any, kinds: Any) -> tuple[Any, int, Any] | None:
-    """A kernel that calls the derivative with arguments of these types, its address, and their keeper.
+def _wrapped(derivative: Any, kinds: Any) -> tuple[int, Any]:
+    """The address of a kernel that calls the derivative with arguments of these types, and that kernel.
 
-    It is None if only Python can read what the function returns, such as a tuple of mixed types.
+    The address is 0 if only Python can read what the function returns, such as a tuple of mixed types.
     """
+    fetch = fetcher(kinds)
 
+    @kernel(no_cpython_wrapper=True)
     def wrapper(own: Own, state: Any, change: Any) -> None:
         values = derivative(array_at(state, own.size), *fetch(own.arguments))
         if len(values) != own.size:
-            raise InputError(
-                "derivative must give one number for each species, extinct or not, and nutrient."
-            )
+            raise InputError("derivative must give a number for each nutrient and species, even if extinct.")
         for entry in range(own.size):
             change[entry] = values[entry]
 
     try:
-        keep, fetch = keeper(kinds)
-        compiled = kernel(no_cpython_wrapper=True)(wrapper)
-        return compiled, entry_of(compiled, OwnType), keep
+        return entry_of(wrapper, OwnType), wrapper
     except NumbaError:
-        return None
+        return 0, None

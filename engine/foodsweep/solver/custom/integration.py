@@ -1,6 +1,7 @@
 """A run of a user's equations: a workspace of the general solver, with rates from the user's function."""
 
 import functools
+import itertools
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from foodsweep.numerics.vectors import LANES
 from foodsweep.solver.coefficients import Coefficients, Nutrients
 from foodsweep.solver.custom.calls import addresses
 from foodsweep.solver.custom.equations import Equations
-from foodsweep.solver.custom.rates import ARRAYS, FIELDS, rates_of_own, slopes_of_own
+from foodsweep.solver.custom.rates import ARRAYS, FIELDS, rates_of_own
+from foodsweep.solver.custom.slopes import slopes_of_own
 from foodsweep.solver.general import integration as general
 from foodsweep.solver.general.stepwise import StepwiseIntegration
 from foodsweep.solver.general.workspace import SLOT, WorkspaceType
@@ -24,27 +26,32 @@ CALLS_BETWEEN_PAUSES = 5000
 def integrate(
     equations: Equations, biomass: Floats, thresholds: Floats, rules: tuple[Any, ...], record: bool
 ) -> tuple[Ending, Floats | None]:
-    return general.settled(*workspace_for(equations, biomass, thresholds, record), rules, record)
+    return general.settled(*workspace_for(equations, biomass, thresholds, record, False), rules, record)
 
 
 def workspace_for(
-    equations: Equations, biomass: Floats, thresholds: Floats, record: bool = False
+    equations: Equations, biomass: Floats, thresholds: Floats, record: bool = False, is_smooth: bool = True
 ) -> tuple[Floats, tuple[Any, ...]]:
-    """The block of a workspace, and what must live as long."""
+    """The block of a workspace, and what must live as long.
+
+    Tangent steps divide by a tiny shift, so they need `is_smooth`. Without it, steps take fewer calls.
+    """
     paces = equations.own_rates()
     block, given = general.workspace_for(_outline(equations), biomass, thresholds, record)
     size = len(paces)
-    arrays = dict(zip(ARRAYS, np.zeros((len(ARRAYS), size + LANES)), strict=True))
-    arrays["mortality"][:size] = equations.mortality()
-    arrays["matrix"] = np.empty((0, 0) if equations.jacobian is None else (size, size))
-    fields, kept = addresses(equations, arrays["state"][:size], arrays["change"][:size], arrays["matrix"])
-    fields |= {name: array.ctypes.data for name, array in arrays.items()} | {"size": size}
+    rows = np.zeros((len(ARRAYS), size + LANES))
+    state, change, mortality = rows[:3, :size]
+    mortality[: len(biomass)] = equations.extra_mortality
+    matrix = np.empty((0, 0) if equations.jacobian is None else (size, size))
+    fields, kept = addresses(equations, state, change, matrix)
+    fields.update(zip(ARRAYS, itertools.count(rows.ctypes.data, rows.strides[0]), strict=False))
+    fields.update(matrix=matrix.ctypes.data, size=size, is_smooth=is_smooth)
     own = np.array([fields.get(name, 0) for name in FIELDS], np.int64)
     slots = block.view(np.int64)
     slots[SLOT["extension"]], slots[SLOT["given_own_rates"]] = own.ctypes.data, paces.ctypes.data
     slots[SLOT["extended_rates"]], slots[SLOT["extended_slopes"]] = _entries()
     slots[SLOT["pause_steps"]] = 1 + CALLS_BETWEEN_PAUSES // (2 * size + 7)  # the calls of an implicit step
-    return block, (*given[:-1], own, paces, arrays, kept, given[-1])
+    return block, (*given[:-1], own, paces, rows, matrix, kept, given[-1])
 
 
 class OwnIntegration(StepwiseIntegration):
