@@ -106,6 +106,15 @@ def test_a_users_own_equations_are_judged_alike(cannibalism, survives):
     assert (run.outcome, run.final_biomass[2] > 0) == (Outcome.STEADY, survives)
 
 
+@pytest.mark.parametrize("start", [0.2, 1e-20])
+@pytest.mark.parametrize("hill", [1, 2, 3])
+def test_own_equations_date_a_decline_as_the_closed_form_does(hill, start):
+    own = Equations(derivative=reference.equation(twins(hill, cannibalism=1.0)), consumers=START < 0.5)
+    run = Solver(extinction_threshold=1e-30).run(own, np.array([0.5, 0.3, start]))
+    assert (run.outcome, run.final_biomass[2]) == (Outcome.STEADY, 0)
+    assert run.extinction_times[2] == pytest.approx(1e-30**-hill / (0.4 * hill), rel=0.1)
+
+
 def test_a_recording_keeps_a_species_until_its_extinction():
     run = Solver(extinction_threshold=1e-30).run(twins(2, cannibalism=1.0), START, record=True)
     assert ((run.trajectory[:, 2] > 0) == (run.times < run.extinction_times[2])).all()

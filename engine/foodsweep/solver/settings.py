@@ -157,7 +157,7 @@ class Solver(Component):
     def _run_to_outcome(
         self, dynamics: Dynamics, initial: Floats, masses: Floats | None, record: bool
     ) -> Run:
-        # Numba and SciPy's solvers are slow to import, and a cluster's driver needs neither.
+        # Numba is slow to import, and a cluster's driver does not need it.
         integrate: Any
         if isinstance(dynamics, Coefficients):
             from foodsweep.solver.general.integration import integrate

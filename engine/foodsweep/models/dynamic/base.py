@@ -358,7 +358,7 @@ class EquationModel(DynamicModel):
     A subclass defines `derivative(state, *arguments)`, which returns dB/dt, and may define
     `jacobian(state, *arguments)`, whose entry [i, j] is the derivative of dB_i/dt by B_j. Both are plain
     functions, without `self`. The state holds every species of the web, with 0 for the extinct, and then
-    any nutrients. If `derivative` is numba-jitted the steps are compiled; otherwise SciPy takes them.
+    any nutrients. If `derivative` is numba-jitted, the whole run is compiled. Otherwise it is slower.
 
     Examples
     --------

@@ -33,10 +33,6 @@ class Equations:
         """The same equations, begun at the `final_nutrients` of a run."""
         return dataclasses.replace(self, nutrients=nutrients)
 
-    def mortality(self) -> Floats:
-        """The extra mortality for every entry of the state."""
-        return np.append(self.extra_mortality * np.ones(len(self.consumers)), np.zeros(len(self.nutrients)))
-
     def own_rates(self) -> Floats:
         """How fast each entry of the state grows or declines while all species are rare.
 
@@ -50,7 +46,9 @@ class Equations:
         change = self.checked_derivative(more_species) - base
         if self.nutrients.size:
             change[species:] = (self.checked_derivative(more_nutrients) - base)[species:]
-        own_rates = np.abs(change / rare - self.mortality())
+        rates = change / rare
+        rates[:species] -= self.extra_mortality
+        own_rates = np.abs(rates)
         # A rate that is only the trace of the other rare species is no time scale.
         own = np.isfinite(own_rates) & (
             own_rates > 100 * RARE * np.max(own_rates, where=np.isfinite(own_rates), initial=0)

@@ -75,11 +75,12 @@ def _fill_faint(work: Workspace, own: Own, entry: int, column: Any) -> None:
         work.biomass[entry] = 2 * raised
         _fill_precisely(work, own, entry, own.doubled)
         for row in range(work.count):
-            slope, noise = own.raised[row], NOISE * (work.own_rate[row] + work.predation[row])
-            power = math.log2(own.doubled[row] / slope)
-            slope = slope * math.exp(power * math.log(present / raised)) if abs(slope) > noise else 0.0
-            if abs(slope - column[row]) < noise:  # or it is no power, as with an effect that has an onset
-                column[row] = slope
+            slope, scale = own.raised[row], work.own_rate[row] + work.predation[row]
+            power = math.log2(own.doubled[row] / slope) if abs(slope) > NOISE * scale else math.inf
+            scaled = slope * math.exp(power * math.log(present / raised))
+            # An effect with an onset is no power, and would have shown at a lower biomass if it were.
+            if abs(slope) * 0.1**power < 2 * MEASURABLE * scale and abs(scaled - column[row]) < NOISE * scale:
+                column[row] = scaled
     work.biomass[entry] = present
 
 
