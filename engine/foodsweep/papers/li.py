@@ -1,10 +1,13 @@
-"""The terms of Li et al.'s Fig. 6, one row for each positive omnivorous loop, and the same for four links."""
+"""The terms of Li et al.'s figures: a row for each link, swap, omnivorous loop or intraguild model."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from foodsweep.errors import InputError
+from foodsweep.metrics.loops.omnivory import omnivorous_loops
+from foodsweep.models.dynamic.lotka_volterra import Intraguild
+from foodsweep.nulls.permutations import SwapPairs
 from foodsweep.pipeline.analysis import Analysis
 
 # Subscripts b, i and t are the loop's bottom, intermediate and top group.
@@ -16,6 +19,53 @@ LABELS = {
     "turnovers": "(P/B)$_t$ (P/B)$_i$",
     "supply": "(P/B)$_t$ B$_t$/B$_b$",
 }
+
+
+def web_links(analysis: Analysis) -> pd.DataFrame:
+    """Figure 2: each link's biomass ratio, strengths and flux, and the trophic level of its consumer."""
+    community = analysis.community
+    if community.fluxes is None or community.biomasses is None:
+        raise InputError("The links' properties need fluxes. Use the model flux or ecopath.")
+    rows, columns = np.nonzero(community.feeding)
+    consumers, resources = community.members[rows], community.members[columns]
+    return pd.DataFrame(
+        {
+            "level": community.web.trophic_levels[consumers],
+            "biomass_ratio": community.biomasses[consumers] / community.biomasses[resources],
+            "top_down": -community.matrix[columns, rows],
+            "bottom_up": community.matrix[rows, columns],
+            "flux": community.fluxes[consumers, resources],
+        }
+    )
+
+
+def pair_swaps(analysis: Analysis) -> pd.DataFrame:
+    """Figures 5 and S4: each swap of two links' pairs of strengths, with Re λmax after it.
+
+    `weight_before` and `weight_after` are those of the heaviest positive omnivorous loop through either link.
+    """
+    community, swaps, rows = analysis.community, SwapPairs(), []
+    loops = pd.DataFrame(omnivorous_loops(community)).query("kind == 1")
+    bottom, middle, top = loops.bottom, loops.middle, loops.top
+    place = np.zeros(community.web.richness, dtype=int)
+    place[community.members] = np.arange(len(community.members))
+    entries = place[[bottom, middle, top]], place[[middle, top, bottom]]
+    for replicate in range(swaps.count(community)):
+        matrix = swaps.randomized(community, np.random.default_rng(0), replicate)
+        changed = matrix != community.matrix
+        through = changed[entries].any(axis=0)
+        links = (
+            community.web.named(community.members[link]) for link in np.argwhere(changed & community.feeding)
+        )
+        rows.append(
+            {
+                "links": "; ".join(" eats ".join(link) for link in links),
+                "weight_before": loops.weight[through].max(),
+                "weight_after": pd.Series(np.cbrt(matrix[entries].prod(axis=0))[through]).max(),
+                "leading_real": np.linalg.eigvals(matrix - np.diag(matrix.diagonal())).real.max(),
+            }
+        )
+    return pd.DataFrame(rows)
 
 
 def web_loops(analysis: Analysis) -> pd.DataFrame:
@@ -71,6 +121,26 @@ def intraguild_loops(cube: xr.Dataset) -> pd.DataFrame:
         turnovers=rows.loop_production_product / rows.drawn_top_death_rate,
         supply=rows.drawn_top_death_rate * rows.loop_biomass_ratio,
     )
+
+
+def intraguild_equilibria(cube: xr.Dataset) -> pd.DataFrame:
+    """Figures S6 to S10: the biomasses, fluxes and turnovers at each model's equilibrium."""
+    rows, model = cube.to_dataframe(), Intraguild()
+    attack = np.zeros((len(rows), 3, 3))
+    attack[:, [1, 2, 2], [0, 0, 1]] = rows[
+        ["drawn_middle_attack", "drawn_top_attack", "drawn_intraguild_attack"]
+    ]
+    effects = model.efficiency * attack - attack.transpose(0, 2, 1)
+    effects[:, 0, 0] = -model.growth_rate / rows.drawn_carrying_capacity
+    losses = np.broadcast_arrays(-model.growth_rate, rows.drawn_middle_death_rate, rows.drawn_top_death_rate)
+    bottom, middle, top = np.linalg.solve(effects, np.transpose(losses)[..., None])[..., 0].T
+    terms = pd.DataFrame({"B_b": bottom, "B_i": middle, "B_t": top, "B_t/B_b": top / bottom})
+    terms["F_bi"], terms["F_bt"] = attack[:, 1, 0] * bottom * middle, attack[:, 2, 0] * bottom * top
+    terms["F_it"] = attack[:, 2, 1] * middle * top
+    terms["F_bi/B_i"], terms["F_it/B_t"] = terms.F_bi / middle, terms.F_it / top
+    terms["(P/B)_i"] = model.efficiency * terms.F_bi / middle
+    terms["(P/B)_t"] = model.efficiency * (terms.F_bt + terms.F_it) / top
+    return terms
 
 
 def _with_energetic_term(**columns: pd.Series) -> pd.DataFrame:
