@@ -13,8 +13,9 @@ from foodsweep.errors import InputError
 from foodsweep.metrics.base import Metric
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.eigenvalues import STABLE
 from foodsweep.solver.coefficients import Coefficients
-from foodsweep.solver.settings import Run
+from foodsweep.solver.settings import Run, Solver
 
 
 class Response(NamedTuple):
@@ -35,21 +36,21 @@ class Trials:
         self.unsettled = 0
         self.web, self.masses = community.web, community.masses
         self._solver, self._dynamics = community.solver, community.dynamics
+        self._shared = self._shared_workspace()
 
     def remove(self, species: int, after: Run | None = None) -> Run:
         """Take one species out, at the equilibrium or at the end of an earlier trial."""
         previous = after or self.equilibrium
         biomass = previous.final_biomass.copy()
         biomass[species] = 0.0
-        return self._run(previous.dynamics or self._dynamics, biomass, previous.final_nutrients)
+        return self._run(previous, biomass)
 
     def press(self, rise: float, species: int | None = None) -> Run:
         """Raise the loss rate of one species, or of all, by the share `rise`, at once and for good."""
         extra = rise * self._loss_rates
         if species is not None:
             extra = extra * (np.arange(len(extra)) == species)
-        dynamics = self._dynamics.with_extra_mortality(extra)
-        return self._run(dynamics, self.equilibrium.final_biomass, self.equilibrium.final_nutrients)
+        return self._run(self.equilibrium, self.equilibrium.final_biomass, extra)
 
     def response(self, run: Run) -> Response:
         before = self.equilibrium.biomass
@@ -65,8 +66,28 @@ class Trials:
             return np.where(loss > 0, loss, dynamics.growth)
         return dynamics.own_rates()[: len(self.equilibrium.final_biomass)]
 
-    def _run(self, dynamics: Any, biomass: Floats, nutrients: Floats) -> Run:
-        run = self._solver.run(dynamics.starting_at(nutrients), biomass, self.masses)
+    def _shared_workspace(self) -> Any:
+        """None where a run is more than one call of the compiled stopping rule on plain coefficients."""
+        solver, dynamics, spectrum = self._solver, self._dynamics, self.equilibrium.spectrum
+        is_plain = (
+            isinstance(dynamics, Coefficients) and not dynamics.is_extended and dynamics.rewiring is None
+        )
+        if not is_plain or solver.horizon or type(solver).run is not Solver.run:
+            return None
+        from foodsweep.solver.general.trials import SharedWorkspace  # slow to import
+
+        thresholds = solver.thresholds(self.equilibrium.final_biomass, self.masses)
+        eigenvalues = spectrum[0] if spectrum and spectrum[2] == STABLE else None
+        return SharedWorkspace(dynamics, thresholds, solver.rules, eigenvalues)
+
+    def _run(self, previous: Run, biomass: Floats, mortality: Floats | None = None) -> Run:
+        dynamics, nutrients = previous.dynamics or self._dynamics, previous.final_nutrients
+        if self._shared:
+            loss = dynamics.loss if mortality is None else dynamics.loss + mortality
+            run = Run.of(biomass, self._shared.run(biomass, nutrients, loss))
+        else:
+            dynamics = dynamics if mortality is None else dynamics.with_extra_mortality(mortality)
+            run = self._solver.run(dynamics.starting_at(nutrients), biomass, self.masses)
         if run.outcome == Outcome.FAILED:
             raise FloatingPointError(f"a perturbed run failed: {run.message}")
         self.unsettled += run.outcome == Outcome.UNSETTLED
@@ -294,9 +315,11 @@ class Robustness(Experiment):
             while 2 * len(left) > richness:
                 candidates = self._first_in_order(trials, run, left)
                 had_choice |= len(candidates) > 1
-                run = trials.remove(rng.choice(candidates), after=run)
-                left = np.flatnonzero(run.final_biomass).tolist()
-                removals += 1
+                chosen, removals = candidates[rng.integers(len(candidates))], removals + 1
+                if 2 * (len(left) - 1) <= richness:  # whatever follows from this removal
+                    break
+                run = trials.remove(chosen, after=run)
+                left = run.final_biomass.nonzero()[0].tolist()
             if not had_choice:  # every sequence would be this one
                 return {"robustness": removals / richness}
         return {"robustness": removals / (self.removal_sequences * richness)}

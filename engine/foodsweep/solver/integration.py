@@ -116,6 +116,10 @@ class Integration(ABC):
     def jacobian(self, state: Floats) -> Floats:
         """The derivative of dB/dt by B, among the entries of the state that are not 0."""
 
+    def is_proven_to_attract(self, equilibrium: Floats) -> bool:
+        """Whether the run may end here without a spectrum, since none is wanted and its verdict is known."""
+        return False
+
     def jacobian_at_rest(self, equilibrium: Floats) -> Floats:
         """The same at an equilibrium, where an integrator may know that some terms are exactly 0."""
         return self.jacobian(equilibrium)

@@ -16,7 +16,9 @@ from foodsweep.numerics.records import (
     TABLE,
     TRUTH,
     array_at,
+    call_at,
     members_of,
+    pointer,
     start_of,
 )
 from foodsweep.numerics.vectors import LANES
@@ -194,6 +196,11 @@ class _AsIntegration:
 
     def held_rates(self: Any, guess: Floats, held: Floats) -> Any:
         return array_at(self.rest_rate, self.size * _equilibrium(self.block, guess, HELD_REACH, held)).copy()
+
+    def is_proven_to_attract(self: Any, equilibrium: Floats) -> Any:
+        if self.prover:
+            call_at(self.prover, self, pointer(equilibrium), self.column)
+        return self.prover != 0 and self.column[0] != 0
 
     def jacobian_at_rest(self: Any, equilibrium: Floats) -> Floats:
         jacobian = np.empty((self.living, self.living))

@@ -20,11 +20,12 @@ outer = kernel(_nrt=False)
 inner = kernel(_nrt=False, no_cpython_wrapper=True, cache=False)
 
 # What the caller sets once. Each term has a pointer too, which is null if the term is left out.
-GIVEN_NUMBERS = ("hill", "turnover")
+GIVEN_NUMBERS = ("hill", "turnover", "prover_shift")
 GIVEN_COUNTS = (
     *("species", "link_room", "pause_steps", "record_room"),
     "nutrients",  # all entries of the state that are not species, and so foraging efforts too
     *("extension", "extended_rates", "extended_slopes"),  # addresses, or 0; see `extension`
+    "prover",  # an address, or 0; see `trials`
 )
 GIVEN = (
     *(f"given_{name}" for name in TERMS),
