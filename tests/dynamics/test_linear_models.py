@@ -10,7 +10,7 @@ from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.metrics.survivors import IntraguildDraws, Survival
 from foodsweep.models.dynamic.lotka_volterra import WEB, Intraguild, LotkaVolterra
-from foodsweep.papers.li import intraguild_loops
+from foodsweep.papers.li import intraguild_equilibria, intraguild_loops
 from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.webs.generators.niche import Niche
 from foodsweep.webs.source import GivenWebs
@@ -104,3 +104,7 @@ def test_the_shipped_sweep_gives_the_terms_of_lis_figure(tmp_path):
     assert_allclose(terms.bottom_up, 0.3 * rates["top_attack"] * top, rtol=1e-6)
     assert_allclose(terms.turnovers, rates["top_death_rate"] * middle_turnover, rtol=1e-6)
     assert_allclose(terms.supply, rates["top_death_rate"] * top / bottom, rtol=1e-6)
+    equilibria = intraguild_equilibria(cube)
+    assert_allclose(equilibria[["B_b", "B_i", "B_t"]].T, [bottom, middle, top], rtol=1e-5)
+    assert_allclose(equilibria["(P/B)_i"] * equilibria["(P/B)_t"], terms.turnovers, rtol=1e-5)
+    assert_allclose(equilibria["F_bi/B_i"] * equilibria["F_it/B_t"], terms.top_down, rtol=1e-5)

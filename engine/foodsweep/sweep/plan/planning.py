@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+import re
 from typing import Any
 
 from foodsweep.core import catalog
@@ -35,17 +36,22 @@ SETTINGS = {
     "seed": Parameter("seed", (int,), 0, "root of every random stream", minimum=0),
     "paired": Parameter("paired", (bool,), True, "cells with equal web parameters see the same webs"),
 }
-_KEYS = (
-    *PIPELINE_STAGES,
-    "metrics",
-    "metric_options",
-    "grid",
-    "sample",
-    "sampling",
-    "precision",
-    "cluster",
-    *SETTINGS,
-)
+# Every key of a config, with its meaning for editors and the manual.
+KEYS = {
+    "web": "where webs come from: a generator, or `file` for your own",
+    "model": "the dynamic or static model that gives each web its community matrix",
+    "solver": "how a dynamic model is integrated, and when a species is extinct",
+    "matrix": "which species the community matrix covers, and how its rows are scaled",
+    "null_model": "how the matrix is randomised before it is measured",
+    "metrics": "the metric sets to measure",
+    "metric_options": "parameters by metric set, as in `{loop_sums: {ratio_power: 2}}`",
+    "grid": "the axes, each a list, a range or named scenarios",
+    "sample": "parameters that are drawn for each replicate, each from a distribution or a list",
+    "sampling": "how the sample fills its space",
+    "precision": "the half-width of the 95% interval at which a cell stops, by variable or share",
+    "cluster": "where the sweep is computed",
+    **{name: setting.help for name, setting in SETTINGS.items()},
+}
 
 
 @dataclasses.dataclass
@@ -75,6 +81,7 @@ def plan_sweep(request: Request, allow_code: bool = True, load: Loader | None = 
     finder = ComponentFinder(request.folder, request.objects, allow_code)
     grid, axes = build_grid(config, finder)
     _keep_stored_defaults(grid, request.stored_experiment)
+    _take_web_defaults_of_model(grid, request.stored_experiment)
     _check_keys(config, grid)
     settings = {name: p.checked(as_number(config.get(name, p.default))) for name, p in SETTINGS.items()}
     cluster = _cluster(config, finder)
@@ -144,14 +151,29 @@ def _keep_stored_defaults(grid: Grid, experiment: dict[str, Any]) -> None:
                     )
 
 
+def _take_web_defaults_of_model(grid: Grid, experiment: dict[str, Any]) -> None:
+    """Models along an axis share their webs, so a model's own defaults hold only where all agree."""
+    web = grid.stages["web"]
+    models: list[Any] = [choice.kind for choice in grid.stages["model"].choices]
+    for name, expression in models[0]._web_defaults.items():
+        is_varied = name in {*web.parameter_axes, *web.sampled}
+        if is_varied or any(model._web_defaults.get(name) != expression for model in models):
+            continue
+        stored = [value for key, value in experiment.items() if re.fullmatch(rf"web(\[.*\])?\.{name}", key)]
+        for choice in web.choices:
+            # A store that was made with the generator's own default keeps it.
+            if name in choice.parameters and choice.parameters[name].default not in stored:
+                choice.settings.setdefault(name, expression)
+
+
 def _check_keys(config: dict[str, Any], grid: Grid) -> None:
-    for key in config.keys() - set(_KEYS):
+    for key in config.keys() - KEYS.keys():
         for stage in grid.stages.values():
             if any(key in choice.parameters for choice in stage.choices):
                 raise InputError(
                     f"'{key}' cannot stand alone. Write {_prefix(stage)}.{key}, or grid.{key} for an axis."
                 )
-        raise unknown("config key", key, _KEYS)
+        raise unknown("config key", key, KEYS)
 
 
 def _sampling_notes(config: dict[str, Any], grid: Grid, replicates: int) -> list[str]:
