@@ -19,9 +19,10 @@ from foodsweep.cube.query.terms import Where, axes_of, flags_of, label_text, lis
 from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.errors import InputError, unknown
 from foodsweep.plots import captions, style
+from foodsweep.plots.along_axes import open_axes, require_finite
 from foodsweep.plots.distributions import box, histogram, scatter
 from foodsweep.plots.experiments import bifurcation, require_attractor
-from foodsweep.plots.summaries import color_scale, heatmap, line, open_axes, require_finite, shares
+from foodsweep.plots.summaries import color_scale, heatmap, line, shares
 
 KINDS: dict[str, Callable[..., Axes]] = {
     draw.__name__: draw for draw in (line, heatmap, scatter, histogram, box, shares, bifurcation)

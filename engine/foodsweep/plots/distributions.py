@@ -18,7 +18,13 @@ from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats
 from foodsweep.plots import captions, style
-from foodsweep.plots.summaries import open_axes, prepared_along, require_finite, require_only, summary_to_draw
+from foodsweep.plots.along_axes import (
+    open_axes,
+    prepared_along,
+    require_finite,
+    require_only,
+    summary_to_draw,
+)
 
 MAX_POINTS = 20_000
 MAX_BINS = 1000

@@ -24,8 +24,8 @@ from foodsweep.cube.query.summary import summarize
 from foodsweep.cube.query.terms import axes_of, flags_of, label_text, record, replicate_dims, sampled
 from foodsweep.errors import InputError
 from foodsweep.plots import methods, style
+from foodsweep.plots.along_axes import limits_of, open_axes
 from foodsweep.plots.automatic import informative_variables, plot, sobol_indices
-from foodsweep.plots.summaries import limits_of, open_axes
 
 MAIN_FIGURES = 3
 # A phone shows a figure of this width at about its true size, and a desktop two abreast.

@@ -1,23 +1,30 @@
 """Summaries along the axes of a cube: lines, heat maps and shares."""
 
 import math
-import re
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from foodsweep.core.variables import ORIGINAL, OUTCOME
 from foodsweep.cube.query.inference import NULL_MODEL, has_original
-from foodsweep.cube.query.selection import Selection
 from foodsweep.cube.query.summary import summarize
-from foodsweep.cube.query.terms import Names, Where, axes_of, flags_of, is_numeric, listed, sampled, term
+from foodsweep.cube.query.terms import Names, Where, flags_of, is_numeric, listed, term
 from foodsweep.errors import InputError, unknown
 from foodsweep.plots import captions, style
+from foodsweep.plots.along_axes import (
+    default_axis,
+    discrete_ticks,
+    limits_of,
+    open_axes,
+    prepared_along,
+    require_finite,
+    require_only,
+    summary_to_draw,
+)
 
 # The statistics that each kind of interval needs, and what the figure calls it.
 INTERVALS = {
@@ -40,22 +47,6 @@ FLAG_COLORS = {
 }
 # Beside the values of another flag variable, these outcomes mean only that it is missing.
 _WITHOUT_VALUE = {"steady": style.LIGHT_GRAY, "static": style.LIGHT_GRAY, "collapsed": style.ORANGE}
-
-
-def open_axes(cube: xr.Dataset, where: Where = None) -> list[str]:
-    """The axes that the filters leave several values of, the best for a horizontal axis first."""
-    selection = Selection(cube, where)
-    axes = [axis for axis in axes_of(cube) if selection.size(axis) > 1]
-    return sorted(axes, key=lambda axis: -selection.size(axis) - is_numeric(cube[axis]) / 2)
-
-
-def default_axis(cube: xr.Dataset, where: Where, taken: Names = None) -> str:
-    every = (*open_axes(cube, where), *sampled(cube), *axes_of(cube))
-    free = [axis for axis in every if axis not in listed(taken)]
-    if not free:
-        axes = ", ".join(axes_of(cube)) or "none"
-        raise InputError(f"This figure needs more axes than the cube has ({axes}). Try a histogram.")
-    return free[0]
 
 
 def line(
@@ -164,36 +155,6 @@ def line(
     return ax
 
 
-def limits_of(array: xr.DataArray, least: float) -> tuple[float, float]:
-    """What a variable cannot pass. Rates and changes have either sign; the rest keep that of their values."""
-    meaning, units = (str(array.attrs.get(name, "")) for name in ("long_name", "units"))
-    if least < 0 or units.startswith("1/time") or re.search(r"\b(change|skewness|sign|log10)\b", meaning):
-        return -np.inf, np.inf
-    return 0, 1 if meaning.startswith("share") else np.inf
-
-
-def summary_to_draw(cube: xr.Dataset, variable: str, **options: Any) -> pd.DataFrame:
-    """`summarize`, without the groups that a flag variable gives to replicates that have not run."""
-    frame = summarize(cube, variable, **options)
-    is_idle = frame.replicates.eq(0) & frame[frame.attrs["by"]].isin(["undefined", "pending", "skipped"]).any(
-        axis=1
-    )
-    if is_idle.all():
-        return frame
-    drawn = frame[~is_idle].copy()
-    for name in {"pending", "skipped"} & {*frame}:
-        drawn.loc[drawn.index[0], name] += frame[name][is_idle].sum()
-    return drawn
-
-
-def require_finite(values: Any, what: str) -> None:
-    if not np.isfinite(values).any():
-        raise InputError(
-            f"There is nothing to draw: {what} is infinite or undefined throughout. A spread needs two "
-            "values, and an error two webs; the median bears some infinite values."
-        )
-
-
 def _undrawn(values: pd.Series, n: pd.Series) -> list[str]:
     count = int((~np.isfinite(values) & (n > 0)).sum())
     return [f"{count:,} infinite or undefined, not drawn"] if count else []
@@ -229,41 +190,6 @@ def _draw_series(ax: Axes, frame: pd.DataFrame, label: str | None) -> None:
         ax.plot([], [], label="original", **style.ORIGINAL_LOOK)
 
 
-def prepared_along(ax: Axes | None, frame: pd.DataFrame, x: str, discrete: bool = False) -> Axes:
-    """Axes whose scale and ticks suit the labels of x. Adds each label's `drawn_position` to the frame."""
-    ax = style.prepared(ax)
-    frame["drawn_position"], uniques = pd.factorize(frame[x])
-    labels = np.asarray(uniques)
-    if discrete or not is_numeric(labels) or len(labels) == 1:
-        _discrete_ticks(ax, labels)
-        ax.set_xlim(-0.6, len(labels) - 0.4)
-    elif _is_geometric(np.sort(labels)):
-        ax.set_xscale("log")
-        if len(labels) <= 6 and f"{x}_from" not in frame and not ax.has_data():
-            ax.set_xticks(labels, [captions.value_text(label) for label in labels])
-            ax.set_xticks([], minor=True)
-    elif labels.dtype.kind != "f":
-        ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    return ax
-
-
-def _discrete_ticks(ax: Axes, labels: np.ndarray) -> None:
-    """Names are all needed; of many numbers, some will do."""
-    texts = [captions.value_text(label) for label in labels]
-    if is_numeric(labels):
-        step = math.ceil(sum(len(text) + 1 for text in texts) / (0.75 * style.letters(ax)))
-        ax.set_xticks(range(len(texts))[::-step], texts[::-step])
-    else:
-        style.category_ticks(ax, texts)
-
-
-def _is_geometric(labels: np.ndarray) -> bool:
-    if len(labels) < 3 or labels[0] <= 0 or labels[-1] < 15 * labels[0]:
-        return False
-    steps, log_steps = np.diff(labels), np.diff(np.log(labels))
-    return bool(log_steps.std() / log_steps.mean() < steps.std() / steps.mean())
-
-
 def _plotted(cube: xr.Dataset, variable: str, stat: str, flag: str | None, where: Where) -> tuple[str, str]:
     """The summary's column to draw, and its axis title."""
     flags = flags_of(term(cube, variable))[1:]
@@ -288,14 +214,6 @@ def _bounds(frame: pd.DataFrame, stem: str, interval: str, column: str) -> tuple
         return frame[column], frame[column]
     low, high = ("ci_low", "ci_high") if interval == "ci" else ("q25", "q75")
     return frame[f"{stem}_{low}"], frame[f"{stem}_{high}"]
-
-
-def require_only(frame: pd.DataFrame, *shown: str | None) -> None:
-    """Refuse a summary with a dimension that the figure has no room for."""
-    if extra := [name for name in frame.attrs["by"] if name not in shown]:
-        raise InputError(
-            f"This figure can show only one {extra[0]}. Pick it with a filter: {extra[0]}=VALUE."
-        )
 
 
 def heatmap(
@@ -356,7 +274,7 @@ def heatmap(
     edges = (np.arange(length + 1) - 0.5 for length in reversed(grid.shape))
     ax.pcolormesh(*edges, grid, edgecolors="face", linewidth=0.2, label=title)
     scale = color_scale([ax], log) if colorbar else []
-    _discrete_ticks(ax, np.asarray(x_labels))
+    discrete_ticks(ax, np.asarray(x_labels))
     step = math.ceil(len(y_labels) / 14)
     ax.set_yticks(range(len(y_labels))[::-step], [captions.value_text(label) for label in y_labels[::-step]])
     ax.set(xlabel=captions.axis_text(cube, x), ylabel=captions.axis_text(cube, y))

@@ -1,19 +1,15 @@
-"""From a config to the grid: which component stands where, what each axis varies, and the given webs."""
+"""From a config to the grid: which component stands where, and what each axis varies."""
 
 import dataclasses
-import glob
 import math
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from foodsweep.core import catalog
 from foodsweep.core.components import Component, Parameter, parameters_of
-from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import REPLICATE, Axis
-from foodsweep.cube.store.stored_webs import digest_of, load_web
 from foodsweep.errors import InputError, unknown
 from foodsweep.metrics.base import Metric
 from foodsweep.models.base import Model
@@ -29,10 +25,9 @@ from foodsweep.sweep.config.values import (
     is_scenarios,
     looks_like_a_range,
 )
-from foodsweep.sweep.plan.grid import PIPELINE_STAGES, Choice, Grid, KeptWeb, Stage, cells_along
+from foodsweep.sweep.plan.grid import PIPELINE_STAGES, Choice, Grid, Stage
 from foodsweep.sweep.plan.sampling import DESIGNS, MAX_FACTORS, Sample, factor_of
 from foodsweep.webs.source import GivenWebs, WebSource
-from foodsweep.webs.web import Web
 
 MAX_CELLS = 1_000_000
 
@@ -40,7 +35,6 @@ _SWEEPABLE_GROUPS = {"web": "web generator", "model": "model", "null_model": "nu
 _BASES: dict[str, type] = {"web": WebSource, "model": Model, "null_model": NullModel, "metrics": Metric}
 _IDENTITY = {"name", "_target_"}
 
-Loader = Callable[[GivenWebs, str], list[Web]]  # from a source and its way of reading
 Scenarios = dict[str, dict[str, dict[str, Any]]]  # the settings, by axis and scenario
 
 
@@ -135,7 +129,7 @@ def _flattened(written: dict[str, Any]) -> dict[str, Any]:
 
 
 @contextmanager
-def _about(place: str) -> Iterator[None]:
+def about(place: str) -> Iterator[None]:
     """Begin the message of bad input with the key that it is about."""
     try:
         yield
@@ -156,7 +150,7 @@ def _chosen_stage(
     if len(axes) > 1:
         raise InputError(f"grid: both {axes[0]} and {axes[1]} choose the {group}. Leave that to one axis.")
     shared = section(config, group)
-    with _about(f"grid.{axes[0]}"):
+    with about(f"grid.{axes[0]}"):
         if group in grid:
             nodes = axis_values(grid[group])
         else:
@@ -212,7 +206,7 @@ class _Builder:
                     hint = f" It belongs to {owners[0]}: write {owners[0]}.{name}." if owners else ""
                     known = unknown(f"parameter of {stage.name} '{choice.label}':", name, choice.parameters)
                     raise InputError(f"{known}{hint}")
-                with _about(f"{stage.name}.{name}"):
+                with about(f"{stage.name}.{name}"):
                     choice.settings[name] = _setting(choice.parameters[name], value)
 
     def add_axes(self, written: dict[str, Any], scenarios: Scenarios) -> None:
@@ -220,7 +214,7 @@ class _Builder:
         for axis in scenarios:
             self._apply_scenarios(axis, scenarios)
         for key, values in written.items():
-            with _about(f"grid.{key}"):
+            with about(f"grid.{key}"):
                 if key in scenarios:
                     name, description, units = key, key.replace("_", " "), "1"
                     values = axis_values(list(scenarios[key]), is_free_text=True)
@@ -253,7 +247,7 @@ class _Builder:
             raise InputError(f"sample has {len(written):,} parameters, and the limit is {MAX_FACTORS}.")
         factors = {}
         for key, distribution in written.items():
-            with _about(f"sample.{key}"):
+            with about(f"sample.{key}"):
                 if key in _SWEEPABLE_GROUPS or key.rpartition(".")[2] in self._reading_options():
                     raise InputError(f"this cannot change within a cell. Make it an axis: grid.{key}.")
                 name, declared = self._vary("sample", key)
@@ -267,7 +261,7 @@ class _Builder:
             raise InputError(f"grid.{axis}: name an axis of scenarios with letters, digits and _.")
         for index, (label, settings) in enumerate(scenarios[axis].items()):
             for key, value in settings.items():
-                with _about(f"grid.{axis}.{label}.{key}"):
+                with about(f"grid.{axis}.{label}.{key}"):
                     stage, name = self._owner(key), key.rpartition(".")[2]
                     if stage is None:
                         raise unknown("parameter", key, self._parameter_names())
@@ -334,7 +328,7 @@ class _Builder:
         return list(dict.fromkeys(name for choice in choices for name in choice.parameters))
 
     def _reading_options(self) -> set[str]:
-        given = [choice for choice in self._stages["web"].choices if _is_given(choice)]
+        given = [choice for choice in self._stages["web"].choices if is_given(choice)]
         return {name for choice in given for name in choice.parameters} - parameters_of(GivenWebs).keys()
 
 
@@ -355,68 +349,5 @@ def _setting(declared: Parameter, value: Any) -> Any:
     return value if isinstance(value, str) else declared.checked(value)
 
 
-def _is_given(choice: Choice) -> bool:
+def is_given(choice: Choice) -> bool:
     return choice.kind is not None and issubclass(choice.kind, GivenWebs)
-
-
-def bind_webs(grid: Grid, axes: dict[str, Axis], load: Loader, folder: Path) -> None:
-    """Load the webs for every way of reading them. Several webs become the axis `path`, by their labels."""
-    stage = grid.stages["web"]
-    given = list(filter(_is_given, stage.choices))
-    if not given:
-        return
-    if any(choice.kind is not given[0].kind for choice in given) or "path" not in given[0].parameters:
-        raise InputError("A sweep takes one source of given webs, and it must have the parameter 'path'.")
-
-    readings: dict[str, list[Web]] = {}
-    has_axis = False
-    for cell in cells_along(grid, grid.axes_of(stage) - {"path"}):
-        choice = grid.choice(stage, cell)
-        if choice.kind and _is_given(choice):
-            written = tuple(grid.axes["path"]) if "path" in stage.parameter_axes else choice.values()["path"]
-            path = _located(written, folder)
-            source: Any = choice.kind(**{**choice.fields, **grid.values(stage, cell), "path": path})
-            if (reading := choice.reading_of(source)) not in readings:
-                readings[reading] = load(source, reading)
-            has_axis |= not isinstance(path, str) or "*" in path or "?" in path or len(readings[reading]) > 1
-
-    if has_axis:
-        labels, *others = ([web.label for web in webs] for webs in readings.values())
-        if any(choice.own_webs for choice in given):
-            raise InputError("Where scenarios set the path, each must name one file that holds one web.")
-        if any(other != labels for other in others):
-            raise InputError(
-                "The grid's reading options give different sets of webs. Run them as separate sweeps."
-            )
-        if "path" not in grid.axes:
-            grid.axes = {"path": [], **grid.axes}
-        grid.axes["path"], stage.parameter_axes["path"] = list(labels), "path"
-        with _about("grid.path"):
-            axes["path"] = Axis("path", axis_labels(labels), "food web")
-    for reading, webs in readings.items():
-        for web in webs:
-            grid.webs[reading, web.label if has_axis else ""] = KeptWeb(web, digest_of(web))
-
-
-def stored_webs_loader(store: Store) -> Loader:
-    def load(source: GivenWebs, reading: str) -> list[Web]:
-        kept = [entry for entry in store.records["webs"] if entry["reading"] == reading]
-        return [load_web(store.storage, entry["digest"], entry["label"]) for entry in kept] or source.load()
-
-    return load
-
-
-def web_records(grid: Grid) -> list[dict[str, str]]:
-    return [
-        {"reading": reading, "label": kept.web.label, "digest": kept.digest}
-        for (reading, _), kept in grid.webs.items()
-    ]
-
-
-def _located(path: Any, folder: Path) -> Any:
-    """A relative path that matches nothing in the working folder is looked for beside the sweep."""
-    if not isinstance(path, str):
-        return tuple(_located(str(item), folder) for item in path) if isinstance(path, tuple) else path
-    beside = os.path.join(folder, path)
-    is_here = not path or os.path.exists(path) or glob.glob(path)
-    return beside if not is_here and (os.path.exists(beside) or glob.glob(beside)) else path

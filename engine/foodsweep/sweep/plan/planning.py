@@ -17,13 +17,11 @@ from foodsweep.sweep.config.values import as_number
 from foodsweep.sweep.plan.building import (
     MAX_CELLS,
     ComponentFinder,
-    Loader,
-    bind_webs,
     build_grid,
     section,
-    web_records,
 )
 from foodsweep.sweep.plan.checks import CellChecks
+from foodsweep.sweep.plan.given_webs import Loader, bind_webs, web_records
 from foodsweep.sweep.plan.grid import PIPELINE_STAGES, Choice, Grid, Plan, Stage, cells_along
 from foodsweep.sweep.plan.idle import idle_notes
 from foodsweep.sweep.plan.precision import ROUND_ENDS, Target, targets_of

@@ -25,7 +25,7 @@ from foodsweep.sweep.clusters.base import Executor, Serial
 from foodsweep.sweep.clusters.dask_clusters import executor_on
 from foodsweep.sweep.config.overrides import apply_overrides, key_of
 from foodsweep.sweep.config.request import Request
-from foodsweep.sweep.plan.building import stored_webs_loader
+from foodsweep.sweep.plan.given_webs import stored_webs_loader
 from foodsweep.sweep.plan.planning import PlannedSweep, plan_sweep
 from foodsweep.sweep.run import changes
 from foodsweep.sweep.run.driver import AllFailedError, Backlog, Driver
