@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from scipy import stats
 
 import foodsweep
 from foodsweep.cli.main import main
+from foodsweep.core import catalog
 
 pytestmark = pytest.mark.usefixtures("figures")
 
@@ -159,11 +161,34 @@ def test_a_table_fits_80_columns_with_every_number_whole(command, monkeypatch):
         pd.read_csv(io.StringIO(command(*arguments, "--format", "csv").out)),
     )
     assert max(map(len, table.splitlines())) <= 80
+    # An interval stands in brackets beside its mean.
+    table = re.sub(r"(\w+)_mean", r"\1_mean \1_ci_low \1_ci_high", re.sub(r"[][,]", " ", table))
     blocks = [pd.read_csv(io.StringIO(block), sep=r"\s+", index_col=[0, 1]) for block in table.split("\n\n")]
     shown = pd.concat(blocks, axis=1)
     np.testing.assert_allclose(shown, rows[shown.columns], rtol=1e-5)
     silent = {"leading_real_missing", "reactivity_missing", "replicates", "pending", "excluded"}
     assert set(rows) - set(shown) == {"web", "connectance", *silent}
+
+
+def test_a_mean_with_its_interval_and_count_fits_one_block(command, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    assert "\n\n" not in command("query", "leading_real", "--by", "web,connectance", "--stat", "mean,ci").out
+
+
+@pytest.mark.parametrize("name", ["replay", "analyze", "simulate", "compare"])
+def test_every_figure_takes_a_size_and_a_font(name, store, tmp_path, capsys):
+    pond = str(catalog.SHIPPED / "examples" / "pond.csv")
+    arguments = {
+        "replay": [str(store), "web=niche", f"connectance={xr.open_zarr(store).connectance.values[0]}"],
+        "compare": [pond, "--replicates", "10"],
+    }.get(name, [pond])
+    figure = tmp_path / "a.svg"
+    assert main([name, *arguments, "--plot", str(figure), "--size", "180x90", "--font-size", "7"]) == 0
+    sides = re.search(r'width="([\d.]+)pt" height="([\d.]+)pt"', figure.read_text("utf-8")).groups()
+    assert [float(side) * 25.4 / 72 for side in sides] == pytest.approx([180, 90])
+    capsys.readouterr()
+    assert main([name, *arguments, "--plot", str(figure), "--size", "huge"]) == 2
+    assert not capsys.readouterr().out
 
 
 def test_sensitivity_writes_its_table_and_its_figure(store, command, tmp_path):

@@ -42,6 +42,22 @@ def test_a_line_shows_the_means_in_order_with_their_interval_and_basis(cube):
     assert f"{int((cube.outcome == 0).sum())} pending; pooled over efficiency" in small_print(ax)
 
 
+def test_histograms_in_panels_share_their_bins(cube):
+    figure = plot(cube, "leading_real", "histogram", panels="web", bins=7)
+    rows = finished_rows(cube, "leading_real").dropna(subset="leading_real")
+    edges = np.linspace(rows.leading_real.min(), rows.leading_real.max(), 8)
+    for ax, web in zip(figure.axes, cube.web.values, strict=True):
+        values, drawn = rows.leading_real[rows.web == web], ax.patches[0].get_data()
+        np.testing.assert_allclose(drawn.edges, edges)
+        np.testing.assert_allclose(drawn.values, np.histogram(values, edges)[0] / len(values))
+
+
+def test_an_axis_that_is_described_by_its_symbol_is_labelled_by_its_name(cube):
+    cube = cube.rename(richness="carrying_capacity")
+    cube.carrying_capacity.attrs = {"long_name": "K of each producer", "units": "biomass"}
+    assert line(cube, "persistence", "carrying_capacity").get_xlabel() == "Carrying capacity (biomass)"
+
+
 def test_a_line_of_verdicts_is_the_frequency_of_stability(cube):
     ax = line(cube, "verdict", "web")
     rows = finished_rows(cube, "verdict").query("verdict > 0 and web == 'niche'")
@@ -186,6 +202,9 @@ def test_the_default_figure_of_verdicts_accounts_for_every_finished_run():
     ):
         assert ax.lines[0].get_ydata().tolist() == [1, 0.5]
     assert "no value in 4 oscillating, 1 collapsed" in small_print(line(cube, "verdict"))
+    assert "n includes 4 oscillating, 1 collapsed" in small_print(
+        line(cube, "verdict", denominator="finished")
+    )
     assert "5 of 20 finished replicates have no verdict" in cube.foodsweep.stability().attrs["remarks"][0]
 
 

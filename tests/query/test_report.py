@@ -6,10 +6,12 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import foodsweep
 from foodsweep.cli.main import main
+from foodsweep.models.dynamic.bioenergetic import ACTIVATION_ENERGIES
 from foodsweep.plots.methods import components, equations, methods
 from foodsweep.plots.report import report
 from tests.query.cubes import finished_rows
@@ -72,6 +74,29 @@ def test_methods_give_the_equations_and_each_constant_as_it_was_used():
     experiment = {f"model[{label}]": "allometric" for label in "ab"} | {"model[a].hill_exponent": 2}
     parts = components(cube.assign_attrs(experiment=json.dumps(experiment)), {})
     assert any("2 (a), 1.3 (b)" in constant for part in parts for constant in part.constants)
+
+
+def test_methods_hold_what_a_dynamic_model_used_and_nothing_idle(tmp_path):
+    sweep = {
+        "model": "bioenergetic",
+        "grid": {"harvest_rate": [0, 0.1]},
+        "replicates": 1,
+        "cluster": "serial",
+    }
+    foodsweep.run({**sweep, "web": {"richness": 6}}, out=tmp_path / "a.zarr")
+    assert main(["report", str(tmp_path / "a.zarr"), "--out", str(tmp_path / "a.html")]) == 0
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    text = html.unescape(page[page.index("<h2>Methods") : page.index("<h2>Config")])
+    listed = set(re.findall("<code>(.*?)</code>", text))
+    assert {"harvested", "half_saturation", "extinction_threshold"} <= listed
+    assert not listed & {"nutrient_supply", "rewiring_cost", "refuge_intensity", "max_draws"}
+    assert "<small></small>" not in text and "On nutrients" not in text and ">>>" not in text
+    assert "Z<sup>trophic level − 1</sup>" in text
+    starts = foodsweep.Bioenergetic().initial_biomass(
+        foodsweep.Web(np.zeros((999, 999))), np.random.default_rng(0)
+    )
+    assert f"between {starts.min():.2f} and {starts.max():.1g}." in text
+    assert all(f"{energy}".replace("-", "−") in text for energy in ACTIVATION_ENERGIES.values())
 
 
 def test_the_report_opens_with_findings_and_warnings(cube):

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from foodsweep.cli.shared import add_format
+from foodsweep.cli.shared import add_figure_size, add_format, figure_look
 from foodsweep.errors import InputError
 
 if TYPE_CHECKING:
@@ -83,6 +83,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     output.add_argument(
         "--plot", metavar="FILE.png", help="also draw each web, its heaviest loop and its spectrum"
     )
+    add_figure_size(output)
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -91,6 +92,7 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.readers.base import READING_OPTIONS, print_remarks
     from foodsweep.readers.source import read_all
 
+    look = figure_look(args)
     _check_outputs(args)
     metrics = None if args.metrics is None else re.findall(r"[^\s,\[\]]+", args.metrics)
     analyzer = Analyzer(args.model, args.efficiency, dict(map(_parameter, args.set)), metrics, args.seed)
@@ -113,7 +115,7 @@ def execute(args: argparse.Namespace) -> int:
     if args.loops:
         write_loops(analyses, args.loops)
     if args.plot:
-        _plot(analyses, Path(args.plot))
+        _plot(analyses, Path(args.plot), look)
     if failures:
         print(f"foodsweep: {failures} of {failures + len(analyses)} webs were not analyzed.", file=sys.stderr)
     return 1 if failures else 0
@@ -131,15 +133,11 @@ def _parameter(assignment: str) -> tuple[str, Any]:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    if args.plot:
-        from foodsweep.plots.style import check_figure_path
-
-        check_figure_path(args.plot)
     if args.loops and (Path(args.loops).is_dir() or not Path(args.loops).parent.is_dir()):
         raise InputError(f"--loops needs a file in a folder that exists, not '{args.loops}'.")
 
 
-def _plot(analyses: "list[Analysis]", path: Path) -> None:
+def _plot(analyses: "list[Analysis]", path: Path, look: dict[str, Any]) -> None:
     """With several webs, each figure's name ends in its web's label."""
     from foodsweep.plots.replicate import plot_community
     from foodsweep.readers.base import distinct
@@ -147,5 +145,5 @@ def _plot(analyses: "list[Analysis]", path: Path) -> None:
     endings = distinct(re.sub(r"[^\w.-]+", "_", analysis.web.label)[:100] for analysis in analyses)
     for analysis, ending in zip(analyses, endings, strict=True):
         target = path if len(analyses) == 1 else path.with_stem(f"{path.stem}-{ending}")
-        plot_community(analysis.community, target)
+        plot_community(analysis.community, target, **look)
         print(f"Wrote {target}", file=sys.stderr)

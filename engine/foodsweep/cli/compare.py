@@ -4,7 +4,7 @@ import argparse
 import re
 import sys
 
-from foodsweep.cli.shared import add_format, add_overrides, given, remark
+from foodsweep.cli.shared import add_figure_size, add_format, add_overrides, figure_look, given, remark
 
 EXAMPLES = ("examples/pond.csv --generator cascade --replicates 100",)
 
@@ -23,16 +23,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, help="fixes the ensemble (default: 0)")
     add_format(parser)
     parser.add_argument("--plot", nargs="?", const="compare.png", metavar="FILE", help="draw the z-scores")
+    add_figure_size(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
     from foodsweep.core import tables
     from foodsweep.sweep.run.comparing import compare
 
-    if args.plot:
-        from foodsweep.plots.style import check_figure_path
-
-        check_figure_path(args.plot)
+    look = figure_look(args)
     options = given(args, "generator", "model", "replicates", "seed")
     if args.metrics:
         options["metrics"] = re.findall(r"[^\s,\[\]]+", args.metrics)
@@ -45,6 +43,6 @@ def execute(args: argparse.Namespace) -> int:
     if args.plot:
         from foodsweep.plots.experiments import comparison
 
-        comparison(table, args.plot)
+        comparison(table, args.plot, **look)
         remark(f"Wrote {args.plot}")
     return 0

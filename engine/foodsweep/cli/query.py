@@ -143,5 +143,8 @@ def _for_reading(frame: "pd.DataFrame", flagged: dict[str, list[str]]) -> "pd.Da
         del shown["variable"]
     if len(shown) == 1 and len(shown.columns) > 5:
         return pd.DataFrame({"": shown.columns, "value": [format_cell(shown[name].item()) for name in shown]})
-    shown.attrs["by"] = [*frame.attrs["by"], *(name for name in ("variable", "predictor") if name in shown)]
+    further = [name for name in ("species_name", "variable", "predictor") if name in shown]
+    if "species_name" in further:
+        shown.insert(list(shown).index("species") + 1, "species_name", shown.pop("species_name"))
+    shown.attrs["by"] = [*frame.attrs["by"], *further]
     return shown

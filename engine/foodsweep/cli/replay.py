@@ -2,7 +2,7 @@
 
 import argparse
 
-from foodsweep.cli.shared import add_allow_code, add_store, print_replicate
+from foodsweep.cli.shared import add_allow_code, add_figure_size, add_store, figure_look, print_replicate
 from foodsweep.core.files import replacing
 from foodsweep.core.text import printable
 from foodsweep.errors import InputError
@@ -22,6 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", nargs="?", const="replay.png", metavar="FILE", help="draw its biomasses, web and spectrum"
     )
+    add_figure_size(parser)
     parser.add_argument("--out", metavar="FILE.nc", help="save the web, trajectory and Jacobian as netCDF")
     add_allow_code(parser)
 
@@ -39,6 +40,7 @@ def execute(args: argparse.Namespace) -> int:
         raise InputError(
             f"--out writes netCDF, so {args.out} must end in .nc. For a picture, use --plot FILE."
         )
+    look = figure_look(args)
     try:
         community, dataset = replay(args.store, labels, args.allow_code)
     except (InputError, OSError, MemoryError):
@@ -55,5 +57,5 @@ def execute(args: argparse.Namespace) -> int:
     if args.plot:
         from foodsweep.plots.replicate import plot_community
 
-        plot_community(community, args.plot)
+        plot_community(community, args.plot, **look)
     return 0

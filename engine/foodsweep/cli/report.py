@@ -1,8 +1,10 @@
 """Write one HTML page with a sweep's outcomes, figures, methods, config and provenance."""
 
 import argparse
+from contextlib import suppress
 
 from foodsweep.cli.shared import add_store, default_name
+from foodsweep.errors import InputError
 
 EXAMPLES = ("small.zarr --out small.html",)
 
@@ -21,14 +23,18 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.cube.store.root import ForeignStoreError, Store
     from foodsweep.cube.store.status import read_status
     from foodsweep.plots.report import report
+    from foodsweep.sweep.plan.idle import idle_parameters
+    from foodsweep.sweep.run.launch import stored_sweep
 
     cube = open_cube(args.store)
     out = check_target(args.out or default_name(args.store) + ".html", (".html", ".htm"))
-    try:
-        failures = read_status(Store.open(args.store)).failures
-    except ForeignStoreError:  # a copy by xarray has no messages
-        failures = []
-    page = report(cube, failures)
+    failures, idle = [], set()
+    with suppress(ForeignStoreError):  # a copy by xarray has no messages
+        store = Store.open(args.store)
+        failures = read_status(store).failures
+        with suppress(InputError):  # as where it names code, which a report never runs
+            idle = idle_parameters(stored_sweep(store).plan)
+    page = report(cube, failures, idle)
     with replacing(out) as draft:
         draft.write_text(page, encoding="utf-8")
     print(out)

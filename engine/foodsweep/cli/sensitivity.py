@@ -3,7 +3,16 @@
 import argparse
 import sys
 
-from foodsweep.cli.shared import add_figure_size, add_format, add_store, add_where, given, no_effect, remark
+from foodsweep.cli.shared import (
+    add_figure_size,
+    add_format,
+    add_store,
+    add_where,
+    figure_look,
+    given,
+    no_effect,
+    remark,
+)
 
 EXAMPLES = ("small.zarr persistence --plot indices.png",)
 
@@ -27,18 +36,13 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.cube.opening import open_cube
     from foodsweep.cube.query.sensitivity import sensitivity
 
-    look = given(args, "size", "font_size")
-    if args.plot:
-        import matplotlib as mpl
-
-        mpl.use("agg")
-        from foodsweep.plots import save, sobol_indices, style
-
-        style.check_figure_path(args.plot)
+    look = figure_look(args)
     frame = sensitivity(
         open_cube(args.store), args.variable, **given(args, "by", "where", "flag", "confidence")
     )
     if args.plot:
+        from foodsweep.plots import save, sobol_indices
+
         save(sobol_indices(frame, **look), args.plot)
     shown = frame
     if args.format == "table":
@@ -46,8 +50,6 @@ def execute(args: argparse.Namespace) -> int:
         shown = for_reading(frame.drop(columns=unknown), shares=["first_order", "total"], digits=3)
         shown.attrs["by"] = [*frame.attrs["by"], "factor"]
     WRITERS[args.format](shown, sys.stdout)
-    for name in () if args.plot else look:
-        no_effect(f"--{name.replace('_', '-')}", "there is no --plot")
     if args.flag and frame.attrs["variable"] == args.variable:
         no_effect("--flag", f"{args.variable} holds numbers")
     for sentence in frame.attrs["remarks"]:

@@ -125,12 +125,30 @@ def add_denominator(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_figure_size(parser: argparse.ArgumentParser) -> None:
+def add_figure_size(parser: "argparse._ActionsContainer") -> None:
     parser.add_argument(
         "--size",
         help="single (one column of a journal, 89 mm), double (183 mm), a width in mm, or WIDTHxHEIGHT in mm",
     )
     parser.add_argument("--font-size", type=float, metavar="POINTS", help="default: 10, or 8 with --size")
+
+
+def figure_look(args: argparse.Namespace) -> dict[str, Any]:
+    """The size and font of the figure that --plot asks for. They and its path are checked before any work."""
+    look = given(args, "size", "font_size")
+    if args.plot:
+        import matplotlib as mpl
+
+        mpl.use("agg")
+        from foodsweep.plots import style
+
+        style.check_figure_path(args.plot)
+        style.points_of(args.size, args.font_size)
+        if args.size:
+            style.inches(args.size)
+    for name in () if args.plot else look:
+        no_effect(f"--{name.replace('_', '-')}", "there is no --plot")
+    return look
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:

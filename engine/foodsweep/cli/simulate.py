@@ -6,7 +6,14 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from foodsweep.cli.shared import add_overrides, no_effect, print_replicate, remark
+from foodsweep.cli.shared import (
+    add_figure_size,
+    add_overrides,
+    figure_look,
+    no_effect,
+    print_replicate,
+    remark,
+)
 from foodsweep.errors import InputError
 
 if TYPE_CHECKING:
@@ -55,6 +62,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     output.add_argument("--out", metavar="FILE", help="the trajectory as .csv, or everything as .nc")
     output.add_argument("--plot", nargs="?", const="simulate.png", metavar="FILE", help="draw the trajectory")
+    add_figure_size(output)
     output.add_argument("--log", action="store_true", help="draw biomass on a logarithmic scale")
     output.add_argument("--log-time", action="store_true", help="the same for time")
 
@@ -67,11 +75,8 @@ def execute(args: argparse.Namespace) -> int:
     out = check_target(args.out, (".csv", ".nc")) if args.out else None
     if out and Path(args.web).is_file() and out.exists() and out.samefile(args.web):
         raise InputError(f"--out {args.out} would overwrite the web. Choose another name.")
-    if args.plot:
-        from foodsweep.plots.style import check_figure_path
-
-        check_figure_path(args.plot)
-    elif args.log or args.log_time:
+    look = figure_look(args)
+    if not args.plot and (args.log or args.log_time):
         no_effect("--log" if args.log else "--log-time", "there is no --plot")
     start = dict(_assignment(text, "--start", "NAME=BIOMASS") for text in args.start)
     times, events = _times(args.times), [_event(*each) for each in args.events]
@@ -92,7 +97,7 @@ def execute(args: argparse.Namespace) -> int:
     if args.plot:
         from foodsweep.plots.experiments import trajectory
 
-        trajectory(run, args.plot, log=args.log, log_time=args.log_time)
+        trajectory(run, args.plot, log=args.log, log_time=args.log_time, **look)
         remark(f"Wrote {args.plot}")
     return 0
 

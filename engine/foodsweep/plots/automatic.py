@@ -20,7 +20,7 @@ from foodsweep.cube.store.schema import REPLICATE
 from foodsweep.errors import InputError, unknown
 from foodsweep.plots import captions, style
 from foodsweep.plots.along_axes import open_axes, require_finite
-from foodsweep.plots.distributions import box, histogram, scatter
+from foodsweep.plots.distributions import BINS, bin_edges, box, histogram, scatter
 from foodsweep.plots.experiments import bifurcation, require_attractor
 from foodsweep.plots.summaries import color_scale, heatmap, line, shares
 
@@ -123,6 +123,10 @@ def plot(
     if is_partial and kind in ("line", "heatmap"):
         options.setdefault("denominator", "finished")
     parts = _panels(cube, variable, kind, where, axes, panels, options)
+    if kind == "histogram" and len(parts) > 1 and not isinstance(options.get("bins"), np.ndarray):
+        # Heights on one scale can be compared only if the bars are equally wide.
+        edges = bin_edges(cube, variable, where, options.get("bins", BINS), bool(options.get("log")))
+        parts = [part._replace(options=part.options | {"bins": edges}) for part in parts]
 
     with style.sized(len(parts), size, font_size) as (figure, grid):
         for ax, part in zip(grid, parts, strict=True):

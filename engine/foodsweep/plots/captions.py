@@ -42,8 +42,9 @@ def axis_text(cube: xr.Dataset, name: str, where: Where = None, prefix: str = ""
     """A variable's description, or its name if that is long, with its units and any one label picked."""
     array = term(cube, name)
     text = str(array.attrs.get("long_name", "")).partition(";")[0].rstrip(".")
-    # A stored variable's long description is a definition, and its name the better label.
-    if not text or (array.encoding and len(text) > LONGEST_DESCRIPTION):
+    # A stored variable's long description is a definition, and its name the better label. So is that of a
+    # parameter which is described by its symbol, as in "K of each producer".
+    if not text or (array.encoding and len(text) > LONGEST_DESCRIPTION) or re.match(r"\w\d?(:| of )", text):
         text = name.partition("[")[0].replace("_", " ")
     selection = Selection(cube, where)
     picked = {
@@ -98,12 +99,15 @@ def basis(frame: pd.DataFrame, n: Any, each: str = "", **left_out: Any) -> list[
     return [f"{counted} per {each}" if each and len(frame) > 1 else counted, *lacking]
 
 
-def caveats(cube: xr.Dataset, where: Where, *names: str) -> list[str]:
-    """The outcomes of the replicates that have no value, and the marginal ones among those that have."""
+def caveats(cube: xr.Dataset, where: Where, *names: str, counts_all: bool = False) -> list[str]:
+    """The outcomes of the replicates that have no value, and the marginal ones among those that have.
+
+    With `counts_all`, the former are in the denominator of a share.
+    """
     selection, parts = Selection(cube, where), []
     for found in (omissions(selection, term(cube, name)) for name in names if name not in cube.dims):
         if found.by_outcome:
-            parts.append(f"no value in {name_text(found.outcomes)}")
+            parts.append(f"{'n includes' if counts_all else 'no value in'} {name_text(found.outcomes)}")
         if found.marginal:
             parts.append(f"{found.marginal:,} marginal: see {NONNEUTRAL}")
     return parts

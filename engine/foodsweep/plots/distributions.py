@@ -27,7 +27,7 @@ from foodsweep.plots.along_axes import (
 )
 
 MAX_POINTS = 20_000
-MAX_BINS = 1000
+BINS, MAX_BINS = 40, 1000
 
 
 def _as_cube(data: xr.Dataset | pd.DataFrame) -> xr.Dataset:
@@ -161,7 +161,7 @@ def histogram(
     *,
     by: Names = None,
     where: Where = None,
-    bins: int = 40,
+    bins: int | Floats = BINS,
     log: bool = False,
     label: str | None = None,
     ax: Axes | None = None,
@@ -177,7 +177,7 @@ def histogram(
     by
         The axes whose values each get a series.
     bins
-        The number of bars.
+        The number of bars, or an array of their edges. The outer bars take what lies beyond.
     where, log, label, ax
         As in `line`.
 
@@ -193,21 +193,16 @@ def histogram(
     >>> foodsweep.plots.histogram(cube, "persistence", by="mass_ratio", bins=10).get_ylabel()
     'Share of values'
     """
-    if not 1 <= bins <= MAX_BINS:
-        raise InputError(f"A histogram has from 1 to {MAX_BINS} bins, not {bins}.")
     cube = _as_cube(data)
     array = quantity(cube, variable)
-    groups = Groups(cube, [array], by, where)
-    extent = _extent(groups, array, log)
-    captions.require_values(groups.frame({}), extent.size, variable + (" above zero" if log else ""))
+    groups, originals = Groups(cube, [array], by, where), Groups(cube, [array], None, where)
     twin = quantity(cube, ORIGINAL + variable) if has_original(cube, variable) else None
-    originals = Groups(cube, [array], None, where)
     original = np.empty(0) if twin is None else _extent(originals, twin, log)
-    varies = original.size and not np.isclose(original[0], original[1], rtol=1e-9, atol=0)
-    whole = array.encoding.get("dtype") == np.int32 or array.dtype.kind in "iub"
-    edges = _edges(np.concatenate([extent, original]) if varies else extent, bins, log, whole)
+    varies = _varies(original)
+    edges = bins if isinstance(bins, np.ndarray) else bin_edges(cube, variable, where, bins, log)
     counts, unusable = _counts(groups, array, edges, log)
     frame = groups.frame({"n": counts.sum(axis=1)})
+    captions.require_values(frame, frame.n, variable + " above zero" * log)
     is_ordered = captions.is_ordered(frame, frame.attrs["by"])
     drawn = frame[frame.n > 0].sort_values(frame.attrs["by"] * is_ordered)
 
@@ -226,7 +221,7 @@ def histogram(
         ax.axvline(original[0], label="original", **style.ORIGINAL_LOOK)
     if log:
         ax.set_xscale("log")
-    elif whole:
+    elif _is_whole(array):
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.set(xlabel=captions.axis_text(cube, variable, where), ylabel="Share of values")
     style.tidy_numbers(ax)
@@ -238,6 +233,28 @@ def histogram(
         ax, [*basis, *captions.caveats(cube, where, variable), *captions.pooled(cube, frame, where)]
     )
     return ax
+
+
+def bin_edges(cube: xr.Dataset, variable: str, where: Where, bins: int = BINS, log: bool = False) -> Floats:
+    """Even bins over the variable, and over its original under a null model if that varies."""
+    if not 1 <= bins <= MAX_BINS:
+        raise InputError(f"A histogram has from 1 to {MAX_BINS} bins, not {bins}.")
+    array = quantity(cube, variable)
+    groups = Groups(cube, [array], None, where)
+    extent = _extent(groups, array, log)
+    captions.require_values(groups.frame({}), extent.size, variable + " above zero" * log)
+    if has_original(cube, variable):
+        original = _extent(groups, quantity(cube, ORIGINAL + variable), log)
+        extent = np.concatenate([extent, original]) if _varies(original) else extent
+    return _edges(extent, bins, log, _is_whole(array))
+
+
+def _varies(extent: Floats) -> bool:
+    return bool(extent.size and not np.isclose(extent[0], extent[1], rtol=1e-9, atol=0))
+
+
+def _is_whole(array: xr.DataArray) -> bool:
+    return bool(array.encoding.get("dtype") == np.int32 or array.dtype.kind in "iub")
 
 
 def _extent(groups: Groups, array: xr.DataArray, log: bool) -> Floats:

@@ -33,6 +33,8 @@ def trajectory(
     species: Iterable[str | int] | str | None = None,
     log: bool = False,
     log_time: bool = False,
+    size: str | float | None = None,
+    font_size: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw each species' biomass over time, in a color and dash of its own.
@@ -47,6 +49,8 @@ def trajectory(
         The names of those to draw. By default all are drawn, and the 42 most abundant are named.
     log, log_time
         Whether biomass and time have logarithmic scales.
+    size, font_size
+        As in `plot`.
     ax
         The Axes to draw on.
 
@@ -72,29 +76,29 @@ def trajectory(
     times, biomass = run["time"].values, run["trajectory"].values
     drawn = [place for place, name in enumerate(names) if name in wanted]
     named = sorted(sorted(drawn, key=lambda place: -biomass[:, place].mean())[:MAX_NAMED])
-    ax = ax or style.panels(size=(6 + 1.3 * -(-len(named) // 14), 3.9))[1][0]
-    for place in drawn:
-        series = biomass[:, place]
-        look: dict[str, Any] = {"color": style.LIGHT_GRAY, "zorder": 1}
-        if place in named:
-            dash, color = divmod(named.index(place), len(style.COLORS))
-            look = {"color": style.COLORS[color], "ls": DASHES[dash], "label": _label(names[place])}
-        ax.plot(times, np.where(series > 0, series, np.nan if log else 0), linewidth=1.3, **look)
-        for last in np.flatnonzero((series[:-1] > 0) & (series[1:] == 0)):
-            ax.scatter(
-                times[last], series[last], s=22, color=look["color"], marker="x", linewidths=1, zorder=3
-            )
-    for time in np.atleast_1d(run.attrs.get("event_times", [])):
-        ax.axvline(time, color=style.GRAY, linewidth=0.6, zorder=0)
-    ax.set(xlabel="Time", ylabel="Biomass", yscale="log" if log else "linear")
-    if log_time:
-        ax.set_xscale("symlog", linthresh=1, linscale=0.4)
-    ax.margins(x=0)
-    style.legend(ax, outside=True, handlelength=3)
-    style.tidy_numbers(ax)
-    outcome, extinct = run["outcome"], int((run["biomass"] == 0).sum())
-    notes = [outcome.attrs["flag_meanings"].split()[int(outcome)], f"{extinct} of {len(names)} extinct"]
-    captions.note(ax, notes + [f"{len(drawn) - len(named)} rarer species in gray"] * (drawn != named))
+    with style.given_or_sized(ax, size, font_size, (6 + 1.3 * -(-len(named) // 14), 3.9)) as ax:
+        for place in drawn:
+            series = biomass[:, place]
+            look: dict[str, Any] = {"color": style.LIGHT_GRAY, "zorder": 1}
+            if place in named:
+                dash, color = divmod(named.index(place), len(style.COLORS))
+                look = {"color": style.COLORS[color], "ls": DASHES[dash], "label": _label(names[place])}
+            ax.plot(times, np.where(series > 0, series, np.nan if log else 0), linewidth=1.3, **look)
+            for last in np.flatnonzero((series[:-1] > 0) & (series[1:] == 0)):
+                ax.scatter(
+                    times[last], series[last], s=22, color=look["color"], marker="x", linewidths=1, zorder=3
+                )
+        for time in np.atleast_1d(run.attrs.get("event_times", [])):
+            ax.axvline(time, color=style.GRAY, linewidth=0.6, zorder=0)
+        ax.set(xlabel="Time", ylabel="Biomass", yscale="log" if log else "linear")
+        if log_time:
+            ax.set_xscale("symlog", linthresh=1, linscale=0.4)
+        ax.margins(x=0)
+        style.legend(ax, outside=True, handlelength=3)
+        style.tidy_numbers(ax)
+        outcome, extinct = run["outcome"], int((run["biomass"] == 0).sum())
+        notes = [outcome.attrs["flag_meanings"].split()[int(outcome)], f"{extinct} of {len(names)} extinct"]
+        captions.note(ax, notes + [f"{len(drawn) - len(named)} rarer species in gray"] * (drawn != named))
     if path is not None:
         style.save(ax, path)
     return ax
@@ -188,7 +192,12 @@ def bifurcation(
 
 
 def comparison(
-    table: pd.DataFrame, path: str | os.PathLike[str] | None = None, *, ax: Axes | None = None
+    table: pd.DataFrame,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    size: str | float | None = None,
+    font_size: float | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw each metric's z-score beside the central 95% of the ensemble.
 
@@ -198,6 +207,8 @@ def comparison(
         What `foodsweep.compare` gives.
     path
         A .png, .svg or .pdf file to save it in.
+    size, font_size
+        As in `plot`.
     ax
         The Axes to draw on.
 
@@ -216,20 +227,23 @@ def comparison(
     rows = table[np.isfinite(table["z_score"])]
     if rows.empty:
         raise InputError("There is nothing to draw: no metric varies in the ensemble.")
-    ax, places = ax or style.panels(size=(6.6, 1.4 + 0.22 * len(rows)))[1][0], np.arange(len(rows))
+    places = np.arange(len(rows))
     low, high = ((rows[end] - rows["mean"]) / rows["sd"] for end in ("q2.5", "q97.5"))
-    ax.hlines(places, low, high, style.LIGHT_GRAY, linewidth=7, label="central 95% of the ensemble")
-    ax.axvline(0, color=style.GRAY, linewidth=0.6)
-    for place, score, percentile in zip(places, rows["z_score"], rows["percentile"], strict=True):
-        shown = float(np.clip(score, -WIDEST_SCORE, WIDEST_SCORE))
-        color = style.BLUE if 2.5 <= percentile <= 97.5 else style.VERMILION
-        ax.plot(shown, place, "o" if shown == score else "<>"[score > 0], color=color, markersize=5)
-        if shown != score:
-            side: Any = {"ha": "right" if score > 0 else "left", "va": "center", "fontsize": style.SMALL}
-            ax.text(0.96 * shown, float(place), style.number_text(score, 3), **side)
-    ax.set_yticks(places, [captions.name_text(name) for name in rows["metric"]])
-    ax.set(xlabel="z-score of the web", ylim=(len(rows) - 0.4, -0.6))
-    captions.note(ax, [captions.literal(table.attrs.get("title", "")), "gray: the ensemble's central 95%"])
+    with style.given_or_sized(ax, size, font_size, (6.6, 1.4 + 0.22 * len(rows))) as ax:
+        ax.hlines(places, low, high, style.LIGHT_GRAY, linewidth=7, label="central 95% of the ensemble")
+        ax.axvline(0, color=style.GRAY, linewidth=0.6)
+        for place, score, percentile in zip(places, rows["z_score"], rows["percentile"], strict=True):
+            shown = float(np.clip(score, -WIDEST_SCORE, WIDEST_SCORE))
+            color = style.BLUE if 2.5 <= percentile <= 97.5 else style.VERMILION
+            ax.plot(shown, place, "o" if shown == score else "<>"[score > 0], color=color, markersize=5)
+            if shown != score:
+                side: Any = {"ha": "right" if score > 0 else "left", "va": "center", "fontsize": style.SMALL}
+                ax.text(0.96 * shown, float(place), style.number_text(score, 3), **side)
+        ax.set_yticks(places, [captions.name_text(name) for name in rows["metric"]])
+        ax.set(xlabel="z-score of the web", ylim=(len(rows) - 0.4, -0.6))
+        captions.note(
+            ax, [captions.literal(table.attrs.get("title", "")), "gray: the ensemble's central 95%"]
+        )
     if path is not None:
         style.save(ax, path)
     return ax

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -177,7 +177,11 @@ def _draw(spec: Any) -> str:
 
 def _built_in(component: Mapping[str, str]) -> type | None:
     """A component's class, unless it is a user's own, which a report never imports."""
+    from foodsweep.models.community import MatrixView
+
     group, name = component["group"], component["name"]
+    if group == "matrix":
+        return MatrixView
     is_known = name in catalog.names(group) and "_target_" in catalog.entry(group, name)
     return catalog.component_class(group, name) if is_known else None
 
@@ -191,19 +195,22 @@ def equations(cube: xr.Dataset) -> list[str]:
     if not any(kind and issubclass(kind, DynamicModel) for kind in kinds):
         return []
     lines = re.findall(r"^ +((?!du_)\S+ += .*)", catalog.description(Coefficients), re.MULTILINE)
-    lines.append(f"On nutrients, {catalog.summary(Nutrients)}")
     used: set[str] = set()
     for component in record(cube, "components", []):
         if component["group"] == "model" and (kind := _built_in(component)):
             defaults = {key: parameter.default for key, parameter in parameters_of(kind).items()}
             values = _values(cube, "model", component["name"], defaults)
             used |= {key for key, value in values.items() if value not in ("0", "0.0")}
+    if "nutrients" in used:
+        lines.append(f"On nutrients, {catalog.summary(Nutrients)}")
+    else:
+        lines = [line.removesuffix(", unless there are nutrients") for line in lines]
     is_read = _values(cube, "web", "file", {"layers": None}).get("layers", "not set") != "not set"
     return lines + [line for key, line in FURTHER_TERMS.items() if key in used or (is_read and "Π" in line)]
 
 
-def components(cube: xr.Dataset, outcomes: Mapping[str, int]) -> list[Described]:
-    """Every component, with every parameter that it had in this sweep."""
+def components(cube: xr.Dataset, outcomes: Mapping[str, int], idle: Collection[str] = ()) -> list[Described]:
+    """Every component, with every parameter that it had in this sweep and that is not `idle`."""
     described = []
     for component in record(cube, "components", []):
         group, name, kind = component["group"], component["name"], _built_in(component)
@@ -216,10 +223,24 @@ def components(cube: xr.Dataset, outcomes: Mapping[str, int]) -> list[Described]
             if key in declared
             else (key, value, "1", "")
             for key, value in values.items()
+            if f"{group}.{key}" not in idle
         ]
         text = catalog.description(kind) if kind else component.get("summary", "")
-        described.append(Described(group, name, text.replace("`", "").split("\n\n"), constants))
+        paragraphs = [*text.split("\n\n"), *(_inherited(kind, values) if kind else ())]
+        described.append(Described(group, name, [part.replace("`", "") for part in paragraphs], constants))
     return described
+
+
+def _inherited(kind: Any, values: Mapping[str, str]) -> Iterator[str]:
+    """What a dynamic model takes from its bases, and so does not say itself: its masses and its start."""
+    from foodsweep.models.dynamic.base import DynamicModel
+
+    if issubclass(kind, DynamicModel):
+        weigher = next(base for base in kind.__mro__ if "body_masses" in vars(base))
+        if weigher not in (kind, DynamicModel):
+            yield " ".join(catalog.description(weigher).split())
+        if kind.initial_biomass is DynamicModel.initial_biomass and "random" in values.get("start", ""):
+            yield "A random start draws each biomass uniformly between 0.05 and 1."
 
 
 def _values(cube: xr.Dataset, group: str, name: str, defaults: Mapping[str, Any]) -> dict[str, str]:

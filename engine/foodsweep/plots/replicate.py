@@ -29,7 +29,13 @@ MAX_LINKS = 20_000
 CYCLES_SHOWN = 8
 
 
-def plot_community(community: Community, path: str | os.PathLike[str] | None = None) -> Figure:
+def plot_community(
+    community: Community,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    size: str | float | None = None,
+    font_size: float | None = None,
+) -> Figure:
     """Draw a panel for each of the trajectory, the web and the spectrum that a community has.
 
     A run that ends in cycles gets two panels of biomass, for its start and its end.
@@ -40,6 +46,8 @@ def plot_community(community: Community, path: str | os.PathLike[str] | None = N
         A `Community`, such as that of an `Analysis`.
     path
         A .png, .svg or .pdf file to save it in.
+    size, font_size
+        As in `plot`.
 
     Returns
     -------
@@ -60,29 +68,33 @@ def plot_community(community: Community, path: str | os.PathLike[str] | None = N
     spans = _spans(run) if run is not None and run.trajectory is not None else []
     has_matrix = community.has("matrix")
     widths = [1.0] * len(spans) + [1.4] + [1.0] * has_matrix
-    figure, axes = style.panels(
-        1, len(widths), size=(4.2 * sum(widths) / len(widths), 4.2), width_ratios=widths
-    )
     levels = np.nan_to_num(web.trophic_levels, nan=0.0)
     # Neighbors in level get unlike colors. The web's panel is their key.
     palette = (
         style.COLORS if web.richness <= len(style.COLORS) else mpl.colormaps["tab20"](np.r_[0:20:2, 1:20:2])
     )
     colors = mpl.colors.to_rgba_array(palette)[np.argsort(np.argsort(levels, kind="stable")) % len(palette)]
-    for title, span in spans:
-        assert run is not None
-        _trajectory(axes.pop(0), run, colors, title, span)
-    loop = heaviest_loop(community) if has_matrix else None
-    _web(axes[0], community, levels, colors, loop)
-    if has_matrix:
-        _spectrum(axes[1], community.eigenvalues)
-    if web.label:
-        figure.suptitle(captions.literal(web.label), fontsize=11)
-    if web.names:
-        _key(figure, web.names, _numbered(web, loop))
+    usual = (4.2 * sum(widths) / len(widths), 4.2)
+    with style.sized(len(widths), size, font_size, usual, width_ratios=widths) as (figure, axes):
+        for title, span in spans:
+            assert run is not None
+            _trajectory(axes.pop(0), run, colors, title, span)
+        loop = heaviest_loop(community) if has_matrix else None
+        _web(axes[0], community, levels, colors, loop)
+        if has_matrix:
+            _spectrum(axes[1], community.eigenvalues)
+        if web.label:
+            figure.suptitle(captions.literal(web.label), fontsize=11 * _scale())
+        if web.names:
+            _key(figure, web.names, _numbered(web, loop), may_grow=not (size and style.inches(size)[1]))
     if path is not None:
         style.save(figure, path)
     return figure
+
+
+def _scale() -> float:
+    """Marks and small letters follow the font size."""
+    return float(mpl.rcParams["font.size"]) / 10
 
 
 def _numbered(web: Web, loop: Loop | None) -> Sequence[int]:
@@ -160,7 +172,7 @@ def _web(ax: Axes, community: Community, levels: Floats, colors: np.ndarray, loo
     )
     points = np.column_stack([across, up])
     links = np.argwhere(web.adjacency)
-    parts = [f"{web.richness} species", f"{web.links:,} links"]
+    parts = [f"{web.richness} species", f"{web.links:,} link{'s' * (web.links != 1)}"]
     if len(links) > MAX_LINKS:
         links = np.random.default_rng(0).permutation(links)[:MAX_LINKS]
         parts.append(f"{MAX_LINKS:,} drawn")
@@ -168,12 +180,12 @@ def _web(ax: Axes, community: Community, levels: Floats, colors: np.ndarray, loo
     shades = np.column_stack([np.full((len(links), 3), 0.3), opacity])
     ax.add_collection(LineCollection(list(points[links]), colors=shades, linewidths=0.7, zorder=1))
     numbered = _numbered(web, loop)
-    sizes = [150 if index in numbered else max(4, 4000 / web.richness) for index in range(web.richness)]
+    sizes = np.where(np.isin(range(web.richness), numbered), 150, max(4, 4000 / web.richness)) * _scale() ** 2
     faces = np.where(alive[:, None], colors, 1.0)
     ax.scatter(across, up, s=sizes, c=faces, edgecolors=list(colors), linewidths=1, zorder=3)
     if (cannibals := np.flatnonzero(web.adjacency.diagonal())).size:
         # A ring that is half hidden behind its species, at any size of the panel.
-        radius = np.sqrt(np.median(np.array(sizes)[cannibals])) / 2
+        radius = np.sqrt(np.median(sizes[cannibals])) / 2
         shifted = mpl.transforms.offset_copy(
             ax.transData, style.figure_of(ax), radius, radius * 0.8, "points"
         )
@@ -194,7 +206,7 @@ def _web(ax: Axes, community: Community, levels: Floats, colors: np.ndarray, loo
             str(index),
             ha="center",
             va="center_baseline",
-            fontsize=6.5,
+            fontsize=6.5 * _scale(),
             color=ink,
             zorder=4,
         )
@@ -215,7 +227,8 @@ def _web(ax: Axes, community: Community, levels: Floats, colors: np.ndarray, loo
 
 def _mark(ax: Axes, points: Floats, loop: Loop) -> None:
     closed = [*loop.species, loop.species[0]]
-    arrow = {"arrowstyle": "-|>", "color": style.VERMILION, "linewidth": 1.8, "shrinkA": 7, "shrinkB": 7}
+    arrow = {"arrowstyle": "-|>", "color": style.VERMILION, "linewidth": 1.8 * _scale()}
+    arrow |= dict.fromkeys(("shrinkA", "shrinkB"), 7 * _scale())
     for start, end in itertools.pairwise(closed):
         ax.annotate(
             "",
@@ -227,7 +240,7 @@ def _mark(ax: Axes, points: Floats, loop: Loop) -> None:
     heading = "Heaviest loop" if loop.proven else "Heaviest loop found"
     sign = "positive" if loop.sign > 0 else "negative"
     text = f"{heading}: {' → '.join(map(str, closed))}\n({sign}, weight {style.number_text(loop.weight, 3)})"
-    ax.set_xlabel(text, color=style.VERMILION, fontsize=9)
+    ax.set_xlabel(text, color=style.VERMILION, fontsize=9 * _scale())
 
 
 def _spectrum(ax: Axes, eigenvalues: np.ndarray) -> None:
@@ -240,11 +253,13 @@ def _spectrum(ax: Axes, eigenvalues: np.ndarray) -> None:
     captions.note(ax, [f"circled: leading, Re(λ) = {style.number_text(leading[0].real, 4)}"])
 
 
-def _key(figure: Figure, names: tuple[str, ...], species: Sequence[int]) -> None:
-    """The numbered species' names under the panels. The figure grows to hold them."""
+def _key(figure: Figure, names: tuple[str, ...], species: Sequence[int], may_grow: bool) -> None:
+    """The numbered species' names under the panels. A figure of no given height grows to hold them."""
     entries = [
         f"{index} {captions.value_text(names[index])}".replace(" ", "\N{NO-BREAK SPACE}") for index in species
     ]
-    lines = textwrap.wrap(",  ".join(entries), int(figure.get_figwidth() * 16), break_on_hyphens=False)
-    figure.supxlabel("\n".join(lines), fontsize=7, x=0.02, ha="left")
-    figure.set_figheight(figure.get_figheight() + 0.13 * len(lines))
+    lines = textwrap.wrap(
+        ",  ".join(entries), int(figure.get_figwidth() * 16 / _scale()), break_on_hyphens=False
+    )
+    figure.supxlabel("\n".join(lines), fontsize=7 * _scale(), x=0.02, ha="left")
+    figure.set_figheight(figure.get_figheight() + 0.13 * _scale() * len(lines) * may_grow)

@@ -5,7 +5,7 @@ import contextlib
 import functools
 import importlib.resources
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import jinja2
@@ -33,8 +33,11 @@ FIGURE: dict[str, Any] = {"size": 100, "font_size": 9.5}
 STATISTICS = ("mean", "sd", "min", "max")
 
 
-def report(cube: xr.Dataset, failures: Sequence[Mapping[str, Any]] = ()) -> str:
-    """The page, which has no script and loads nothing. `failures` are messages with their counts."""
+def report(cube: xr.Dataset, failures: Sequence[Mapping[str, Any]] = (), idle: Collection[str] = ()) -> str:
+    """The page, which has no script and loads nothing.
+
+    `failures` are messages with their counts. `idle` has the parameters without effect, as `model.NAME`.
+    """
     tally = summarize(cube, OUTCOME.name).to_dict("records")[0]
     names = flags_of(cube[OUTCOME.name])[1:]
     outcomes = {name: tally.get(f"outcome_{name}_count", tally.get(name, 0)) for name in [*names, "pending"]}
@@ -59,7 +62,8 @@ def report(cube: xr.Dataset, failures: Sequence[Mapping[str, Any]] = ()) -> str:
         variables=_variables(cube),
         paragraph=paragraph,
         references=references,
-        components=methods.components(cube, outcomes),
+        components=methods.components(cube, outcomes, idle),
+        is_pruned=bool(idle),
         equations=methods.equations(cube),
         symbols=methods.SYMBOLS,
         config=yaml.safe_dump(
@@ -74,7 +78,10 @@ def _typeset(text: str) -> markupsafe.Markup:
     html = re.sub(
         r"(?<=\w)_([ijkl]{1,2}|[a-z])(?![A-Za-z0-9_])", r"<sub>\1</sub>", str(markupsafe.escape(text))
     )
-    return markupsafe.Markup(re.sub(r"\^(−?(?:\d+(?:\.\d+)?|[^\W_]))", r"<sup>\1</sup>", html))
+    html = re.sub(r"(?<=\w)_\(([\w−+]+)\)", r"<sub>\1</sub>", html)
+    return markupsafe.Markup(
+        re.sub(r"\^(?:\(([\w/ −+]+)\)|(−?(?:\d+(?:\.\d+)?|[^\W_])))", r"<sup>\1\2</sup>", html)
+    )
 
 
 def _estimate(row: Mapping[Any, Any], array: xr.DataArray) -> str:

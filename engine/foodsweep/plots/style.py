@@ -91,22 +91,36 @@ def inches(size: str | float) -> tuple[float, float | None]:
     return sides[0] / MM_PER_INCH, sides[1] / MM_PER_INCH if sides[1:] else None
 
 
-@contextlib.contextmanager
-def sized(
-    count: int, size: str | float | None, font_size: float | None
-) -> Iterator[tuple[Figure, list[Axes]]]:
-    """A figure of `count` panels, as many abreast as fit. What is drawn in the block gets the font size."""
+def points_of(size: str | float | None, font_size: float | None) -> float:
     if font_size is not None and not 4 <= font_size <= 40:
         raise InputError(f"The font size must be from 4 to 40 points, not {font_size:g}.")
-    points = font_size or (8 if size else mpl.rcParams["font.size"])
+    return font_size or (8 if size else mpl.rcParams["font.size"])
+
+
+@contextlib.contextmanager
+def sized(
+    count: int,
+    size: str | float | None,
+    font_size: float | None,
+    usual: tuple[float, float] | None = None,
+    **options: Any,
+) -> Iterator[tuple[Figure, list[Axes]]]:
+    """A figure of `count` panels, as many abreast as fit. What is drawn in the block gets the font size.
+
+    `usual` is a panel's width and height in inches at 10 points, for those with needs of their own.
+    """
+    points = points_of(size, font_size)
     width, height = inches(size) if size else (None, None)
-    abreast = 3 if width is None else max(1, int(width * 4 / points))
+    abreast = (count if usual else 3) if width is None else max(1, int(width * 4 / points))
     rows = math.ceil(count / abreast)
     columns = math.ceil(count / rows)
+    if usual:
+        width = width or columns * usual[0] * points / 10
+        height = height or rows * usual[1] * points / 10
     width = width or (5.6 if count == 1 else 3.7 * columns + 0.6)
     height = height or rows * min(3.9, 0.72 * width / columns + points / 30) + (count > 1) * points / 20
     with mpl.rc_context({"font.size": points}):
-        figure, axes = panels(rows, columns, (width / columns, height / rows))
+        figure, axes = panels(rows, columns, (width / columns, height / rows), **options if rows == 1 else {})
         for ax in axes[count:]:
             ax.remove()
         try:
@@ -114,6 +128,19 @@ def sized(
         except BaseException:
             plt.close(figure)
             raise
+
+
+@contextlib.contextmanager
+def given_or_sized(
+    ax: Axes | None, size: str | float | None, font_size: float | None, usual: tuple[float, float]
+) -> Iterator[Axes]:
+    if ax is None:
+        with sized(1, size, font_size, usual) as (_, (own,)):
+            yield own
+    elif size or font_size:
+        raise InputError("size and font_size are for a new figure. Leave them out, or leave out ax.")
+    else:
+        yield ax
 
 
 def prepared(ax: Axes | None) -> Axes:

@@ -148,7 +148,8 @@ def line(
         stat, meaning = "value", ""
     counted, *pending = captions.basis(frame, n, "point")
     basis = [counted, *captions.unit(frame, f"{variable}_webs") * bool(meaning), *scale]
-    basis += captions.caveats(cube, where, variable) + _undrawn(frame[column], n) + pending
+    basis += captions.caveats(cube, where, variable, counts_all=is_share and denominator == "finished")
+    basis += _undrawn(frame[column], n) + pending
     captions.note(
         ax, [", ".join(filter(None, [stat, meaning])), *basis, *captions.pooled(cube, frame, where)]
     )
@@ -278,9 +279,11 @@ def heatmap(
     step = math.ceil(len(y_labels) / 14)
     ax.set_yticks(range(len(y_labels))[::-step], [captions.value_text(label) for label in y_labels[::-step]])
     ax.set(xlabel=captions.axis_text(cube, x), ylabel=captions.axis_text(cube, y))
-    basis = captions.basis(frame, frame[f"{variable}_n"], "cell") + captions.caveats(cube, where, variable)
+    basis = captions.basis(frame, frame[f"{variable}_n"], "cell")
+    is_share = bool(flags_of(term(cube, variable)))
+    basis += captions.caveats(cube, where, variable, counts_all=is_share and denominator == "finished")
     basis += captions.unit(frame, f"{variable}_webs") * (stat == "se") + scale
-    shown = f"share of {denominator} replicates" if flags_of(term(cube, variable)) else stat
+    shown = f"share of {denominator} replicates" if is_share else stat
     blank = ["gray: no value"] if finite.size < grid.size else []
     captions.note(ax, [shown, *basis, *blank, *captions.pooled(cube, frame, where)])
     return ax

@@ -33,6 +33,9 @@ class Bioenergetic(SaturatingModel):
     0.88 and 4 for ectotherm vertebrates. The `classic` response has attack rates 50 m_i^0.45 m_j^0.15
     and handling times 0.3 m_i^−0.48 m_j^−0.66 instead, in the form of the allometric model.
 
+    At a temperature T, rates are multiplied by exp(E (T0 − T) / (k T T0)), with T0 = 293.15 K and Boltzmann's
+    k. In eV, E is −0.84 for growth, 0.71 for K, −0.69 for losses, −0.38 for attack and 0.26 for handling.
+
     Examples
     --------
     >>> import foodsweep

@@ -38,6 +38,13 @@ def idle_notes(plan: Plan, is_stored: bool) -> list[str]:
     return notes + _notes_by_web(plan, asked - idle.keys()) + _identical_replicates(plan)
 
 
+def idle_parameters(plan: Plan) -> set[str]:
+    """The parameters, set or not, that have an effect in no cell, as `model.NAME`."""
+    stages = plan.grid.stages.values()
+    keys = {f"{_place(s)}.{name}" for s in stages for choice in s.choices for name in choice.parameters}
+    return set(_idle_throughout(plan, keys, _telling_cells(plan.grid)))
+
+
 def _notes_by_web(plan: Plan, asked: set[str]) -> list[str]:
     """A config does not show what each file holds, so the webs on which a parameter is lost are named."""
     webs: dict[tuple[str, str], list[str]] = {}
