@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.patches import StepPatch
 from scipy import stats
 
+import foodsweep
 from foodsweep.core.variables import OUTCOME_NAMES, Outcome
 from foodsweep.errors import InputError
 from foodsweep.models.community import Community
@@ -56,6 +57,21 @@ def test_an_axis_that_is_described_by_its_symbol_is_labelled_by_its_name(cube):
     cube = cube.rename(richness="carrying_capacity")
     cube.carrying_capacity.attrs = {"long_name": "K of each producer", "units": "biomass"}
     assert line(cube, "persistence", "carrying_capacity").get_xlabel() == "Carrying capacity (biomass)"
+
+
+@pytest.mark.parametrize(
+    ("name", "is_bounded"), [("leading_real", False), ("leading_real_zero_diagonal", True)]
+)
+def test_the_band_of_a_rate_stops_at_0_only_if_the_rate_does(name, is_bounded):
+    declared = {variable.name: variable for variable in foodsweep.Stability().declared()}[name]
+    values = xr.DataArray(
+        [[0, 0, 0, 1.0]] * 2, {"a": [1, 2]}, ("a", "replicate"), attrs=declared.attributes()
+    )
+    outcome = xr.full_like(values, Outcome.STATIC, np.int8).assign_attrs(
+        flag_meanings=" ".join(OUTCOME_NAMES)
+    )
+    ax = line(xr.Dataset({name: values, "outcome": outcome}), name, interval="sd")
+    assert ax.collections[0].get_paths()[0].vertices[:, 1].min() == (0 if is_bounded else -0.25)
 
 
 def test_a_line_of_verdicts_is_the_frequency_of_stability(cube):

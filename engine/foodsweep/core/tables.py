@@ -60,7 +60,7 @@ def format_cell(cell: Any) -> str:
 
 
 def for_reading(frame: pd.DataFrame, shares: Iterable[str] = (), digits: int = 4) -> pd.DataFrame:
-    """A query's result with each estimate and its interval in one cell, and no count that says nothing."""
+    """A query's result with a share or mean and its interval in one cell, and no count that says nothing."""
     shown, labels = frame.copy(), frame.attrs.get("by", [])
     for name in (name for name in shares if name in frame):
         ends = [f"{name}_ci_low", f"{name}_ci_high"]
@@ -73,11 +73,11 @@ def for_reading(frame: pd.DataFrame, shares: Iterable[str] = (), digits: int = 4
         shown = shown.drop(columns=[*ends, f"{name}_count"], errors="ignore")
     for stem in [name.removesuffix("_ci_low") for name in shown if name.endswith("_ci_low")]:
         ends = [f"{stem}_ci_low", f"{stem}_ci_high"]
-        name = f"{stem}_mean" if f"{stem}_mean" in frame else stem
-        if name in frame and name not in labels:
-            values, lows, highs = (_padded(frame[column]) for column in (name, *ends))
+        if (name := f"{stem}_mean") in frame:
+            values, lows, highs = (list(map(format_cell, frame[key].tolist())) for key in (name, *ends))
+            width = max(map(len, values), default=0)
             shown[name] = [
-                f"{value} [{low}, {high}]" if is_known else value
+                value.rjust(width) + f" [{low}, {high}]" * is_known
                 for value, low, high, is_known in zip(
                     values, lows, highs, frame[ends[0]].notna(), strict=True
                 )
@@ -94,12 +94,6 @@ def for_reading(frame: pd.DataFrame, shares: Iterable[str] = (), digits: int = 4
         if is_zero or repeats:
             del shown[name]
     return shown
-
-
-def _padded(numbers: pd.Series) -> list[str]:
-    cells = [format_cell(cell) for cell in numbers.tolist()]
-    width = max(map(len, cells), default=0)
-    return [cell.rjust(width) for cell in cells]
 
 
 def write_table(frame: pd.DataFrame, stream: TextIO) -> None:

@@ -16,6 +16,9 @@ from foodsweep.cube.query.terms import Names, Where, axes_of, is_numeric, listed
 from foodsweep.errors import InputError
 from foodsweep.plots import captions, style
 
+# Rates that are below 0 only by rounding. The eigenvalues of a matrix with a zero diagonal sum to 0.
+_SIZES = r"\b(zero diagonal|weight|complexity|standard deviation|variance|inverse|positive strengths)\b"
+
 
 def open_axes(cube: xr.Dataset, where: Where = None) -> list[str]:
     """The axes that the filters leave several values of, the best for a horizontal axis first."""
@@ -36,7 +39,9 @@ def default_axis(cube: xr.Dataset, where: Where, taken: Names = None) -> str:
 def limits_of(array: xr.DataArray, least: float) -> tuple[float, float]:
     """What a variable cannot pass. Rates and changes have either sign; the rest keep that of their values."""
     meaning, units = (str(array.attrs.get(name, "")) for name in ("long_name", "units"))
-    if least < 0 or units.startswith("1/time") or re.search(r"\b(change|skewness|sign|log10)\b", meaning):
+    is_size = re.search(_SIZES, meaning) is not None
+    is_rate = units.startswith("1/time") and not is_size
+    if least < -1e-9 * is_size or is_rate or re.search(r"\b(change|skewness|sign|log10)\b", meaning):
         return -np.inf, np.inf
     return 0, 1 if meaning.startswith("share") else np.inf
 

@@ -130,6 +130,7 @@ def _trajectory(ax: Axes, run: Run, colors: np.ndarray, title: str, span: slice)
     way = np.cumsum(np.nansum(np.abs(np.diff(np.log(biomass), axis=0)), axis=1))
     if not title and way.size and times[np.searchsorted(way, way[-1] / 2) + 1] < times[-1] / 50:
         ax.set_xscale("symlog", linthresh=1, linscale=0.4)
+        ax.locator_params(axis="x", numticks=max(3, int(style.letters(ax) / 8)))
     else:
         ax.locator_params(axis="x", nbins=4)
     ax.set_xlim(left=times[0])
