@@ -7,7 +7,7 @@ import time
 from foodsweep.cli.shared import add_allow_code, add_store, add_where, no_effect, remark
 from foodsweep.errors import InputError
 
-EXAMPLES = ("small.zarr persistence leading_real --out small.csv",)
+EXAMPLES = ("few.zarr persistence leading_real --out few.csv",)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -2,7 +2,7 @@
 
 import argparse
 
-EXAMPLES = ("small.zarr large.zarr --out both.zarr",)
+EXAMPLES = ("few.zarr large.zarr --out both.zarr",)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

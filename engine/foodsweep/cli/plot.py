@@ -17,8 +17,8 @@ OPTIONS = ("x", "y", "by", "stat", "interval", "flag", "denominator", "log", "co
 LAYOUT = ("panels", "size", "font_size", "notes")
 
 EXAMPLES = (
-    "small.zarr persistence --size single --out figure-1.pdf",
-    "small.zarr survivors --kind histogram --panels mass_ratio",
+    "few.zarr persistence --size single --out figure-1.pdf",
+    "few.zarr survivors --kind histogram --panels mass_ratio",
 )
 
 

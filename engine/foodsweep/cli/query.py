@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 EXAMPLES = (
-    "small.zarr persistence --by richness --stat mean,ci",
-    "small.zarr persistence --against richness --by mass_ratio",
+    "few.zarr persistence --by richness --stat mean,ci",
+    "few.zarr persistence --against richness --by mass_ratio",
 )
 
 

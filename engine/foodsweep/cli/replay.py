@@ -7,7 +7,7 @@ from foodsweep.core.files import replacing
 from foodsweep.core.text import printable
 from foodsweep.errors import InputError
 
-EXAMPLES = ("small.zarr richness=20 mass_ratio=10 replicate=3 --plot",)
+EXAMPLES = ("few.zarr richness=20 mass_ratio=10 replicate=3 --plot",)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from foodsweep.cli.shared import add_store, default_name
 from foodsweep.errors import InputError
 
-EXAMPLES = ("small.zarr --out small.html",)
+EXAMPLES = ("few.zarr --out few.html",)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

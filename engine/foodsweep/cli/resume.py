@@ -4,7 +4,7 @@ import argparse
 
 from foodsweep.cli.shared import add_allow_code, add_run_arguments, add_store, print_summary
 
-EXAMPLES = ("small.zarr replicates=12",)
+EXAMPLES = ("few.zarr replicates=12",)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

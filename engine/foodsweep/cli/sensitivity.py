@@ -14,7 +14,7 @@ from foodsweep.cli.shared import (
     remark,
 )
 
-EXAMPLES = ("small.zarr persistence --plot indices.png",)
+EXAMPLES = ("few.zarr persistence --plot indices.png",)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

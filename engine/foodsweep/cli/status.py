@@ -8,7 +8,7 @@ from typing import Any
 from foodsweep.cli.shared import add_store
 from foodsweep.core.text import printable
 
-EXAMPLES = ("small.zarr --verify",)
+EXAMPLES = ("few.zarr --verify",)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
