@@ -210,9 +210,15 @@ def test_built_in_parameters_and_variables_share_one_namespace():
     assert {name: those for name, those in owners.items() if len(those) > 1} == {}
 
 
-@pytest.mark.parametrize("name", catalog.sweep_files())
+NEED_DATA = {name for name, file in catalog.sweep_files().items() if "FOODSWEEP_DATA" in file.read_text()}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name in NEED_DATA)) for name in catalog.sweep_files()],
+)
 def test_every_shipped_sweep_plans_and_its_stored_config_gives_it_back(name, request):
-    if "FOODSWEEP_DATA" in catalog.sweep_files()[name].read_text():
+    if name in NEED_DATA:
         request.getfixturevalue("data")
     job = planned(name)
     again = planned(json.loads(json.dumps(job.records["config"])))

@@ -10,6 +10,7 @@ from foodsweep.papers import feng, li
 STABILITY = "leading_real_zero_diagonal"
 
 
+@pytest.mark.slow
 def test_the_ecopath_models_have_their_independently_computed_values(data, tmp_path):
     cube = foodsweep.run("feng_ecopath", ["cluster=serial"], tmp_path / "cube.zarr").squeeze("replicate")
     expected = pd.read_csv(data / "ecopath/jacquet2016_expected.csv", dtype={"id": str}, index_col="id")

@@ -30,6 +30,7 @@ def test_johnsons_table(data):
         assert ours == pytest.approx([row.q, row.R, row.R_without_self_links], abs=1e-6), row.web
 
 
+@pytest.mark.slow
 def test_the_116_ecopath_models(data):
     expected = pd.read_csv(data / "ecopath/jacquet2016_expected.csv", dtype={"id": str}, index_col="id")
     files = [data / f"ecopath/jacquet2016/{name}_diet.csv" for name in expected.index]
