@@ -80,7 +80,7 @@ def test_bash_completes_commands_flags_sweeps_and_overrides(tmp_path):
         "foodsweep run --dr": "--dry-run",
         "foodsweep run qui": "quickstart quince.yaml",
         "foodsweep run base model=bioe": "bioenergetic",
-        "foodsweep resume a.zarr grid.hill_": "grid.hill_exponent=",
+        "foodsweep resume a.zarr grid.hill_e": "grid.hill_exponent=",
     }
     script = [
         f'foodsweep() {{ "{sys.executable}" -m foodsweep "$@"; }}',
