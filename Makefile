@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadfile
 
-.PHONY: demo test test-all coverage kernels lint reference
+.PHONY: demo test test-all coverage kernels lint docs docs-output reference
 
 demo: .venv/installed
 	$(BIN)/foodsweep run demo --out demo.zarr
@@ -28,6 +28,13 @@ lint: .venv/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --nitpicky --fresh-env --doctree-dir build/doctrees docs site
+	@echo "Open $(CURDIR)/site/index.html in a browser."
+
+docs-output: .venv/installed-test
+	$(BIN)/python -m tests.manual.pages $(PAGES)
 
 reference: .venv/installed
 	$(BIN)/python docs/make_reference.py > docs/reference/components.md
