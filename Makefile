@@ -37,7 +37,7 @@ docs-output: .venv/installed-test
 	$(BIN)/python -m tests.manual.pages $(PAGES)
 
 reference: .venv/installed
-	$(BIN)/python docs/make_reference.py > docs/reference/components.md
+	$(BIN)/python docs/make_reference.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

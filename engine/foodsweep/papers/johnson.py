@@ -1,5 +1,6 @@
 """The empirical webs of Johnson et al. 2014, and the summaries in the tables of its supplement."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -7,9 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from foodsweep.papers.download.sources import read_checksums
 from foodsweep.readers.base import CONSUMER_FIRST, RESOURCE_FIRST
 from foodsweep.readers.source import read_web
+from foodsweep.webs.generators.preferential_preying import PreferentialPreying
+from foodsweep.webs.structure.trophic import incoherence
 
+_TABLE_S1 = "johnson_table_s1.csv"
 # The rows of the Akatore matrix give only the first word of these column names.
 _AKATORE_SPECIES = (
     "Aoteapsyche raruraru",
@@ -42,16 +47,43 @@ FIGURE_S18 = {
 
 
 def gather_webs(data: Path, folder: Path, largest: float = np.inf) -> pd.DataFrame:
-    """Table S1, by label. Its webs come in four formats; each is saved in `folder` as a plain edge list."""
-    table = pd.read_csv(data / "johnson_table_s1.csv")
-    table = table[table.paper_S <= largest]
+    """A row a web, by label. The webs come in four formats; each is saved in `folder` as a plain edge list.
+
+    Where `data` holds the paper's Table S1 as johnson_table_s1.csv, its columns come too.
+    """
+    if (data / _TABLE_S1).exists():
+        table = pd.read_csv(data / _TABLE_S1).query("paper_S <= @largest")
+    else:
+        files = [name.removeprefix("webs/") for name in read_checksums() if name.startswith("webs/")]
+        table = pd.DataFrame({"web": [Path(file).stem for file in files], "file": files})
     table.index = pd.Index([Path(file).stem for file in table.file], name="path")
     folder.mkdir(parents=True, exist_ok=True)
+    measures = {}
     for label, file in table.file.items():
         web = read_web(data / file, **_READING.get(Path(file).parent.name, {}))
-        links = pd.DataFrame(np.argwhere(web.adjacency), columns=["consumer", "resource"])
-        links.map("s{}".format).to_csv(folder / f"{label}.csv", index=False)
-    return table
+        if web.richness <= largest:
+            links = pd.DataFrame(np.argwhere(web.adjacency), columns=["consumer", "resource"])
+            links.map("s{}".format).to_csv(folder / f"{label}.csv", index=False)
+            q = incoherence(web.adjacency, web.trophic_levels)
+            measures[label] = {"S": web.richness, "B": web.producers.sum(), "links": web.links, "q": q}
+    measured = pd.DataFrame.from_dict(measures, orient="index")
+    return table.drop(columns=measured.columns, errors="ignore").join(measured, how="inner")
+
+
+def incoherence_ranges(table: pd.DataFrame) -> pd.DataFrame:
+    """Each web's q, between the least and the most that preferential preying averages at its size."""
+    ranges = [_generator_like(row).incoherence_range() for row in table.itertuples()]
+    return pd.DataFrame(ranges, table.index, ["least", "most"]).assign(q=table.q)
+
+
+def _generator_like(row: Any, target_incoherence: float | None = None) -> PreferentialPreying:
+    return PreferentialPreying(
+        richness=row.S,
+        producers=row.B,
+        connectance=row.links / row.S**2,
+        link_tolerance=0.05,
+        target_incoherence=target_incoherence,
+    )
 
 
 def web_means(cube: xr.Dataset) -> xr.Dataset:
@@ -76,30 +108,50 @@ def correlations(means: xr.Dataset, rows: str) -> pd.DataFrame:
 
 
 def generator_overrides(row: Any) -> list[str]:
-    """Give the sweep johnson_generators the size and the temperature of one row of Table S1."""
+    """Give the sweep johnson_generators the size of one web, and its T: the paper's, or else fitted to q."""
+    if hasattr(row, "paper_T"):
+        temperature = row.paper_T
+    else:
+        reachable = float(np.clip(row.q, *_generator_like(row).incoherence_range()))
+        temperature = _generator_like(row, reachable).temperature
     return [
-        f"web.richness={row.paper_S}",
-        f"web.connectance={row.links / row.paper_S**2}",
-        f"web.producers={row.paper_B}",
-        f"web.attachment_temperature={row.paper_T}",
+        f"web.richness={row.S}",
+        f"web.connectance={row.links / row.S**2}",
+        f"web.producers={row.B}",
+        f"web.attachment_temperature={temperature}",
     ]
-
-
-def mean_z_scores(generated: dict[str, xr.Dataset], empirical: xr.Dataset) -> pd.DataFrame:
-    """Figure S20: |mean over webs of (generated mean − empirical) / generated sd|, where that sd is not 0."""
-    names, scores = list(FIGURE_S18), []
-    for label, cube in generated.items():
-        spread = cube[names].std("replicate", ddof=1)
-        deviation = cube[names].mean("replicate") - empirical[names].sel(path=label).mean("replicate")
-        scores.append((deviation / spread.where(spread > 0)).to_dataframe())
-    return pd.concat(scores)[names].groupby("web", sort=False).mean().abs().rename(columns=FIGURE_S18)
 
 
 def mean_deviations(generated: dict[str, xr.Dataset], empirical: xr.Dataset) -> pd.DataFrame:
     """Figure S18: how far each generator's mean lies from the empirical value, averaged over webs."""
-    names = list(FIGURE_S18)
-    deviations = [
-        abs(cube[names].mean("replicate") - empirical[names].sel(path=label).mean("replicate")).to_dataframe()
-        for label, cube in generated.items()
-    ]
-    return pd.concat(deviations)[names].groupby("web", sort=False).mean().rename(columns=FIGURE_S18)
+    return _deviations(generated, empirical).abs().groupby("web", sort=False).mean()
+
+
+def relative_spreads(generated: dict[str, xr.Dataset], empirical: xr.Dataset) -> pd.DataFrame:
+    """Figure S19: the sd of those distances among the webs, over their mean."""
+    distances = _deviations(generated, empirical).abs().groupby("web", sort=False)
+    return distances.std(ddof=0) / distances.mean()
+
+
+def mean_z_scores(generated: dict[str, xr.Dataset], empirical: xr.Dataset) -> pd.DataFrame:
+    """Figure S20: |mean over webs of (generated mean − empirical) / generated sd|, where that sd is not 0."""
+    spreads = _stacked({label: cube.std("replicate", ddof=1) for label, cube in _measures(generated)})
+    scores = _deviations(generated, empirical) / spreads.where(spreads > 0)
+    return scores.groupby("web", sort=False).mean().abs()
+
+
+def _deviations(generated: dict[str, xr.Dataset], empirical: xr.Dataset) -> pd.DataFrame:
+    observed = empirical[list(FIGURE_S18)].mean("replicate").compute()
+    return _stacked(
+        {label: cube.mean("replicate") - observed.sel(path=label) for label, cube in _measures(generated)}
+    )
+
+
+def _measures(generated: dict[str, xr.Dataset]) -> Iterator[tuple[str, xr.Dataset]]:
+    return ((label, cube[list(FIGURE_S18)].compute()) for label, cube in generated.items())
+
+
+def _stacked(by_label: dict[str, xr.Dataset]) -> pd.DataFrame:
+    """A row for each empirical web and generator; the cube calls the generator `web`."""
+    frames = {label: values.to_dataframe()[list(FIGURE_S18)] for label, values in by_label.items()}
+    return pd.concat(frames).rename(columns=FIGURE_S18)
