@@ -11,7 +11,7 @@ from scipy.integrate import LSODA
 from scipy.optimize import brentq
 
 from benchmarks.peers import equations
-from foodsweep.solver.custom.sampled import SampledIntegration
+from benchmarks.peers.sampled import SampledIntegration
 
 FIRST_STEP = 0.01  # from rest, LSODA's own choice would be far too long for its non-stiff start
 NEVER = 1e30
