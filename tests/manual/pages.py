@@ -212,8 +212,8 @@ def refresh(page, kept):
                 print(f"Shorten this by hand, in place of\n{block.text}\n{printed}")
         for figure in figures(page):
             with Image.open(figure.name) as image:
-                image.thumbnail((1500, 2000))
-                image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(figure, optimize=True)
+                small = image.convert("RGB").reduce(2)  # 150 dots an inch are enough for a screen
+            small.quantize(method=Image.Quantize.MAXCOVERAGE).save(figure, optimize=True)
     page.write_text(text, "utf-8")
 
 

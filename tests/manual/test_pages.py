@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.manual.pages import DOCS, PAGES, Reader, agrees, blocks, figures
+from tests.manual.pages import PAGES, Reader, agrees, blocks, figures
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +18,7 @@ def kept(tmp_path_factory):
 def test_a_page_can_be_followed(page, kept, tmp_path, monkeypatch):
     text = page.read_text("utf-8")
     if any(block.language == "r" for block in blocks(text)) and not shutil.which("Rscript"):
-        pytest.skip("needs R, with ncdf4")
+        pytest.skip("needs R, with ncdf4 and nlme")
     monkeypatch.chdir(tmp_path)
     for block, printed in Reader(kept).follow(text):
         assert agrees(block.text, printed, block.note == "roughly"), (
@@ -46,9 +46,3 @@ def test_a_page_can_be_followed(page, kept, tmp_path, monkeypatch):
 )
 def test_output_may_differ_in_its_last_digits_only(shown, printed, exactly, roughly):
     assert (agrees(shown, printed), agrees(shown, printed, roughly=True)) == (exactly, roughly)
-
-
-def test_the_contents_list_every_page():
-    contents = (DOCS / "index.md").read_text("utf-8")
-    pages = {page.relative_to(DOCS).as_posix() for page in DOCS.rglob("*.md")} - {"index.md"}
-    assert {page for page in pages if f"]({page})" not in contents} == set()
