@@ -221,7 +221,10 @@ def config_page() -> Lines:
 def group_section(group: str) -> Lines:
     yield from (f"## {GROUP_TITLES[group]}", "")
     first_owner: dict[tuple[str, str, str], str] = {}
-    for name, kind in components(group):
+    # The defaults come first, so that the others refer to them for the parameters that they share.
+    for name, kind in sorted(
+        components(group), key=lambda pair: pair[0] not in ("niche", "allometric", "local")
+    ):
         yield from () if group in ("solver", "matrix") else (f"### `{name}`", "")
         yield from (catalog.description(kind), "")
         yield from (f"Source: {line}\n" for line in kind.citation.splitlines())
