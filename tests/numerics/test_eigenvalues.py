@@ -8,6 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from foodsweep.numerics import eigenvalues
 from foodsweep.numerics.eigenvalues import VERDICTS, largest_symmetric_eigenvalue, spectrum_of
+from foodsweep.numerics.stacks import stack_of
 from tests.metrics.communities import predator_prey, sparse_normal
 
 seeds = st.integers(0, 10**6)
@@ -165,7 +166,7 @@ def test_a_long_chain_has_its_closed_form_in_any_order(size, diagonal, expected)
         result = spectrum_of(matrix)
         assert distance(result.eigenvalues, exact) < 1e-13
         assert VERDICTS[result.verdict] == expected
-        assert eigenvalues.leading_reals_and_verdicts(matrix[None])[0] == result.leading_real
+        assert eigenvalues.leading_reals_and_verdicts(stack_of([matrix]))[0] == result.leading_real
 
 
 @given(seeds, st.integers(2, 80), st.integers(1, 4), st.floats(0, 12))

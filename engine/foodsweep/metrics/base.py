@@ -10,7 +10,8 @@ from foodsweep.core.components import Component
 from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.errors import InputError
 from foodsweep.models.community import Community
-from foodsweep.numerics.arrays import Bools, Floats, described, real_array
+from foodsweep.numerics.arrays import Bools, described, real_array
+from foodsweep.numerics.stacks import Stack, stack_of, without_diagonals
 
 
 class Metric(Component):
@@ -112,14 +113,12 @@ class Communities:
         self.members = members
 
     @cached_property
-    def matrices(self) -> Floats:
-        return np.array([community.matrix for community in self.members])
+    def matrices(self) -> Stack:
+        return stack_of([community.matrix for community in self.members])
 
     @cached_property
-    def off_diagonals(self) -> Floats:
-        hollow = self.matrices.copy()
-        hollow.reshape(len(hollow), -1)[:, :: hollow.shape[1] + 1] = 0.0
-        return hollow
+    def off_diagonals(self) -> Stack:
+        return without_diagonals(self.matrices)
 
     @cached_property
     def adjacencies(self) -> Bools:
@@ -129,8 +128,8 @@ class Communities:
 class BatchMetric(Metric):
     """A built-in set that is written for many communities, as it takes less time than its calls would.
 
-    They are alike in size: in their matrices if it needs the matrix, and else in their webs. It draws no
-    random numbers. A subclass that defines `measure` is measured by that, like any other set.
+    Unless it needs the matrix, their webs are of one size. It draws no random numbers. A subclass that
+    defines `measure` is measured by that, like any other set.
     """
 
     @property

@@ -52,7 +52,7 @@ class Stability(BatchMetric):
             [whole.verdict for whole in wholes],
         )
         hollow: Any = leading_reals, verdicts
-        if communities.matrices.diagonal(0, 1, 2).any():
+        if communities.off_diagonals is not communities.matrices:
             hollow = eigenvalues.leading_reals_and_verdicts(communities.off_diagonals)
         return {
             "leading_real": leading_reals,

@@ -11,6 +11,7 @@ from foodsweep.metrics.base import BatchMetric, Communities, Metric
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.stacks import Stack, matrix_at
 
 
 class StrengthSummary(BatchMetric):
@@ -111,6 +112,6 @@ def pairwise_and_complexity(matrix: Floats) -> tuple[float, float]:
 
 
 @kernel()
-def pairwise_and_complexity_of_each(matrices: Floats, pairwise: Floats, complexity: Floats) -> None:
-    for web in range(len(matrices)):
-        pairwise[web], complexity[web] = pairwise_and_complexity(matrices[web])
+def pairwise_and_complexity_of_each(stack: Stack, pairwise: Floats, complexity: Floats) -> None:
+    for web in range(len(pairwise)):
+        pairwise[web], complexity[web] = pairwise_and_complexity(matrix_at(stack, web))

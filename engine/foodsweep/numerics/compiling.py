@@ -128,6 +128,8 @@ def linked(function: Any, signature: Any) -> Any:
 
 def link() -> None:
     """Compile or load the kernels that have stand-ins, and make their names known."""
+    if not _unresolved:
+        return
     # The metrics' kernels were declared first. They come last, as another worker may be compiling them.
     for symbol, (function, signature) in reversed(_unresolved.copy().items()):
         function.compile(signature.args)

@@ -24,6 +24,7 @@ from foodsweep.numerics.qr import (
     largest_tridiagonal_eigenvalue,
     load_symmetric_part,
 )
+from foodsweep.numerics.stacks import Stack, matrix_at, stack_of
 from foodsweep.numerics.vectors import padded_rows
 
 UNDEFINED, STABLE, MARGINAL, UNSTABLE = range(4)
@@ -62,35 +63,37 @@ def spectrum_of(matrix: Floats) -> Eigen:
     return Eigen(values, leading, verdict)
 
 
-def leading_reals_and_verdicts(matrices: Floats) -> tuple[Floats, Ints]:
+def leading_reals_and_verdicts(stack: Stack) -> tuple[Floats, Ints]:
     """What `spectrum_of` finds, for each matrix of a stack."""
     link()
-    leading, verdicts = np.empty(len(matrices)), np.empty(len(matrices), np.int64)
-    _solve_each(matrices, np.empty(matrices.shape[1], np.complex128), MAX_SWEEPS, leading, verdicts)
-    for index in (verdicts < 0).nonzero()[0]:
-        _, leading[index], verdicts[index] = spectrum_of(matrices[index])
+    leading, verdicts = np.empty(len(stack.sizes)), np.empty(len(stack.sizes), np.int64)
+    _solve_each(stack, np.empty(stack.sizes.max(), np.complex128), MAX_SWEEPS, leading, verdicts)
+    for index in (verdicts < 0).nonzero()[0].tolist():
+        _, leading[index], verdicts[index] = spectrum_of(matrix_at(stack, index))
     return leading, verdicts
 
 
 @kernel()
-def _solve_each(matrices: Floats, values: np.ndarray, sweeps: int, leading: Floats, verdicts: Ints) -> None:
-    for index in range(len(matrices)):
-        leading[index], verdict, is_whole = solve_blocks(matrices[index], values, sweeps)
+def _solve_each(stack: Stack, values: np.ndarray, sweeps: int, leading: Floats, verdicts: Ints) -> None:
+    for index in range(len(leading)):
+        matrix = matrix_at(stack, index)
+        leading[index], verdict, is_whole = solve_blocks(matrix, values[: len(matrix)], sweeps)
         verdicts[index] = verdict if is_whole else -1
 
 
 def largest_symmetric_eigenvalue(matrix: Floats) -> float:
     """The largest eigenvalue of (J + Jᵀ)/2."""
-    return largest_symmetric_eigenvalues(np.ascontiguousarray(matrix, np.float64)[None]).item()
+    return largest_symmetric_eigenvalues(stack_of([matrix])).item()
 
 
-def largest_symmetric_eigenvalues(matrices: Floats) -> Floats:
+def largest_symmetric_eigenvalues(stack: Stack) -> Floats:
     """The same for each matrix of a stack."""
-    if matrices.shape[1] >= LAPACK_SIZE:
-        parts = (0.5 * (matrix + matrix.T) for matrix in matrices)
-        return np.array([np.linalg.eigvalsh(p)[-1] if np.isfinite(p).all() else math.nan for p in parts])
-    largest = np.empty(len(matrices))
-    _largest_of_symmetric_parts(matrices, largest)
+    largest = np.full(len(stack.sizes), math.nan)
+    _largest_of_symmetric_parts(stack, largest)
+    for index in (stack.sizes >= LAPACK_SIZE).nonzero()[0].tolist():
+        matrix = matrix_at(stack, index)
+        if np.isfinite(part := 0.5 * (matrix + matrix.T)).all():
+            largest[index] = np.linalg.eigvalsh(part)[-1]
     return largest
 
 
@@ -202,13 +205,14 @@ def _judge_block(reduced: Floats, norm: float, unit: float, values: np.ndarray, 
 
 
 @kernel()
-def _largest_of_symmetric_parts(matrices: Floats, largest: Floats) -> None:
-    """For each J of a stack, the largest eigenvalue of (J + Jᵀ)/2."""
-    size = matrices.shape[1]
-    for index in range(len(matrices)):
+def _largest_of_symmetric_parts(stack: Stack, largest: Floats) -> None:
+    """For each J of a stack that is finite and not LAPACK's, the largest eigenvalue of (J + Jᵀ)/2."""
+    for index in range(len(largest)):
+        size = stack.sizes[index]
+        if size >= LAPACK_SIZE:
+            continue
         work = padded_rows(size + 2, size)
-        extent = load_symmetric_part(matrices[index], work)
-        largest[index] = math.nan
+        extent = load_symmetric_part(matrix_at(stack, index), work)
         if math.isfinite(extent):
             unit = _power_of_two_near(extent)
             norm = hessenberg(work, size, 1 / unit, _SYMMETRIC)

@@ -9,7 +9,7 @@ import numpy as np
 
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import kernel
-from foodsweep.numerics.vectors import LANES, add_product, load, row_of, spread, store, total
+from foodsweep.numerics.vectors import LANES, add_product, load, row_of, smaller, spread, store, total
 
 EPSILON = float(np.finfo(float).eps)
 # Once the largest entries are near 1, a sum of squares below this is taken for 0: it would underflow.
@@ -205,19 +205,23 @@ def is_nearly_eigenvalue(h: Floats, size: int, point: complex, error: float, spa
 
 @kernel()
 def largest_tridiagonal_eigenvalue(t: Floats, size: int, norm: float) -> float:
-    """Bisection: x lies above the spectrum just when every pivot of x·I − T is positive."""
+    """x lies above the spectrum just when every pivot of x·I − T is positive. Each lane tries another x."""
     low, high = t[0, 0], 2.0 * norm
     for i in range(size):
         low = t[i, i] if t[i, i] > low else low
+    points, least_pivots = row_of(t, size), row_of(t, size + 1)
     while high - low > EPSILON * (abs(low) + 1e-4 * norm):
-        middle = 0.5 * (low + high)
-        pivot = middle - t[0, 0]
+        for lane in range(LANES):
+            points[lane] = low + (high - low) * ((lane + 1) / (LANES + 1))
+        tried = load(points, 0)
+        least = pivots = tried - t[0, 0]
         for i in range(1, size):
-            if pivot <= 0.0:
+            pivots = tried - t[i, i] - t[i, i - 1] * t[i, i - 1] / pivots
+            least = smaller(pivots, least)
+        store(least_pivots, 0, least)
+        for lane in range(LANES):
+            if least_pivots[lane] > 0.0:
+                high = points[lane]
                 break
-            pivot = middle - t[i, i] - t[i, i - 1] * t[i, i - 1] / pivot
-        if pivot > 0.0:
-            high = middle
-        else:
-            low = middle
+            low = points[lane]
     return low

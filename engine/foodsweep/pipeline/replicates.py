@@ -188,18 +188,22 @@ class Results:
     def add(
         self, position: int, pipeline: Pipeline, community: Community, streams: Streams, prefix: str = ""
     ) -> None:
-        """Measure a community now, or with others of its size when `finish` is called."""
+        """Measure a community now, or with others when `finish` is called."""
         for metric in pipeline.single_metrics:
             if (not prefix or "matrix" in metric.needs) and all(map(community.has, metric.needs)):
                 values = metric.checked(metric.measure(community, streams.for_metric()), community)
                 self.singles.append((position, _prefixed(values, prefix)))
-        sizes = {} if prefix else {False: community.web.richness}
+        # Sets that look at the web take those of one size together; None stands for any matrix.
+        sizes: list[int | None] = [] if prefix else [community.web.richness]
         if community.has("matrix"):
-            sizes[True] = len(community.matrix)
-        for of_matrix, size in sizes.items():
-            key = prefix, of_matrix, size, pipeline.batch_key
+            sizes.append(None)
+        for size in sizes:
+            key = prefix, size, pipeline.batch_key
             if key not in self._waiting:
-                self._waiting[key] = [m for m in pipeline.batch_metrics if bool(m.needs) == of_matrix], [], []
+                metrics = [
+                    metric for metric in pipeline.batch_metrics if bool(metric.needs) == (size is None)
+                ]
+                self._waiting[key] = metrics, [], []
             _, positions, communities = self._waiting[key]
             positions.append(position)
             communities.append(community)

@@ -142,7 +142,7 @@ class Solver(Component):
         just those, and the last of them is the horizon.
         """
         initial = np.array(initial_biomass, dtype=np.float64)
-        if initial.ndim != 1 or not 0 < initial.size == sum(0 <= b < math.inf for b in initial.tolist()):
+        if initial.ndim != 1 or not initial.size or not 0 <= initial.min() <= initial.max() < math.inf:
             raise InputError("Initial biomasses must be one finite number, 0 or more, for each species.")
         if isinstance(dynamics, Coefficients) and dynamics.rewiring is not None:
             return cast(Run, run_rewired(self, dynamics, initial, masses, record, times))

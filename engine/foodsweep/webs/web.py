@@ -211,8 +211,8 @@ class Web:
 
     def check(self, source: str) -> None:
         """Raise InputError, naming `source`, unless each field has one entry for each species or pair."""
-        for name in _OPTIONAL:
-            if (value := getattr(self, name)) is None:
+        for name, value in vars(self).items():
+            if value is None or name not in _OPTIONAL:
                 continue
             if name not in _TEXTS:
                 shape = (self.richness,) * (2 if name in _MATRICES else 1)
@@ -242,6 +242,13 @@ class Web:
         return dataclasses.replace(self, **changes)
 
 
-_OPTIONAL = tuple(
+def bare_web(adjacency: Bools) -> Web:
+    """`Web(adjacency)` in a tenth of the time, for a matrix that is known to be square and contiguous."""
+    web = object.__new__(Web)
+    vars(web)["adjacency"] = adjacency  # the class holds the other fields' defaults
+    return web
+
+
+_OPTIONAL = frozenset(
     field.name for field in dataclasses.fields(Web) if field.default is None and field.name != "mass_unit"
 )

@@ -1,6 +1,7 @@
 """The bioenergetic model of Yodzis and Innes."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -135,24 +136,26 @@ class Bioenergetic(SaturatingModel):
     def coefficients(self, web: Web, rng: np.random.Generator) -> Coefficients:
         assert web.masses is not None
         mass, producers = web.masses, web.producers
-        warmth = {rate: temperature_factor(e, self.temperature) for rate, e in ACTIVATION_ENERGIES.items()}
-        vertebrates = self._vertebrates(web)
+        warmth, vertebrates = self._warmth, self._vertebrates(web)
         pace = mass**-0.25
-        metabolism = (self.metabolic_rate or np.where(vertebrates, 0.88, 0.314)) * pace
+        metabolism = (self.metabolic_rate or _by_class(vertebrates, 0.88, 0.314)) * pace
         metabolism = self.from_web("use_web_losses", web, metabolism)
         efficiency = self.assimilation(web)
-        preference = web.adjacency / np.maximum(web.adjacency.sum(axis=1), 1)[:, None]
+        # Factors are gathered for each consumer, since a pass over all pairs costs far more.
+        effort = warmth["attack"] / np.maximum(web.adjacency.sum(axis=1), 1)
         if self.response == "classic":
-            encounters = preference * 50 * outer(mass**0.45, mass**0.15)
+            encounters = outer(50 * effort * mass**0.45, mass**0.15) * web.adjacency
             attack = encounters / mass[:, None]
-            saturation = encounters * 0.3 * outer(mass**-0.48, mass**-0.66)
+            saturation = encounters * outer(0.3 * warmth["handling"] * mass**-0.48, mass**-0.66)
         else:
-            saturation = preference / self.half_saturation**self.hill_exponent
-            max_gain = metabolism * (self.max_consumption or np.where(vertebrates, 4, 8))
-            attack = max_gain[:, None] * saturation / efficiency
+            demand = warmth["handling"] / self.half_saturation**self.hill_exponent
+            saturation = web.adjacency * (demand * effort)[:, None]
+            max_intake = (self.max_consumption or _by_class(vertebrates, 4, 8)) / warmth["handling"]
+            attack = (max_intake * metabolism)[:, None] * saturation
+            attack /= efficiency
         return Coefficients(
-            attack=attack * warmth["attack"],
-            saturation=saturation * (warmth["attack"] * warmth["handling"]),
+            attack=attack,
+            saturation=saturation,
             efficiency=efficiency,
             growth=self.growth_rate * warmth["growth"] * pace * producers,
             loss=warmth["loss"] * np.where(producers, self.producer_loss * pace, metabolism),
@@ -163,12 +166,16 @@ class Bioenergetic(SaturatingModel):
             nutrients=self._nutrients(web.richness, rng),
         )
 
-    def _vertebrates(self, web: Web) -> Bools:
+    @cached_property
+    def _warmth(self) -> dict[str, float]:
+        return {rate: temperature_factor(e, self.temperature) for rate, e in ACTIVATION_ENERGIES.items()}
+
+    def _vertebrates(self, web: Web) -> Bools | bool:
         if self.metabolic_class == "from_web":
             return _named_vertebrates(web)
         if self.metabolic_class == "by_level":
             return web.trophic_levels >= self.vertebrate_level - 1e-9
-        return np.full(web.richness, self.metabolic_class == "ectotherm_vertebrate")
+        return self.metabolic_class == "ectotherm_vertebrate"
 
     def _competition(self, producers: Bools) -> Floats | None:
         if not self.producer_competition:
@@ -188,6 +195,12 @@ class Bioenergetic(SaturatingModel):
             content=np.full(shape, self.nutrient_content),
             initial=supply,
         )
+
+
+def _by_class(vertebrates: Bools | bool, of_vertebrates: float, of_others: float) -> Floats | float:
+    if isinstance(vertebrates, bool):
+        return of_vertebrates if vertebrates else of_others
+    return np.where(vertebrates, of_vertebrates, of_others)
 
 
 def _named_vertebrates(web: Web) -> Bools:

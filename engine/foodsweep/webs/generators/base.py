@@ -12,7 +12,7 @@ from foodsweep.numerics.arrays import Bools, Floats, real_array
 from foodsweep.numerics.compiling import kernel
 from foodsweep.webs.source import WebSource, nearest_whole
 from foodsweep.webs.structure.trophic import all_fed, is_connected
-from foodsweep.webs.web import MAX_RICHNESS, Web
+from foodsweep.webs.web import MAX_RICHNESS, Web, bare_web
 
 
 class WebGenerator(WebSource):
@@ -111,7 +111,7 @@ class WebGenerator(WebSource):
         return count
 
     def original(self, rng: np.random.Generator) -> Web:
-        return Web(self.accepted_adjacency(rng))
+        return bare_web(self.accepted_adjacency(rng))
 
     def accepted_adjacency(self, rng: np.random.Generator) -> Bools:
         """The first draw that meets the conditions."""
@@ -133,7 +133,7 @@ class WebGenerator(WebSource):
         shape = self.richness, self.richness
         if type(drawn) is np.ndarray and drawn.dtype == np.bool_ and drawn.shape == shape:
             return np.ascontiguousarray(drawn)
-        return np.asarray(real_array(drawn, shape, f"{type(self).__name__}.adjacency") != 0)
+        return np.ascontiguousarray(real_array(drawn, shape, f"{type(self).__name__}.adjacency") != 0)
 
 
 @kernel()
