@@ -60,7 +60,7 @@ def format_cell(cell: Any) -> str:
 
 
 def for_reading(frame: pd.DataFrame, shares: Iterable[str] = (), digits: int = 4) -> pd.DataFrame:
-    """A query's result with each share and its interval in one cell, and no count that says nothing."""
+    """A query's result with a share or mean and its interval in one cell, and no count that says nothing."""
     shown, labels = frame.copy(), frame.attrs.get("by", [])
     for name in (name for name in shares if name in frame):
         ends = [f"{name}_ci_low", f"{name}_ci_high"]
@@ -71,6 +71,18 @@ def for_reading(frame: pd.DataFrame, shares: Iterable[str] = (), digits: int = 4
             for share, low, high in frame[[name, *ends]].to_numpy()
         ]
         shown = shown.drop(columns=[*ends, f"{name}_count"], errors="ignore")
+    for stem in [name.removesuffix("_ci_low") for name in shown if name.endswith("_ci_low")]:
+        ends = [f"{stem}_ci_low", f"{stem}_ci_high"]
+        if (name := f"{stem}_mean") in frame:
+            values, lows, highs = (list(map(format_cell, frame[key].tolist())) for key in (name, *ends))
+            width = max(map(len, values), default=0)
+            shown[name] = [
+                value.rjust(width) + f" [{low}, {high}]" * is_known
+                for value, low, high, is_known in zip(
+                    values, lows, highs, frame[ends[0]].notna(), strict=True
+                )
+            ]
+            shown = shown.drop(columns=ends)
     sizes = [
         frame[name] + frame.get(f"{name[:-1]}missing", 0)
         for name in frame
