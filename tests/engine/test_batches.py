@@ -13,11 +13,13 @@ import foodsweep
 from foodsweep.core import catalog
 from foodsweep.core.streams import Streams
 from foodsweep.core.variables import Outcome
+from foodsweep.metrics.base import Communities
 from foodsweep.metrics.stability import Reactivity, Stability
 from foodsweep.pipeline.replicates import Pipeline, Replicate, compute
 from foodsweep.sweep.batch import Batch, compute_rows
 from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.plan.planning import plan_sweep
+from tests.metrics.communities import community_of
 
 
 def plan_of(*overrides):
@@ -57,6 +59,18 @@ def test_every_outcome_and_verdict_is_the_same_in_a_batch():
 @given(st.integers(3, 20), st.integers(0, 1000))
 def test_any_components_are_the_same_in_a_batch(overrides, richness, seed):
     assert_same_alone(plan_of(*overrides.split(), f"web.richness={richness}", f"seed={seed}", "replicates=6"))
+
+
+def test_large_and_small_matrices_are_measured_together():
+    rng = np.random.default_rng(0)
+    matrices = [rng.normal(size=(n, n)) * (rng.random((n, n)) < 0.4) for n in (33, 1, 400, 7, 64)]
+    members = [community_of(matrix) for matrix in matrices]
+    sums = foodsweep.LoopSums().measure_all(Communities(members))["loop_sum"]
+    reactivities = Reactivity().measure_all(Communities(members))["reactivity"]
+    for matrix, loop_sums, reactivity in zip(matrices, sums, reactivities, strict=True):
+        hollow = matrix - np.diag(matrix.diagonal())
+        assert loop_sums == pytest.approx([np.linalg.matrix_power(hollow, n).trace() for n in range(2, 8)])
+        assert reactivity == pytest.approx(np.linalg.eigvalsh(matrix + matrix.T)[-1] / 2, rel=1e-12)
 
 
 def test_a_replicate_does_not_depend_on_its_neighbours():

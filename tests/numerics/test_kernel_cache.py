@@ -5,10 +5,13 @@ import os
 import runpy
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from foodsweep.sweep.run.progress import Progress
 from tests.engine.support import ENVIRONMENT
 
 CALLEE = "from foodsweep.numerics.compiling import kernel\n\n@kernel()\ndef inner(x):\n    return x + {}\n"
@@ -75,6 +78,28 @@ def test_a_cache_that_cannot_be_written_is_still_read_and_says_so_once(cache, co
     assert [call(cache, x) for x in (1, 0.5, 0.5)] == [(2, True), (1.5, False), (1.5, False)]
     assert capsys.readouterr().err.count("NUMBA_CACHE_DIR") == 1
     assert len(files_in(cache)) == 1
+
+
+def test_a_terminal_hears_of_compiling_once_and_of_loading_never(cache, monkeypatch, capsys):
+    call(cache)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    call(cache)
+    assert not capsys.readouterr().err
+    call(cache, 0.5), call(cache, 1j)
+    assert capsys.readouterr().err.count("Compiling") == 1
+
+
+def test_a_sweep_says_that_it_compiles_only_when_the_cache_grows(cache, capsys):
+    def line(progress):
+        progress.update(np.array([5] + [0] * 8), 0, final=True)
+        return capsys.readouterr().err
+
+    call(cache)
+    progress = Progress()
+    assert "waiting for the first results" in line(progress)
+    time.sleep(0.05)  # the clock of files is coarse
+    call(cache, 0.5)
+    assert "compiling for this processor" in line(progress)
 
 
 def test_a_cache_that_cannot_be_made_is_done_without(cache):

@@ -18,6 +18,7 @@ import os
 import pickle
 import re
 import sys
+import threading
 import uuid
 from collections.abc import Callable
 from pathlib import Path
@@ -34,7 +35,9 @@ from numba.core.registry import cpu_target
 
 _IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = 32
-_unwritable: set[Path] = set()
+_said: set[tuple[Path, str]] = set()
+
+COMPILING = "compiling for this processor (first run only)"
 
 
 class KernelCache(NullCache):
@@ -42,7 +45,7 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._root = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("foodsweep"))
+        self._root = _root()
         # Read now, as the files may be edited between the import and the first call.
         self._module = _module_folder(Path(inspect.getfile(function)), function.__module__)
 
@@ -56,6 +59,9 @@ class KernelCache(NullCache):
                 stored_signature, parts = pickle.loads(payload)
                 if stored_signature == signature:
                     return CompileResult._rebuild(context, *parts)
+        # A sweep's workers compile in other threads, and its progress tells of that.
+        if threading.current_thread() is threading.main_thread() and sys.stderr and sys.stderr.isatty():
+            _say_once(self._root, f"{COMPILING.capitalize()}.")
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -72,7 +78,12 @@ class KernelCache(NullCache):
                 draft.unlink()
             # Windows refuses to replace a file that another process has just written, and is reading.
             if not (isinstance(error, PermissionError) and os.path.isfile(file)):
-                _say_once(self._root, error)
+                cause = error.strerror or error
+                _say_once(
+                    self._root,
+                    f"Cannot keep compiled code in {self._root} ({cause}), so every process compiles it "
+                    "again. The results are the same. Set NUMBA_CACHE_DIR to a folder with room.",
+                )
 
     def _file(self, signature: Any) -> Path:
         function = self._function
@@ -80,15 +91,22 @@ class KernelCache(NullCache):
         return self._root / _processor_folder() / self._module / f"{function.__name__}-{digest}"
 
 
-def _say_once(root: Path, error: OSError) -> None:
-    if root not in _unwritable:
-        _unwritable.add(root)
+def has_grown_since(moment: float) -> bool:
+    """Whether any process has kept a kernel for this kind of processor since that `time.time`."""
+    with contextlib.suppress(OSError):
+        return any(module.stat().st_mtime > moment for module in (_root() / _processor_folder()).iterdir())
+    return False
+
+
+def _root() -> Path:
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("foodsweep"))
+
+
+def _say_once(root: Path, text: str) -> None:
+    if (root, text) not in _said:
+        _said.add((root, text))
         with contextlib.suppress(OSError, ValueError):  # a log may lie on the same full disk
-            print(
-                f"Cannot keep compiled code in {root} ({error.strerror or error}), so every process compiles "
-                "it again. The results are the same. Set NUMBA_CACHE_DIR to a folder with room.",
-                file=sys.stderr,
-            )
+            print(text, file=sys.stderr)
 
 
 def _digest(*parts: object) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from foodsweep.core.text import duration, printable
 from foodsweep.core.variables import OUTCOME_NAMES
+from foodsweep.numerics import kernel_cache
 
 _LINE_SECONDS = 5.0
 _RATE_WINDOW_SECONDS = 30.0
@@ -26,6 +27,7 @@ class Progress:
         self._bar: Any = None
         self._history: collections.deque[tuple[float, int]] = collections.deque()
         self._started = self._shown = time.monotonic()
+        self._launched = time.time()
 
     def say(self, text: str) -> None:
         # A closed terminal or pipe must not end a sweep.
@@ -68,7 +70,9 @@ class Progress:
 
     def _pace(self, now: float, computed: int, left: int) -> str:
         if not self._history:
-            return "waiting for the first results (a first run also compiles)"
+            # Remote workers may compile into a cache that cannot be seen from here.
+            waiting = "waiting for the first results (a first run also compiles)"
+            return kernel_cache.COMPILING if kernel_cache.has_grown_since(self._launched) else waiting
         while len(self._history) > 1 and now - self._history[1][0] > _RATE_WINDOW_SECONDS:
             self._history.popleft()
         then, before = self._history[0]
