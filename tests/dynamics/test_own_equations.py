@@ -276,6 +276,25 @@ def test_the_effects_of_a_very_rare_species_are_not_lost_in_rounding(power, onse
     )
 
 
+@pytest.mark.parametrize("count", [2, 3])
+def test_equal_nutrients_rest_on_the_kink_of_liebigs_minimum(count):
+    def derivative(state):
+        uptake = state[0] * min(state[1:] / (state[1:] + 1e-3))
+        return np.append(uptake - 0.2 * state[0], 1 - state[1:] - uptake)
+
+    one, several = (
+        Solver(step_budget=500).run(
+            Equations(derivative=derivative, consumers=np.ones(1, bool), nutrients=np.ones(size)), np.ones(1)
+        )
+        for size in (1, count)
+    )
+    assert several.outcome == Outcome.STEADY
+    assert_allclose(several.final_nutrients, 2.5e-4)
+    # A difference between the nutrients is washed out at the rate 1. The fastest rate is 3,200.
+    expected = np.append(np.linalg.eigvals(one.jacobian), -np.ones(count - 1))
+    assert_allclose(np.sort(np.linalg.eigvals(several.jacobian).real), np.sort(expected), atol=3200e-9)
+
+
 def test_a_step_that_is_far_too_long_does_not_reach_the_function():
     def derivative(biomass):
         return biomass * [2 - math.exp(biomass[0]), 1 - 1e6 * (biomass[1] - biomass[0]) ** 3 * biomass[1]]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.core.errors import NumbaError
+from numba import NumbaError
 
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats

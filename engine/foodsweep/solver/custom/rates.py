@@ -24,7 +24,7 @@ CORNERED = 1e-9
 # Each is 0 if it is absent. `entry` is the address of a kernel that fills `change` from `state`, with the
 # `arguments` at that address. The other two are the ids of Python functions that fill `change` and `matrix`.
 ADDRESSES = ("entry", "arguments", "derivative", "jacobian")
-ARRAYS = ("state", "change", "mortality", "turnover", "above", "below", "raised", "doubled")
+ARRAYS = ("state", "change", "mortality", "turnover", "unshifted", "before", "after", "raised", "doubled")
 FIELDS = {
     **dict.fromkeys(ADDRESSES, records.COUNT),
     **dict.fromkeys((*ARRAYS, "matrix"), records.NUMBERS),

@@ -13,9 +13,9 @@ from foodsweep.numerics.vectors import LANES, add, load, shifted, spread, store
 from foodsweep.solver.custom.rates import Own, per_capita, view, write_state
 from foodsweep.solver.general.workspace import Workspace, inner
 
-# Shifts in log biomass. One-sided differences err by about theirs, central ones by 1e-11, and those of the
-# fourth order by 1e-12.
-ONE_SIDED, CENTRAL, FOURTH_ORDER = 1e-6, 1e-5, 1e-3
+# Shifts in log biomass. One-sided differences err by about theirs, and central ones by 1e-10. The wide ones
+# are combined to the fourth order, and err by 1e-11 or less.
+ONE_SIDED, CENTRAL, WIDE = 1e-6, 1e-5, 1e-3
 NOISE = 1e-11  # a smaller footprint may be rounding alone
 MEASURABLE = 1e-8
 # A diagonal entry this small, beside its species' own rate, is the residual of a lack of self-regulation.
@@ -29,31 +29,47 @@ def _clear(values: Any, length: int) -> None:
 
 
 @inner
-def _add_difference(work: Workspace, own: Own, entry: int, column: Any, shift: float, weight: float) -> None:
-    """Add a multiple of the rates with one species shifted up, less those that are in `below`."""
+def _add_differences(work: Workspace, own: Own, matrix: Any, shift: float, weight: float) -> None:
+    """Add a multiple of the one-sided differences.
+
+    Each species stays shifted while the next are. Where several rest on one kink, as equal nutrients do
+    under Liebig's minimum, their slopes then add up to the true one.
+    """
+    biomass, factor, before, after = work.biomass, math.exp(shift), own.before, own.after
+    per_capita(work, own, before)
+    for entry in range(work.count):
+        own.unshifted[entry] = biomass[entry]
+        if biomass[entry] != 0.0:
+            biomass[entry] *= factor
+            per_capita(work, own, after)
+            for at in range(0, work.width, LANES):
+                add(matrix, entry * work.width + at, weight / shift * (load(after, at) - load(before, at)))
+            before, after = after, before
+    for entry in range(work.count):
+        biomass[entry] = own.unshifted[entry]
+
+
+@inner
+def _add_central(work: Workspace, own: Own, matrix: Any, shift: float, weight: float) -> None:
+    _add_differences(work, own, matrix, shift, 0.5 * weight)
+    _add_differences(work, own, matrix, -shift, 0.5 * weight)
+
+
+@inner
+def _fill_column(work: Workspace, own: Own, entry: int, biomass: float, column: Any) -> None:
+    """The effects of one species at another biomass."""
     present = work.biomass[entry]
-    work.biomass[entry] = present * math.exp(shift)
-    per_capita(work, own, own.above)
+    work.biomass[entry] = biomass * math.exp(-WIDE)
+    per_capita(work, own, own.before)
+    work.biomass[entry] = biomass * math.exp(WIDE)
+    per_capita(work, own, own.after)
     work.biomass[entry] = present
     for at in range(0, work.width, LANES):
-        add(column, at, weight / shift * (load(own.above, at) - load(own.below, at)))
+        store(column, at, (load(own.after, at) - load(own.before, at)) * (0.5 / WIDE))
 
 
 @inner
-def _add_central(work: Workspace, own: Own, entry: int, column: Any, shift: float, weight: float) -> None:
-    present = work.biomass[entry]
-    work.biomass[entry] = present * math.exp(-shift)
-    per_capita(work, own, own.below)
-    work.biomass[entry] = present
-    _add_difference(work, own, entry, column, shift, 0.5 * weight)
-
-
-@inner
-def _fill_precisely(work: Workspace, own: Own, entry: int, column: Any) -> float:
-    """Returns the column's footprint."""
-    _clear(column, work.width)
-    _add_central(work, own, entry, column, FOURTH_ORDER, 4 / 3)
-    _add_central(work, own, entry, column, 2 * FOURTH_ORDER, -1 / 3)
+def _footprint(work: Workspace, column: Any) -> float:
     footprint = 0.0
     for row in range(work.count):
         footprint = max(footprint, abs(column[row]) / (work.own_rate[row] + work.predation[row]))
@@ -69,11 +85,11 @@ def _fill_faint(work: Workspace, own: Own, entry: int, column: Any) -> None:
     present, ceiling = work.biomass[entry], math.exp(own.highest)
     raised, footprint = present, 0.0
     while footprint < MEASURABLE and 10 * raised < ceiling:
-        raised = work.biomass[entry] = 10 * raised
-        footprint = _fill_precisely(work, own, entry, own.raised)
+        raised *= 10
+        _fill_column(work, own, entry, raised, own.raised)
+        footprint = _footprint(work, own.raised)
     if footprint >= MEASURABLE:
-        work.biomass[entry] = 2 * raised
-        _fill_precisely(work, own, entry, own.doubled)
+        _fill_column(work, own, entry, 2 * raised, own.doubled)
         for row in range(work.count):
             slope, scale = own.raised[row], work.own_rate[row] + work.predation[row]
             power = math.log2(own.doubled[row] / slope) if abs(slope) > NOISE * scale else math.inf
@@ -81,7 +97,6 @@ def _fill_faint(work: Workspace, own: Own, entry: int, column: Any) -> None:
             # An effect with an onset is no power, and would have shown at a lower biomass if it were.
             if abs(slope) * 0.1**power < 2 * MEASURABLE * scale and abs(scaled - column[row]) < NOISE * scale:
                 column[row] = scaled
-    work.biomass[entry] = present
 
 
 @inner
@@ -100,21 +115,19 @@ def _take_given(work: Workspace, own: Own, matrix: Any, rate: Any) -> None:
 
 @inner
 def _estimate(work: Workspace, own: Own, matrix: Any) -> None:
-    # An implicit step magnifies the slopes' error by its length in the fastest time scale.
-    is_rough = not own.is_smooth and ONE_SIDED * max(1.0, work.step * work.stiffness) < work.tolerance
-    if is_rough:
-        per_capita(work, own, own.below)
-    for entry in range(work.count):
-        column = shifted(matrix, entry * work.width)
-        if work.biomass[entry] == 0.0:
-            continue
-        if work.is_reporting:
-            if _fill_precisely(work, own, entry, column) < 0.1 * MEASURABLE:
+    if work.is_reporting:
+        # The errors of the second order cancel, and so do those of the first, which a kink leaves.
+        for share, weight in ((0.5, 8 / 3), (1.0, -2.0), (2.0, 1 / 3)):
+            _add_central(work, own, matrix, share * WIDE, weight)
+        for entry in range(work.count):
+            column = shifted(matrix, entry * work.width)
+            if work.biomass[entry] != 0.0 and _footprint(work, column) < 0.1 * MEASURABLE:
                 _fill_faint(work, own, entry, column)
-        elif is_rough:
-            _add_difference(work, own, entry, column, ONE_SIDED, 1.0)
-        else:
-            _add_central(work, own, entry, column, CENTRAL, 1.0)
+    # An implicit step magnifies the slopes' error by its length in the fastest time scale.
+    elif own.is_smooth or ONE_SIDED * max(1.0, work.step * work.stiffness) > work.tolerance:
+        _add_central(work, own, matrix, CENTRAL, 1.0)
+    else:
+        _add_differences(work, own, matrix, ONE_SIDED, 1.0)
 
 
 @kernel(_nrt=False)
