@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 EXAMPLES = (
-    "small.zarr persistence --by richness --stat mean,ci",
-    "small.zarr persistence --against richness --by mass_ratio",
+    "few.zarr persistence --by richness --stat mean,ci",
+    "few.zarr persistence --against richness --by mass_ratio",
 )
 
 
@@ -143,5 +143,8 @@ def _for_reading(frame: "pd.DataFrame", flagged: dict[str, list[str]]) -> "pd.Da
         del shown["variable"]
     if len(shown) == 1 and len(shown.columns) > 5:
         return pd.DataFrame({"": shown.columns, "value": [format_cell(shown[name].item()) for name in shown]})
-    shown.attrs["by"] = [*frame.attrs["by"], *(name for name in ("variable", "predictor") if name in shown)]
+    further = [name for name in ("species_name", "variable", "predictor") if name in shown]
+    if "species_name" in further:
+        shown.insert(list(shown).index("species") + 1, "species_name", shown.pop("species_name"))
+    shown.attrs["by"] = [*frame.attrs["by"], *further]
     return shown
