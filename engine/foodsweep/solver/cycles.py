@@ -9,6 +9,7 @@ from foodsweep.solver.integration import Window
 
 SMALLEST_CYCLE = 1e-3  # in log biomass
 SHORT_MOVE, LONG_MOVE = 0.3, 1.5  # of one leap, in log biomass
+DATE_ERROR = 0.04  # as a share of an extinction time
 RARE = 1e-2  # as a share of the largest biomass
 
 CHANGING, RECURRENT, DRIFTING = range(3)
@@ -22,6 +23,8 @@ class Drift(NamedTuple):
     speeds: Floats  # of the drift in log biomass, as `judge` leaves it; 0 where there is none
     bending: Floats  # the share by which that speed changed in the last window
     moves: Floats  # of the last leap
+    leapt_speeds: Floats  # the speeds that it took
+    leapt_at: Floats  # and when
     # A decline can slow without end, so a species that a leap took down must show a real halt.
     halted_below: Floats
 
@@ -84,6 +87,17 @@ def _starves(drift: Drift, last: Window, entry: int, largest: float) -> bool:
     return drift.bending[entry] < 0.02 and (loss > 0.05 if is_rare else abs(loss - 1) < 0.1)
 
 
+@also_in_kernels
+def _predictable_for(drift: Drift, last: Window, entry: int, death: float) -> float:
+    """The longest leap that leaves the date of a starving species' death right to about DATE_ERROR."""
+    if 0.5 * last.length > DATE_ERROR * (last.end + death):
+        return death  # a window holds two cycles or more, and a leap cannot tell in which one it dies
+    # What seems to be bending may be noise, and then the speed before the last leap was much the same.
+    since = abs(drift.leapt_speeds[entry] / drift.speeds[entry] - 1) / (last.end - drift.leapt_at[entry])
+    bending = min(drift.bending[entry] / last.length, since)
+    return 2 * DATE_ERROR / bending if bending * death > 2 * DATE_ERROR else math.inf
+
+
 @kernel()
 def plan_leap(drift: Drift, last: Window, state: Floats, last_leap: float, time_left: float) -> float:
     """How much time a DRIFTING run may skip, or 0. What the drift does meanwhile is left in `moves`."""
@@ -91,7 +105,7 @@ def plan_leap(drift: Drift, last: Window, state: Floats, last_leap: float, time_
     for mean in last.mean:
         largest = max(largest, mean)
     duration, bending, overshot = time_left, 1e-9, False
-    last_death = 0.0
+    first_death, last_death, steady_for = math.inf, 0.0, math.inf  # of those that starve
     for entry in range(len(state)):
         speed = drift.speeds[entry]
         if not speed:
@@ -100,7 +114,9 @@ def plan_leap(drift: Drift, last: Window, state: Floats, last_leap: float, time_
         is_fading = speed < 0 and last.mean[entry] < RARE * largest
         move = min(max(0.5 * margin, SHORT_MOVE), LONG_MOVE) if is_fading else SHORT_MOVE
         if _starves(drift, last, entry, largest):
-            move, last_death = math.inf, max(last_death, (margin + 0.01) / -speed)  # it starves
+            move, death = math.inf, (margin + 0.01) / -speed
+            first_death, last_death = min(first_death, death), max(last_death, death)
+            steady_for = min(steady_for, _predictable_for(drift, last, entry, death))
         elif speed < 0:  # the threshold itself is left for the steps to cross
             room = math.log(max(state[entry], 1e-300)) - drift.floors[entry]
             move = min(move, min(margin + 0.01, 0.999 * room))
@@ -108,14 +124,29 @@ def plan_leap(drift: Drift, last: Window, state: Floats, last_leap: float, time_
         overshot |= speed * drift.moves[entry] < 0
     # A drift is trusted for as long as it takes to change, or for longer than the leap it outlasted.
     duration = min(duration, max(0.75 * last.length / bending, (0.3 if overshot else 4.0) * last_leap))
-    duration = min(duration, last_death or math.inf)
+    duration = min(duration, max(first_death, min(last_death, steady_for)))
     if duration < 2 * last.length:
         return 0.0
     for entry in range(len(state)):
         speed = drift.speeds[entry]
-        drift.moves[entry] = duration * speed
+        drift.moves[entry], drift.leapt_speeds[entry], drift.leapt_at[entry] = (
+            duration * speed,
+            speed,
+            last.end,
+        )
         if last.low[entry] + duration * speed < drift.floors[entry] and _starves(drift, last, entry, largest):
-            drift.moves[entry] = -math.inf
+            is_stepped = 0.5 * last.length > DATE_ERROR * (last.end + duration)
+            room = math.log(max(state[entry], 1e-300)) - drift.floors[entry]
+            drift.moves[entry] = max(duration * speed, -0.999 * room) if is_stepped else -math.inf
         if speed > 0 or speed * duration < -0.1:
             drift.halted_below[entry] = -0.03 * speed if speed < 0 else math.inf
     return duration
+
+
+@kernel()
+def date_extinctions(drift: Drift, last: Window, extinction_times: Floats) -> None:
+    """Of the species that the planned leap removes: when their troughs would reach the threshold."""
+    for species in range(len(extinction_times)):
+        if drift.moves[species] == -math.inf:
+            margin = max(last.low[species] - drift.floors[species], 0.0)
+            extinction_times[species] = last.end - margin / drift.speeds[species]

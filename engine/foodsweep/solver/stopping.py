@@ -12,7 +12,16 @@ from foodsweep.core.variables import Outcome
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import also_in_kernels, kernel
 from foodsweep.numerics.eigenvalues import MARGINAL, STABLE, UNDEFINED, UNSTABLE, Eigen, spectrum_of
-from foodsweep.solver.cycles import CHANGING, DRIFTING, RECURRENT, Drift, judge, note_survivors, plan_leap
+from foodsweep.solver.cycles import (
+    CHANGING,
+    DRIFTING,
+    RECURRENT,
+    Drift,
+    date_extinctions,
+    judge,
+    note_survivors,
+    plan_leap,
+)
 from foodsweep.solver.fading import probe_under_cycle, remove_at_rest, remove_creeping
 from foodsweep.solver.integration import CREEPING, FIRST_WINDOW, NEAR, Integration, Stop, Window
 
@@ -169,23 +178,25 @@ def run_to_outcome(
     """Advance window by window until the outcome is known. The Window tells of all but STEADY."""
     own_rates, nothing = integration.own_rates, np.zeros(0)
     length, deadline = FIRST_WINDOW / max(own_rates), time_budget / min(own_rates)
-    memory = np.zeros((5, len(own_rates)))
-    drift = Drift(own_rates, memory[0], memory[1], memory[2], memory[3], np.full(len(own_rates), math.inf))
+    memory = np.zeros((7, len(own_rates)))
+    never_halted = np.full(len(own_rates), math.inf)
+    drift = Drift(own_rates, memory[0], memory[1], memory[2], memory[3], memory[4], memory[5], never_halted)
     no_spectrum = Eigen(np.empty(0, np.complex128), math.nan, UNDEFINED)
     rest = unknown = Equilibrium(nothing, np.zeros((0, 0)), no_spectrum, 0.0, math.inf, 0.0)
     first = second = last = Window(0.0, 0.0, nothing, nothing, nothing, nothing, nothing, 0.0)
-    # Both count windows in a row. They are floats, or numba would compile `judge` twice.
-    survivors, windows, unbroken, last_leap = -1, 0.0, 0.0, 0.0
-    integration.spans_extinctions = fast_forward
+    # Windows in a row without a leap, and without an extinction either. Floats, or numba compiles twice.
+    unbroken, windows, last_leap = 0.0, 0.0, 0.0
+    survivors = note_survivors(drift.floors, integration.state, integration.thresholds)
+    integration.spans_extinctions = True
     while True:
         steps_before = integration.steps
         stop = integration.advance(length, deadline, step_budget)
         if stop == Stop.NOT_FINITE:
             return Outcome.FAILED, rest, integration.window()
         living = note_survivors(drift.floors, integration.state, integration.thresholds)
-        if living != survivors:
-            survivors, rest, windows = living, unknown, -1.0 if fast_forward else 0.0
-            unbroken = unbroken if fast_forward else 0.0
+        has_lost = living != survivors
+        if has_lost:
+            survivors, rest, windows = living, unknown, 0.0
         found = integration.equilibrium(integration.state, NEAR)
         if len(found):
             if distance(found, rest.state) >= TOUCHING:
@@ -207,50 +218,45 @@ def run_to_outcome(
             integration.reach = rest.reach
             restrain(integration, rest)
         if stop == Stop.EQUILIBRIUM:
-            windows = max(windows, 0.0)
             continue
         first, second, last = second, last, integration.window()
         if stop == Stop.BUDGET:
-            return Outcome.UNSETTLED, rest, second if windows > 0 and second.length >= last.length else last
+            return Outcome.UNSETTLED, rest, second if windows and second.length >= last.length else last
         if is_left_behind(rest.state, last):
             integration.reach, integration.max_step = NEAR, math.inf
-        windows, unbroken, length = windows + 1, unbroken + 1, WINDOW_GROWTH * last.length
-        if not windows:
+        windows, unbroken, length = windows + (not has_lost), unbroken + 1, WINDOW_GROWTH * last.length
+        if has_lost:
             length = min(length, last.length * SHORT_WINDOW / (integration.steps - steps_before))
         motion = judge(drift, first, second, last, windows) if unbroken >= 3 else CHANGING
         if motion != CHANGING and windows >= 3:
-            faded = probe_under_cycle(integration, last.mean, drift.speeds, memory[4])
+            faded = probe_under_cycle(integration, last.mean, drift.speeds, memory[6])
         else:
             faded = remove_creeping(integration, second, last) if windows >= 2 else 0
+        duration = 0.0
         if faded:
-            windows, unbroken, last_leap, length = 0.0, 0.0, 0.0, FIRST_WINDOW / max(own_rates)
-            survivors = note_survivors(drift.floors, integration.state, integration.thresholds)
-            rest = unknown
-            continue
-        if motion == DRIFTING and fast_forward:
+            last_leap, length = 0.0, FIRST_WINDOW / max(own_rates)
+        elif motion == DRIFTING and fast_forward:
             duration = plan_leap(drift, last, integration.state, last_leap, deadline - integration.time)
-            if duration:
-                for species in range(len(integration.thresholds)):
-                    if drift.moves[species] == -math.inf:
-                        margin = max(last.low[species] - drift.floors[species], 0.0)
-                        integration.extinction_times[species] = integration.time - margin / drift.speeds[species]
-                        rest = unknown
-                integration.leap(duration, drift.moves)
-                survivors = note_survivors(drift.floors, integration.state, integration.thresholds)
-                windows, unbroken, last_leap = 0.0, 0.0, duration
-                length /= WINDOW_GROWTH**3  # three windows of the lengths that showed the drift
-                continue
-        if windows < 3:
-            motion = CHANGING
+        if duration:
+            date_extinctions(drift, last, integration.extinction_times)
+            integration.leap(duration, drift.moves)
+            last_leap, length = duration, length / WINDOW_GROWTH**3  # as in the windows that showed the drift
+        if faded or duration:
+            windows = unbroken = 0.0
+            living = note_survivors(drift.floors, integration.state, integration.thresholds)
+            if living != survivors:
+                survivors, rest = living, unknown
+            continue
+        is_recurrent = motion == RECURRENT and windows >= 3
         # The equilibrium inside a cycle tells whether it may be a spiral, and how fine the steps must be.
-        found = integration.equilibrium(last.mean, INSIDE) if motion == RECURRENT or windows == 2 else nothing
+        found = integration.equilibrium(last.mean, INSIDE) if is_recurrent or windows == 2 else nothing
         if len(found):
             if distance(found, rest.state) >= TOUCHING:
                 rest = examine(integration, found)
             restrain(integration, rest)
             if may_spiral_in(rest.decay, last):
                 continue
-        if motion == RECURRENT:
+        if is_recurrent:
             return Outcome.OSCILLATING, rest, last
 
 

@@ -10,7 +10,18 @@ from typing import Any
 
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.records import address, pointer
-from foodsweep.numerics.vectors import LANES, all_but, each_lane, larger, largest, load, shifted, size, spread, store
+from foodsweep.numerics.vectors import (
+    LANES,
+    all_but,
+    each_lane,
+    larger,
+    largest,
+    load,
+    shifted,
+    size,
+    spread,
+    store,
+)
 from foodsweep.solver.general.rates import rates, slopes
 from foodsweep.solver.general.workspace import (
     Workspace,
