@@ -1,6 +1,6 @@
-"""foodsweep beside other integrators, each at the loosest tolerance at which it is right as often.
+"""foodsweep beside other integrators, each at the loosest tolerance at which it errs no more often.
 
-Every integrator is first run over a ladder of tolerances. That takes about a minute for each web in a cell,
+Every integrator is first run over a ladder of tolerances. That takes half a minute for each web in a cell,
 and is kept in the user's cache folder with the reference. The chosen tolerances are then timed afresh.
 CVODE needs the `bench` extra, and R the deSolve package; a peer that is missing is skipped.
 """
@@ -112,11 +112,15 @@ def climb(kind, problem):
     return cached(name, lambda: np.array([attempt(kind, tolerance, problem) for tolerance in LADDER]))
 
 
-def fair_rung(ladder, our_right):
-    """The loosest that is right as often as foodsweep, or else as often as it ever is; or a quicker one."""
-    right = ladder.is_right.sum(axis=0)
-    costs = np.where(right >= min(our_right, right.max()), settled_seconds(ladder), np.inf)
-    return int(costs.argmin())
+def wrong_answers(attempts):
+    """A run that stays unsettled gives no answer. The stopping rule may be to blame, so it is no error."""
+    return (attempts.is_settled * (1 - attempts.is_right)).sum(axis=0).astype(int)
+
+
+def fair_rung(ladder, our_wrong):
+    """The quickest that errs no more often than foodsweep, or else than any other rung."""
+    wrong = wrong_answers(ladder)
+    return int(np.where(wrong <= max(our_wrong, wrong.min()), settled_seconds(ladder), np.inf).argmin())
 
 
 def settled_seconds(ladder):
@@ -132,7 +136,7 @@ def scientific(tolerance):
     return f"{tolerance:.0e}".replace("e-0", "e-")
 
 
-def draw(curves, path):
+def draw(curves, webs, path):
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7, 4.4), layout="constrained")
@@ -143,27 +147,19 @@ def draw(curves, path):
         for tolerance, *point in zip(tolerances, wrong, milliseconds, strict=True):
             style = {"textcoords": "offset points", "fontsize": 7, "color": colour}
             axes.annotate(scientific(tolerance), point, (7, 2), **style)
-    axes.set_xscale("symlog", linthresh=2)
-    axes.set_xticks([0, 1, 2, 5, 10, 20, 50], ["0", "1", "2", "5", "10", "20", "50"])
-    axes.set(yscale="log", ylabel="CPU time for one web (ms)", xlim=(-0.2, None))
-    axes.set_xlabel("webs whose outcome or survivors differ from the reference's (%)")
+    axes.locator_params(axis="x", integer=True)
+    axes.set(yscale="log", ylabel="CPU time for one web (ms)")
+    axes.set_xlabel(f"wrong outcomes or survivors, among {webs} webs")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside upper center", ncols=len(curves), frameon=False, fontsize=8)
     figure.savefig(path, dpi=130)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--webs", type=int, default=20, help="in each of the nine cells")
-    parser.add_argument("--figure", type=Path, help="a file for the figure of time against error")
-    parser.add_argument("--fresh", action="store_true", help="forget the cache, as after a change to a peer")
-    options = parser.parse_args()
-    if options.fresh:
-        shutil.rmtree(CACHE, ignore_errors=True)
-    kinds = {OURS: None, **available_peers()}
+def climb_ladders(kinds, webs):
+    """The problems that the reference classifies, and each integrator's attempts by problem and rung."""
     problems, climbed = [], {name: [] for name in kinds}
-    for web in range(options.webs):
+    for web in range(webs):
         for problem in (problem_of(model, richness, web) for model in MODELS for richness in SIZES):
             if not problem.answer.outcome:
                 continue
@@ -172,36 +168,53 @@ def main():
                 if len(problems) == 1:
                     attempt(kind, LADDER[-1], problem)  # compiles
                 climbed[name].append(climb(kind, problem))
-        print(f"ladders for {web + 1} of {options.webs} webs a cell", file=sys.stderr, flush=True)
+        print(f"\rladders: {web + 1} of {webs}", end="", file=sys.stderr, flush=True)
+    print(file=sys.stderr)
+    return problems, {name: as_columns(rows) for name, rows in climbed.items()}
 
-    ladders = {name: as_columns(rows) for name, rows in climbed.items()}
+
+def compare(webs, figure):
+    kinds = {OURS: None, **available_peers()}
+    problems, ladders = climb_ladders(kinds, webs)
     tolerances = {name: LADDER if kind else OUR_LADDER for name, kind in kinds.items()}
     our_rung = OUR_LADDER.index(SOLVER.step_tolerance)
-    our_right = ladders[OURS].is_right[:, our_rung].sum()
-    rungs = {name: fair_rung(ladder, our_right) for name, ladder in ladders.items()} | {OURS: our_rung}
+    our_wrong = wrong_answers(ladders[OURS])[our_rung]
+    rungs = {name: fair_rung(ladder, our_wrong) for name, ladder in ladders.items()} | {OURS: our_rung}
     turns = [[attempt(kinds[n], tolerances[n][rungs[n]], problem) for n in kinds] for problem in problems]
     timed = {name: as_columns([turn[index] for turn in turns]) for index, name in enumerate(kinds)}
 
-    print(f"The reference classifies {len(problems)} of {options.webs * len(MODELS) * len(SIZES)} webs.")
-    print_head(
-        "integrator", "tolerance", "webs right", "ms a web", "times foodsweep", "with the rule's Python"
-    )
-    curves, ours = {}, timed[OURS]
+    print(f"The reference classifies {len(problems)} of {webs * len(MODELS) * len(SIZES)} webs.")
+    print_head("integrator", "tolerance", "wrong", "unsettled", "ms a web", "times foodsweep's")
+    curves, with_rule, ours = {}, {}, timed[OURS]
     for name, found in timed.items():
         both, ladder, rung = found.is_settled * ours.is_settled > 0, ladders[name], rungs[name]
-        ratios = (seconds[both].sum() / ours.seconds[both].sum() for seconds in found[2:])
-        milliseconds = 1e3 * settled_seconds(found)
-        print_row(name, scientific(tolerances[name][rung]), int(found.is_right.sum()), milliseconds, *ratios)
+        ratio, with_rule[name] = (seconds[both].sum() / ours.seconds[both].sum() for seconds in found[2:])
+        counts, milliseconds = (
+            (wrong_answers(found), (1 - found.is_settled).sum()),
+            1e3 * settled_seconds(found),
+        )
+        print_row(name, scientific(tolerances[name][rung]), *map(int, counts), milliseconds, ratio)
         scaled = settled_seconds(ladder) * milliseconds / settled_seconds(ladder)[rung]
-        curves[name] = tolerances[name], 100 * (1 - ladder.is_right.mean(axis=0)), scaled, rung
+        curves[name] = tolerances[name], wrong_answers(ladder), scaled, rung
+    print("\nWith the stopping rule's Python:", ", ".join(f"{n} {r:.0f}" for n, r in with_rule.items()))
     print("\nThe points of the figure:")
-    print_head("integrator", "tolerance", "webs right", "unsettled or failed", "ms a web")
-    for name, ladder in ladders.items():
-        counts = ladder.is_right.sum(axis=0), (1 - ladder.is_settled).sum(axis=0)
-        for tolerance, right, unsettled, ms in zip(tolerances[name], *counts, curves[name][2], strict=True):
-            print_row(name, scientific(tolerance), int(right), int(unsettled), ms)
-    if options.figure:
-        draw(curves, options.figure)
+    print_head("integrator", "tolerance", "wrong", "ms a web")
+    for name, curve in curves.items():
+        for tolerance, wrong, milliseconds in zip(*curve[:3], strict=True):
+            print_row(name, scientific(tolerance), int(wrong), milliseconds)
+    if figure:
+        draw(curves, len(problems), figure)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--webs", type=int, default=40, help="in each of the nine cells")
+    parser.add_argument("--figure", type=Path, help="a file for the figure of time against error")
+    parser.add_argument("--fresh", action="store_true", help="forget the cache, as after a change to a peer")
+    options = parser.parse_args()
+    if options.fresh:
+        shutil.rmtree(CACHE, ignore_errors=True)
+    compare(options.webs, options.figure)
 
 
 if __name__ == "__main__":

@@ -2,46 +2,42 @@
 
 import argparse
 import itertools
-from collections.abc import Iterator
 
 import numpy as np
 from release import Version, in_turns, versions
 from tables import print_head, print_row
 
 SETS = ("sensitivity", "invariability", "amplification", "removal", "press", "robustness", "tolerance")
-COMPARED = 50  # survivors
+COMPARED = 50  # species
 
 
-def steady_communities(present: Version, survivors: int) -> Iterator[tuple[str, int]]:
-    """Overrides and replicate numbers of allometric niche webs that come to rest with so many species."""
-    for number in itertools.count():
-        overrides = f"web.richness={survivors + survivors // 10 * (1 + number % 3)} replicates=1000000"
-        if present.call("steady_survivors", f"base {overrides}", number) == survivors:
-            yield overrides, number
+def sweep_of(size: int, metric: str = "default") -> str:
+    return f"base web.richness={size} replicates=100000 metrics=[{metric}]"
+
+
+def steady_replicates(both: list[Version], size: int, count: int) -> list[int]:
+    steady = (n for n in itertools.count() if all(each.call("is_steady", sweep_of(size), n) for each in both))
+    return list(itertools.islice(steady, count))
 
 
 def main(both: list[Version], count: int) -> None:
     counts = {20: count, COMPARED: count, 100: -(-count // 4)}
-    samples = {
-        size: list(itertools.islice(steady_communities(both[1], size), n)) for size, n in counts.items()
-    }
-    columns = (f"{size} survivors, ms" for size in samples)
+    samples = {size: steady_replicates(both, size, count) for size, count in counts.items()}
+    columns = (f"{size} species, ms" for size in samples)
     print_head("metric set", *columns, f"times as fast as the first release, at {COMPARED}")
     for name in SETS:
-        calls = {
-            size: [
-                ("last_metric", f"base {overrides} metrics=[{name}]", number) for overrides, number in sample
-            ]
-            for size, sample in samples.items()
-        }
-        in_turns(both, calls[20][:1])  # loads its kernels
-        times = {size: in_turns(both if size == COMPARED else both[1:], calls[size]) for size in samples}
+        times = {}
+        for size, numbers in samples.items():
+            calls = [("last_metric", sweep_of(size, name), number) for number in numbers]
+            timed = both if size == COMPARED else both[1:]
+            in_turns(timed, calls[:1])  # loads its kernels
+            times[size] = in_turns(timed, calls)
         print_row(f"`{name}`", *(each[-1] for each in times.values()), np.divide(*times[COMPARED]))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--communities", type=int, default=20, help="of each size; a quarter of the largest")
+    parser.add_argument("--communities", type=int, default=60, help="of each size; a quarter of the largest")
     options = parser.parse_args()
     with versions() as both:
         main(both, options.communities)

@@ -56,9 +56,8 @@ def lapack_spectra(sweep: str, numbers: list[int]) -> float:
     return 1e3 * seconds / len(numbers)
 
 
-def steady_survivors(sweep: str, number: int) -> int:
-    community = community_of(sweep, number)[1]
-    return len(community.members) if community.outcome.name == "STEADY" else 0
+def is_steady(sweep: str, number: int) -> bool:
+    return community_of(sweep, number)[1].outcome.name == "STEADY"
 
 
 def last_metric(sweep: str, number: int) -> float:
