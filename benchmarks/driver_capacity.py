@@ -66,6 +66,7 @@ def main(folder: Path, cores: int, seconds: float) -> None:
         busy = time.process_time() - start
     rate = finished.computed / busy
     print_measures(
+        "one driver",
         [
             ("CPU time of a replicate of `headline`", f"{figure(1000 * cost)} ms"),
             ("replicates that the driver stores in a CPU second", f"{rate:,.0f}"),

@@ -25,6 +25,7 @@ def main(store: Path, replicates: int) -> None:
     if status.done < status.total or status.damage:
         sys.exit("The resumed cube is incomplete or damaged.")
     print_measures(
+        "the sweep `headline`",
         [
             ("wall time, with the kill and the resumption", f"{first + second:.0f} s"),
             ("share of the two cores' time spent in the workers", f"{busy:.0%}"),

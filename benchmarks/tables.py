@@ -17,7 +17,7 @@ def print_head(*names: str) -> None:
     print_row("---", *["---:"] * (len(names) - 1))
 
 
-def print_measures(rows: list[tuple[str, str]]) -> None:
-    print_head("measure", "value")
+def print_measures(subject: str, rows: list[tuple[str, str]]) -> None:
+    print_head(subject, "measured")
     for row in rows:
         print_row(*row)
