@@ -75,7 +75,7 @@ def main(folder: Path, cores: int, seconds: float) -> None:
                 f"of {cores:,} stand-in cores, busy on average",
                 f"{finished.computed * cost / finished.seconds:,.0f}",
             ),
-        ]
+        ],
     )
 
 

@@ -36,7 +36,7 @@ def main(store: Path, replicates: int) -> None:
             ("store", f"{sum(path.stat().st_size for path in files) / 1e6:.1f} MB in {len(files)} files"),
             ("outcomes", f"{outcome_summary(status.outcomes.values())}; {status.outcomes['failed']} failed"),
             ("`query` of two variables by richness", f"{query:.1f} s"),
-        ]
+        ],
     )
 
 

@@ -66,6 +66,7 @@ if __name__ == "__main__":
     replicates = parser.parse_args().replicates
     with tempfile.TemporaryDirectory() as folder:
         timed(*COMMAND, "run", "base", "replicates=2", "--dry-run", "--out", folder)  # compiles
-        print_measures("very large sweeps", 
-            huge_grid(Path(folder, "huge.zarr")) + long_sweep(Path(folder, "long.zarr"), replicates)
+        print_measures(
+            "very large sweeps",
+            huge_grid(Path(folder, "huge.zarr")) + long_sweep(Path(folder, "long.zarr"), replicates),
         )

@@ -1,16 +1,18 @@
 import dataclasses
+import itertools
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_equal
 
 from foodsweep.core.variables import Outcome
 from foodsweep.metrics.experiments import Press, Removal, Robustness, Tolerance, Trials
+from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.models.dynamic.bioenergetic import Bioenergetic
 from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.web import Web
-from tests.dynamics.runs import chain, measure, settle
+from tests.dynamics.runs import chain, measure, niche_web, settle
 
 MODEL = LotkaVolterra(efficiency=0.5, death_rate=0.02)
 
@@ -96,3 +98,36 @@ def test_runs_that_are_cut_short_are_counted():
 @pytest.mark.parametrize("experiment", [Removal(), Press(), Tolerance(), Robustness()])
 def test_only_steady_communities_are_perturbed(experiment):
     assert measure(experiment, settle(Bioenergetic(hill_exponent=1, carrying_capacity=0.8), chain(2))) == {}
+
+
+class SeparateRuns(Solver):
+    """A solver with a `run` of its own gets every trial whole, from scratch, and with its spectrum."""
+
+    def run(self, *arguments):
+        return super().run(*arguments)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        Allometric(),
+        Allometric(mass_ratio=30, hill_exponent=1.1),
+        Bioenergetic(),
+        Bioenergetic(nutrients=2, producer_loss=0.05, nutrient_spread=0.3),
+        Bioenergetic(producer_competition=0.5, harvest_rate=0.02),
+    ],
+)
+def test_shortcuts_change_no_bit_of_any_value(model):
+    communities = (settle(model, niche_web(12, seed)) for seed in itertools.count())
+    for community in itertools.islice((c for c in communities if c.outcome == Outcome.STEADY), 3):
+        plain = dataclasses.replace(community, solver=SeparateRuns())
+        for experiment in (Removal(), Press(), Tolerance(), Robustness(removal_sequences=3)):
+            assert_equal(measure(experiment, community), measure(experiment, plain))
+
+
+def test_trials_are_spared_their_spectra_and_the_time_after_their_answer():
+    trials = Trials(settle(MODEL, chain(4)))
+    assert trials.press(0.1, 2).jacobian is None
+    whole, brief = trials.remove(0), trials.remove(0, last_left=2)
+    assert np.count_nonzero(whole.final_biomass) < np.count_nonzero(brief.final_biomass) == 2
+    assert trials.unsettled == 0

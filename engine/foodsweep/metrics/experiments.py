@@ -38,19 +38,24 @@ class Trials:
         self._solver, self._dynamics = community.solver, community.dynamics
         self._shared = self._shared_workspace()
 
-    def remove(self, species: int, after: Run | None = None) -> Run:
-        """Take one species out, at the equilibrium or at the end of an earlier trial."""
+    def remove(self, species: int, after: Run | None = None, last_left: int = -1) -> Run:
+        """Take one species out, at the equilibrium or at the end of an earlier trial.
+
+        With `last_left`, nothing more is asked of a run that comes down to so many species.
+        """
         previous = after or self.equilibrium
         biomass = previous.final_biomass.copy()
         biomass[species] = 0.0
-        return self._run(previous, biomass)
+        return self._run(previous, biomass, None, last_left)
 
-    def press(self, rise: float, species: int | None = None) -> Run:
+    def press(self, rise: float, species: int | None = None, last_left: int = -1) -> Run:
         """Raise the loss rate of one species, or of all, by the share `rise`, at once and for good."""
-        extra = rise * self._loss_rates
-        if species is not None:
-            extra = extra * (np.arange(len(extra)) == species)
-        return self._run(self.equilibrium, self.equilibrium.final_biomass, extra)
+        extra, pressed = np.zeros(len(self._loss_rates)), slice(None) if species is None else species
+        extra[pressed] = rise * self._loss_rates[pressed]
+        return self._run(self.equilibrium, self.equilibrium.final_biomass, extra, last_left)
+
+    def is_fatal(self, rise: float, species: int | None) -> bool:
+        return extinctions(self.press(rise, species, last_left=len(self.survivors) - 1)) > 0
 
     def response(self, run: Run) -> Response:
         before = self.equilibrium.biomass
@@ -80,17 +85,18 @@ class Trials:
         eigenvalues = spectrum[0] if spectrum and spectrum[2] == STABLE else None
         return SharedWorkspace(dynamics, thresholds, solver.rules, eigenvalues)
 
-    def _run(self, previous: Run, biomass: Floats, mortality: Floats | None = None) -> Run:
+    def _run(self, previous: Run, biomass: Floats, mortality: Floats | None, last_left: int) -> Run:
         dynamics, nutrients = previous.dynamics or self._dynamics, previous.final_nutrients
         if self._shared:
             loss = dynamics.loss if mortality is None else dynamics.loss + mortality
-            run = Run.of(biomass, self._shared.run(biomass, nutrients, loss))
+            run = Run.of(biomass, self._shared.run(biomass, nutrients, loss, last_left))
         else:
             dynamics = dynamics if mortality is None else dynamics.with_extra_mortality(mortality)
             run = self._solver.run(dynamics.starting_at(nutrients), biomass, self.masses)
         if run.outcome == Outcome.FAILED:
             raise FloatingPointError(f"a perturbed run failed: {run.message}")
-        self.unsettled += run.outcome == Outcome.UNSETTLED
+        if run.outcome == Outcome.UNSETTLED and np.count_nonzero(run.final_biomass) > last_left:
+            self.unsettled += 1
         return run
 
 
@@ -103,7 +109,7 @@ class Experiment(Metric):
     """A metric set that perturbs steady communities; for any other outcome its values are missing.
 
     A perturbed run that oscillates counts with its mean biomasses. One that is unsettled counts as it
-    stands when its budget ends, and adds to the set's last variable.
+    stands when its budget ends, and adds to the set's last variable unless its answer is known by then.
     """
 
     citation: ClassVar[str] = citations.DOMINGUEZ_GARCIA
@@ -264,13 +270,13 @@ class Tolerance(Experiment):
 
     def _fatal_rise(self, trials: Trials, species: int | None) -> float:
         survived, fatal = 0.0, FIRST_RISE
-        while not extinctions(trials.press(fatal, species)):
+        while not trials.is_fatal(fatal, species):
             if fatal >= LAST_RISE:
                 return np.nan
             survived, fatal = fatal, 2 * fatal
         while fatal - survived > max(2 * self.tolerance_precision * survived, SMALLEST_RISE):
             middle = (survived + fatal) / 2
-            if extinctions(trials.press(middle, species)):
+            if trials.is_fatal(middle, species):
                 fatal = middle
             else:
                 survived = middle
@@ -318,7 +324,7 @@ class Robustness(Experiment):
                 chosen, removals = candidates[rng.integers(len(candidates))], removals + 1
                 if 2 * (len(left) - 1) <= richness:  # whatever follows from this removal
                     break
-                run = trials.remove(chosen, after=run)
+                run = trials.remove(chosen, after=run, last_left=richness // 2)
                 left = run.final_biomass.nonzero()[0].tolist()
             if not had_choice:  # every sequence would be this one
                 return {"robustness": removals / richness}

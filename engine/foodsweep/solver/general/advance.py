@@ -164,7 +164,7 @@ def _record(work: Workspace) -> None:
 @inner
 def _march(work: Workspace, deadline: float, limit: int) -> int:
     while True:
-        if work.steps >= limit or work.time >= deadline:
+        if work.steps >= limit or work.time >= deadline or work.living <= work.last_left:
             return BUDGET
         if work.steps >= work.next_pause:
             work.next_pause += work.pause_steps

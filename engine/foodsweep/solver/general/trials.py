@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from foodsweep.core.variables import Outcome
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import kernel, link
 from foodsweep.numerics.damping import best_shift, is_surely_damped
 from foodsweep.numerics.records import array_at, entry_of
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.general.integration import settled, workspace_for
+from foodsweep.solver.general.newton import doubt
 from foodsweep.solver.general.workspace import SLOT, Workspace, WorkspaceType
 from foodsweep.solver.integration import CREEPING, NEAR
 from foodsweep.solver.stopping import OVERSHOOT, Ending, distance
@@ -33,16 +35,25 @@ class SharedWorkspace:
     ) -> None:
         self._block, self._given = workspace_for(coefficients, np.zeros(len(thresholds)), thresholds)
         self._thresholds, self._rules, self._start = thresholds, rules, self._given[1]
-        table, slots = self._given[0], self._block.view(np.int64)
+        table = self._given[0]
+        self._slots = slots = self._block.view(np.int64)
         self._loss = table[(slots[SLOT["given_loss"]] - table.ctypes.data) // table.strides[0]]
         if eigenvalues is not None:
             slots[SLOT["prover"]], self._block[SLOT["prover_shift"]] = _prover(), best_shift(eigenvalues)
 
-    def run(self, biomass: Floats, nutrients: Floats, loss: Floats | float) -> Ending:
-        """A steady end may come without its Jacobian and eigenvalues."""
-        self._start[: len(biomass)] = biomass * (biomass > self._thresholds)
+    def run(self, biomass: Floats, nutrients: Floats, loss: Floats | float, last_left: int) -> Ending:
+        """A steady end may come without its Jacobian and eigenvalues.
+
+        The run may end, unsettled, as soon as it is certain that at most `last_left` species are left.
+        """
+        np.multiply(biomass, biomass > self._thresholds, self._start[: len(biomass)])
         self._start[len(biomass) :], self._loss[:] = nutrients, loss
-        return settled(self._block, self._given, self._rules, False)[0]
+        self._slots[SLOT["last_left"]] = last_left + len(nutrients)
+        ending = settled(self._block, self._given, self._rules, False)[0]
+        # An extinction that was a close call needs the whole run, with its finer repeats.
+        if last_left >= 0 and ending[0] == Outcome.UNSETTLED and doubt(self._block) > 1:
+            return self.run(biomass, nutrients, loss, -1)
+        return ending
 
 
 @functools.cache
@@ -51,7 +62,7 @@ def _prover() -> int:
     return entry_of(_prove, WorkspaceType)
 
 
-@kernel(no_cpython_wrapper=True)
+@kernel()
 def _prove(work: Workspace, equilibrium: Any, answer: Any) -> None:
     """Answer 1 only where the stopping rule, after `examine`, would at once call the run steady."""
     rest = array_at(equilibrium, work.size)

@@ -26,6 +26,7 @@ GIVEN_COUNTS = (
     "nutrients",  # all entries of the state that are not species, and so foraging efforts too
     *("extension", "extended_rates", "extended_slopes"),  # addresses, or 0; see `extension`
     "prover",  # an address, or 0; see `trials`
+    "last_left",  # the budget ends when only so many entries of the state are alive; usually −1
 )
 GIVEN = (
     *(f"given_{name}" for name in TERMS),
