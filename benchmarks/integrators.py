@@ -21,6 +21,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import numpy as np
 import platformdirs
+from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from benchmarks.peers import equations, steppers
@@ -123,9 +124,10 @@ def fair_rung(ladder, our_wrong):
     return int(np.where(wrong <= max(our_wrong, wrong.min()), settled_seconds(ladder), np.inf).argmin())
 
 
-def settled_seconds(ladder):
-    """The mean for each rung, without the runs that the stopping rule kept going to the end of the budget."""
-    return (ladder.seconds * ladder.is_settled).sum(axis=0) / ladder.is_settled.sum(axis=0)
+def settled_seconds(attempts):
+    """The mean, for each rung if there are several, over the webs that settle on all of them."""
+    is_kept = attempts.is_settled.reshape(len(attempts.seconds), -1).all(axis=1)
+    return attempts.seconds[is_kept].mean(axis=0)
 
 
 def as_columns(attempts):
@@ -137,22 +139,21 @@ def scientific(tolerance):
 
 
 def draw(curves, webs, path):
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(7, 4.4), layout="constrained")
+    figure = Figure(figsize=(7.5, 4.4), layout="constrained")
     axes = figure.subplots()
-    for name, (tolerances, wrong, milliseconds, chosen) in curves.items():
-        colour = axes.plot(wrong, milliseconds, "o-", markersize=4, label=name)[0].get_color()
-        axes.plot(wrong[chosen], milliseconds[chosen], "o", markersize=11, fillstyle="none", color=colour)
+    markers = dict(zip(sorted({*LADDER, *OUR_LADDER}, reverse=True), "X^vsDPo", strict=True))
+    for name, (tolerances, wrong, milliseconds, chosen) in sorted(curves.items(), key=lambda c: -c[1][2][0]):
+        colour = axes.plot(wrong, milliseconds, linewidth=1, label=name)[0].get_color()
+        axes.plot(wrong[chosen], milliseconds[chosen], "o", markersize=13, fillstyle="none", color=colour)
         for tolerance, *point in zip(tolerances, wrong, milliseconds, strict=True):
-            style = {"textcoords": "offset points", "fontsize": 7, "color": colour}
-            axes.annotate(scientific(tolerance), point, (7, 2), **style)
+            axes.plot(*point, markers[tolerance], markersize=5, color=colour)
+    for tolerance, marker in markers.items():
+        axes.plot([], [], marker, markersize=5, color="gray", label=f"tolerance {scientific(tolerance)}")
+    axes.set(yscale="log", ylabel="CPU time for one web (ms)", xlabel=f"wrong answers among {webs} webs")
     axes.locator_params(axis="x", integer=True)
-    axes.set(yscale="log", ylabel="CPU time for one web (ms)")
-    axes.set_xlabel(f"wrong outcomes or survivors, among {webs} webs")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside upper center", ncols=len(curves), frameon=False, fontsize=8)
+    figure.legend(loc="outside right center", frameon=False, fontsize=9)
     figure.savefig(path, dpi=130)
 
 
@@ -208,7 +209,7 @@ def compare(webs, figure):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--webs", type=int, default=40, help="in each of the nine cells")
+    parser.add_argument("--webs", type=int, default=30, help="in each of the nine cells")
     parser.add_argument("--figure", type=Path, help="a file for the figure of time against error")
     parser.add_argument("--fresh", action="store_true", help="forget the cache, as after a change to a peer")
     options = parser.parse_args()
