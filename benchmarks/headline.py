@@ -25,6 +25,7 @@ def main(store: Path, replicates: int) -> None:
     if status.done < status.total or status.damage:
         sys.exit("The resumed cube is incomplete or damaged.")
     print_measures(
+        "the sweep `headline`",
         [
             ("wall time, with the kill and the resumption", f"{first + second:.0f} s"),
             ("share of the two cores' time spent in the workers", f"{busy:.0%}"),
@@ -35,7 +36,7 @@ def main(store: Path, replicates: int) -> None:
             ("store", f"{sum(path.stat().st_size for path in files) / 1e6:.1f} MB in {len(files)} files"),
             ("outcomes", f"{outcome_summary(status.outcomes.values())}; {status.outcomes['failed']} failed"),
             ("`query` of two variables by richness", f"{query:.1f} s"),
-        ]
+        ],
     )
 
 

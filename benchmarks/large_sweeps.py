@@ -67,5 +67,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         timed(*COMMAND, "run", "base", "replicates=2", "--dry-run", "--out", folder)  # compiles
         print_measures(
-            huge_grid(Path(folder, "huge.zarr")) + long_sweep(Path(folder, "long.zarr"), replicates)
+            "very large sweeps",
+            huge_grid(Path(folder, "huge.zarr")) + long_sweep(Path(folder, "long.zarr"), replicates),
         )
