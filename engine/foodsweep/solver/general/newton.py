@@ -40,13 +40,13 @@ def _eliminate_strip(work: Workspace, first: int) -> None:
     """Gauss-Jordan elimination within the lanes `first` to `first + 7` of the lines from `first` on."""
     width, matrix, tallest = work.width, work.matrix, work.column
     strip = shifted(matrix, first)
-    heights = spread(0.0)
+    heights = spread(0.0)  # squares, which cost less than absolute values
     for line in range(first, width):
-        heights = larger(heights, size(load(strip, line * width)))
+        heights = larger(heights, load(strip, line * width) * load(strip, line * width))
     for lane in range(LANES):
         step = best = first + lane
         store(tallest, 0, heights)
-        if abs(strip[step * width + lane]) < PIVOT_SHARE * tallest[lane]:
+        if strip[step * width + lane] ** 2 < PIVOT_SHARE**2 * tallest[lane]:
             for line in range(step + 1, width):
                 if abs(strip[line * width + lane]) > abs(strip[best * width + lane]):
                     best = line
@@ -65,7 +65,7 @@ def _eliminate_strip(work: Workspace, first: int) -> None:
         for line in range(step + 1, width):
             reduced = load(strip, line * width) * others - pivot * strip[line * width + lane]
             store(strip, line * width, reduced)
-            heights = larger(heights, size(reduced))
+            heights = larger(heights, reduced * reduced)
 
 
 @inner
