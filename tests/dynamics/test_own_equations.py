@@ -295,6 +295,21 @@ def test_equal_nutrients_rest_on_the_kink_of_liebigs_minimum(count):
     assert_allclose(np.sort(np.linalg.eigvals(several.jacobian).real), np.sort(expected), atol=3200e-9)
 
 
+@pytest.mark.parametrize("horizon", [None, 300.0])
+@pytest.mark.parametrize("error", [-1e-11, 1e-11])
+def test_the_error_of_a_jacobian_does_not_decide_whether_a_line_of_equilibria_is_steady(error, horizon):
+    """Two species share one carrying capacity, so any split of it is at rest."""
+    equations = Equations(
+        derivative=lambda biomass: biomass * (1 - biomass.sum()),
+        jacobian=lambda biomass: -biomass[:, None] * (1 + error * np.eye(2)),
+        consumers=np.ones(2, bool),
+    )
+    run = Solver(horizon=horizon, step_budget=500).run(equations, np.array([0.1, 0.3]))
+    assert spectrum_of(run.jacobian).verdict != MARGINAL
+    assert (run.outcome, run.spectrum[2]) == (Outcome.STEADY, MARGINAL)
+    assert_allclose(run.final_biomass, [0.25, 0.75])
+
+
 def test_a_step_that_is_far_too_long_does_not_reach_the_function():
     def derivative(biomass):
         return biomass * [2 - math.exp(biomass[0]), 1 - 1e6 * (biomass[1] - biomass[0]) ** 3 * biomass[1]]

@@ -120,6 +120,10 @@ class Integration(ABC):
         """Whether the run may end here without a spectrum, since none is wanted and its verdict is known."""
         return False
 
+    def verdict_on(self, jacobian: Floats, verdict: int) -> int:
+        """The verdict on a Jacobian of its own, given the one that allows for rounding alone."""
+        return verdict
+
     def jacobian_at_rest(self, equilibrium: Floats) -> Floats:
         """The same at an equilibrium, where an integrator may know that some terms are exactly 0."""
         return self.jacobian(equilibrium)

@@ -20,6 +20,8 @@ from foodsweep.solver.integration import CREEPING, FIRST_WINDOW, NEAR, Integrati
 OVERSHOOT = 30.0
 # This close, in log biomass, the trajectory is at the equilibrium itself.
 TOUCHING = 1e-7
+# The errors of an estimated Jacobian may move a zero eigenvalue this far, in the fastest time scale.
+SCATTERED = 1e-5
 
 
 class Equilibrium(NamedTuple):
@@ -36,6 +38,8 @@ def examine(integration: Integration, state: Floats) -> Equilibrium:
     """Judge an equilibrium by its spectrum and its distance from the thresholds."""
     jacobian = integration.jacobian_at_rest(state)
     eigen = spectrum_of(jacobian)
+    if eigen.verdict != MARGINAL and abs(eigen.leading_real) < SCATTERED * max(integration.own_rates):
+        eigen = Eigen(eigen.eigenvalues, eigen.leading_real, integration.verdict_on(jacobian, eigen.verdict))
     reach, max_step, decay = _attraction(eigen.eigenvalues, eigen.verdict, state, integration.thresholds)
     return Equilibrium(state, jacobian, eigen, reach, max_step, decay)
 

@@ -11,6 +11,8 @@ from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.callbacks import fetcher, keep
 from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.eigenvalues import spectrum_of
+from foodsweep.numerics.neutral_modes import split_modes
 from foodsweep.numerics.records import array_at, entry_of
 from foodsweep.solver.custom.equations import Equations, checked
 from foodsweep.solver.custom.rates import Own, OwnType
@@ -21,8 +23,13 @@ def addresses(
 ) -> tuple[dict[str, int], Any]:
     """The ADDRESSES of `rates`, for functions that read `state`; and what must live as long."""
     derivative = _through_python(equations.derivative, equations.arguments, state, change, "derivative")
-    found = {"derivative": id(derivative)}
-    kept: list[Any] = [derivative]
+
+    def judge() -> None:
+        living = int(change[0])
+        change[0] = verdict_on(matrix.ravel()[: living * living].reshape(living, living))
+
+    found = {"derivative": id(derivative), "judge": id(judge)}
+    kept: list[Any] = [derivative, judge]
     if equations.jacobian is not None:
         kept.append(_through_python(equations.jacobian, equations.arguments, state, matrix, "jacobian"))
         found["jacobian"] = id(kept[-1])
@@ -32,6 +39,11 @@ def addresses(
         found["entry"], found["arguments"] = _wrapped(equations.derivative, kinds)[0], owner.data
         kept.append(owner)
     return found, kept
+
+
+def verdict_on(jacobian: Floats) -> int:
+    """The verdict that the metrics give, which allows for the errors of differences."""
+    return split_modes(jacobian, spectrum_of(jacobian), Equations.jacobian_precision).verdict
 
 
 def _through_python(

@@ -10,10 +10,10 @@ from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.records import entry_of
 from foodsweep.numerics.vectors import LANES
 from foodsweep.solver.coefficients import Coefficients, Nutrients
-from foodsweep.solver.custom.calls import addresses
+from foodsweep.solver.custom.calls import addresses, verdict_on
 from foodsweep.solver.custom.equations import Equations
 from foodsweep.solver.custom.rates import ARRAYS, FIELDS, rates_of_own
-from foodsweep.solver.custom.slopes import slopes_of_own
+from foodsweep.solver.custom.slopes import referee, slopes_of_own
 from foodsweep.solver.general import integration as general
 from foodsweep.solver.general.stepwise import StepwiseIntegration
 from foodsweep.solver.general.workspace import SLOT, WorkspaceType
@@ -42,20 +42,23 @@ def workspace_for(
     rows = np.zeros((len(ARRAYS), size + LANES))
     state, change, mortality = rows[:3, :size]
     mortality[: len(biomass)] = equations.extra_mortality
-    matrix = np.empty((0, 0) if equations.jacobian is None else (size, size))
+    matrix = np.empty((size, size))
     fields, kept = addresses(equations, state, change, matrix)
     fields.update(zip(ARRAYS, itertools.count(rows.ctypes.data, rows.strides[0]), strict=False))
     fields.update(matrix=matrix.ctypes.data, size=size, is_smooth=is_smooth)
     own = np.array([fields.get(name, 0) for name in FIELDS], np.int64)
     slots = block.view(np.int64)
     slots[SLOT["extension"]], slots[SLOT["given_own_rates"]] = own.ctypes.data, paces.ctypes.data
-    slots[SLOT["extended_rates"]], slots[SLOT["extended_slopes"]] = _entries()
+    slots[SLOT["extended_rates"]], slots[SLOT["extended_slopes"]], slots[SLOT["referee"]] = _entries()
     slots[SLOT["pause_steps"]] = 1 + CALLS_BETWEEN_PAUSES // (2 * size + 7)  # the calls of an implicit step
     return block, (*given[:-1], own, paces, rows, matrix, kept, given[-1])
 
 
 class OwnIntegration(StepwiseIntegration):
     workspace_for = staticmethod(workspace_for)
+
+    def verdict_on(self, jacobian: Floats, verdict: int) -> int:
+        return verdict_on(jacobian)
 
 
 def _outline(equations: Equations) -> Coefficients:
@@ -70,5 +73,5 @@ def _outline(equations: Equations) -> Coefficients:
 
 
 @functools.cache
-def _entries() -> tuple[int, int]:
-    return entry_of(rates_of_own, WorkspaceType), entry_of(slopes_of_own, WorkspaceType)
+def _entries() -> list[int]:
+    return [entry_of(function, WorkspaceType) for function in (rates_of_own, slopes_of_own, referee)]

@@ -22,8 +22,8 @@ WILD = 3.0
 CORNERED = 1e-9
 
 # Each is 0 if it is absent. `entry` is the address of a kernel that fills `change` from `state`, with the
-# `arguments` at that address. The other two are the ids of Python functions that fill `change` and `matrix`.
-ADDRESSES = ("entry", "arguments", "derivative", "jacobian")
+# `arguments` at that address. The others are the ids of Python functions, which `calls` makes.
+ADDRESSES = ("entry", "arguments", "derivative", "jacobian", "judge")
 ARRAYS = ("state", "change", "mortality", "turnover", "unshifted", "before", "after", "raised", "doubled")
 FIELDS = {
     **dict.fromkeys(ADDRESSES, records.COUNT),

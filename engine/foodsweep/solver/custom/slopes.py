@@ -146,3 +146,14 @@ def slopes_of_own(work: Workspace, matrix: Any, rate: Any) -> None:
         for entry in range(work.count):
             turnover += abs(matrix[entry * width + row])
         work.predation[row] = own.turnover[work.origin[row]] = turnover
+
+
+@kernel(_nrt=False)
+def referee(work: Workspace, jacobian: Any, verdict: Any) -> None:
+    """Judge a Jacobian whose errors may have given a zero eigenvalue a sign. Few runs need this."""
+    own = view(at_address(work.extension))
+    for place in range(work.living * work.living):
+        own.matrix[place] = jacobian[place]
+    own.change[0] = work.living
+    call_python(own.judge)
+    verdict[0] = own.change[0]

@@ -202,6 +202,12 @@ class _AsIntegration:
             call_at(self.prover, self, pointer(equilibrium), self.column)
         return self.prover != 0 and self.column[0] != 0
 
+    def verdict_on(self: Any, jacobian: Floats, verdict: int) -> Any:
+        self.column[0] = verdict
+        if self.referee:
+            call_at(self.referee, self, pointer(jacobian), self.column)
+        return int(self.column[0])
+
     def jacobian_at_rest(self: Any, equilibrium: Floats) -> Floats:
         jacobian = np.empty((self.living, self.living))
         _linearize(self.block, equilibrium, jacobian, np.empty(self.living))

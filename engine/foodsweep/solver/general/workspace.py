@@ -25,6 +25,7 @@ GIVEN_COUNTS = (
     *("species", "link_room", "pause_steps", "record_room"),
     "nutrients",  # all entries of the state that are not species, and so foraging efforts too
     *("extension", "extended_rates", "extended_slopes"),  # addresses, or 0; see `extension`
+    "referee",  # an address, or 0; see `custom.slopes`
     "prover",  # an address, or 0; see `trials`
     "last_left",  # the budget ends when only so many entries of the state are alive; usually −1
 )
