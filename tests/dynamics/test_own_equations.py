@@ -312,11 +312,11 @@ def test_the_error_of_a_jacobian_does_not_decide_whether_a_line_of_equilibria_is
 
 def test_a_step_that_is_far_too_long_does_not_reach_the_function():
     def derivative(biomass):
-        return biomass * [2 - math.exp(biomass[0]), 1 - 1e6 * (biomass[1] - biomass[0]) ** 3 * biomass[1]]
+        return biomass * [1 - biomass[0], 1e3 * biomass[0] - math.exp(biomass[1])]  # exp raises above 709
 
     equations = Equations(derivative=derivative, consumers=np.array([False, True]))
     run = Solver().run(equations, np.array([0.9, 0.1]))
-    assert (run.outcome, run.final_biomass[0]) == (Outcome.STEADY, pytest.approx(math.log(2)))
+    assert (run.outcome, run.final_biomass[1]) == (Outcome.STEADY, pytest.approx(math.log(1e3)))
 
 
 def fragile(state, limit):
