@@ -71,7 +71,8 @@ class SampledIntegration(Integration):
                 biomass[dying] = 0.0
                 self.extinction_times[dying], self._last_death = self.time, self.steps
                 self.max_step, self.reach = np.inf, NEAR
-                until = self._open_window(FIRST_WINDOW / self.own_rates.max())
+                if not self.spans_extinctions:
+                    until = self._open_window(FIRST_WINDOW / self.own_rates.max())
         return Stop.WINDOW
 
     def leap(self, duration: float, moves: Floats) -> None:

@@ -42,7 +42,7 @@ def note_survivors(floors: Floats, state: Floats, thresholds: Floats) -> int:
 
 @kernel()
 def judge(drift: Drift, first: Window, second: Window, last: Window, windows: float) -> int:
-    """The motion, from the last three of so many windows without an extinction or a leap.
+    """The motion, from three windows without a leap. So many `windows` have had no extinction either.
 
     It is DRIFTING if all that still changes under a cycle does so steadily.
     """

@@ -85,10 +85,10 @@ class Integration(ABC):
 
     @abstractmethod
     def advance(self, length: float, deadline: float, step_limit: int) -> Stop:
-        """Go on, removing species as they die, until a window of at least this length has no extinction.
+        """Go on, removing species as they die, until a window of at least this length has passed.
 
-        After an extinction the length is FIRST_WINDOW again. It may stop early within `reach` of an
-        equilibrium.
+        Unless it `spans_extinctions`, each of them opens a new window, of the length FIRST_WINDOW. It may
+        stop early within `reach` of an equilibrium.
         """
 
     @abstractmethod

@@ -23,7 +23,7 @@ from foodsweep.solver.cycles import (
     plan_leap,
 )
 from foodsweep.solver.fading import probe_under_cycle, remove_at_rest, remove_creeping
-from foodsweep.solver.integration import CREEPING, FIRST_WINDOW, NEAR, Integration, Stop, Window
+from foodsweep.solver.integration import CREEPING, ERROR_GROWTH, FIRST_WINDOW, NEAR, Integration, Stop, Window
 
 # On its way in, a trajectory may swing this many times further out than it is now.
 OVERSHOOT = 30.0
@@ -111,6 +111,7 @@ def may_spiral_in(decay: float, window: Window) -> bool:
 
 
 FINE_TOLERANCE = 1e-7
+ERROR_ON_A_LINE = 5e-3  # as estimated; the true error is mostly a hundred times smaller
 WINDOW_GROWTH = 1.5
 SHORT_WINDOW = 150  # steps; while species keep dying, windows are kept this short, to leave room for leaps
 INSIDE = 2.0  # how far from a cycle's mean its equilibrium is sought, in log biomass
@@ -141,7 +142,11 @@ def settle(
         has_changed = former != Outcome.PENDING and outcome != former
         for entry in range(len(before)):
             has_changed |= (before[entry] > 0) != (final[entry] > 0)
-        finer = _finer_tolerance(first, tolerance, outcome, rest, integration.doubt(), has_changed)
+        doubt = integration.doubt()
+        if outcome == Outcome.STEADY and rest.eigen.verdict == MARGINAL:
+            # Where equilibria form a line, the path decides among them, and Newton's method cannot mend it.
+            doubt = max(doubt, ERROR_GROWTH * tolerance * integration.steps / ERROR_ON_A_LINE)
+        finer = _finer_tolerance(first, tolerance, outcome, doubt, has_changed)
         if not finer:
             break
         tolerance, former, before = finer, outcome, final
@@ -271,16 +276,13 @@ def restrain(integration: Integration, rest: Equilibrium) -> None:
 
 
 @also_in_kernels
-def _finer_tolerance(
-    first: float, last: float, outcome: Outcome, rest: Equilibrium, doubt: float, has_changed: bool
-) -> float:
+def _finer_tolerance(first: float, last: float, outcome: Outcome, doubt: float, has_changed: bool) -> float:
     """The tolerance for another run from the start, after one at `last`; or 0 if that one stands.
 
     A run that came too close to call is checked by a finer one, and if the two differ, by a fine one.
     """
     if last <= FINE_TOLERANCE or outcome == Outcome.FAILED or outcome == Outcome.UNSETTLED:
         return 0.0
-    # Where equilibria form a line, the path decides among them, and Newton's method cannot mend its errors.
     if has_changed:
         return FINE_TOLERANCE
     return max(last / 30, FINE_TOLERANCE) if doubt > 1 and last == first else 0.0

@@ -235,7 +235,7 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
 
 @outer
 def advance(block: Floats, length: float, deadline: float, limit: int) -> int:
-    """Step until a window of this length has passed without an extinction, or something else stops it."""
+    """Step until a window of this length has passed, or something else stops it."""
     work = attach(block)
     if 0 < work.living <= work.width - LANES:
         pack(work)  # a leap has removed some
