@@ -35,7 +35,7 @@ class SampledIntegration(Integration):
         self.state, self.time, self.steps, self.tolerance = self._start.copy(), 0.0, 0, tolerance
         self.max_step, self.reach = np.inf, NEAR
         self.extinction_times = np.where(self.state[: len(self.thresholds)] > 0, np.nan, 0.0)
-        self._lowest, self._last_death = self.state.copy(), 0
+        self._lowest, self._last_rise, self._fate_sealed = self.state.copy(), np.zeros(len(self.state)), 0
         self._recent = [self._present()]
         self._recorded = [self._present()] if self.is_recording else None
 
@@ -59,6 +59,9 @@ class SampledIntegration(Integration):
             times, states = self.steps_to(min(until, deadline), step_limit - self.steps)
             if not len(times) or not np.isfinite(states[-1]).all():
                 return Stop.NOT_FINITE
+            rises = np.diff(states, axis=0, prepend=self.state[None]) > 0
+            last_rise = self.steps + len(times) - rises[::-1].argmax(axis=0)
+            self._last_rise = np.where(rises.any(axis=0), last_rise, self._last_rise)
             self.steps += len(times)
             self.time, self.state = float(times[-1]), states[-1].copy()
             self._lowest = np.minimum(self._lowest, states.min(axis=0))
@@ -69,7 +72,8 @@ class SampledIntegration(Integration):
             dying = np.isnan(self.extinction_times) & (biomass <= self.thresholds * (1 + 1e-6))
             if dying.any():
                 biomass[dying] = 0.0
-                self.extinction_times[dying], self._last_death = self.time, self.steps
+                self.extinction_times[dying] = self.time
+                self._fate_sealed = max(self._fate_sealed, self._last_rise[: len(dying)][dying].max())
                 self.max_step, self.reach = np.inf, NEAR
                 if not self.spans_extinctions:
                     until = self._open_window(FIRST_WINDOW / self.own_rates.max())
@@ -90,7 +94,7 @@ class SampledIntegration(Integration):
         return (
             ERROR_GROWTH
             * self.tolerance
-            * max(self._last_death / CLOSE_CALL, self.steps / max(margins.min(), 1e-12))
+            * max(self._fate_sealed / CLOSE_CALL, self.steps / max(margins.min(), 1e-12))
         )
 
     def window(self) -> Window:

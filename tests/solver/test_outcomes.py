@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from foodsweep.core.variables import Outcome
+from foodsweep.numerics.eigenvalues import MARGINAL
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Solver
 from tests.solver import reference
@@ -143,6 +144,34 @@ def test_a_slow_decline_under_a_cycle_ends_in_extinction(loss):
     assert run.extinction_times[2] == pytest.approx(np.log(0.5e6) / loss, rel=0.01)
 
 
+def starving_beside_a_cycle(losses):
+    species = 2 + len(losses)
+    attack = np.zeros((species, species))
+    attack[1, 0] = 1.0
+    growth, loss = np.eye(species)[0], np.array([0, 0.1, *losses])
+    return dataclasses.replace(rosenzweig_macarthur(2.0), attack=attack, growth=growth, loss=loss)
+
+
+@pytest.mark.parametrize("tolerance", [3e-4, 1e-8])
+def test_many_species_that_starve_under_a_cycle_die_on_time_in_few_leaps(tolerance):
+    losses = np.geomspace(3e-2, 1e-7, 60)
+    solver = Solver(step_tolerance=tolerance)
+    run = solver.run(starving_beside_a_cycle(losses), np.full(62, 0.5))
+    assert run.outcome == Outcome.OSCILLATING
+    np.testing.assert_allclose(run.extinction_times[2:], np.log(0.5e6) / losses, rtol=2e-3)
+    alone = solver.run(rosenzweig_macarthur(2.0), HALVES)
+    np.testing.assert_allclose(run.mean_biomass[:2], alone.mean_biomass, rtol=5e-3)
+    assert run.total_biomass_sd == pytest.approx(alone.total_biomass_sd, rel=5e-3)
+    assert run.steps < 20 * alone.steps  # a leap for each death would take 60 times as many
+
+
+def test_no_species_dies_within_a_leap_where_the_state_at_each_death_is_needed():
+    losses = np.geomspace(1e-4, 1e-6, 5)
+    run = Solver().run_to_outcome(starving_beside_a_cycle(losses), np.full(7, 0.5), None, True, 0.0)
+    for death in run.extinction_times[2:]:
+        assert death - run.times[run.times < death].max() < 10
+
+
 def test_a_decline_that_slows_without_end_is_followed_to_the_threshold():
     run = Solver().run(cycle_and_bystander(0.0, crowding=0.1), np.full(3, 0.5))
     assert run.outcome == Outcome.OSCILLATING
@@ -188,7 +217,9 @@ def test_niche_webs_settle_where_the_reference_does(richness, mass_ratio):
     community = allometric(richness, 0, mass_ratio=mass_ratio)
     expected = reference.integrate(community.dynamics, community.run.initial_biomass)
     assert community.outcome.name.lower() == expected.outcome
-    np.testing.assert_allclose(community.biomasses, expected.state, rtol=1e-6)
+    # Newton's method finds a lone equilibrium exactly, but the place on a line has the error of the path.
+    is_on_a_line = community.run.spectrum[2] == MARGINAL
+    np.testing.assert_allclose(community.biomasses, expected.state, rtol=1e-3 if is_on_a_line else 1e-6)
     np.testing.assert_allclose(community.run.extinction_times, expected.extinction_times, rtol=3e-3)
     residual = reference.derivative(community.dynamics, community.biomasses)
     assert np.abs(residual[community.alive] / community.biomasses[community.alive]).max() < 1e-10

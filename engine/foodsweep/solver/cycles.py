@@ -9,7 +9,6 @@ from foodsweep.solver.integration import Window
 
 SMALLEST_CYCLE = 1e-3  # in log biomass
 SHORT_MOVE, LONG_MOVE = 0.3, 1.5  # of one leap, in log biomass
-DATE_ERROR = 0.04  # as a share of an extinction time
 RARE = 1e-2  # as a share of the largest biomass
 
 CHANGING, RECURRENT, DRIFTING = range(3)
@@ -27,6 +26,7 @@ class Drift(NamedTuple):
     leapt_at: Floats  # and when
     # A decline can slow without end, so a species that a leap took down must show a real halt.
     halted_below: Floats
+    date_error: float  # see DATE_ERROR; at 0, no species dies in a leap
 
 
 @kernel()
@@ -89,13 +89,13 @@ def _starves(drift: Drift, last: Window, entry: int, largest: float) -> bool:
 
 @also_in_kernels
 def _predictable_for(drift: Drift, last: Window, entry: int, death: float) -> float:
-    """The longest leap that leaves the date of a starving species' death right to about DATE_ERROR."""
-    if 0.5 * last.length > DATE_ERROR * (last.end + death):
+    """The longest leap that leaves the date of a starving species' death right to about `date_error`."""
+    if 0.5 * last.length > drift.date_error * (last.end + death):
         return death  # a window holds two cycles or more, and a leap cannot tell in which one it dies
     # What seems to be bending may be noise, and then the speed before the last leap was much the same.
     since = abs(drift.leapt_speeds[entry] / drift.speeds[entry] - 1) / (last.end - drift.leapt_at[entry])
     bending = min(drift.bending[entry] / last.length, since)
-    return 2 * DATE_ERROR / bending if bending * death > 2 * DATE_ERROR else math.inf
+    return 2 * drift.date_error / bending if bending * death > 2 * drift.date_error else math.inf
 
 
 @kernel()
@@ -135,7 +135,7 @@ def plan_leap(drift: Drift, last: Window, state: Floats, last_leap: float, time_
             last.end,
         )
         if last.low[entry] + duration * speed < drift.floors[entry] and _starves(drift, last, entry, largest):
-            is_stepped = 0.5 * last.length > DATE_ERROR * (last.end + duration)
+            is_stepped = 0.5 * last.length > drift.date_error * (last.end + duration)
             room = math.log(max(state[entry], 1e-300)) - drift.floors[entry]
             drift.moves[entry] = max(duration * speed, -0.999 * room) if is_stepped else -math.inf
         if speed > 0 or speed * duration < -0.1:

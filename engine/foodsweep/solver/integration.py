@@ -20,6 +20,8 @@ ERROR_GROWTH = 0.05
 # An extinction that no steady drift foretold counts as a miss by at most this much, in log biomass:
 # after a long irregular transient, a small error changes who dies.
 CLOSE_CALL = 0.03
+# A leap passes the death of a starving species only if that leaves its date right to about this share.
+DATE_ERROR = 0.04
 # The length of the first window, and of the first after an extinction, in the fastest time scale.
 FIRST_WINDOW = 100.0
 

@@ -39,8 +39,11 @@ def run_rewired(
     stretches: list[Stretch] = []
     while True:
         fixed = dataclasses.replace(coefficients, rewiring=None)
-        if end is None or end > 0:
-            run = dataclasses.replace(solver, horizon=end and end - start).run(fixed, biomass, masses, True)
+        if end is None:
+            # The state at each extinction is needed, so none may lie within a leap.
+            run = solver.run_to_outcome(fixed, biomass, masses, True, date_error=0.0)
+        elif end > 0:
+            run = dataclasses.replace(solver, horizon=end - start).run(fixed, biomass, masses, True)
         else:
             run = solver.run(fixed, biomass, masses, False, times)
         stretches.append(Stretch(start, fixed, biomass, run))

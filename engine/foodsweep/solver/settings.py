@@ -12,6 +12,7 @@ from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.custom.equations import Equations
+from foodsweep.solver.integration import DATE_ERROR
 from foodsweep.solver.rewired import run_rewired
 
 if TYPE_CHECKING:
@@ -149,13 +150,13 @@ class Solver(Component):
         if self.horizon or times is not None:
             run = self._run_timed(dynamics, initial, masses, record, times)
         else:
-            run = self._run_to_outcome(dynamics, initial, masses, record)
+            run = self.run_to_outcome(dynamics, initial, masses, record, DATE_ERROR)
         if isinstance(dynamics, Coefficients) and dynamics.adaptation is not None:
             run.note_efforts(dynamics)
         return run
 
-    def _run_to_outcome(
-        self, dynamics: Dynamics, initial: Floats, masses: Floats | None, record: bool
+    def run_to_outcome(
+        self, dynamics: Dynamics, initial: Floats, masses: Floats | None, record: bool, date_error: float
     ) -> Run:
         # Numba is slow to import, and a cluster's driver does not need it.
         integrate: Any
@@ -165,9 +166,8 @@ class Solver(Component):
             from foodsweep.solver.custom.integration import integrate
 
         thresholds = self.thresholds(initial, masses)
-        return Run.of(
-            initial, *integrate(dynamics, initial * (initial > thresholds), thresholds, self.rules, record)
-        )
+        start, rules = initial * (initial > thresholds), (*self.rules[:-1], date_error)
+        return Run.of(initial, *integrate(dynamics, start, thresholds, rules, record))
 
     def _run_timed(
         self, dynamics: Dynamics, initial: Floats, masses: Floats | None, record: bool, times: Floats | None
@@ -204,7 +204,7 @@ class Solver(Component):
         return kind(dynamics, initial * (initial > thresholds), thresholds, record)
 
     @property
-    def rules(self) -> tuple[float, float, int, bool, bool]:
+    def rules(self) -> tuple[float, float, int, bool, bool, float]:
         """What `settle` takes after the integration."""
         return (
             self.step_tolerance,
@@ -212,6 +212,7 @@ class Solver(Component):
             self.step_budget,
             self.fast_forward,
             self.jacobian_at_mean,
+            DATE_ERROR,
         )
 
     def thresholds(self, biomass: Floats, masses: Floats | None) -> Floats:

@@ -130,6 +130,7 @@ def settle(
     step_budget: int,
     fast_forward: bool,
     jacobian_at_mean: bool,
+    date_error: float,
 ) -> Ending:
     """Run at the tolerance `first`, and again at finer ones until the result can be trusted."""
     before: Floats = np.zeros(0)
@@ -137,7 +138,7 @@ def settle(
     while True:
         integration.restart(tolerance)
         budget = int(step_budget * (first / tolerance) ** 0.2)  # takes a finer run equally far
-        outcome, rest, window = run_to_outcome(integration, time_budget, budget, fast_forward)
+        outcome, rest, window = run_to_outcome(integration, time_budget, budget, fast_forward, date_error)
         final = rest.state if outcome == Outcome.STEADY else integration.state.copy()
         has_changed = former != Outcome.PENDING and outcome != former
         for entry in range(len(before)):
@@ -182,14 +183,17 @@ def _approach(integration: Integration, rest: Equilibrium, step_limit: int) -> N
 
 @also_in_kernels
 def run_to_outcome(
-    integration: Integration, time_budget: float, step_budget: int, fast_forward: bool
+    integration: Integration, time_budget: float, step_budget: int, fast_forward: bool, date_error: float
 ) -> tuple[Outcome, Equilibrium, Window]:
     """Advance window by window until the outcome is known. The Window tells of all but STEADY."""
     own_rates, nothing = integration.own_rates, np.zeros(0)
-    length, deadline = FIRST_WINDOW / max(own_rates), time_budget / min(own_rates)
+    length = first_length = FIRST_WINDOW / max(own_rates)
+    deadline = time_budget / min(own_rates)
     memory = np.zeros((7, len(own_rates)))
     never_halted = np.full(len(own_rates), math.inf)
-    drift = Drift(own_rates, memory[0], memory[1], memory[2], memory[3], memory[4], memory[5], never_halted)
+    drift = Drift(
+        own_rates, memory[0], memory[1], memory[2], memory[3], memory[4], memory[5], never_halted, date_error
+    )
     no_spectrum = Eigen(np.empty(0, np.complex128), math.nan, UNDEFINED)
     rest = unknown = Equilibrium(nothing, np.zeros((0, 0)), no_spectrum, 0.0, math.inf, 0.0)
     first = second = last = Window(0.0, 0.0, nothing, nothing, nothing, nothing, nothing, 0.0)
@@ -222,7 +226,7 @@ def run_to_outcome(
                 faded = remove_at_rest(integration, rest.state, rest.jacobian)
                 if faded <= 0:
                     return Outcome.UNSETTLED if faded else Outcome.STEADY, rest, integration.window()
-                unbroken, length = 0.0, FIRST_WINDOW / max(own_rates)
+                unbroken, length = 0.0, first_length
                 continue
             integration.reach = rest.reach
             restrain(integration, rest)
@@ -235,7 +239,9 @@ def run_to_outcome(
             integration.reach, integration.max_step = NEAR, math.inf
         windows, unbroken, length = windows + (not has_lost), unbroken + 1, WINDOW_GROWTH * last.length
         if has_lost:
-            length = min(length, last.length * SHORT_WINDOW / (integration.steps - steps_before))
+            length = min(
+                length, max(first_length, last.length * SHORT_WINDOW / (integration.steps - steps_before))
+            )
         motion = judge(drift, first, second, last, windows) if unbroken >= 3 else CHANGING
         if motion != CHANGING and windows >= 3:
             faded = probe_under_cycle(integration, last.mean, drift.speeds, memory[6])
@@ -243,7 +249,7 @@ def run_to_outcome(
             faded = remove_creeping(integration, second, last) if windows >= 2 else 0
         duration = 0.0
         if faded:
-            last_leap, length = 0.0, FIRST_WINDOW / max(own_rates)
+            last_leap, length = 0.0, first_length
         elif motion == DRIFTING and fast_forward:
             duration = plan_leap(drift, last, integration.state, last_leap, deadline - integration.time)
         if duration:

@@ -222,7 +222,5 @@ class _AsIntegration:
 
 
 @kernel()
-def _settle(
-    block: Floats, tolerance: float, time_budget: float, step_budget: int, fast_forward: bool, at_mean: bool
-) -> Ending:
-    return settle(attach(block), tolerance, time_budget, step_budget, fast_forward, at_mean)
+def _settle(block: Floats, *rules: Any) -> Ending:
+    return settle(attach(block), *rules)
