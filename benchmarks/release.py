@@ -1,11 +1,9 @@
 """The released commit beside the working tree: each in a process of its own, timed in turns."""
 
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,20 +11,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import platformdirs
 
 RELEASE = "d9df9cd"
 ROOT = Path(__file__).parents[1]
 
 
-@contextmanager
-def environments() -> Iterator[list[dict[str, str]]]:
+def unpacked_release() -> Path:
+    """It is kept in the user's cache folder, since numba would compile it again in each new place."""
+    folder = platformdirs.user_cache_path("foodsweep", ensure_exists=True) / f"release-{RELEASE}"
+    if not folder.exists():
+        archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], capture_output=True)
+        if archive.returncode:
+            sys.exit(f"This benchmark needs a git clone whose history has the commit {RELEASE}.")
+        partial = Path(tempfile.mkdtemp(dir=folder.parent))
+        subprocess.run(["tar", "-x", "-C", partial], input=archive.stdout, check=True)
+        partial.rename(folder)
+    return folder
+
+
+def environments() -> list[dict[str, str]]:
     """Those in which `import foodsweep` gives the release, and the working tree."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], capture_output=True)
-    if archive.returncode:
-        sys.exit(f"This benchmark needs a git clone whose history has the commit {RELEASE}.")
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, **({"filter": "data"} if hasattr(tarfile, "data_filter") else {}))
-        yield [os.environ | {"PYTHONPATH": str(Path(root, "engine"))} for root in (folder, ROOT)]
+    return [os.environ | {"PYTHONPATH": str(root / "engine")} for root in (unpacked_release(), ROOT)]
 
 
 class Version:
@@ -45,8 +51,9 @@ def versions() -> Iterator[list[Version]]:
     """The release, and the working tree."""
     command = [sys.executable, Path(__file__).with_name("timed_tasks.py")]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with environments() as both, ExitStack() as running:
-        yield [Version(running.enter_context(subprocess.Popen(command, env=env, **pipes))) for env in both]
+    with ExitStack() as running:
+        processes = (subprocess.Popen(command, env=environment, **pipes) for environment in environments())
+        yield [Version(running.enter_context(process)) for process in processes]
 
 
 def in_turns(both: list[Version], calls: Iterable[tuple[Any, ...]]) -> np.ndarray:

@@ -50,9 +50,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=2, help="each takes about a minute")
     rounds = parser.parse_args().rounds
-    with environments() as both:
-        # The least, since the first round also turns the release's source into byte code.
-        seconds = np.min([[one_round(environment) for environment in both] for _ in range(rounds)], axis=0)
+    seconds = np.min([[one_round(each) for each in environments()] for _ in range(rounds)], axis=0)
     print_head("wait", "first release, s", "now, s")
     for row in zip(MEASURES, *seconds, strict=True):
         print_row(*row)
