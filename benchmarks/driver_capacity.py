@@ -82,7 +82,7 @@ def main(folder: Path, cores: int, seconds: float) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cores", type=int, default=1200)
-    parser.add_argument("--seconds", type=float, default=20, help="of work for each core")
+    parser.add_argument("--seconds", type=float, default=30, help="of work for each core")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch), options.cores, options.seconds)

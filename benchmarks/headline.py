@@ -21,7 +21,7 @@ def main(store: Path, replicates: int) -> None:
     query = timed(*COMMAND, "query", str(store), "persistence", "leading_real", "--by", "richness")
     status = read_status(Store.open(store), verify=True)
     files = [path for path in store.rglob("*") if path.is_file()]
-    busy = (before[-1].worker_seconds + after[-1].worker_seconds) / (2 * (first + second))
+    busy = sum(max(s.worker_seconds for s in part) for part in (before, after)) / (2 * (first + second))
     if status.done < status.total or status.damage:
         sys.exit("The resumed cube is incomplete or damaged.")
     print_measures(

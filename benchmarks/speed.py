@@ -38,7 +38,7 @@ def beside_lapack(present: Version, webs: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--webs", type=int, default=500, help="in each row of the first table")
-    parser.add_argument("--survey-webs", type=int, default=40, help="in each cell of `survey`")
+    parser.add_argument("--survey-webs", type=int, default=50, help="in each cell of `survey`")
     options = parser.parse_args()
     with versions() as both:
         beside_release(both, options.webs)

@@ -1,6 +1,7 @@
 """What release.py asks of either version of foodsweep, by lines of JSON. Times are CPU milliseconds."""
 
 import functools
+import gc
 import json
 import sys
 import time
@@ -25,6 +26,7 @@ def plan_of(sweep: str):
     name, *overrides = sweep.split()
     plan = plan_sweep(compose(name, overrides)).plan
     compute_rows(plan, Batch(np.arange(2)))
+    gc.freeze()  # as a worker does
     return plan
 
 
