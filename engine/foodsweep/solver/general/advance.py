@@ -239,9 +239,9 @@ def advance(block: Floats, length: float, deadline: float, limit: int) -> int:
     work = attach(block)
     if 0 < work.living <= work.width - LANES:
         pack(work)  # a leap has removed some
-    if work.record_room and work.record_stride == 1:
-        if work.time > work.record[(work.recorded - 1) * (work.species + work.nutrients + 1)]:
-            _record(work)  # where a leap has landed
+    last_row = (work.recorded - 1) * (work.species + work.nutrients + 1)
+    if work.record_room and work.record_stride == 1 and work.time > work.record[last_row]:
+        _record(work)  # where a leap has landed
     work.is_fresh = 0.0
     open_window(work, length)
     stop = _march(work, deadline, limit)
