@@ -150,7 +150,7 @@ def draw(curves, webs, path):
     for tolerance, marker in markers.items():
         axes.plot([], [], marker, markersize=5, color="gray", label=f"tolerance {scientific(tolerance)}")
     axes.set(yscale="log", ylabel="CPU time for one web (ms)", xlabel=f"wrong answers among {webs} webs")
-    axes.locator_params(axis="x", integer=True)
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.yaxis.set_major_formatter("{x:g}")
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside right center", frameon=False, fontsize=9)
