@@ -177,7 +177,7 @@ from tests.engine.test_batches import plan_of
 pipeline, streams = plan_of().prepare(())
 kernels = eigenvalues._solve_each, eigenvalues._largest_of_symmetric_parts
 kernels += sums.loop_sums_and_ratios, strengths.pairwise_and_complexity_of_each
-replicates.compile_metrics(pipeline)
+replicates.compile_ahead(pipeline)
 print([len(kernel.signatures) for kernel in kernels])
 replicates.compute(replicates.Replicate(pipeline, streams, number) for number in range(20))
 print([len(kernel.signatures) for kernel in kernels])

@@ -1,8 +1,8 @@
 """How kernels are compiled: numba's options, and calls from one kernel to another."""
 
 import gc
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
@@ -65,12 +65,18 @@ class _Kernel(CPUDispatcher):
         return self.callee._numba_type_
 
     def compile(self, signature: Any) -> Any:
-        # The collector would go through the compiler's many objects again and again, a tenth of the time.
-        with global_compiler_lock, ExitStack() as afterwards:
-            if gc.isenabled():
-                gc.disable()
-                afterwards.callback(gc.enable)
+        with _without_collecting():
             return super().compile(signature)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The collector would go through the compiler's many objects again and again, a tenth of the time."""
+    with global_compiler_lock, ExitStack() as afterwards:
+        if gc.isenabled():
+            gc.disable()
+            afterwards.callback(gc.enable)
+        yield
 
 
 def kernel(cache: bool = True, **options: Any) -> Callable[[Function], Function]:
@@ -126,18 +132,34 @@ def linked(function: Any, signature: Any) -> Any:
     return extending.intrinsic(call)
 
 
-def link() -> None:
-    """Compile or load the kernels that have stand-ins, and make their names known."""
+def link(from_the_first: bool = False) -> None:
+    """Compile or load the kernels that have stand-ins, and make their names known.
+
+    Two processes with one cache share the work if they start from opposite ends.
+    """
     if not _unresolved:
         return
-    # The metrics' kernels were declared first. They come last, as another worker may be compiling them.
-    for symbol, (function, signature) in reversed(_unresolved.copy().items()):
+    for symbol, (function, signature) in list(_unresolved.items())[:: 1 if from_the_first else -1]:
         function.compile(signature.args)
         compiled = function.overloads[signature.args]
         if compiled.signature.return_type != signature.return_type:
             raise TypeError(f"{symbol} returns {compiled.signature.return_type}, against its declaration.")
         binding.add_symbol(symbol, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
         _unresolved.pop(symbol, None)
+
+
+def link_for(function: Any, *arguments: Any) -> None:
+    """`link`, after all of a large caller's compiling that can do without.
+
+    Another process that shares the cache gains that time to compile the linked kernels. Starred arguments
+    are given as one tuple.
+    """
+    if _unresolved:
+        signature = tuple(map(numba.typeof, arguments))
+        if not function.overloads and not function._cache.holds(signature):
+            with _without_collecting():
+                function.callee.compile(signature)
+        link()
 
 
 def processor_name() -> str:

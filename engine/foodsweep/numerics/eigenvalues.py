@@ -10,12 +10,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import objmode, types
+from numba import njit, objmode, types
 from numba.extending import overload
 
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.blocks import ENDS, ORDER, TABLE_ROWS, load_balanced, strong_blocks
-from foodsweep.numerics.compiling import also_in_kernels, kernel, link, linked
+from foodsweep.numerics.compiling import CALLEE_OPTIONS, also_in_kernels, kernel, link, linked
 from foodsweep.numerics.qr import (
     EPSILON,
     francis,
@@ -168,17 +168,21 @@ _SOLUTION = types.Tuple((types.float64, types.int64, types.boolean))
 solve_blocks = linked(_solve_blocks, _SOLUTION(types.f8[:, ::1], types.c16[::1], types.int64))
 
 
-@overload(spectrum_of, jit_options={"error_model": "numpy"}, strict=False)
+@overload(spectrum_of, jit_options=CALLEE_OPTIONS, strict=False)
 def _in_kernels(matrix: Any) -> Any:
     def compiled(matrix: Floats) -> Eigen:
         values = np.empty(len(matrix), np.complex128)
         leading, verdict, is_whole = solve_blocks(matrix, values, MAX_SWEEPS)
-        if not is_whole:
-            with objmode(values="complex128[::1]", leading="float64", verdict="int64"):  # to reach LAPACK
-                values, leading, verdict = spectrum_of(matrix)
-        return Eigen(values, leading, verdict)
+        return Eigen(values, leading, verdict) if is_whole else _by_python(matrix)
 
     return compiled
+
+
+@njit  # a kernel's callee could not reach Python's objects
+def _by_python(matrix: Floats) -> Eigen:
+    with objmode(values="complex128[::1]", leading="float64", verdict="int64"):  # to reach LAPACK
+        values, leading, verdict = spectrum_of(matrix)
+    return Eigen(values, leading, verdict)
 
 
 @kernel()

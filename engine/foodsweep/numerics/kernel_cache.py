@@ -64,6 +64,9 @@ class KernelCache(NullCache):
             _say_once(self._root, f"{COMPILING.capitalize()}.")
         return None
 
+    def holds(self, signature: Any) -> bool:
+        return os.path.isfile(self._file(signature))
+
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if not self._module or compiled.library.has_dynamic_globals:  # addresses hold in one process only
             return

@@ -7,6 +7,7 @@ together.
 
 import dataclasses
 import fnmatch
+import importlib
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -20,8 +21,10 @@ from foodsweep.errors import InputError, NoWebError
 from foodsweep.metrics.base import BatchMetric, Communities, Metric
 from foodsweep.models.base import Model
 from foodsweep.models.community import Community, MatrixView, checked_community
+from foodsweep.models.dynamic.base import DynamicModel
 from foodsweep.nulls.permutations import NullModel
 from foodsweep.numerics.arrays import described, real_array
+from foodsweep.numerics.compiling import link
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.source import WebSource
 from foodsweep.webs.web import Web
@@ -267,8 +270,11 @@ def compute(replicates: Iterable[Replicate | BaseException]) -> Results:
     return results
 
 
-def compile_metrics(pipeline: Pipeline) -> None:
-    """Fill the cache with the kernels that a batch needs last, a quarter of all."""
+def compile_ahead(pipeline: Pipeline) -> None:
+    """Fill the cache with the kernels that a batch in another process will need last."""
+    if isinstance(pipeline.model, DynamicModel):
+        importlib.import_module("foodsweep.solver.general.integration")  # declares the solver's kernels
+        link(from_the_first=True)
     web = Web(np.eye(2, k=-1, dtype=np.bool_))
     community = Community(
         web=web,
@@ -278,8 +284,7 @@ def compile_metrics(pipeline: Pipeline) -> None:
         jacobian=np.ones((2, 2)),
     )
     for metric in pipeline.batch_metrics:
-        if metric.needs:
-            metric.measure_all(Communities([community]))
+        metric.measure_all(Communities([community]))
 
 
 def _prefixed(values: Mapping[str, Any], prefix: str) -> Mapping[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats, Ints, described, is_real
-from foodsweep.numerics.compiling import kernel, link, linked
+from foodsweep.numerics.compiling import kernel, link_for, linked
 from foodsweep.numerics.records import (
     COUNT,
     NOTHING,
@@ -49,7 +49,7 @@ def settled(
     block: Floats, given: tuple[Floats, ...], rules: tuple[Any, ...], record: bool
 ) -> tuple[Ending, Floats | None]:
     """Run a workspace to its outcome."""
-    link()
+    link_for(_settle, block, rules)
     ending = _settle(block, *rules)
     return ending, recording_of(block, given[-1]) if record else None
 
@@ -151,8 +151,9 @@ def _pool(nutrients: Nutrients, biomass: Floats) -> tuple[Floats, Floats, float]
     return pool, np.append(biomass, initial), turnover
 
 
-_restart = linked(restart, NOTHING(ROW, NUMBER))
+# The largest comes first, so that two workers meet among the small ones; see `compiling.link`.
 _advance = linked(advance, COUNT(ROW, NUMBER, NUMBER, COUNT))
+_restart = linked(restart, NOTHING(ROW, NUMBER))
 _move = linked(move, NOTHING(ROW, ROW))
 _equilibrium = linked(equilibrium, TRUTH(ROW, ROW, NUMBER, ROW))
 _linearize = linked(linearize, NOTHING(ROW, ROW, TABLE, ROW))

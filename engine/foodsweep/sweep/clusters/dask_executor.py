@@ -24,7 +24,7 @@ from foodsweep import version
 from foodsweep.core.text import duration
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.numerics.compiling import warm_up
-from foodsweep.pipeline.replicates import compile_metrics
+from foodsweep.pipeline.replicates import compile_ahead
 from foodsweep.sweep import user_code
 from foodsweep.sweep.batch import Batch, Result, compute
 from foodsweep.sweep.clusters.base import Executor, Say
@@ -109,10 +109,10 @@ def _run_batch(batch: Batch, carrier_name: str, release: str) -> Result:
     return compute_guarded(plan, carrier.payload, batch) if batch.losses else compute(plan, batch)
 
 
-def _compile_metrics(carrier_name: str) -> None:
+def _compile_ahead(carrier_name: str) -> None:
     carrier: Any = get_worker().plugins[carrier_name]
     plan = carrier.plan()
-    compile_metrics(plan.prepare(plan.cell(0))[0])
+    compile_ahead(plan.prepare(plan.cell(0))[0])
 
 
 def _mismatch(address: str, theirs: str, ours: str) -> str:
@@ -221,7 +221,7 @@ class LocalExecutor(DaskExecutor):
         super().__init__(client, plan, say, worker_timeout)
         _answer(client, lambda: client.register_plugin(_LocalSetUp()))
         if self.slots > 1:  # a second worker compiles while the first batch does; errors show there
-            self._futures.add(client.submit(_compile_metrics, self._name))
+            self._futures.add(client.submit(_compile_ahead, self._name))
         self._in_loop(self._replace_nannies())
 
     def waiting_notice(self) -> str:
