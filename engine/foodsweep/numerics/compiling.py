@@ -52,7 +52,7 @@ class _CalleeCompiler(Compiler):
 
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-CALLEE_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
+CALLEE_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
 
 
 class _Kernel(CPUDispatcher):
