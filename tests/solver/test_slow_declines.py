@@ -12,7 +12,9 @@ from foodsweep.core.variables import Outcome
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.custom.equations import Equations
 from foodsweep.solver.settings import Solver
-from tests.solver import reference
+from foodsweep.sweep.config.request import compose
+from foodsweep.sweep.plan.planning import plan_sweep
+from tests.solver import compiled_reference, reference
 from tests.solver.cases import stays_put, varied
 
 HILLS, THRESHOLDS = (1, 1.2, 2, 3), (1e-4, 1e-6, 1e-12, 1e-30)
@@ -135,9 +137,19 @@ def test_a_web_at_a_hill_exponent_of_three_has_the_metrics_of_its_true_equilibri
 
 
 @pytest.mark.slow
-def test_a_run_near_the_edge_of_a_basin_gets_the_accuracy_that_it_needs(tmp_path):
-    found = replicate(tmp_path, 248, "model.hill_exponent=1")
-    assert (found.outcome, found.survivors) == (Outcome.OSCILLATING, 9)
+@pytest.mark.parametrize("tolerance", [3e-4, 1e-8])
+def test_a_cycle_that_deepens_very_slowly_is_followed_to_its_end(tolerance):
+    # Nine species seem to cycle for good, until two of them die after 100,000 time units.
+    overrides = ["model=bioenergetic", "web.richness=30", "seed=11", "model.hill_exponent=1"]
+    plan = plan_sweep(compose("base", [*overrides, f"solver.step_tolerance={tolerance}"])).plan
+    pipeline, streams = plan.prepare(plan.cell(0))
+    community = pipeline.community(streams, 248)
+    expected = compiled_reference.integrate(community.dynamics, community.run.initial_biomass, 1e-6, 2e5)
+    assert (community.outcome, expected.outcome, community.alive.sum()) == (Outcome.STEADY, "steady", 7)
+    # Leaps leave out the slowest drifts, and so put these deaths late.
+    solver = Solver(step_tolerance=tolerance, fast_forward=False)
+    stepped = solver.run(community.dynamics, community.run.initial_biomass)
+    np.testing.assert_allclose(stepped.extinction_times, expected.extinction_times, rtol=0.01)
 
 
 @pytest.mark.parametrize("gap", [-2e-5, 2e-5])

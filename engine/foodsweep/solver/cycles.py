@@ -9,6 +9,7 @@ from foodsweep.solver.integration import Window
 
 SMALLEST_CYCLE = 1e-3  # in log biomass
 SHORT_MOVE, LONG_MOVE = 0.3, 1.5  # of one leap, in log biomass
+WINDOWS_AHEAD = 200  # how far troughs that sink at a steady pace are extrapolated
 RARE = 1e-2  # as a share of the largest biomass
 
 CHANGING, RECURRENT, DRIFTING = range(3)
@@ -76,7 +77,13 @@ def judge(drift: Drift, first: Window, second: Window, last: Window, windows: fl
             return CHANGING
         drift.speeds[entry], drift.bending[entry] = 0.0 if is_still else speed, abs(speed / earlier - 1)
         is_drifting |= not is_still
-        may_cross |= last.low[entry] - drift.floors[entry] < 3 * abs(last.low[entry] - second.low[entry])
+        # A cycle may deepen for a long time while its averages all but stand still.
+        fall = second.low[entry] - last.low[entry]
+        former_pace = (first.low[entry] - second.low[entry]) / (second.end - first.end)
+        is_deepening = 0 < 0.8 * former_pace < fall / (last.end - second.end) < 2 * former_pace
+        may_cross |= last.low[entry] - drift.floors[entry] < (WINDOWS_AHEAD if is_deepening else 3) * abs(
+            fall
+        )
     return DRIFTING if is_drifting else CHANGING if may_cross else RECURRENT
 
 
