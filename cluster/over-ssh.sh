@@ -40,9 +40,14 @@ address=tls://${DRIVER_HOST:-$(hostname)}:${DRIVER_PORT:-8786}
 "$dask" scheduler --host "$address" "${no_web_page[@]}" &
 worker=(env "${settings[@]}" "$dask" worker "$address" "${no_web_page[@]}"
   --nworkers "${WORKERS_PER_HOST:--1}" --nthreads 1 --memory-limit 0 --death-timeout "$patience")
-# Dask's workers end when their connection breaks. They start again unless the run is over or none got through.
-keep_workers="while $(printf '%q ' "${worker[@]}") --host \"\$(hostname)\" && test -e $(printf %q "$private/key.pem")
-do sleep 1; done"
+# Dask's workers end when their connection breaks, and new ones give up connecting after 30 s. So they start
+# again until the run is over or the patience is spent, unless none ever got through.
+keep_workers="give_up=0
+while test -e $(printf %q "$private/key.pem"); do
+  if $(printf '%q ' "${worker[@]}") --host \"\$(hostname)\"; then give_up=\$((SECONDS + ${patience%.*})); fi
+  test \$SECONDS -lt \$give_up || break
+  sleep 1
+done"
 for host in "${hosts[@]}"; do
   # Through bash, whatever the login shell is.
   ssh -o BatchMode=yes -- "$host" bash <<<"$keep_workers" &

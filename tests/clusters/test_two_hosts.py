@@ -10,7 +10,7 @@ from tests.engine.support import COMMAND, ROOT, done, wait_for
 
 pytestmark = pytest.mark.slow
 
-OUTAGE_SECONDS = 60
+OUTAGE_SECONDS = 75  # workers notice after 30 s, and the first that replace them give up after 30 more
 OVER_SSH = ROOT / "cluster" / "over-ssh.sh"
 
 
