@@ -13,11 +13,12 @@ import pytest
 import foodsweep
 from foodsweep import Binzer, Delmas, LMatrix, Nutrients, Schneider, Web
 
+# Read on import, since the fixture `data` later points the variable at a copy.
+RESULTS = Path(os.environ.get("FOODSWEEP_DATA", "missing")).resolve().parent / "peers" / "atnr"
+
 
 def case(name):
-    file = (
-        Path(os.environ.get("FOODSWEEP_DATA", "missing")).resolve().parent / "peers" / "atnr" / f"{name}.json"
-    )
+    file = RESULTS / f"{name}.json"
     if not file.exists():
         pytest.skip("ATNr's results are not beside FOODSWEEP_DATA")
     return json.loads(file.read_text(encoding="utf-8"))
