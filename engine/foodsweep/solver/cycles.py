@@ -95,10 +95,22 @@ def _starves(drift: Drift, last: Window, entry: int, largest: float) -> bool:
 
 
 @also_in_kernels
+def _needs_steps(drift: Drift, last: Window, death: float) -> bool:
+    """Whether a death so far ahead is too early to be dated in a leap, which may miss by a whole cycle."""
+    return 0.5 * last.length > drift.date_error * (last.end + death)  # a window holds two cycles or more
+
+
+@also_in_kernels
+def _room(drift: Drift, state: Floats, entry: int) -> float:
+    """How far a leap may take a species down and leave the threshold itself for the steps to cross."""
+    return float(0.999 * (math.log(max(state[entry], 1e-300)) - drift.floors[entry]))
+
+
+@also_in_kernels
 def _predictable_for(drift: Drift, last: Window, entry: int, death: float) -> float:
     """The longest leap that leaves the date of a starving species' death right to about `date_error`."""
-    if 0.5 * last.length > drift.date_error * (last.end + death):
-        return death  # a window holds two cycles or more, and a leap cannot tell in which one it dies
+    if _needs_steps(drift, last, death):
+        return death
     # What seems to be bending may be noise, and then the speed before the last leap was much the same.
     since = abs(drift.leapt_speeds[entry] / drift.speeds[entry] - 1) / (last.end - drift.leapt_at[entry])
     bending = min(drift.bending[entry] / last.length, since)
@@ -124,9 +136,8 @@ def plan_leap(drift: Drift, last: Window, state: Floats, last_leap: float, time_
             move, death = math.inf, (margin + 0.01) / -speed
             first_death, last_death = min(first_death, death), max(last_death, death)
             steady_for = min(steady_for, _predictable_for(drift, last, entry, death))
-        elif speed < 0:  # the threshold itself is left for the steps to cross
-            room = math.log(max(state[entry], 1e-300)) - drift.floors[entry]
-            move = min(move, min(margin + 0.01, 0.999 * room))
+        elif speed < 0:
+            move = min(move, min(margin + 0.01, _room(drift, state, entry)))
         duration, bending = min(duration, move / abs(speed)), max(bending, drift.bending[entry])
         overshot |= speed * drift.moves[entry] < 0
     # A drift is trusted for as long as it takes to change, or for longer than the leap it outlasted.
@@ -136,15 +147,11 @@ def plan_leap(drift: Drift, last: Window, state: Floats, last_leap: float, time_
         return 0.0
     for entry in range(len(state)):
         speed = drift.speeds[entry]
-        drift.moves[entry], drift.leapt_speeds[entry], drift.leapt_at[entry] = (
-            duration * speed,
-            speed,
-            last.end,
-        )
+        drift.moves[entry] = duration * speed
+        drift.leapt_speeds[entry], drift.leapt_at[entry] = speed, last.end
         if last.low[entry] + duration * speed < drift.floors[entry] and _starves(drift, last, entry, largest):
-            is_stepped = 0.5 * last.length > drift.date_error * (last.end + duration)
-            room = math.log(max(state[entry], 1e-300)) - drift.floors[entry]
-            drift.moves[entry] = max(duration * speed, -0.999 * room) if is_stepped else -math.inf
+            to_threshold = max(duration * speed, -_room(drift, state, entry))
+            drift.moves[entry] = to_threshold if _needs_steps(drift, last, duration) else -math.inf
         if speed > 0 or speed * duration < -0.1:
             drift.halted_below[entry] = -0.03 * speed if speed < 0 else math.inf
     return duration
