@@ -85,7 +85,7 @@ def test_files_are_found_by_checksum_and_fetched_once(site):
     assert len(site.asked) == 2
 
 
-@pytest.mark.parametrize("content", [LAKE + b" ", zipped({"lake": LAKE})[:-30]])
+@pytest.mark.parametrize("content", [LAKE + b" ", zipped({"lake": LAKE})[:-30]], ids=["changed", "damaged"])
 def test_a_changed_or_damaged_file_stays_out_of_the_data(site, capsys, content):
     site.serve("raw/c0/pond", POND)
     site.serve("raw/c0/lake", content)
