@@ -111,6 +111,7 @@ class SampledIntegration(Integration):
         return Window(
             end=self.time,
             length=times[-1] - times[0],
+            middle=self.time - 0.5 * (times[-1] - times[0]),
             low=logs.min(axis=0),
             high=logs.max(axis=0),
             center=weights @ logs,

@@ -32,13 +32,30 @@ def test_any_web_with_dead_and_rare_species_matches_complex_steps(seed, species,
     assert_matches_reference(coefficients, state)
 
 
-def one_step(coefficients, state, step, implicit):
+def one_step(coefficients, state, step, implicit, is_rough=False):
     integration = Started(coefficients, state[: len(coefficients.attack)])
     for name, value in {"step": step, "implicit": implicit, "tolerance": 1e9, "reach": 0.0}.items():
         integration.block[SLOT[name]] = value
+    integration.block[SLOT["has_rough_view"]] *= is_rough
     advance(integration.block, 1.0, np.inf, 1)
     assert integration.block[SLOT["time"]] == step
+    assert integration.block[SLOT["is_rough"]] == is_rough
     return integration.state(len(state))
+
+
+@given(
+    st.integers(0, 10**6),
+    st.integers(12, 70),
+    st.sets(st.sampled_from(TERMS[:-1])),
+    st.floats(1, 3),
+    st.booleans(),
+)
+def test_a_step_in_single_precision_differs_by_rounding_alone(seed, species, terms, hill, implicit):
+    rng = np.random.default_rng(seed)
+    coefficients, state = random_equation(rng, species, terms, hill)
+    state[9:] *= rng.choice([0.0, 1e-4, 1.0], species - 9)
+    exact, rough = (one_step(coefficients, state, 0.01, implicit, is_rough) for is_rough in (False, True))
+    np.testing.assert_allclose(rough, exact, rtol=3e-7)
 
 
 @pytest.mark.parametrize(("implicit", "species", "order"), [(0, 12, 5), (1, 12, 4), (1, 30, 4)])

@@ -158,7 +158,7 @@ def test_many_species_that_starve_under_a_cycle_die_on_time_in_few_leaps(toleran
     solver = Solver(step_tolerance=tolerance)
     run = solver.run(starving_beside_a_cycle(losses), np.full(62, 0.5))
     assert run.outcome == Outcome.OSCILLATING
-    np.testing.assert_allclose(run.extinction_times[2:], np.log(0.5e6) / losses, rtol=2e-3)
+    np.testing.assert_allclose(run.extinction_times[2:], np.log(0.5e6) / losses, rtol=2e-5)
     alone = solver.run(rosenzweig_macarthur(2.0), HALVES)
     np.testing.assert_allclose(run.mean_biomass[:2], alone.mean_biomass, rtol=5e-3)
     assert run.total_biomass_sd == pytest.approx(alone.total_biomass_sd, rel=5e-3)

@@ -27,7 +27,7 @@ from foodsweep.numerics.compiling import CALLEE_OPTIONS
 from foodsweep.numerics.vectors import instruction
 
 NUMBER, COUNT, TRUTH, NOTHING = types.float64, types.int64, types.boolean, types.none
-NUMBERS, COUNTS = types.CPointer(NUMBER), types.CPointer(COUNT)
+NUMBERS, COUNTS, SINGLES = types.CPointer(NUMBER), types.CPointer(COUNT), types.CPointer(types.float32)
 ROW, TABLE = NUMBER[::1], NUMBER[:, ::1]
 array_at = numba.carray
 
@@ -76,9 +76,9 @@ def declare(kind: type[RecordType], fields: Mapping[str, Any]) -> Any:
 
 
 def viewer(kind: type[RecordType]) -> Any:
-    """The function that views the block behind a pointer as a declared kind of record."""
+    """The function that views the block behind a pointer or a record as a declared kind of record."""
 
-    @instruction(kind(kind.__name__), (types.CPointer,))
+    @instruction(kind(kind.__name__), (types.CPointer,), (RecordType,))
     def view(builder: Any, values: Any) -> Any:
         return values
 

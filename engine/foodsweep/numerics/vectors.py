@@ -1,9 +1,10 @@
-"""A numba type for eight doubles that are computed on at once.
+"""Numba types for eight doubles, or sixteen single-precision numbers, that are computed on at once.
 
-LLVM maps it to whatever vector instructions the processor has. Unlike a loop that the compiler
-vectorises, the order of every sum is fixed here, whatever the length or the address of an array. And a
-food web's rows are so short that the compiler would leave most of one to its scalar remainder loop.
-Arrays are padded instead, so that whole vectors always fit.
+A pointer gives vectors of its own kind, so one function can be compiled for both. LLVM maps them to whatever
+vector instructions the processor has. Unlike a loop that the compiler vectorises, the order of every sum is
+fixed here, whatever the length or the address of an array. And a food web's rows are so short that the
+compiler would leave most of one to its scalar remainder loop. Arrays are padded instead, so that whole
+vectors always fit.
 """
 
 import itertools
@@ -22,9 +23,11 @@ from numba.extending import lower_builtin, models, register_model
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import also_in_kernels
 
-LANES = 8
+LANES, SINGLE_LANES = 8, 16
+# In single precision, `exp` is constant beyond this, so that the product of two results is a normal number.
+SINGLE_LOG_RANGE = 43.0
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
-_INTEGERS = ir.VectorType(ir.IntType(64), LANES)
+_SINGLES = ir.VectorType(ir.FloatType(), SINGLE_LANES)
 _FUSED = ("contract",)
 _DATA, _SHAPE = 4, 5  # their places in numba's structure of an array
 
@@ -42,13 +45,18 @@ class VectorType(types.Type):
     pass
 
 
-_vector = VectorType("foodsweep.Vector")
+_vector, _single_vector = VectorType("foodsweep.Vector"), VectorType("foodsweep.SingleVector")
 
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _DOUBLES)
+        super().__init__(manager, kind, _DOUBLES if kind == _vector else _SINGLES)
+
+
+def _kind(*given: Any) -> VectorType:
+    """The vector that goes with these arguments. Plain numbers follow the others."""
+    return _single_vector if {_single_vector, types.CPointer(types.float32)} & set(given) else _vector
 
 
 def instruction(result: Any, *signatures: tuple[Any, ...], function: Any = None) -> Callable[[Any], Any]:
@@ -80,11 +88,40 @@ def instruction(result: Any, *signatures: tuple[Any, ...], function: Any = None)
     return register
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    if value.type == _DOUBLES:
+def _rounded(builder: Any, value: Any, kind: Any) -> Any:
+    """A number as a lane of this kind of vector."""
+    if value.type == kind.element:
         return value
-    first = builder.insert_element(_DOUBLES(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+    return (builder.fpext if kind == _DOUBLES else builder.fptrunc)(value, kind.element)
+
+
+def _spread(builder: Any, value: Any, kind: Any = _DOUBLES) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    first = builder.insert_element(kind(None), _rounded(builder, value, kind), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), kind.count)(None))
+
+
+def _alike(builder: Any, *values: Any) -> list[Any]:
+    kind = _SINGLES if any(value.type == _SINGLES for value in values) else _DOUBLES
+    return [_spread(builder, value, kind) for value in values]
+
+
+def _held_by(pointer: Any) -> Any:
+    return _SINGLES if pointer.type.pointee == ir.FloatType() else _DOUBLES
+
+
+def _place(builder: Any, pointer: Any, index: Any, kind: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [index]), kind.as_pointer())
+
+
+def _intrinsic(builder: Any, name: str, *values: Any) -> Any:
+    kind = values[0].type
+    symbol = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+    function = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(kind, [kind] * len(values)), symbol
+    )
+    return builder.call(function, values)
 
 
 def _larger(builder: Any, first: Any, second: Any, relation: str = ">") -> Any:
@@ -92,10 +129,11 @@ def _larger(builder: Any, first: Any, second: Any, relation: str = ">") -> Any:
 
 
 def _folded(builder: Any, value: Any, combine: Any) -> Any:
-    for half in (4, 2, 1):
-        order = ir.VectorType(ir.IntType(32), LANES)([lane ^ half for lane in range(LANES)])
+    lanes = half = value.type.count
+    while half := half // 2:
+        order = ir.VectorType(ir.IntType(32), lanes)([lane ^ half for lane in range(lanes)])
         value = combine(value, builder.shuffle_vector(value, value, order))
-    return builder.extract_element(value, ir.IntType(32)(0))
+    return _rounded(builder, builder.extract_element(value, ir.IntType(32)(0)), _DOUBLES)
 
 
 _ONE = (VectorType,)
@@ -104,10 +142,10 @@ _TWO = ((VectorType, VectorType), (VectorType, types.Float), (types.Float, Vecto
 
 def _arithmetic(name: str, *operators: Any) -> None:
     def emit(builder: Any, first: Any, second: Any) -> Any:
-        return getattr(builder, name)(_spread(builder, first), _spread(builder, second), flags=_FUSED)
+        return getattr(builder, name)(*_alike(builder, first, second), flags=_FUSED)
 
     for function in operators:
-        instruction(_vector, *_TWO, function=function)(emit)
+        instruction(_kind, *_TWO, function=function)(emit)
 
 
 _arithmetic("fadd", operator.add, operator.iadd)
@@ -121,28 +159,49 @@ def spread(builder: Any, value: Any) -> Any:
     return _spread(builder, value)
 
 
-@instruction(_vector, (types.Integer,))
-def all_but(builder: Any, lane: Any) -> Any:
-    """0 in one lane, and 1 in the others."""
-    numbers = _DOUBLES([float(number) for number in range(LANES)])
-    differs = builder.fcmp_ordered("!=", numbers, _spread(builder, builder.sitofp(lane, ir.DoubleType())))
-    return builder.select(differs, _DOUBLES(1.0), _DOUBLES(0.0))
+@instruction(_kind, (types.CPointer,))
+def zeros_like(builder: Any, pointer: Any) -> Any:
+    return _held_by(pointer)(None)
+
+
+@instruction(types.int64, (types.CPointer,))
+def lanes_of(builder: Any, pointer: Any) -> Any:
+    return ir.IntType(64)(_held_by(pointer).count)
+
+
+@instruction(_kind, (types.CPointer, types.Integer))
+def all_but(builder: Any, pointer: Any, lane: Any) -> Any:
+    """A vector of the pointer's kind with 0 in one lane, and 1 in the others."""
+    kind = _held_by(pointer)
+    numbers = kind([float(number) for number in range(kind.count)])
+    differs = builder.fcmp_ordered("!=", numbers, _spread(builder, builder.sitofp(lane, kind.element), kind))
+    return builder.select(differs, kind(1.0), kind(0.0))
+
+
+@instruction(_kind, (types.CPointer, types.Integer))
+def load(builder: Any, pointer: Any, index: Any) -> Any:
+    return builder.load(_place(builder, pointer, index, _held_by(pointer)), align=4)
 
 
 @instruction(_vector, (types.CPointer, types.Integer))
-def load(builder: Any, pointer: Any, index: Any) -> Any:
-    return builder.load(builder.bitcast(builder.gep(pointer, [index]), _DOUBLES.as_pointer()), align=8)
+def load_doubles(builder: Any, pointer: Any, index: Any) -> Any:
+    """Eight single-precision numbers, widened."""
+    half = builder.load(_place(builder, pointer, index, ir.VectorType(ir.FloatType(), LANES)), align=4)
+    return builder.fpext(half, _DOUBLES)
 
 
-@instruction(types.UniTuple(types.float64, LANES), (types.CPointer,))
-def each_lane(builder: Any, pointer: Any) -> Any:
+@instruction(lambda pointer: types.UniTuple(pointer.dtype, LANES), (types.CPointer,))
+def next_eight(builder: Any, pointer: Any) -> Any:
     places = (builder.gep(pointer, [ir.IntType(64)(lane)]) for lane in range(LANES))
     return cgutils.pack_array(builder, [builder.load(place) for place in places])
 
 
 @instruction(types.none, (types.CPointer, types.Integer, VectorType))
 def store(builder: Any, pointer: Any, index: Any, value: Any) -> None:
-    builder.store(value, builder.bitcast(builder.gep(pointer, [index]), _DOUBLES.as_pointer()), align=8)
+    """Doubles are rounded if the pointer is to single precision."""
+    if value.type.element != pointer.type.pointee:
+        value = builder.fptrunc(value, ir.VectorType(pointer.type.pointee, LANES))
+    builder.store(value, _place(builder, pointer, index, value.type), align=4)
 
 
 @instruction(types.none, (types.CPointer, types.Integer, VectorType))
@@ -165,21 +224,20 @@ def row_of(builder: Any, matrix: Any, row: Any) -> Any:
 @instruction(_vector, *itertools.product((VectorType, types.Float), repeat=3))
 def add_product(builder: Any, addend: Any, first: Any, second: Any) -> Any:
     """addend + first × second. Unlike the operators, it fixes which product is fused with the sum."""
-    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
-    fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
-    return builder.call(fused, [_spread(builder, value) for value in (first, second, addend)])
+    return _intrinsic(builder, "fmuladd", *_alike(builder, first, second, addend))
 
 
-@instruction(_vector, *_TWO)
+@instruction(_kind, *_TWO)
 def larger(builder: Any, first: Any, second: Any) -> Any:
     """The second, where either is NaN."""
-    return _larger(builder, _spread(builder, first), _spread(builder, second))
+    return _larger(builder, *_alike(builder, first, second))
 
 
-@instruction(_vector, *_TWO)
+@instruction(_kind, *_TWO)
 def smaller(builder: Any, first: Any, second: Any) -> Any:
     """The second, where either is NaN."""
-    return _larger(builder, _spread(builder, first), _spread(builder, second), "<")
+    first, second = _alike(builder, first, second)
+    return _larger(builder, first, second, "<")
 
 
 @instruction(_vector, (VectorType, types.Float, VectorType))
@@ -187,13 +245,10 @@ def where_positive(builder: Any, test: Any, chosen: Any, other: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", test, _DOUBLES(0.0)), _spread(builder, chosen), other)
 
 
-@instruction(_vector, _ONE)
+@instruction(_kind, _ONE)
 def size(builder: Any, value: Any) -> Any:
     """The absolute value, with NaN as infinity, so that no maximum can lose it."""
-    fabs = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.fabs.v{LANES}f64"
-    )
-    return _larger(builder, builder.call(fabs, [value]), _DOUBLES(math.inf), "<")
+    return _larger(builder, _intrinsic(builder, "fabs", value), value.type(math.inf), "<")
 
 
 @instruction(types.float64, _ONE)
@@ -206,25 +261,41 @@ def total(builder: Any, value: Any) -> Any:
     return _folded(builder, value, builder.fadd)
 
 
-@instruction(_vector, _ONE)
+_TAYLOR = [1 / math.factorial(order) for order in range(12)]
+# Interpolation at Chebyshev's points does with six terms what Taylor's series does with eight.
+_SINGLE_SERIES = (
+    np.polynomial.Chebyshev.interpolate(np.exp, 5, [-math.log(2) / 2, math.log(2) / 2])
+    .convert(kind=np.polynomial.Polynomial)
+    .coef.tolist()
+)
+
+
+@instruction(_kind, _ONE)
 def exp(builder: Any, value: Any) -> Any:
-    """e^x as 2^k e^r with |r| ≤ ln(2)/2, within 1e-13; constant beyond ±700."""
+    """e^x as 2^k e^r with |r| ≤ ln(2)/2. With doubles, it is within 1e-13, and constant beyond ±700."""
+    kind = value.type
+    limit, series, width, digits, bias = (
+        (700.0, _TAYLOR, 64, 52, 1023)
+        if kind == _DOUBLES
+        else (SINGLE_LOG_RANGE, _SINGLE_SERIES, 32, 23, 127)
+    )
 
     def fused(first: Any, second: Any, third: Any) -> Any:
         return builder.fadd(builder.fmul(first, second, flags=_FUSED), third, flags=_FUSED)
 
-    value = _larger(builder, _DOUBLES(700.0), _larger(builder, _DOUBLES(-700.0), value), "<")
+    value = _larger(builder, kind(limit), _larger(builder, kind(-limit), value), "<")
     # Adding this number rounds to an integer, and leaves the exponent's bits of 2^k at the low end.
-    rounder = _DOUBLES(1.5 * 2**52 + 1023)
-    rounded = fused(value, _DOUBLES(1 / math.log(2)), rounder)
-    power = fused(builder.fsub(rounded, rounder), _DOUBLES(-math.log(2)), value)
-    # Estrin's scheme halves the Taylor series at each pass: a shorter chain than Horner's.
-    terms = [_DOUBLES(1 / math.factorial(order)) for order in range(12)]
+    rounder = kind(1.5 * 2**digits + bias)
+    rounded = fused(value, kind(1 / math.log(2)), rounder)
+    power = fused(builder.fsub(rounded, rounder), kind(-math.log(2)), value)
+    # Estrin's scheme halves the series at each pass: a shorter chain than Horner's.
+    terms = [kind(term) for term in series]
     while len(terms) > 1:
         odd_one = terms[-1:] if len(terms) % 2 else []
         terms = [
             fused(high, power, low) for low, high in zip(terms[::2], terms[1::2], strict=False)
         ] + odd_one
         power = builder.fmul(power, power)
-    scale = builder.shl(builder.bitcast(rounded, _INTEGERS), _INTEGERS(52))
-    return builder.fmul(terms[0], builder.bitcast(scale, _DOUBLES))
+    integers = ir.VectorType(ir.IntType(width), kind.count)
+    scale = builder.shl(builder.bitcast(rounded, integers), integers(digits))
+    return builder.fmul(terms[0], builder.bitcast(scale, kind))

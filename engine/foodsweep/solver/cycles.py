@@ -57,7 +57,6 @@ def judge(drift: Drift, first: Window, second: Window, last: Window, windows: fl
     # Irregular motion never repeats its averages, so the allowance grows with the wait.
     allowance = min(2.0 ** max(windows - 6.0, 0.0), 50.0)
     is_drifting = may_cross = False
-    middle, growth = last.end - 0.5 * last.length, second.length - first.length
     for entry in range(len(drift.own_rates)):
         if not last.mean[entry]:
             drift.speeds[entry] = 0.0
@@ -67,8 +66,8 @@ def judge(drift: Drift, first: Window, second: Window, last: Window, windows: fl
         former = second.sd[entry] / max(second.mean[entry], 1e-300)
         if abs(swing - former) > 0.01 * allowance**0.6 * (swing + 0.1 * widest) + abs(shift):
             return CHANGING
-        speed = shift / (middle - second.end + 0.5 * second.length)
-        earlier = (second.center[entry] - first.center[entry]) / (second.end - first.end - 0.5 * growth)
+        speed = shift / (last.middle - second.middle)
+        earlier = (second.center[entry] - first.center[entry]) / (second.middle - first.middle)
         is_trend = abs(speed - earlier) < 0.4 * abs(speed + earlier)
         allowed = 1e-3 * (last.high[entry] - last.low[entry]) * (1.0 if is_trend else allowance)
         allowed += 1e-5 * last.length * drift.own_rates[entry]
@@ -97,7 +96,7 @@ def _starves(drift: Drift, last: Window, entry: int, largest: float) -> bool:
 @also_in_kernels
 def _needs_steps(drift: Drift, last: Window, death: float) -> bool:
     """Whether a death so far ahead is too early to be dated in a leap, which may miss by a whole cycle."""
-    return 0.5 * last.length > drift.date_error * (last.end + death)  # a window holds two cycles or more
+    return 0.25 * last.length > drift.date_error * (last.end + death)  # few windows hold under four cycles
 
 
 @also_in_kernels

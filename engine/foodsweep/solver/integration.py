@@ -43,6 +43,7 @@ class Window(NamedTuple):
 
     end: float  # a stretch between two windows may belong to neither
     length: float
+    middle: float  # of the weights
     low: Floats  # of the log state, as are the next two
     high: Floats
     center: Floats

@@ -196,7 +196,7 @@ def run_to_outcome(
     )
     no_spectrum = Eigen(np.empty(0, np.complex128), math.nan, UNDEFINED)
     rest = unknown = Equilibrium(nothing, np.zeros((0, 0)), no_spectrum, 0.0, math.inf, 0.0)
-    first = second = last = Window(0.0, 0.0, nothing, nothing, nothing, nothing, nothing, 0.0)
+    first = second = last = Window(0.0, 0.0, 0.0, nothing, nothing, nothing, nothing, nothing, 0.0)
     # Windows in a row without a leap, and without an extinction either. Floats, or numba compiles twice.
     unbroken, windows, last_leap = 0.0, 0.0, 0.0
     survivors = note_survivors(drift.floors, integration.state, integration.thresholds)

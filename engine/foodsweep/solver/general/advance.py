@@ -21,7 +21,8 @@ from foodsweep.numerics.vectors import (
 )
 from foodsweep.solver.general.newton import find_equilibrium, report, unrest
 from foodsweep.solver.general.packing import pack
-from foodsweep.solver.general.steps import explicit_step, implicit_step, may_cross, remove_extinct
+from foodsweep.solver.general.precision import take_step
+from foodsweep.solver.general.steps import may_cross, remove_extinct
 from foodsweep.solver.general.workspace import (
     Workspace,
     attach,
@@ -85,6 +86,16 @@ def observe(work: Workspace, step: float) -> None:
     work.window_steps += 1.0
 
 
+@inner
+def _note_troughs(work: Workspace) -> None:
+    work.trough_time, work.trough_interval = work.time, work.time - work.trough_time
+    for at in range(0, work.width, LANES):
+        fall = load(work.trough, at) - load(work.low, at)
+        store(work.trough_rise, at, where_positive(0.0 - fall, work.steps, load(work.trough_rise, at)))
+        store(work.trough_fall, at, fall)
+        store(work.trough, at, load(work.low, at))
+
+
 @outer
 def summarize(block: Floats, rows: Floats) -> float:
     """Write low, high, center, mean and sd to rows of zeros, and return the total biomass's sd."""
@@ -98,6 +109,8 @@ def summarize(block: Floats, rows: Floats) -> float:
             rows[2, origin] = work.center[packed] * scale if scale else work.log[packed]
             rows[3, origin] = max(work.shift[packed] + mean, math.exp(work.low[packed]))
             rows[4, origin] = math.sqrt(max(work.squares[packed] * scale - mean * mean, 0.0))
+    # The last step overshoots the length that the weights were made for.
+    work.middle = work.time - work.elapsed + 0.5 * min(work.elapsed, work.window_length)
     mean = work.total_sum * scale
     return math.sqrt(max(work.total_squares * scale - mean * mean, 0.0))
 
@@ -111,7 +124,7 @@ JITTER = 30.0  # a bend of fewer tolerances than this may be the stepper's own d
 @inner
 def _implicit_cost(work: Workspace) -> float:
     """About how many explicit steps take as long as an implicit one. Timing it would not be repeatable."""
-    return 2.2 + work.width / 24.0
+    return 3.0 + work.width / 24.0
 
 
 @inner
@@ -125,13 +138,15 @@ def _largest_bend(work: Workspace) -> float:
 @inner
 def try_implicit(work: Workspace, step: float) -> bool:
     """Take a step into `trial`, say whether it is accurate enough, and choose the next."""
-    error = implicit_step(work, step) / work.tolerance
+    error = take_step(work, step) / work.tolerance
     work.step = step * min(6.0, max(0.2, 0.9 / math.sqrt(math.sqrt(error))))
     # Explicit steps are stable up to about 3 / stiffness. At that limit they keep up a jitter, which
     # implicit steps must be given time to damp.
     cost = _implicit_cost(work)
     is_wasteful = work.step * work.stiffness < 2.5 * cost and work.step < 1.2 * step
-    if is_wasteful and work.probe_in <= -3.0 and _largest_bend(work) > JITTER * work.tolerance:
+    is_wasteful = is_wasteful and work.probe_in <= -3.0 and _largest_bend(work) > JITTER * work.tolerance
+    is_held = step >= work.max_step and not work.may_overdamp and work.max_step * work.stiffness < 2.5 * cost
+    if is_wasteful or is_held:
         work.patience = min(2.0 * work.patience, 100.0) if work.probe_in > -8.0 else 3.0
         work.implicit, work.probe_in = 0.0, work.patience * cost
         work.step = min(work.step, 2.5 / work.stiffness)
@@ -142,7 +157,7 @@ def try_implicit(work: Workspace, step: float) -> bool:
 @inner
 def try_explicit(work: Workspace, step: float) -> bool:
     """The same. Now and then, if the path is straight enough, it lets the implicit stepper try."""
-    error = explicit_step(work, step) / work.tolerance
+    error = take_step(work, step) / work.tolerance
     # A proportional-integral controller, with exponents that need only square roots.
     root = math.sqrt(math.sqrt(math.sqrt(math.sqrt(max(error, 1e-8)))))
     if error > 1.0:
@@ -229,6 +244,7 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
         if work.elapsed >= work.window_length:
             is_ripe = work.window_steps >= FEWEST_WINDOW_STEPS or not work.reach
             if is_ripe or unrest(work, work.rate) < CREEPING:
+                _note_troughs(work)
                 return WINDOW
             open_window(work, 2.0 * work.elapsed)
 

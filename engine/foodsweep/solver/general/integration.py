@@ -190,7 +190,9 @@ class _AsIntegration:
     def window(self: Any) -> Window:
         rows = np.zeros((5, self.size))
         total_sd = _summarize(self.block, rows)
-        return Window(self.time, self.elapsed, rows[0], rows[1], rows[2], rows[3], rows[4], total_sd)
+        return Window(
+            self.time, self.elapsed, self.middle, rows[0], rows[1], rows[2], rows[3], rows[4], total_sd
+        )
 
     def equilibrium(self: Any, guess: Floats, reach: float) -> Any:
         return array_at(self.rest, self.size * _equilibrium(self.block, guess, reach, guess[:0])).copy()

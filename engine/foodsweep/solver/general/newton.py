@@ -13,14 +13,16 @@ from foodsweep.numerics.records import address, pointer
 from foodsweep.numerics.vectors import (
     LANES,
     all_but,
-    each_lane,
+    lanes_of,
     larger,
     largest,
     load,
+    next_eight,
     shifted,
     size,
     spread,
     store,
+    zeros_like,
 )
 from foodsweep.solver.general.rates import rates, slopes
 from foodsweep.solver.general.workspace import (
@@ -37,32 +39,32 @@ PIVOT_SHARE = 0.1
 
 @inner
 def _eliminate_strip(work: Workspace, first: int) -> None:
-    """Gauss-Jordan elimination within the lanes `first` to `first + 7` of the lines from `first` on."""
-    width, matrix, tallest = work.width, work.matrix, work.column
-    strip = shifted(matrix, first)
-    heights = spread(0.0)  # squares, which cost less than absolute values
-    for line in range(first, width):
+    """Gauss-Jordan elimination within one vector of the lines from `first` on, which begins at `first`."""
+    width, count, matrix, tallest = work.width, work.count, work.matrix, work.column
+    strip, lanes = shifted(matrix, first), lanes_of(matrix)
+    heights = zeros_like(matrix)  # squares, which cost less than absolute values
+    for line in range(first, count):
         heights = larger(heights, load(strip, line * width) * load(strip, line * width))
-    for lane in range(LANES):
+    for lane in range(min(lanes, count - first)):
         step = best = first + lane
         store(tallest, 0, heights)
         if strip[step * width + lane] ** 2 < PIVOT_SHARE**2 * tallest[lane]:
-            for line in range(step + 1, width):
+            for line in range(step + 1, count):
                 if abs(strip[line * width + lane]) > abs(strip[best * width + lane]):
                     best = line
-            for at in range(0, width, LANES):
+            for at in range(0, width, lanes):
                 other = load(matrix, best * width + at)
                 store(matrix, best * width + at, load(matrix, step * width + at))
                 store(matrix, step * width + at, other)
         work.pivots[step] = best
-        others, heights = all_but(lane), spread(0.0)
+        others, heights = all_but(matrix, lane), zeros_like(matrix)
         pivot = (load(strip, step * width) * others + (1.0 - others)) * (1.0 / strip[step * width + lane])
         for line in range(first, step):
             store(
                 strip, line * width, load(strip, line * width) * others - pivot * strip[line * width + lane]
             )
         store(strip, step * width, pivot)
-        for line in range(step + 1, width):
+        for line in range(step + 1, count):
             reduced = load(strip, line * width) * others - pivot * strip[line * width + lane]
             store(strip, line * width, reduced)
             heights = larger(heights, reduced * reduced)
@@ -71,52 +73,63 @@ def _eliminate_strip(work: Workspace, first: int) -> None:
 @inner
 def factor(work: Workspace, shift: float) -> None:
     """Prepare `solve` from the slopes in `matrix`. If it is singular, solutions are huge or not finite."""
-    width, matrix = work.width, work.matrix
+    width, matrix, lanes = work.width, work.matrix, lanes_of(work.matrix)
     for entry in range(width):
         matrix[entry * width + entry] -= shift if work.alive[entry] != 0.0 else 1.0
-    for first in range(0, width, LANES):
+    for first in range(0, width, lanes):
         _eliminate_strip(work, first)
         # Two lines at a time, since loading the pivots' lines is what takes the time.
-        for line in range(first + LANES, work.count, 2):
-            one = shifted(matrix, line * width + first)
-            other = shifted(one, width)
-            f0, f1, f2, f3, f4, f5, f6, f7 = each_lane(one)
-            g0, g1, g2, g3, g4, g5, g6, g7 = each_lane(other)
-            for at in range(LANES, width - first, LANES):
-                top = shifted(matrix, first * width + first + at)
-                t0, t1, t2, t3 = load(top, 0), load(top, width), load(top, 2 * width), load(top, 3 * width)
-                top = shifted(top, 4 * width)
-                t4, t5, t6, t7 = load(top, 0), load(top, width), load(top, 2 * width), load(top, 3 * width)
-                upper = load(one, at) + f0 * t0 + f1 * t1 + f2 * t2 + f3 * t3
-                store(one, at, upper + f4 * t4 + f5 * t5 + f6 * t6 + f7 * t7)
-                upper = load(other, at) + g0 * t0 + g1 * t1 + g2 * t2 + g3 * t3
-                store(other, at, upper + g4 * t4 + g5 * t5 + g6 * t6 + g7 * t7)
+        for pivots in range(0, lanes, 8):
+            for line in range(first + lanes, work.count, 2):
+                one = shifted(matrix, line * width + first)
+                other = shifted(one, width)
+                f0, f1, f2, f3, f4, f5, f6, f7 = next_eight(shifted(one, pivots))
+                g0, g1, g2, g3, g4, g5, g6, g7 = next_eight(shifted(other, pivots))
+                for at in range(lanes, width - first, lanes):
+                    top = shifted(matrix, (first + pivots) * width + first + at)
+                    t0, t1, t2, t3 = (
+                        load(top, 0),
+                        load(top, width),
+                        load(top, 2 * width),
+                        load(top, 3 * width),
+                    )
+                    top = shifted(top, 4 * width)
+                    t4, t5, t6, t7 = (
+                        load(top, 0),
+                        load(top, width),
+                        load(top, 2 * width),
+                        load(top, 3 * width),
+                    )
+                    upper = load(one, at) + f0 * t0 + f1 * t1 + f2 * t2 + f3 * t3
+                    store(one, at, upper + f4 * t4 + f5 * t5 + f6 * t6 + f7 * t7)
+                    upper = load(other, at) + g0 * t0 + g1 * t1 + g2 * t2 + g3 * t3
+                    store(other, at, upper + g4 * t4 + g5 * t5 + g6 * t6 + g7 * t7)
 
 
 @inner
 def solve(work: Workspace, solution: Any) -> None:
     """Solve for the vector in `right`. What was factored is the negative of the system's matrix."""
-    width, block = work.width, work.column
-    for at in range(0, width, LANES):
+    width, block, lanes, zero = work.width, work.column, lanes_of(solution), zeros_like(solution)
+    for at in range(0, width, lanes):
         strip = shifted(work.matrix, at)
-        even, odd = load(work.right, at), spread(0.0)
+        even, odd = load(work.right, at), zero
         for line in range(0, at, 2):
             even += load(strip, line * width) * solution[line]
             odd += load(strip, (line + 1) * width) * solution[line + 1]
         store(block, 0, even + odd)
-        even = odd = spread(0.0)
-        for lane in range(0, LANES, 2):
+        even = odd = zero
+        for lane in range(0, lanes, 2):
             even -= load(strip, (at + lane) * width) * block[lane]
             odd -= load(strip, (at + lane + 1) * width) * block[lane + 1]
         store(solution, at, even + odd)
-    for at in range(width - 2 * LANES, -1, -LANES):
+    for at in range(width - 2 * lanes, -1, -lanes):
         strip = shifted(work.matrix, at)
-        even, odd = load(solution, at), spread(0.0)
-        for line in range(width - 2, at + LANES - 1, -2):
+        even, odd = load(solution, at), zero
+        for line in range((work.count - 1) & -2, at + lanes - 1, -2):
             even += load(strip, line * width) * solution[line]
             odd += load(strip, (line + 1) * width) * solution[line + 1]
         store(solution, at, even + odd)
-    for step in range(width - 1, -1, -1):
+    for step in range(work.count - 1, -1, -1):
         best = work.pivots[step]
         if best != step:
             solution[step], solution[best] = solution[best], solution[step]

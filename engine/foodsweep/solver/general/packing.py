@@ -12,8 +12,9 @@ import numpy as np
 
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.records import address, as_integers, at_address, pointer
-from foodsweep.numerics.vectors import LANES, shifted, spread, store
+from foodsweep.numerics.vectors import LANES, lanes_of, shifted, store, zeros_like
 from foodsweep.solver.coefficients import FOR_GROWERS, ON_LINKS, TERMS
+from foodsweep.solver.general.precision import prepare_rough_view
 from foodsweep.solver.general.rates import rates
 from foodsweep.solver.general.workspace import (
     CARRIED_COUNT,
@@ -26,29 +27,33 @@ from foodsweep.solver.general.workspace import (
     inner,
     lay_out,
     outer,
+    rough,
 )
 from foodsweep.solver.integration import FIRST_WINDOW, NEAR
 
 
 @inner
 def fill(values: Any, length: int, value: float) -> None:
-    for at in range(0, length, LANES):
-        store(values, at, spread(value))
+    for at in range(0, length, lanes_of(values)):
+        store(values, at, zeros_like(values) + value)
 
 
 @inner
-def _find_tiles(work: Workspace, lanes: Any, columns: Any, first_tile: Any, tile_column: Any) -> int:
+def _find_tiles(
+    work: Workspace, view: Workspace, rows: Any, columns: Any, first_tile: Any, tile_column: Any
+) -> int:
     """Number the tiles in `tile_numbers`, block by block, and return how many there are."""
-    width, tile_numbers = work.width, work.tile_numbers
-    for place in range(width * (width >> 3)):
+    count, tile_numbers, lanes = work.count, work.tile_numbers, lanes_of(view.log)
+    blocks = view.width // lanes
+    for place in range(count * blocks):
         tile_numbers[place] = 0
     for link in range(work.links):
-        tile_numbers[(lanes[link] >> 3) * width + columns[link]] = 1
+        tile_numbers[rows[link] // lanes * count + columns[link]] = 1
     tiles = 0
-    for block in range(width >> 3):
+    for block in range(blocks):
         first_tile[block] = tiles
-        row = shifted(tile_numbers, block * width)
-        for column in range(width):
+        row = shifted(tile_numbers, block * count)
+        for column in range(count):
             used = row[column]
             row[column] = tiles
             tile_column[tiles] = column
@@ -56,17 +61,29 @@ def _find_tiles(work: Workspace, lanes: Any, columns: Any, first_tile: Any, tile
         # Sums run over pairs of tiles, so an odd count gets an empty one.
         tile_column[tiles] = 0
         tiles += tiles & 1
-    first_tile[width >> 3] = tiles
+    first_tile[blocks] = tiles
     return tiles
 
 
 @inner
-def _fill_tiles(work: Workspace, lanes: Any, columns: Any, values: Any, tiles: Any, count: int) -> None:
-    width, tile_numbers = work.width, work.tile_numbers
-    fill(tiles, count * LANES, 0.0)
+def _fill_tiles(work: Workspace, rows: Any, columns: Any, values: Any, tiles: Any, number: int) -> None:
+    count, tile_numbers, lanes = work.count, work.tile_numbers, lanes_of(tiles)
+    fill(tiles, number * lanes, 0.0)
     for link in range(work.links):
-        lane = lanes[link]
-        tiles[tile_numbers[(lane >> 3) * width + columns[link]] * LANES + (lane & 7)] = values[link]
+        row = rows[link]
+        tiles[tile_numbers[row // lanes * count + columns[link]] * lanes + row % lanes] = values[link]
+
+
+@inner
+def _build_tiles(work: Workspace, view: Workspace) -> None:
+    consumer, resource = work.consumer, work.resource
+    tiles = _find_tiles(work, view, consumer, resource, view.first_diet, view.diet_column)
+    _fill_tiles(work, consumer, resource, work.saturation, view.saturation_tiles, tiles)
+    _fill_tiles(work, consumer, resource, work.gain, view.gain_tiles, tiles)
+    if work.competing:
+        _fill_tiles(work, consumer, resource, work.rivalry, view.rivalry_tiles, tiles)
+    tiles = _find_tiles(work, view, resource, consumer, view.first_hunter, view.hunter_column)
+    _fill_tiles(work, resource, consumer, work.attack, view.attack_tiles, tiles)
 
 
 @inner
@@ -106,13 +123,9 @@ def pack(work: Workspace) -> None:
             link += 1
         first_link[entry] = link
 
-    tiles = _find_tiles(work, consumer, resource, work.first_diet, work.diet_column)
-    _fill_tiles(work, consumer, resource, work.saturation, work.saturation_tiles, tiles)
-    _fill_tiles(work, consumer, resource, work.gain, work.gain_tiles, tiles)
-    if work.competing:
-        _fill_tiles(work, consumer, resource, work.rivalry, work.rivalry_tiles, tiles)
-    tiles = _find_tiles(work, resource, consumer, work.first_hunter, work.hunter_column)
-    _fill_tiles(work, resource, consumer, work.attack, work.attack_tiles, tiles)
+    _build_tiles(work, work)
+    if prepare_rough_view(work):
+        _build_tiles(work, rough(work))
 
 
 TERM_COUNT, ALL_FINE = len(TERMS), -1
@@ -233,6 +246,7 @@ def restart(block: Floats, tolerance: float) -> None:
         work.web_own_rate[one] = work.web_own_rate[one] if work.web_own_rate[one] else slowest
         work.own_rate[one] = work.web_own_rate[one]
         work.origin[one], work.web_state[one], work.last_rise[one] = one, start[one], 0.0
+        work.trough[one], work.trough_fall[one], work.trough_rise[one] = -math.inf, 0.0, 0.0
         work.alive[one] = 1.0 if work.web_state[one] else 0.0
         work.extinction_time[one] = math.nan if work.web_state[one] else 0.0
         work.log[one] = work.lowest[one] = math.log(work.web_state[one])

@@ -11,7 +11,7 @@ Equations with terms beyond these are handed to the kernels of `extended_rates`.
 from typing import Any
 
 from foodsweep.numerics.records import call_at
-from foodsweep.numerics.vectors import LANES, add, exp, load, shifted, spread, store
+from foodsweep.numerics.vectors import add, exp, lanes_of, load, shifted, store, zeros_like
 from foodsweep.solver.general.workspace import (
     Workspace,
     inner,
@@ -53,13 +53,14 @@ def rates(work: Workspace, log: Any, rate: Any) -> None:
     if work.extension:
         call_at(work.extended_rates, work, log, rate)
         return
+    lanes, zero = lanes_of(log), zeros_like(log)
     width, alive, excess = work.width, work.alive, work.hill - 1.0
     biomass, power, food, effort = work.biomass, work.power, work.food, work.effort
-    for at in range(0, width, LANES):
+    for at in range(0, width, lanes):
         value = load(log, at)
         present = exp(value) * load(alive, at)
         if excess == 0.0:
-            raised = spread(1.0)
+            raised = zero + 1.0
         elif excess == 1.0:
             raised = present
         else:
@@ -74,41 +75,41 @@ def rates(work: Workspace, log: Any, rate: Any) -> None:
         work.saturation_tiles,
         work.gain_tiles,
     )
-    for block in range(width >> 3):
-        at = block * LANES
+    for block in range(width // lanes):
+        at = block * lanes
         present = load(biomass, at)
-        busy, caught = 1.0 + load(work.interference, at) * present, spread(0.0)
+        busy, caught = 1.0 + load(work.interference, at) * present, zero
         # Two sums side by side hide the latency of each addition.
-        also_busy = also_caught = spread(0.0)
+        also_busy = also_caught = zero
         for tile in range(first[block], first[block + 1], 2):
             amount, next_amount = food[columns[tile]], food[columns[tile + 1]]
-            busy += load(saturation, tile * LANES) * amount
-            caught += load(gain, tile * LANES) * amount
-            also_busy += load(saturation, (tile + 1) * LANES) * next_amount
-            also_caught += load(gain, (tile + 1) * LANES) * next_amount
+            busy += load(saturation, tile * lanes) * amount
+            caught += load(gain, tile * lanes) * amount
+            also_busy += load(saturation, (tile + 1) * lanes) * next_amount
+            also_caught += load(gain, (tile + 1) * lanes) * next_amount
         share = 1.0 / (busy + also_busy)
         store(effort, at, share * present)
         store(work.share, at, share)
         store(work.intake, at, share * (caught + also_caught))
 
     first, columns, attack = work.first_hunter, work.hunter_column, work.attack_tiles
-    for block in range(width >> 3):
-        at = block * LANES
-        even = odd = spread(0.0)
+    for block in range(width // lanes):
+        at = block * lanes
+        even = odd = zero
         for tile in range(first[block], first[block + 1], 2):
-            even += load(attack, tile * LANES) * effort[columns[tile]]
-            odd += load(attack, (tile + 1) * LANES) * effort[columns[tile + 1]]
+            even += load(attack, tile * lanes) * effort[columns[tile]]
+            odd += load(attack, (tile + 1) * lanes) * effort[columns[tile + 1]]
         predation = (even + odd) * load(power, at)
         store(work.predation, at, predation)
         own = load(work.net, at) - load(work.crowding, at) * load(biomass, at) + load(work.intake, at)
         store(rate, at, (own - predation) * load(alive, at))
 
     if work.competing:
-        for block in range(width >> 3):
-            pressure = spread(0.0)
+        for block in range(width // lanes):
+            pressure = zero
             for tile in range(work.first_diet[block], work.first_diet[block + 1]):
-                pressure -= load(work.rivalry_tiles, tile * LANES) * biomass[work.diet_column[tile]]
-            add(rate, block * LANES, pressure * load(alive, block * LANES))
+                pressure -= load(work.rivalry_tiles, tile * lanes) * biomass[work.diet_column[tile]]
+            add(rate, block * lanes, pressure * load(alive, block * lanes))
     if work.nutrients:
         _add_nutrient_rates(work, rate)
 
@@ -137,27 +138,28 @@ def slopes(work: Workspace, rate: Any) -> None:
     if work.extension:
         call_at(work.extended_slopes, work, work.matrix, rate)
         return
+    lanes, zero = lanes_of(rate), zeros_like(rate)
     width, hill, matrix = work.width, work.hill, work.matrix
     biomass, food, share, first_link = work.biomass, work.food, work.share, work.first_link
     resource, saturation = work.resource, work.saturation
-    for at in range(0, width * width, LANES):
-        store(matrix, at, spread(0.0))
-    for block in range(width >> 3):
-        at = block * LANES
+    for at in range(0, width * width, lanes):
+        store(matrix, at, zero)
+    for block in range(width // lanes):
+        at = block * lanes
         alive, intake = load(work.alive, at), load(work.intake, at)
         scale = hill * alive * load(share, at)
         for tile in range(work.first_diet[block], work.first_diet[block + 1]):
             prey = work.diet_column[tile]
-            benefit = load(work.gain_tiles, tile * LANES) - intake * load(work.saturation_tiles, tile * LANES)
+            benefit = load(work.gain_tiles, tile * lanes) - intake * load(work.saturation_tiles, tile * lanes)
             slope = scale * benefit * food[prey]
             if work.competing:
-                slope -= alive * load(work.rivalry_tiles, tile * LANES) * biomass[prey]
+                slope -= alive * load(work.rivalry_tiles, tile * lanes) * biomass[prey]
             add(matrix, prey * width + at, slope)
         exposure = alive * load(work.power, at)
         for tile in range(work.first_hunter[block], work.first_hunter[block + 1]):
             hunter = work.hunter_column[tile]
             effort = work.effort[hunter]
-            loss = exposure * load(work.attack_tiles, tile * LANES) * effort
+            loss = exposure * load(work.attack_tiles, tile * lanes) * effort
             add(matrix, hunter * width + at, loss * (work.interference[hunter] * effort - 1.0))
             # Whatever else the hunter eats keeps it busy, and so spares this prey.
             relief = loss * (hill * share[hunter])

@@ -10,7 +10,20 @@ import math
 
 import numpy as np
 
-from foodsweep.numerics.vectors import LANES, larger, largest, load, shifted, size, smaller, spread, store
+from foodsweep.numerics.vectors import (
+    LANES,
+    lanes_of,
+    larger,
+    largest,
+    load,
+    row_of,
+    shifted,
+    size,
+    smaller,
+    spread,
+    store,
+    zeros_like,
+)
 from foodsweep.solver.general.newton import factor, solve
 from foodsweep.solver.general.rates import rates, slopes
 from foodsweep.solver.general.workspace import (
@@ -62,35 +75,40 @@ IMPLICIT_CUBIC = _tableau(
 
 @inner
 def explicit_step(work: Workspace, step: float) -> float:
-    width, log, trial, stages = work.width, work.log, work.trial, work.stages
-    for at in range(0, width, LANES):
+    width, log, trial, stages, weights = work.width, work.log, work.trial, work.stages, work.weights
+    lanes, zero = lanes_of(log), zeros_like(log)
+    for stage in range(7):
+        store(weights, 8 * stage, step * load(row_of(EXPLICIT, stage), 0))
+    for at in range(0, width, lanes):
         store(stages, at, load(work.rate, at))
     for stage in range(6):
-        for at in range(0, width, LANES):
-            value = load(log, at)
+        for at in range(0, width, lanes):
+            rise = zero
             for earlier in range(stage + 1):
-                value += load(stages, earlier * width + at) * (step * EXPLICIT[stage, earlier])
-            store(trial, at, value)
+                rise += load(stages, earlier * width + at) * weights[8 * stage + earlier]
+            store(work.rise, at, rise)
+            store(trial, at, load(log, at) + rise)
         rates(work, trial, shifted(stages, (stage + 1) * width))
-    worst = spread(0.0)
-    for at in range(0, width, LANES):
-        error = spread(0.0)
+    worst = zero
+    for at in range(0, width, lanes):
+        error = zero
         for stage in range(7):
-            error += load(stages, stage * width + at) * EXPLICIT[6, stage]
+            error += load(stages, stage * width + at) * weights[8 * 6 + stage]
         worst = larger(worst, size(error))
-        rise, last = load(trial, at) - load(log, at), load(stages, 6 * width + at)
+        rise, last = load(work.rise, at), load(stages, 6 * width + at)
         bend = step * load(stages, at) - rise
         store(work.trial_rate, at, last)
         store(work.bend, at, bend)
         store(work.twist, at, rise - step * last - bend)
-    return step * largest(worst)
+    return largest(worst)
 
 
 @inner
 def implicit_step(work: Workspace, step: float) -> float:
     width, log, trial, stages = work.width, work.log, work.trial, work.stages
+    lanes, zero = lanes_of(log), zeros_like(log)
     if work.is_fresh:
-        for at in range(0, width, LANES):
+        for at in range(0, width, lanes):
             store(work.right, at, load(work.rate, at))
     else:
         rates(work, log, work.right)
@@ -101,20 +119,21 @@ def implicit_step(work: Workspace, step: float) -> float:
     factor(work, 1.0 / (GAMMA * step))
     for stage in range(6):
         solve(work, shifted(stages, stage * width))
-        for at in range(0, width, LANES):
-            value, carried = load(log, at), spread(0.0)
+        for at in range(0, width, lanes):
+            rise = carried = zero
             for earlier in range(stage + 1):
                 change = load(stages, earlier * width + at)
-                value += change * IMPLICIT_STATE[stage, earlier]
+                rise += change * IMPLICIT_STATE[stage, earlier]
                 carried += change * IMPLICIT_CARRY[stage, earlier]
-            store(trial, at, value)
+            store(work.rise, at, rise)
+            store(trial, at, load(log, at) + rise)
             store(work.right, at, carried * (1.0 / step))
         rates(work, trial, work.trial_rate)
-        for at in range(0, width, LANES):
+        for at in range(0, width, lanes):
             store(work.right, at, load(work.right, at) + load(work.trial_rate, at))
-    worst = spread(0.0)
-    for at in range(0, width, LANES):
-        bend = twist = spread(0.0)
+    worst = zero
+    for at in range(0, width, lanes):
+        bend = twist = zero
         for stage in range(5):
             bend += load(stages, stage * width + at) * IMPLICIT_CUBIC[0, stage]
             twist += load(stages, stage * width + at) * IMPLICIT_CUBIC[1, stage]
@@ -126,6 +145,9 @@ def implicit_step(work: Workspace, step: float) -> float:
 
 
 NEVER = 2.0  # as a share of a step
+# Troughs that reach the threshold at this share of their pace in the last window count as sinking steadily.
+KEPT_PACE = 0.6
+FURTHER_FALL = 0.2  # how much further they would surely have sunk, as a share of their fall in that window
 
 
 @inner
@@ -172,8 +194,12 @@ def _closeness(work: Workspace, entry: int, step: float) -> float:
     slowing = (last - work.rate[entry]) / step
     depth = 0.5 * last * last / slowing if slowing > 0.0 else math.inf
     # Its fate was sealed when it began to fall for good.
-    unforetold = 0.0 if work.has_leapt else work.last_rise[entry] / CLOSE_CALL
-    return max(work.steps / max(depth, 1e-12), unforetold)
+    sealed, fall = work.last_rise[entry], work.trough_fall[entry]
+    # Troughs that keep sinking graze the threshold in some cycle, but would have passed it in the next few.
+    expected = fall * (work.time + step - work.trough_time) / work.trough_interval
+    if fall > 0.0 and work.trough[entry] - work.floor[entry] > KEPT_PACE * expected:
+        depth, sealed = max(depth, FURTHER_FALL * fall), min(sealed, work.trough_rise[entry])
+    return max(work.steps / max(depth, 1e-12), 0.0 if work.has_leapt else sealed / CLOSE_CALL)
 
 
 @inner

@@ -55,7 +55,9 @@ class StepwiseIntegration(Integration):
     def window(self) -> Window:
         low, high, center, mean, sd = rows = np.zeros((5, len(self.state)))
         length, total_sd = self.block.item(SLOT["elapsed"]), summarize(self.block, rows)
-        return Window(self.time, length, low, high, center, mean, sd, total_sd)
+        return Window(
+            self.time, length, self.block.item(SLOT["middle"]), low, high, center, mean, sd, total_sd
+        )
 
     def equilibrium(self, guess: Floats, reach: float) -> Floats:
         is_found = newton.equilibrium(self.block, guess, reach, np.empty(0))

@@ -41,7 +41,7 @@ def _trace(
     """Fill in a Stretch, and return how many of its rows hold; fewer than all if the steps broke down."""
     work = attach(block)
     count, next_rate = len(vector), work.center  # no window is open
-    times[0] = work.time
+    times[0], work.has_rough_view = work.time, 0.0  # single precision would not show the shift
     for entry in range(count):
         logs[0, entry] = work.log[entry]
     for row in range(1, len(times)):

@@ -1,6 +1,7 @@
 """One block of memory for a whole run, with named fields.
 
 The block begins with a slot for each field: a number, or a pointer to an array further on.
+Its `rough` view has the same names, but what a step computes on is a copy in single precision there.
 """
 
 import functools
@@ -12,7 +13,7 @@ from foodsweep.numerics import records
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.compiling import kernel
 from foodsweep.numerics.records import RecordType, address, as_integers, pointer
-from foodsweep.numerics.vectors import LANES
+from foodsweep.numerics.vectors import LANES, SINGLE_LANES
 from foodsweep.solver.coefficients import TERMS
 
 # Kernels that take the block, and those that only such kernels call, with the workspace.
@@ -39,18 +40,21 @@ NUMBERS = (
     *("time", "steps", "next_pause"),
     *("step", "max_step", "may_overdamp", "tolerance", "last_error"),  # the size of the next step
     "is_fresh",  # whether `rates` last saw the present state
+    *("is_rough", "has_rough_view", "fastest"),  # the choice of precision
     *("implicit", "probe_in", "patience", "stiffness"),  # the choice of stepper
     *("newton_in", "reach", "is_found"),  # the search for an equilibrium
     "is_reporting",  # the slopes are for a Jacobian, so an extension that estimates them takes more care
     *("has_leapt", "closest_death"),  # the second is steps over margin
+    *("trough_time", "trough_interval"),  # when the last window ended, and how long after the one before
     *("window_length", "first_length", "spans_extinctions", "elapsed", "window_steps", "weight"),
-    *("total_shift", "total_sum", "total_squares"),
+    *("total_shift", "total_sum", "total_squares", "middle"),
 )
 COUNTS = (
     *("links", "competing", "recorded", "record_stride"),
     "count",  # entries of the packed state: species, some of them dead, and then nutrients
     "width",  # the count, rounded up to whole vectors
     "living",
+    "rough_width",
 )
 # One value for each entry of the packed state. The first group moves when the dead are dropped.
 CARRIED = (
@@ -58,13 +62,14 @@ CARRIED = (
     *("alive", "counted"),  # 1 or 0; nutrients do not count toward the total biomass
     *("net", "crowding", "own_rate"),
     "last_rise",  # the step at which the biomass last rose
+    *("trough", "trough_fall", "trough_rise"),  # the last window's low; its fall; the step of its last rise
     *("low", "high", "center", "shift", "sum", "squares"),  # of the window
     *(name for name, term in TERMS.items() if term.axes == 1),
 )
 PACKED = (
     *CARRIED,
     *("biomass", "power", "food", "share", "intake", "effort", "predation"),  # left by `rates`
-    *("trial", "trial_rate", "bend", "twist", "crossing", "right", "column"),  # within a step
+    *("trial", "trial_rate", "rise", "bend", "twist", "crossing", "right", "column"),  # within a step
 )
 # One value for each link. They too move when the dead are dropped.
 LINKED = ("attack", "saturation", "gain", "rivalry")
@@ -75,21 +80,38 @@ _WHOLE = (
     *("origin", "renumbered", "pivots", "first_link", "first_diet", "first_hunter"),
     *("consumer", "resource", "diet_column", "hunter_column", "tile_numbers"),
 )
+# The arrays of which the rough view has its own.
+_ROUGH = (
+    *("log", "rate", "alive", "net", "crowding", "interference", "saturation"),
+    *("biomass", "power", "food", "share", "intake", "effort", "predation"),
+    *("trial", "trial_rate", "rise", "bend", "twist", "right", "column", "stages", "weights", "matrix"),
+    *("pivots", "first_diet", "first_hunter", "diet_column", "hunter_column"),
+    *(f"{name}_tiles" for name in LINKED),
+)
+
+
+def _entries(size: int, links: int, lanes: int) -> dict[str, int]:
+    width = -(-size // lanes) * lanes
+    tiles = min(links, width * width // lanes) + width // lanes + 1
+    return {
+        **dict.fromkeys((*REPORTED, *PACKED, "origin", "renumbered"), width),
+        **dict.fromkeys(("pivots", "first_link", "first_diet", "first_hunter"), width + lanes),
+        "stages": STAGES * width,
+        "weights": STAGES * LANES,
+        **dict.fromkeys(("half_saturation", "content"), 0),  # they point beside `supply`
+        **dict.fromkeys(("diet_column", "hunter_column"), tiles),
+        **dict.fromkeys((f"{name}_tiles" for name in LINKED), tiles * lanes),
+        "matrix": width * width,
+        "tile_numbers": width * width // lanes,
+        **dict.fromkeys(("consumer", "resource", *LINKED), links),
+    }
 
 
 def _lengths(species: int, nutrients: int, links: int) -> dict[str, int]:
-    width = -(-(species + nutrients) // LANES) * LANES
-    tiles = min(links, width * width // LANES) + width // LANES + 1
-    return {
-        **dict.fromkeys((*REPORTED, *PACKED, "origin", "renumbered"), width),
-        **dict.fromkeys(("pivots", "first_link", "first_diet", "first_hunter"), width + LANES),
-        "stages": STAGES * width,
-        **dict.fromkeys(("half_saturation", "content"), 0),  # they point beside `supply`
-        **dict.fromkeys(("diet_column", "hunter_column"), tiles),
-        **dict.fromkeys((f"{name}_tiles" for name in LINKED), tiles * LANES),
-        "matrix": width * width,
-        "tile_numbers": width * width // LANES,
-        **dict.fromkeys(("consumer", "resource", *LINKED), links),
+    """Of each array, in doubles."""
+    singles = _entries(species, links, SINGLE_LANES)
+    return _entries(species + nutrients, links, LANES) | {
+        f"rough_{name}": singles[name] // (1 if name in _WHOLE else 2) for name in _ROUGH
     }
 
 
@@ -100,6 +122,7 @@ _FIELDS = {
     **dict.fromkeys(GIVEN_NUMBERS, records.NUMBER),
     **dict.fromkeys(GIVEN_COUNTS, records.COUNT),
     **{name: records.COUNTS if name in _WHOLE else records.NUMBERS for name in (*GIVEN, *_ARRAYS)},
+    **{f"rough_{name}": records.COUNTS if name in _WHOLE else records.SINGLES for name in _ROUGH},
 }
 SLOT = {name: slot for slot, name in enumerate(_FIELDS)}
 FRESH_COUNT, FIRST_TERM, FIRST_ARRAY = len(NUMBERS + COUNTS), SLOT[GIVEN[0]], SLOT[_ARRAYS[0]]
@@ -112,8 +135,18 @@ class WorkspaceType(RecordType):
     pass
 
 
+class RoughType(RecordType):
+    pass
+
+
+def _in_rough_view(name: str) -> str:
+    return f"exact_{name}" if f"rough_{name}" in _FIELDS else name.removeprefix("rough_")
+
+
 Workspace = Any  # in annotations
 attach = records.declare(WorkspaceType, _FIELDS)
+records.declare(RoughType, {_in_rough_view(name): kind for name, kind in _FIELDS.items()})
+rough = records.viewer(RoughType)
 
 
 @functools.lru_cache(maxsize=1024)
