@@ -3,16 +3,21 @@ import itertools
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_equal
+from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 from foodsweep.core.variables import Outcome
 from foodsweep.metrics.experiments import Press, Removal, Robustness, Tolerance, Trials
 from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.models.dynamic.bioenergetic import Bioenergetic
 from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
-from foodsweep.solver.settings import Solver
+from foodsweep.solver.coefficients import Coefficients
+from foodsweep.solver.general.trials import SharedWorkspace
+from foodsweep.solver.settings import Run, Solver
 from foodsweep.webs.web import Web
 from tests.dynamics.runs import chain, measure, niche_web, settle
+from tests.dynamics.whole_runs import answers, with_whole_runs
 
 MODEL = LotkaVolterra(efficiency=0.5, death_rate=0.02)
 
@@ -77,16 +82,17 @@ def test_robustness_is_a_half_without_secondary_extinctions():
 def test_trials_start_from_the_equilibrium_of_nutrients_too():
     community = settle(Bioenergetic(nutrients=1, nutrient_supply=0.3), chain(2))
     brief = dataclasses.replace(community, solver=Solver(time_budget=1e-6))
-    assert_allclose(Trials(brief).remove(1).final_nutrients, community.run.final_nutrients, rtol=1e-4)
+    assert_allclose(Trials(brief).remove(1).state[2:], community.run.final_nutrients, rtol=1e-4)
 
 
 def test_a_perturbed_run_that_cycles_counts_with_its_mean():
     # Without the top predator, the herbivore and the producer are past their Hopf point.
     community = settle(Bioenergetic(hill_exponent=1, carrying_capacity=0.7), chain(3))
     trials = Trials(community)
-    run = trials.remove(2)
+    end = trials.remove(2)
+    run = Solver().run(community.dynamics, community.biomasses * [1, 1, 0])
     assert (community.outcome, run.outcome, trials.unsettled) == (Outcome.STEADY, Outcome.OSCILLATING, 0)
-    assert trials.response(run).displacement == np.abs(run.mean_biomass - community.biomasses).sum()
+    assert trials.responses([end]).displacement == np.abs(run.mean_biomass - community.biomasses).sum()
 
 
 def test_runs_that_are_cut_short_are_counted():
@@ -100,13 +106,6 @@ def test_only_steady_communities_are_perturbed(experiment):
     assert measure(experiment, settle(Bioenergetic(hill_exponent=1, carrying_capacity=0.8), chain(2))) == {}
 
 
-class SeparateRuns(Solver):
-    """A solver with a `run` of its own gets every trial whole, from scratch, and with its spectrum."""
-
-    def run(self, *arguments):
-        return super().run(*arguments)
-
-
 @pytest.mark.parametrize(
     "model",
     [
@@ -117,17 +116,84 @@ class SeparateRuns(Solver):
         Bioenergetic(producer_competition=0.5, harvest_rate=0.02),
     ],
 )
-def test_shortcuts_change_no_bit_of_any_value(model):
+def test_shortcuts_give_the_answers_of_whole_runs_at_a_tight_tolerance(model):
     communities = (settle(model, niche_web(12, seed)) for seed in itertools.count())
-    for community in itertools.islice((c for c in communities if c.outcome == Outcome.STEADY), 3):
-        plain = dataclasses.replace(community, solver=SeparateRuns())
-        for experiment in (Removal(), Press(), Tolerance(), Robustness(removal_sequences=3)):
-            assert_equal(measure(experiment, community), measure(experiment, plain))
+    stable = (c for c in communities if c.outcome == Outcome.STEADY and Trials(c).forecast(None))
+    for community in itertools.islice(stable, 3):
+        expected = answers(with_whole_runs(community, Solver(step_tolerance=1e-6)))
+        for name, found in answers(community).items():
+            assert_allclose(found, expected[name], rtol=0.01, err_msg=name)
 
 
-def test_trials_are_spared_their_spectra_and_the_time_after_their_answer():
+def test_a_trial_is_spared_the_time_after_its_answer():
     trials = Trials(settle(MODEL, chain(4)))
-    assert trials.press(0.1, 2).jacobian is None
     whole, brief = trials.remove(0), trials.remove(0, last_left=2)
-    assert np.count_nonzero(whole.final_biomass) < np.count_nonzero(brief.final_biomass) == 2
+    assert len(whole.survivors) < len(brief.survivors) == 2
     assert trials.unsettled == 0
+
+
+def test_the_forecast_is_where_the_consumer_can_no_longer_invade():
+    is_fatal = Trials(settle(MODEL, chain(2))).forecast(1)
+    assert [is_fatal(rise) for rise in (1, 16, 32, 23, 24.1, 23.9)] == [
+        False,
+        False,
+        True,
+        False,
+        True,
+        False,
+    ]
+
+
+def test_a_death_on_the_way_overrules_the_forecast():
+    # The producer's equilibrium stays the same, but it dips below the threshold until the consumer declines.
+    model = LotkaVolterra(efficiency=0.5, death_rate=0.1, self_limitation=0)
+    community = settle(model, chain(2), extinction_threshold=0.05)
+    trials = Trials(community)
+    found = Tolerance().fatal_rise(trials, 0)
+    assert not trials.forecast(0)(1.05 * found)
+    assert found == Tolerance().fatal_rise(Trials(with_whole_runs(community)), 0)
+
+
+def grazing(capacity):
+    """The Rosenzweig-MacArthur model, whose Hopf point is at a capacity of 3."""
+    link = np.eye(2, k=-1)
+    rates = {"growth": np.array([1.0, 0]), "loss": np.array([0, 0.5])}
+    return Coefficients(attack=link, saturation=link, efficiency=1.0, capacity=capacity, **rates)
+
+
+def end_beside_the_hopf_point(capacity, offset):
+    """With too few steps for a run that makes every turn."""
+    rest, solver = np.array([1, 2 - 2 / capacity]), Solver(step_budget=8000)
+    assert solver.run(grazing(capacity), rest * offset).outcome == Outcome.UNSETTLED
+    workspace = SharedWorkspace(grazing(capacity), rest, np.full(2, 1e-6), solver.rules, np.array([-0.5]))
+    return rest, Run.of(rest, workspace.end_from(rest * offset, 0.0, -1))
+
+
+def test_a_weak_spiral_is_taken_in_to_its_equilibrium():
+    rest, run = end_beside_the_hopf_point(2.999, 1.2)
+    assert run.outcome == Outcome.STEADY
+    assert_allclose(run.final_biomass, rest)
+
+
+def test_a_weak_spiral_is_taken_out_to_its_cycle():
+    capacity = 3.003
+    rest, run = end_beside_the_hopf_point(capacity, 1.0001)
+
+    def derivative(_, state):
+        intake = state[0] / (1 + state[0])
+        return [state[0] * (1 - state[0] / capacity) - intake * state[1], (intake - 0.5) * state[1]]
+
+    def crossing(_, state):
+        return state[1] - rest[1]
+
+    def turn(start):
+        crossing.direction = 1
+        path = solve_ivp(
+            derivative, (0, 20), [start, rest[1]], "DOP853", None, True, crossing, rtol=1e-11, atol=0
+        )
+        return path.sol(np.linspace(0, path.t_events[0][-1], 201)[1:])
+
+    cycle = turn(brentq(lambda start: turn(start)[0, -1] - start, 1.02, 1.5))
+    assert run.outcome == Outcome.OSCILLATING
+    assert_allclose(run.biomass_sd, cycle.std(axis=1), rtol=0.03)
+    assert_allclose(run.mean_biomass, cycle.mean(axis=1), rtol=2e-4)

@@ -1,7 +1,7 @@
 """Stability by simulation: removals and raised mortality, each started from the equilibrium."""
 
-from collections.abc import Iterable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -18,12 +18,28 @@ from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Run, Solver
 
 
-class Response(NamedTuple):
-    """How a perturbed run's end differs from the equilibrium."""
+class End(NamedTuple):
+    """Where a perturbed run ends."""
 
-    extinctions: int  # not counting a removed species
-    biomass_change: float  # of the total, as a share of it
-    displacement: float  # Σ |ΔB|
+    state: Floats  # the species, with 0 for the extinct, and then any nutrients
+    biomass: Floats  # as metrics report it
+    dynamics: Coefficients | None = None  # if they change in a run
+
+    @classmethod
+    def of(cls, run: Run) -> "End":
+        return cls(np.append(run.final_biomass, run.final_nutrients), run.biomass, run.dynamics)
+
+    @property
+    def survivors(self) -> list[int]:
+        return self.state[: len(self.biomass)].nonzero()[0].tolist()  # type: ignore[no-any-return]
+
+
+class Responses(NamedTuple):
+    """How the ends of perturbed runs differ from the equilibrium."""
+
+    extinctions: Floats  # not counting a removed species
+    biomass_change: Floats  # of the total, as a share of it
+    displacement: Floats  # Σ |ΔB|
 
 
 class Trials:
@@ -31,36 +47,46 @@ class Trials:
 
     def __init__(self, community: Community) -> None:
         assert community.run is not None and community.solver is not None
-        self.equilibrium = community.run
+        self.equilibrium = End.of(community.run)
         self.survivors: list[int] = np.flatnonzero(community.alive).tolist()
         self.unsettled = 0
         self.web, self.masses = community.web, community.masses
         self._solver, self._dynamics = community.solver, community.dynamics
-        self._shared = self._shared_workspace()
+        self._species = len(community.run.final_biomass)
+        self._shared = self._shared_workspace(community.run)
 
-    def remove(self, species: int, after: Run | None = None, last_left: int = -1) -> Run:
+    def remove(self, species: int, after: End | None = None, last_left: int = -1) -> End:
         """Take one species out, at the equilibrium or at the end of an earlier trial.
 
         With `last_left`, nothing more is asked of a run that comes down to so many species.
         """
         previous = after or self.equilibrium
-        biomass = previous.final_biomass.copy()
-        biomass[species] = 0.0
-        return self._run(previous, biomass, None, last_left)
+        state = previous.state.copy()
+        state[species] = 0.0
+        return self._run(previous, state, None, last_left)
 
-    def press(self, rise: float, species: int | None = None, last_left: int = -1) -> Run:
+    def press(self, rise: float, species: int | None = None, last_left: int = -1) -> End:
         """Raise the loss rate of one species, or of all, by the share `rise`, at once and for good."""
-        extra, pressed = np.zeros(len(self._loss_rates)), slice(None) if species is None else species
-        extra[pressed] = rise * self._loss_rates[pressed]
-        return self._run(self.equilibrium, self.equilibrium.final_biomass, extra, last_left)
+        return self._run(self.equilibrium, self.equilibrium.state, self._added_loss(rise, species), last_left)
 
     def is_fatal(self, rise: float, species: int | None) -> bool:
-        return extinctions(self.press(rise, species, last_left=len(self.survivors) - 1)) > 0
+        return len(self.press(rise, species, len(self.survivors) - 1).survivors) < len(self.survivors)
 
-    def response(self, run: Run) -> Response:
+    def forecast(self, species: int | None) -> Callable[[float], bool] | None:
+        """A cheap guess at `is_fatal`, if there is one. It may be asked until the next trial."""
+        return self._shared.forecast(self._added_loss(1.0, species)) if self._shared else None
+
+    def responses(self, ends: list[End], removed: int = 0) -> Responses:
         before = self.equilibrium.biomass
-        shift = run.biomass - before
-        return Response(extinctions(run), shift.sum() / before.sum(), np.abs(shift).sum())
+        shifts = np.array([end.biomass for end in ends]) - before
+        left = np.count_nonzero(np.array([end.state[: self._species] for end in ends]), axis=1)
+        extinctions = len(self.survivors) - removed - left
+        return Responses(extinctions, shifts.sum(axis=1) / before.sum(), np.abs(shifts).sum(axis=1))
+
+    def _added_loss(self, rise: float, species: int | None) -> Floats:
+        added, pressed = np.zeros(self._species), slice(None) if species is None else species
+        added[pressed] = rise * self._loss_rates[pressed]
+        return added
 
     @cached_property
     def _loss_rates(self) -> Floats:
@@ -69,11 +95,11 @@ class Trials:
         if isinstance(dynamics, Coefficients):
             loss = dynamics.loss + dynamics.extra_mortality
             return np.where(loss > 0, loss, dynamics.growth)
-        return dynamics.own_rates()[: len(self.equilibrium.final_biomass)]
+        return dynamics.own_rates()[: self._species]
 
-    def _shared_workspace(self) -> Any:
+    def _shared_workspace(self, run: Run) -> Any:
         """None where a run is more than one call of the compiled stopping rule on plain coefficients."""
-        solver, dynamics, spectrum = self._solver, self._dynamics, self.equilibrium.spectrum
+        solver, dynamics, spectrum = self._solver, self._dynamics, run.spectrum
         is_plain = (
             isinstance(dynamics, Coefficients) and not dynamics.is_extended and dynamics.rewiring is None
         )
@@ -81,28 +107,26 @@ class Trials:
             return None
         from foodsweep.solver.general.trials import SharedWorkspace  # slow to import
 
-        thresholds = solver.thresholds(self.equilibrium.final_biomass, self.masses)
+        thresholds = solver.thresholds(run.final_biomass, self.masses)
         eigenvalues = spectrum[0] if spectrum and spectrum[2] == STABLE else None
-        return SharedWorkspace(dynamics, thresholds, solver.rules, eigenvalues)
+        return SharedWorkspace(dynamics, self.equilibrium.state, thresholds, solver.rules, eigenvalues)
 
-    def _run(self, previous: Run, biomass: Floats, mortality: Floats | None, last_left: int) -> Run:
-        dynamics, nutrients = previous.dynamics or self._dynamics, previous.final_nutrients
+    def _run(self, previous: End, state: Floats, mortality: Floats | None, last_left: int) -> End:
+        species = self._species
         if self._shared:
-            loss = dynamics.loss if mortality is None else dynamics.loss + mortality
-            run = Run.of(biomass, self._shared.run(biomass, nutrients, loss, last_left))
+            ending = self._shared.end_from(state, 0.0 if mortality is None else mortality, last_left)
+            if isinstance(ending, np.ndarray):
+                return End(ending, ending[:species])
+            run = Run.of(state[:species], ending)
         else:
+            dynamics = previous.dynamics or self._dynamics
             dynamics = dynamics if mortality is None else dynamics.with_extra_mortality(mortality)
-            run = self._solver.run(dynamics.starting_at(nutrients), biomass, self.masses)
+            run = self._solver.run(dynamics.starting_at(state[species:]), state[:species], self.masses)
         if run.outcome == Outcome.FAILED:
             raise FloatingPointError(f"a perturbed run failed: {run.message}")
         if run.outcome == Outcome.UNSETTLED and np.count_nonzero(run.final_biomass) > last_left:
             self.unsettled += 1
-        return run
-
-
-def extinctions(run: Run) -> int:
-    """How many of the species that were there at the start of a run are gone at its end."""
-    return int(np.count_nonzero(run.initial_biomass) - np.count_nonzero(run.final_biomass))
+        return End.of(run)
 
 
 class Experiment(Metric):
@@ -146,12 +170,16 @@ def _summary_variables(experiment: str, when: str) -> tuple[Variable, ...]:
     )
 
 
-def _summary(experiment: str, responses: Iterable[Response]) -> dict[str, Any]:
+def _summary(experiment: str, responses: Responses) -> dict[str, Any]:
     values = {}
-    for name, column in zip(Response._fields, np.array(list(responses)).T, strict=True):
+    for name, column in responses._asdict().items():
         values[f"mean_{experiment}_{name}"] = column.mean()
         values[f"max_{experiment}_{name}"] = np.abs(column).max()
     return values
+
+
+def _removals(trials: Trials) -> Responses:
+    return trials.responses([trials.remove(species) for species in trials.survivors], removed=1)
 
 
 def _unsettled(experiment: str) -> Variable:
@@ -174,7 +202,7 @@ class Removal(Experiment):
     variables = (*_summary_variables("removal", "one species is removed"), _unsettled("removal"))
 
     def perform(self, trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
-        return _summary("removal", (trials.response(trials.remove(species)) for species in trials.survivors))
+        return _summary("removal", _removals(trials))
 
 
 class SpeciesRemoval(Experiment):
@@ -202,8 +230,7 @@ class SpeciesRemoval(Experiment):
 
     def perform(self, trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
         extinct, changes = values = np.full((2, trials.web.richness), np.nan)
-        for species in trials.survivors:
-            values[:, species] = trials.response(trials.remove(species))[:2]
+        values[:, trials.survivors] = _removals(trials)[:2]
         return {"removal_extinctions": extinct, "removal_biomass_change": changes}
 
 
@@ -230,9 +257,9 @@ class Press(Experiment):
     mortality_rise: float = parameter(0.1, "extra mortality, as a share of a species' loss rate", above=0)
 
     def perform(self, trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
-        singly = (trials.response(trials.press(self.mortality_rise, each)) for each in trials.survivors)
-        together = trials.response(trials.press(self.mortality_rise))._asdict()
-        return _summary("press", singly) | {f"global_press_{name}": value for name, value in together.items()}
+        singly = trials.responses([trials.press(self.mortality_rise, each) for each in trials.survivors])
+        together = trials.responses([trials.press(self.mortality_rise)])._asdict()
+        return _summary("press", singly) | {f"global_press_{name}": one[0] for name, one in together.items()}
 
 
 class Tolerance(Experiment):
@@ -261,26 +288,37 @@ class Tolerance(Experiment):
     )
 
     def perform(self, trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
-        singly = np.array([self._fatal_rise(trials, species) for species in trials.survivors])
+        singly = np.array([self.fatal_rise(trials, species) for species in trials.survivors])
         return {
-            "global_tolerance": self._fatal_rise(trials, None),
+            "global_tolerance": self.fatal_rise(trials, None),
             "mean_tolerance": singly.mean(),
             "min_tolerance": np.fmin.reduce(singly),
         }
 
-    def _fatal_rise(self, trials: Trials, species: int | None) -> float:
+    def fatal_rise(self, trials: Trials, species: int | None) -> float:
+        """The search is made on a forecast first. That stands if runs confirm its widest and last bracket."""
+        is_fatal, forecast = cache(partial(trials.is_fatal, species=species)), trials.forecast(species)
+        brackets = self._brackets(forecast) if forecast else []
+        if not brackets or not all(
+            is_fatal(fatal) and not (survived and is_fatal(survived))
+            for survived, fatal in (brackets[0], brackets[-1])
+        ):
+            brackets = self._brackets(is_fatal)
+        return sum(brackets[-1]) / 2 if brackets else np.nan
+
+    def _brackets(self, is_fatal: Callable[[float], bool]) -> list[tuple[float, float]]:
+        """Ever closer pairs of a rise that is survived and a fatal one."""
         survived, fatal = 0.0, FIRST_RISE
-        while not trials.is_fatal(fatal, species):
+        while not is_fatal(fatal):
             if fatal >= LAST_RISE:
-                return np.nan
+                return []
             survived, fatal = fatal, 2 * fatal
+        brackets = [(survived, fatal)]
         while fatal - survived > max(2 * self.tolerance_precision * survived, SMALLEST_RISE):
             middle = (survived + fatal) / 2
-            if trials.is_fatal(middle, species):
-                fatal = middle
-            else:
-                survived = middle
-        return (survived + fatal) / 2
+            survived, fatal = (survived, middle) if is_fatal(middle) else (middle, fatal)
+            brackets.append((survived, fatal))
+        return brackets
 
 
 class Robustness(Experiment):
@@ -317,27 +355,27 @@ class Robustness(Experiment):
     def perform(self, trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
         richness, removals = len(trials.survivors), 0
         for _ in range(self.removal_sequences):
-            run, left, had_choice = trials.equilibrium, trials.survivors, False
+            end, left, had_choice = trials.equilibrium, trials.survivors, False
             while 2 * len(left) > richness:
-                candidates = self._first_in_order(trials, run, left)
+                candidates = self._first_in_order(trials, end, left)
                 had_choice |= len(candidates) > 1
                 chosen, removals = candidates[rng.integers(len(candidates))], removals + 1
                 if 2 * (len(left) - 1) <= richness:  # whatever follows from this removal
                     break
-                run = trials.remove(chosen, after=run, last_left=richness // 2)
-                left = run.final_biomass.nonzero()[0].tolist()
+                end = trials.remove(chosen, after=end, last_left=richness // 2)
+                left = end.survivors
             if not had_choice:  # every sequence would be this one
                 return {"robustness": removals / richness}
         return {"robustness": removals / (self.removal_sequences * richness)}
 
-    def _first_in_order(self, trials: Trials, run: Run, left: list[int]) -> list[int]:
+    def _first_in_order(self, trials: Trials, end: End, left: list[int]) -> list[int]:
         if self.removal_order == "random":
             return left
         if self.removal_order == "most_connected":
             links = trials.web.adjacency[np.ix_(left, left)] & ~np.eye(len(left), dtype=np.bool_)
             rank = links.sum(axis=0) + links.sum(axis=1)
         elif self.removal_order == "rarest":
-            rank = -run.biomass[left]
+            rank = -end.biomass[left]
         elif trials.masses is None or np.isnan(rank := trials.masses[left]).any():
             raise InputError(
                 "removal_order=largest needs a body mass for every species. Choose another order."

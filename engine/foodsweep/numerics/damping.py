@@ -13,7 +13,7 @@ from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import kernel
 from foodsweep.numerics.vectors import LANES, add, load, padded_rows, row_of, spread, store, total
 
-MOST_SQUARINGS = 11
+MOST_SQUARINGS = 18
 # Beyond these, rounding might matter, so there is no proof.
 LARGEST_NORM, SMALLEST_PIVOT = 1e4, 1e-2
 
@@ -26,21 +26,19 @@ def best_shift(eigenvalues: np.ndarray) -> float:
 
 
 @kernel()
-def is_surely_damped(matrix: Floats, scales: Floats, shift: float, damping: float, decay: float) -> bool:
+def is_surely_damped(matrix: Floats, size: int, shift: float, damping: float, decay: float) -> bool:
     """True only if each eigenvalue λ has −Re λ above both `decay` and `damping` × |λ|. False tells nothing.
 
-    `scales` are the natural sizes of the state's entries. They and `shift` affect only how soon it is known.
+    The matrix has `size` rows and columns, and is padded with zeros to whole vectors.
     """
-    size = len(matrix)
     rows = -(-size // LANES) * LANES
     radius = min(math.sqrt((1 - damping) / (1 + damping)), (shift - decay) / (shift + decay))
     power, spare = padded_rows(rows, rows), padded_rows(rows, rows)
     for row in range(size):
-        factor = -1 / (shift * scales[row])
-        for column in range(size):
-            power[row, column] = matrix[row, column] * scales[column] * factor
+        for at in range(0, rows, LANES):
+            store(row_of(power, row), at, load(row_of(matrix, row), at) * (-1 / shift))
         power[row, row] += 1.0
-    if not (radius > 0 and _invert(power, size)):
+    if not (radius > 0 and _invert(power, spare[0], size)):
         return False
     for row in range(size):
         for at in range(0, rows, LANES):
@@ -55,7 +53,7 @@ def is_surely_damped(matrix: Floats, scales: Floats, shift: float, damping: floa
 
 
 @kernel()
-def _invert(matrix: Floats, size: int) -> bool:
+def _invert(matrix: Floats, factors: Floats, size: int) -> bool:
     """Gauss-Jordan elimination in place. It does not pivot, and gives up where it would have to."""
     for step in range(size):
         pivot, top = matrix[step, step], row_of(matrix, step)
@@ -66,10 +64,12 @@ def _invert(matrix: Floats, size: int) -> bool:
         for at in range(0, size, LANES):
             store(top, at, load(top, at) * (1 / pivot))
         for row in range(size):
-            factor = -matrix[row, step]
-            if row != step:
-                for at in range(0, size, LANES):
-                    add(row_of(matrix, row), at, load(top, at) * factor)
+            factors[row] = -matrix[row, step]
+        factors[step] = 0.0
+        for at in range(0, size, LANES):
+            line = load(top, at)
+            for row in range(size):
+                add(row_of(matrix, row), at, line * factors[row])
         matrix[step, step] = 1 / pivot
     return True
 

@@ -120,10 +120,6 @@ class Integration(ABC):
     def jacobian(self, state: Floats) -> Floats:
         """The derivative of dB/dt by B, among the entries of the state that are not 0."""
 
-    def is_proven_to_attract(self, equilibrium: Floats) -> bool:
-        """Whether the run may end here without a spectrum, since none is wanted and its verdict is known."""
-        return False
-
     def verdict_on(self, jacobian: Floats, verdict: int) -> int:
         """The verdict on a Jacobian of its own, given the one that allows for rounding alone."""
         return verdict

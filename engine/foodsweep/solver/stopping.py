@@ -213,12 +213,6 @@ def run_to_outcome(
         found = integration.equilibrium(integration.state, NEAR)
         if len(found):
             if distance(found, rest.state) >= TOUCHING:
-                if integration.is_proven_to_attract(found):
-                    return (
-                        Outcome.STEADY,
-                        Equilibrium(found, unknown.jacobian, no_spectrum, NEAR, math.inf, 0.0),
-                        last,
-                    )
                 rest = examine(integration, found)
             if rest.reach >= NEAR or (rest.reach and distance(integration.state, rest.state) <= rest.reach):
                 if rest.eigen.leading_real < -1e3 * CREEPING * max(own_rates):

@@ -198,11 +198,6 @@ class _AsIntegration:
     def held_rates(self: Any, guess: Floats, held: Floats) -> Any:
         return array_at(self.rest_rate, self.size * _equilibrium(self.block, guess, HELD_REACH, held)).copy()
 
-    def is_proven_to_attract(self: Any, equilibrium: Floats) -> Any:
-        if self.prover:
-            call_at(self.prover, self, pointer(equilibrium), self.column)
-        return self.prover != 0 and self.column[0] != 0
-
     def verdict_on(self: Any, jacobian: Floats, verdict: int) -> Any:
         self.column[0] = verdict
         if self.referee:

@@ -149,7 +149,7 @@ def take_problem(
         len(start) - len(thresholds),
         len(record),
     )
-    work.extension, work.prover, work.given_own_rates = 0, 0, at_address(0)
+    work.extension, work.given_own_rates = 0, at_address(0)
     work.last_left, work.referee = -1, 0
     work.given_start, work.given_thresholds = pointer(start), pointer(thresholds)
     work.supply, work.record = pointer(pool), pointer(record)

@@ -1,83 +1,98 @@
-"""Many runs of one set of equations, from other starts or with other losses.
+"""Many runs of one set of equations, from other starts or with other losses, of which only the ends matter.
 
-They share one workspace, and their steps and results are those of separate runs to the last bit. But nobody
-reads their spectra, so the stopping rule takes a cheaper proof that an equilibrium attracts where it can.
+They share one workspace. Each is first sketched, and only one that stays in doubt is run as any other.
 """
 
-import functools
-import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from foodsweep.core.variables import Outcome
 from foodsweep.numerics.arrays import Floats
-from foodsweep.numerics.compiling import kernel, link
-from foodsweep.numerics.damping import best_shift, is_surely_damped
-from foodsweep.numerics.records import array_at, entry_of
+from foodsweep.numerics.compiling import link
+from foodsweep.numerics.damping import best_shift
 from foodsweep.solver.coefficients import Coefficients
-from foodsweep.solver.general.integration import settled, workspace_for
-from foodsweep.solver.general.newton import doubt
-from foodsweep.solver.general.workspace import SLOT, Workspace, WorkspaceType
-from foodsweep.solver.integration import CREEPING, NEAR
-from foodsweep.solver.stopping import OVERSHOOT, Ending, distance
+from foodsweep.solver.general import shortcuts, spirals
+from foodsweep.solver.general.integration import settled
+from foodsweep.solver.general.stepwise import StepwiseIntegration
+from foodsweep.solver.general.workspace import SLOT
+from foodsweep.solver.stopping import Ending
+
+_LAST_LEFT = SLOT["last_left"]
 
 
-class SharedWorkspace:
-    """For equations that are not extended. `eigenvalues` are those of a stable state like the runs' ends."""
+class SharedWorkspace(StepwiseIntegration):
+    """For equations that are not extended, around a steady `state` of all species and nutrients.
+
+    `eigenvalues` are those of that state if it is stable. Without them there are no shortcuts: where
+    equilibria form a line, the path decides among them.
+    """
 
     def __init__(
         self,
         coefficients: Coefficients,
+        state: Floats,
         thresholds: Floats,
         rules: tuple[Any, ...],
         eigenvalues: np.ndarray | None,
     ) -> None:
-        self._block, self._given = workspace_for(coefficients, np.zeros(len(thresholds)), thresholds)
-        self._thresholds, self._rules, self._start = thresholds, rules, self._given[1]
-        table = self._given[0]
-        self._slots = slots = self._block.view(np.int64)
-        self._loss = table[(slots[SLOT["given_loss"]] - table.ctypes.data) // table.strides[0]]
-        if eigenvalues is not None:
-            slots[SLOT["prover"]], self._block[SLOT["prover_shift"]] = _prover(), best_shift(eigenvalues)
+        super().__init__(coefficients, np.zeros(len(thresholds)), thresholds, False)
+        table, self._start = self._given[:2]
+        self._slots = self.block.view(np.int64)
+        self._loss = table[(self._slots[SLOT["given_loss"]] - table.ctypes.data) // table.strides[0]]
+        self._steady_state, self._usual_loss = state, self._loss.copy()
+        self._rules, self._rest = rules, self._array("rest", len(state))
+        self._shift = 0.0 if eigenvalues is None else best_shift(eigenvalues)
+        self._nutrients = len(state) - len(thresholds)
+        link()
 
-    def run(self, biomass: Floats, nutrients: Floats, loss: Floats | float, last_left: int) -> Ending:
-        """A steady end may come without its Jacobian and eigenvalues.
+    def end_from(self, state: Floats, added_loss: Floats | float, last_left: int) -> Floats | Ending:
+        """A run's ending, or just its last state if it is steady or has come down to `last_left` species.
 
-        The run may end, unsettled, as soon as it is certain that at most `last_left` species are left.
+        An ending may be unsettled only because it has come down to so many.
         """
-        np.multiply(biomass, biomass > self._thresholds, self._start[: len(biomass)])
-        self._start[len(biomass) :], self._loss[:] = nutrients, loss
-        self._slots[SLOT["last_left"]] = last_left + len(nutrients)
-        ending = settled(self._block, self._given, self._rules, False)[0]
+        self._start[:] = state
+        np.add(self._usual_loss, added_loss, self._loss)
+        self._slots[_LAST_LEFT] = last_left + self._nutrients
+        tolerance, time_budget, step_budget, fast_forward = self._rules[:4]
+        found = shortcuts.DOUBTFUL
+        if self._shift:
+            found = shortcuts.sketch(self.block, self._shift, tolerance, time_budget, step_budget)
+        if found == shortcuts.AT_REST:
+            return self._rest.copy()
+        if found == shortcuts.ENOUGH_DIED:
+            return self.state.copy()
+        if found == shortcuts.RESTLESS and fast_forward and (spiral := spirals.weak_spiral(self)):
+            self.restart(tolerance)
+            if spirals.follow(self, spiral, time_budget / self.own_rates.min(), step_budget):
+                self._start[:] = self.state
+        ending = self._settle()
         # An extinction that was a close call needs the whole run, with its finer repeats.
-        if last_left >= 0 and ending[0] == Outcome.UNSETTLED and doubt(self._block) > 1:
-            return self.run(biomass, nutrients, loss, -1)
+        has_enough_died = np.count_nonzero(ending[1]) <= self._slots[_LAST_LEFT]
+        if ending[0] == Outcome.UNSETTLED and has_enough_died and self.doubt() > 1:
+            self._slots[_LAST_LEFT] = -1
+            return self._settle()
         return ending
 
+    def forecast(self, pressed: Floats) -> Callable[[float], bool] | None:
+        """A guess at whether a species dies when a multiple of `pressed` is added to the losses.
 
-@functools.cache
-def _prover() -> int:
-    link()
-    return entry_of(_prove, WorkspaceType)
+        It follows the equilibrium from the last multiple that was survived, and holds until the next run.
+        """
+        if not self._shift:
+            return None
+        self._start[:], self._loss[:] = self._steady_state, self._usual_loss
+        self.restart(self._rules[0])
+        survived = 0.0
 
+        def is_fatal(rise: float) -> bool:
+            nonlocal survived
+            if shortcuts.persists(self.block, pressed, rise - survived):
+                survived = rise
+            return survived != rise
 
-@kernel()
-def _prove(work: Workspace, equilibrium: Any, answer: Any) -> None:
-    """Answer 1 only where the stopping rule, after `examine`, would at once call the run steady."""
-    rest = array_at(equilibrium, work.size)
-    away, ratio, fastest = distance(work.state, rest), math.inf, 0.0
-    scales, living = np.empty(work.living), 0
-    for entry in range(work.size):
-        fastest = max(fastest, work.web_own_rate[entry])
-        if rest[entry]:
-            scales[living], living = rest[entry], living + 1
-            if entry < work.species:
-                ratio = min(ratio, rest[entry] / work.given_thresholds[entry])
-    answer[0] = (
-        living > 0
-        and away < min(NEAR, math.log(ratio) / OVERSHOOT)
-        and is_surely_damped(
-            work.jacobian_at_rest(rest), scales, work.prover_shift, 10 * away**2, 1e3 * CREEPING * fastest
-        )
-    )
+        return is_fatal
+
+    def _settle(self) -> Ending:
+        return settled(self.block, self._given, self._rules, False)[0]

@@ -20,13 +20,12 @@ outer = kernel(_nrt=False)
 inner = kernel(_nrt=False, no_cpython_wrapper=True, cache=False)
 
 # What the caller sets once. Each term has a pointer too, which is null if the term is left out.
-GIVEN_NUMBERS = ("hill", "turnover", "prover_shift")
+GIVEN_NUMBERS = ("hill", "turnover")
 GIVEN_COUNTS = (
     *("species", "link_room", "pause_steps", "record_room"),
     "nutrients",  # all entries of the state that are not species, and so foraging efforts too
     *("extension", "extended_rates", "extended_slopes"),  # addresses, or 0; see `extension`
     "referee",  # an address, or 0; see `custom.slopes`
-    "prover",  # an address, or 0; see `trials`
     "last_left",  # the budget ends when only so many entries of the state are alive; usually −1
 )
 GIVEN = (

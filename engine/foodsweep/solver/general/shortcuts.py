@@ -1,0 +1,133 @@
+"""Cheap answers about a perturbed community, which leave every doubtful case to a whole run.
+
+A trial is asked only where it ends. Newton's method gives a steady end exactly, so the path has just to
+tell who dies on the way, and rough steps do that unless a species turns close to its threshold.
+"""
+
+import math
+
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.damping import is_surely_damped
+from foodsweep.numerics.records import array_at
+from foodsweep.numerics.vectors import LANES, larger, largest, load, size, spread, store
+from foodsweep.solver.general import integration  # noqa: F401, since it makes a workspace an `Integration`
+from foodsweep.solver.general.newton import factor, solve
+from foodsweep.solver.general.rates import rates, slopes
+from foodsweep.solver.general.workspace import Workspace, attach
+from foodsweep.solver.integration import CREEPING, ERROR_GROWTH, Stop
+from foodsweep.solver.stopping import distance
+
+# What `sketch` finds. A RESTLESS path goes on and on, or comes to an equilibrium that may not attract.
+DOUBTFUL, AT_REST, ENOUGH_DIED, RESTLESS = range(4)
+
+ROUGHER, ROUGHEST = 10.0, 3e-3  # the tolerance of a sketch: as a multiple of the solver's, and at most
+CLEARANCE = 10.0  # tolerances by which each species must meet or miss its threshold
+MOST_STEPS = 150
+# A sketch ends this far from an equilibrium, in log biomass, if the thresholds are ROOM times as far.
+REACH, ROOM = 0.25, 10.0
+# Rough steps damp a spiral, so they cannot be trusted with one whose own damping ratio is below this.
+WEAKEST_DAMPING = 5e-3
+
+
+@kernel()
+def sketch(block: Floats, shift: float, tolerance: float, time_budget: float, step_budget: int) -> int:
+    """Follow a run roughly. The equilibrium, if it comes to one, is left in the workspace's `rest`."""
+    work = attach(block)
+    work.restart(max(tolerance, min(ROUGHER * tolerance, ROUGHEST)))
+    # Most species start at rest, so the path is soon smooth.
+    work.step, work.probe_in = 10.0 * work.step, 10.0
+    last_left, deadline = work.last_left, time_budget / min(work.own_rates)
+    found = _follow(work, shift, last_left, deadline, min(step_budget, MOST_STEPS))
+    work.last_left = last_left
+    return found
+
+
+@kernel()
+def _follow(work: Workspace, shift: float, last_left: int, deadline: float, step_limit: int) -> int:
+    rest, reach = array_at(work.rest, work.size), REACH
+    while work.living:
+        living = work.living
+        work.reach, work.last_left = reach, living - 1  # it stops at each extinction
+        stop = work.advance(math.inf, deadline, step_limit)
+        # The doubt is the tolerance over the narrowest margin, times the errors' growth in so many steps.
+        if stop == Stop.NOT_FINITE or not CLEARANCE * work.doubt() <= ERROR_GROWTH * work.steps:
+            return DOUBTFUL
+        if work.living <= last_left:
+            return ENOUGH_DIED
+        if work.living < living:
+            reach = REACH
+            continue
+        if stop != Stop.EQUILIBRIUM:
+            return RESTLESS
+        away, room = distance(work.state, rest), _margin(work, rest) / ROOM
+        if away >= room:
+            reach = min(reach, abs(room))
+        # Near a subcritical Hopf point the basin's radius shrinks as the root of the damping.
+        elif _is_damped(work, shift, max(away**2, WEAKEST_DAMPING)):
+            return AT_REST
+        elif away**2 <= WEAKEST_DAMPING:
+            return RESTLESS
+        else:
+            reach = math.sqrt(WEAKEST_DAMPING)
+    return DOUBTFUL
+
+
+@kernel()
+def _margin(work: Workspace, state: Floats) -> float:
+    """How far the survivors are above their thresholds at least, in log biomass."""
+    ratio = math.inf
+    for species in range(work.species):
+        if state[species]:
+            ratio = min(ratio, state[species] / work.given_thresholds[species])
+    return math.log(ratio)
+
+
+@kernel()
+def _is_damped(work: Workspace, shift: float, damping: float) -> bool:
+    """True only if each mode of the equilibrium in `trial` has this damping ratio, and is no creep."""
+    rates(work, work.trial, work.right)
+    slopes(work, work.right)
+    matrix = array_at(work.matrix, (work.width, work.width))
+    for entry in range(work.count):
+        if not work.alive[entry]:
+            matrix[entry, entry] = -shift
+    return is_surely_damped(matrix, work.count, shift, damping, 1e3 * CREEPING * max(work.own_rates))
+
+
+@kernel()
+def persists(block: Floats, pressed: Floats, rise: float) -> bool:
+    """Whether Newton's method finds all species above their thresholds, with more losses than so far.
+
+    If so, the workspace moves on to those losses and to that equilibrium, which is only roughly right.
+    """
+    work = attach(block)
+    log, trial, change, is_found = work.log, work.trial, work.stages, False
+    for entry in range(work.width):
+        trial[entry] = log[entry]
+    former = array_at(work.net, work.count).copy()
+    for entry in range(work.count - work.nutrients):
+        work.net[entry] -= rise * pressed[work.origin[entry]]
+    move = math.inf
+    for _ in range(20):
+        rates(work, trial, work.right)
+        if move > 0.1:
+            slopes(work, work.right)
+            factor(work, 0.0)
+        solve(work, change)
+        moves, depths = spread(0.0), spread(-1.0)
+        for at in range(0, work.width, LANES):
+            moves = larger(moves, size(load(change, at)))
+        move = largest(moves)
+        for at in range(0, work.width, LANES):
+            store(trial, at, load(trial, at) + load(change, at) * min(1.0, 1.5 / move))
+            depths = larger(depths, load(work.floor, at) - load(trial, at))
+        if not largest(depths) < 1.0 or move < 0.02:
+            is_found = largest(depths) < 0.0 and move < 0.02
+            break
+    for entry in range(work.count):
+        if is_found:
+            log[entry] = trial[entry]
+        else:
+            work.net[entry] = former[entry]
+    return is_found
