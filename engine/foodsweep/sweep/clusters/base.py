@@ -63,11 +63,6 @@ class Cluster(Component):
         above=0,
     )
 
-    @property
-    def may_refuse(self) -> bool:
-        """Whether starting can fail on the user's settings. A new store is then made only after the start."""
-        return True
-
     def start(self, plan: Plan, say: Say) -> Executor:
         raise TypeError(f"{type(self).__name__} must define start(self, plan, say).")
 
@@ -102,10 +97,6 @@ def require_extra(extra: str, needed_by: str, *packages: str) -> None:
 
 class Serial(Cluster):
     """One replicate after another in this process, without Dask; `workers` has no effect."""
-
-    @property
-    def may_refuse(self) -> bool:
-        return False
 
     def start(self, plan: Plan, say: Say) -> Executor:
         return SerialExecutor(plan)

@@ -31,10 +31,6 @@ class Local(ManagedCluster):
                 f"workers must be at most {MAX_LOCAL_WORKERS} on one machine, not {self.workers}."
             )
 
-    @property
-    def may_refuse(self) -> bool:
-        return self.dashboard
-
     def start(self, plan: Plan, say: Say) -> Executor:
         self.require_extras()
         from dask.system import CPU_COUNT

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import re
+from collections.abc import Callable
 from typing import Any
 
 from foodsweep.core import catalog
@@ -25,7 +26,11 @@ from foodsweep.sweep.plan.given_webs import Loader, bind_webs, web_records
 from foodsweep.sweep.plan.grid import PIPELINE_STAGES, Choice, Grid, Plan, Stage, cells_along
 from foodsweep.sweep.plan.idle import idle_notes
 from foodsweep.sweep.plan.precision import ROUND_ENDS, Target, targets_of
-from foodsweep.sweep.plan.starvation import has_consumers_to_check, starvation_warnings
+from foodsweep.sweep.plan.starvation import (
+    has_consumers_to_check,
+    starvation_warnings,
+    starvation_warnings_by_child,
+)
 
 MAX_REPLICATES = 10**10  # over all cells
 
@@ -64,13 +69,16 @@ class PlannedSweep:
     notes: list[str]  # on what has no effect
     targets: tuple[Target, ...]  # of `precision`
 
-    def warnings(self, computes_here: bool) -> list[str]:
-        """All that is said before launch. Unless this process computes replicates, it draws no web itself."""
-        found = self.notes
-        if has_consumers_to_check(self.plan):
-            pickled = None if computes_here else user_code.pickled(self.plan, self.plan.users_classes())
-            found = [*found, *starvation_warnings(self.plan, pickled)]
-        return found
+    def warnings(self, computes_here: bool, meanwhile: Callable[[], object] = lambda: None) -> list[str]:
+        """All that is said before launch. Unless this process computes replicates, it draws no web itself.
+
+        It calls `meanwhile` once, while another process draws them.
+        """
+        if computes_here or not has_consumers_to_check(self.plan):
+            meanwhile()
+            return [*self.notes, *starvation_warnings(self.plan)]
+        pickled = user_code.pickled(self.plan, self.plan.users_classes())
+        return [*self.notes, *starvation_warnings_by_child(self.plan, pickled, meanwhile)]
 
 
 def plan_sweep(request: Request, allow_code: bool = True, load: Loader | None = None) -> PlannedSweep:

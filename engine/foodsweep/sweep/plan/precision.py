@@ -5,11 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from foodsweep.core.components import Parameter
 from foodsweep.core.variables import OUTCOME, Outcome, Variable
-from foodsweep.cube.query.estimators import wilson_interval
 from foodsweep.errors import unknown
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.sweep.config.values import as_number
@@ -85,6 +83,11 @@ class Tally:
         A cell would tend to stop just when its variance happens to look small. So, much as in Wilson's,
         the variance counts four more values as far out as the farthest one; at 1, if all are equal.
         """
+        # SciPy is slow to import, and most sweeps ask for no precision.
+        from scipy import special
+
+        from foodsweep.cube.query.estimators import wilson_interval
+
         n = np.maximum(self._count, 2)
         if self.target.flag is not None:
             low, high = wilson_interval(np.rint(self._mean * self._count), n, _CONFIDENCE)

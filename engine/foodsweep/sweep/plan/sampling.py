@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from foodsweep.core.components import Parameter
 from foodsweep.core.variables import Variable
@@ -49,6 +48,8 @@ class Factor:
         is_whole = self.variable.dtype == "int32"
         low, high = self.low - is_whole / 2, self.high + is_whole / 2
         if "mean" in self.written:
+            from scipy.special import ndtr, ndtri  # slow to import, and seldom needed
+
             mean, sd = self.written["mean"], self.written["sd"]
             first, last = ndtr((low - mean) / sd), ndtr((high - mean) / sd)
             values = mean + sd * ndtri(first + quantiles * (last - first))

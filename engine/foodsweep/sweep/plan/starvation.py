@@ -10,9 +10,10 @@ import pickle
 import random
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -32,17 +33,27 @@ _MOST_CELLS, _MOST_LINES, _MOST_ATTEMPTS = 200, 12, 10_000
 Counts = dict[tuple[int, ...], tuple[int, int]]  # by cell: the consumers that starve, and all consumers
 
 
-def starvation_warnings(plan: Plan, pickled_plan: bytes | None = None) -> list[str]:
-    """No warning, or one that names the cells.
+def starvation_warnings(plan: Plan) -> list[str]:
+    """No warning, or one that names the cells."""
+    return _described(plan, starving_counts(plan)) if has_consumers_to_check(plan) else []
 
-    Given the pickled plan, a child process draws the webs. A driver then compiles nothing, and outlives a
-    recipe that crashes or hangs.
+
+def starvation_warnings_by_child(
+    plan: Plan, pickled_plan: bytes, meanwhile: Callable[[], object]
+) -> list[str]:
+    """The same from a child process, so that a driver compiles nothing and outlives a recipe that crashes.
+
+    The child takes a second to start, and `meanwhile` is called in that time.
     """
-    try:
-        counts = starving_counts(plan) if pickled_plan is None else _counted_by_child(pickled_plan)
-    except (OSError, subprocess.SubprocessError):
-        return ["The check for consumers that starve on unlimited food crashed or hung, and was left out."]
-    return _described(plan, counts)
+    with contextlib.ExitStack() as stack:
+        child = None
+        with contextlib.suppress(OSError):
+            child = stack.enter_context(_counting_child(pickled_plan))
+        meanwhile()
+        with contextlib.suppress(OSError, subprocess.SubprocessError):
+            if child and (answer := child.communicate(timeout=_PATIENCE_SECONDS)[0]) and not child.returncode:
+                return _described(plan, pickle.loads(answer))
+    return ["The check for consumers that starve on unlimited food crashed or hung, and was left out."]
 
 
 def has_consumers_to_check(plan: Plan) -> bool:
@@ -148,27 +159,26 @@ def _label(axis: Axis, index: int) -> str:
     return f"{axis.name}={value:.12g}" if isinstance(value, float) else f"{axis.name}={value}"
 
 
-def _counted_by_child(pickled_plan: bytes) -> Counts:
+@contextlib.contextmanager
+def _counting_child(pickled_plan: bytes) -> Iterator[subprocess.Popen[bytes]]:
     environment = {
         **os.environ,
         "OPENBLAS_NUM_THREADS": "1",
         "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
     }
-    child = subprocess.run(
-        [sys.executable, "-m", __name__],
-        input=pickled_plan,
-        capture_output=True,
-        env=environment,
-        timeout=_PATIENCE_SECONDS,
-        check=True,
-    )
-    if not child.stdout:
-        raise subprocess.SubprocessError
-    counts: Counts = pickle.loads(child.stdout)
-    return counts
+    with tempfile.TemporaryFile() as file:  # a full pipe would hold the parent up
+        file.write(pickled_plan)
+        file.seek(0)
+        command, pipe, nowhere = [sys.executable, "-m", __name__], subprocess.PIPE, subprocess.DEVNULL
+        with subprocess.Popen(command, env=environment, stdin=file, stdout=pipe, stderr=nowhere) as child:
+            try:
+                yield child
+            finally:
+                child.kill()
 
 
 if __name__ == "__main__":
     with os.fdopen(os.dup(sys.stdout.fileno()), "wb") as channel:
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a component's print must not enter the channel
         pickle.dump(starving_counts(pickle.load(sys.stdin.buffer)), channel)
+    os._exit(0)  # tidying up takes a fifth of its time

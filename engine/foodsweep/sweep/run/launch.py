@@ -114,15 +114,13 @@ def launch(planned: PlannedSweep, out: Location, options: Options | None = None)
     with ExitStack() as stack:
         planned = changes.with_stored_variables(planned, found) if found else planned
         run = _Run(planned, storage, options, stack)
-        if not found and (
-            options.client is not None or planned.cluster.may_refuse or planned.plan.users_classes()
-        ):
-            run.executor()
         if found and "warnings" in found.records and found.schema.same_cells(planned.plan.schema):
             planned.records["warnings"] = list(dict.fromkeys([*found.records["warnings"], *planned.notes]))
         else:
+            # A cluster may refuse to start, so a new store is made only afterwards.
             planned.records["warnings"] = planned.warnings(
-                options.client is None and isinstance(planned.cluster, Serial)
+                computes_here=options.client is None and isinstance(planned.cluster, Serial),
+                meanwhile=(lambda: None) if found else run.executor,
             )
         for text in planned.records["warnings"]:
             run.progress.say(f"Warning: {text}")

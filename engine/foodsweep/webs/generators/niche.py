@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
 
 from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
@@ -168,6 +167,8 @@ class MinimumPotentialNiche(Niche):
 
     @cached_property
     def _mean_share(self) -> float:
+        from scipy.optimize import brentq  # slow to import, and seldom needed
+
         wanted = min(self.expected_links, self.most_links)
         return brentq(lambda share: self._links_left(share) - wanted, 0.0, _WIDEST_SHARE)
 

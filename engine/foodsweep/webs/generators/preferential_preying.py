@@ -6,7 +6,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.errors import InputError, NoWebError
@@ -214,6 +213,8 @@ def _mean_incoherence(generator: PreferentialPreying, coldness: float) -> float:
 
 
 def _fitted_coldness(generator: PreferentialPreying, target: float) -> float:
+    from scipy.optimize import brentq  # slow to import, and seldom needed
+
     return brentq(lambda coldness: _mean_incoherence(generator, coldness) - target, -1.0, 1.0, xtol=2e-3)
 
 
