@@ -82,8 +82,8 @@ def strong_blocks(matrix: Floats, table: Ints) -> int:
 def load_balanced(matrix: Floats, table: Ints, start: int, size: int, work: Floats) -> float:
     """Copy one block into `work`, balanced so that each row is about as large as its column.
 
-    All factors are powers of two, so nothing is rounded. `work` needs a spare row. Returns the sum of the
-    entries' sizes.
+    All factors are powers of two, so nothing is rounded. `work` needs a spare row, which is left zero.
+    Returns the sum of the entries' sizes.
     """
     for i in range(size):
         row = table[ORDER, start + i]
@@ -118,7 +118,7 @@ def load_balanced(matrix: Floats, table: Ints, start: int, size: int, work: Floa
             for j in range(size):
                 extent += abs(work[i, j])
     for i in range(size):
-        work[i, i] = work[size, i]
+        work[i, i], work[size, i] = work[size, i], 0.0
     return extent
 
 

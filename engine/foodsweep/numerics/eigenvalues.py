@@ -23,9 +23,9 @@ from foodsweep.numerics.qr import (
     is_nearly_eigenvalue,
     largest_tridiagonal_eigenvalue,
     load_symmetric_part,
+    room_for,
 )
 from foodsweep.numerics.stacks import Stack, matrix_at, stack_of
-from foodsweep.numerics.vectors import padded_rows
 
 UNDEFINED, STABLE, MARGINAL, UNSTABLE = range(4)
 # From this size on, LAPACK's blocked algorithms are the faster.
@@ -150,7 +150,7 @@ def _solve_blocks(matrix: Floats, values: np.ndarray, most_sweeps: int) -> tuple
             values[start] = real = matrix[table[ORDER, start], table[ORDER, start]]
             judged = STABLE if real < 0 else UNSTABLE if real > 0 else MARGINAL
         elif size < LAPACK_SIZE:
-            work, own = padded_rows(size + 2, size), values[start:end]
+            work, own = room_for(size), values[start:end]
             unit = _power_of_two_near(load_balanced(matrix, table, start, size, work))
             norm = hessenberg(work, size, 1 / unit, _GENERAL)
             reduced = work.copy()
@@ -215,7 +215,7 @@ def _largest_of_symmetric_parts(stack: Stack, largest: Floats) -> None:
         size = stack.sizes[index]
         if size >= LAPACK_SIZE:
             continue
-        work = padded_rows(size + 2, size)
+        work = room_for(size)
         extent = load_symmetric_part(matrix_at(stack, index), work)
         if math.isfinite(extent):
             unit = _power_of_two_near(extent)

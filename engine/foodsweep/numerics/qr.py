@@ -1,6 +1,6 @@
 """The QR algorithm for small matrices: the Hessenberg form, and the iterations on it.
 
-Each works on an array from `vectors.padded_rows`, with the matrix in its top left corner and two spare rows.
+Each works on an array from `room_for`, with the matrix in its top left corner.
 """
 
 import math
@@ -8,12 +8,33 @@ import math
 import numpy as np
 
 from foodsweep.numerics.arrays import Floats
-from foodsweep.numerics.compiling import kernel
-from foodsweep.numerics.vectors import LANES, add_product, load, row_of, smaller, spread, store, total
+from foodsweep.numerics.compiling import also_in_kernels, kernel
+from foodsweep.numerics.vectors import (
+    LANES,
+    add_product,
+    all_but,
+    each_lane,
+    load,
+    padded_rows,
+    row_of,
+    shifted,
+    smaller,
+    spread,
+    store,
+    total,
+)
 
 EPSILON = float(np.finfo(float).eps)
 # Once the largest entries are near 1, a sum of squares below this is taken for 0: it would underflow.
 NEGLIGIBLE = 1e-280
+# So many reflections of three neighbouring columns span one vector.
+_GROUP = LANES - 2
+
+
+@also_in_kernels
+def room_for(size: int) -> Floats:
+    """Rows are taken four at a time, so three of zeros follow the matrix. Then come two for scratch."""
+    return padded_rows(size + 5, size + 3)
 
 
 @kernel()
@@ -34,7 +55,7 @@ def hessenberg(work: Floats, size: int, scale: float, symmetric: np.bool_) -> fl
     What is left below the subdiagonal is not zeros, and is never read. A symmetric block becomes
     tridiagonal, and then only its diagonal and subdiagonal are meaningful.
     """
-    normal, image, chunks = row_of(work, size), row_of(work, size + 1), (size + LANES - 1) // LANES
+    normal, image, chunks = row_of(work, size + 3), row_of(work, size + 4), (size + LANES - 1) // LANES
     squares = spread(0.0)
     for i in range(size):
         for chunk in range(chunks):
@@ -53,26 +74,39 @@ def hessenberg(work: Floats, size: int, scale: float, symmetric: np.bool_) -> fl
         weight = -1.0 / (length * (lead + length))
 
         # With v the normal, the block becomes A + v·image + (weight · (A + v·image) v) vᵀ.
+        # With four rows under way, no sum waits for its last term.
         first, overlaps = (k + 1) // LANES, spread(0.0)
-        for chunk in range(first, chunks):
-            sums = spread(0.0)
-            for i in range(k + 1, size):
-                sums = add_product(sums, normal[i], load(row_of(work, i), chunk * LANES))
-            sums = add_product(0.0, weight, sums)
-            store(image, chunk * LANES, sums)
-            overlaps = add_product(overlaps, sums, load(normal, chunk * LANES))
+        for j in range(first * LANES, size, LANES):
+            one = two = three = four = spread(0.0)
+            for i in range(k + 1, size, 4):
+                one = add_product(one, normal[i], load(row_of(work, i), j))
+                two = add_product(two, normal[i + 1], load(row_of(work, i + 1), j))
+                three = add_product(three, normal[i + 2], load(row_of(work, i + 2), j))
+                four = add_product(four, normal[i + 3], load(row_of(work, i + 3), j))
+            sums = add_product(0.0, weight, (one + two) + (three + four))
+            store(image, j, sums)
+            overlaps = add_product(overlaps, sums, load(normal, j))
         overlap = weight * total(overlaps)
-        for i in range(k + 1 if symmetric else 0, size):
-            row, left, right = row_of(work, i), normal[i], image[i]
+        for i in range(k + 1 if symmetric else 0, size, 4):
+            a, b, c, d = row_of(work, i), row_of(work, i + 1), row_of(work, i + 2), row_of(work, i + 3)
+            a_left, b_left, c_left, d_left = normal[i], normal[i + 1], normal[i + 2], normal[i + 3]
+            a_right, b_right, c_right, d_right = image[i], image[i + 1], image[i + 2], image[i + 3]
             if not symmetric:
-                sums = spread(0.0)
-                for chunk in range(first, chunks):
-                    sums = add_product(sums, load(row, chunk * LANES), load(normal, chunk * LANES))
-                right = weight * total(sums)
-            right += left * overlap
-            for chunk in range(first, chunks):
-                entries = add_product(load(row, chunk * LANES), left, load(image, chunk * LANES))
-                store(row, chunk * LANES, add_product(entries, right, load(normal, chunk * LANES)))
+                one = two = three = four = spread(0.0)
+                for j in range(first * LANES, size, LANES):
+                    v = load(normal, j)
+                    one, two = add_product(one, load(a, j), v), add_product(two, load(b, j), v)
+                    three, four = add_product(three, load(c, j), v), add_product(four, load(d, j), v)
+                a_right, b_right = weight * total(one), weight * total(two)
+                c_right, d_right = weight * total(three), weight * total(four)
+            a_right, b_right = a_right + a_left * overlap, b_right + b_left * overlap
+            c_right, d_right = c_right + c_left * overlap, d_right + d_left * overlap
+            for j in range(first * LANES, size, LANES):
+                v, u = load(normal, j), load(image, j)
+                store(a, j, add_product(add_product(load(a, j), a_left, u), a_right, v))
+                store(b, j, add_product(add_product(load(b, j), b_left, u), b_right, v))
+                store(c, j, add_product(add_product(load(c, j), c_left, u), c_right, v))
+                store(d, j, add_product(add_product(load(d, j), d_left, u), d_right, v))
         work[k + 1, k] = -length
     return math.sqrt(total(squares))
 
@@ -83,8 +117,9 @@ def francis(h: Floats, size: int, norm: float, unit: float, most_sweeps: int, va
 
     Returns −1 if it did not converge. Only the active window is updated, since no Schur form is wanted.
     The bulge is kept in scalars, so that whole vectors of a row can be updated across the diagonal.
+    A sweep never reads the rows that it has passed, so their columns are updated later, in groups.
     """
-    last, sweeps = size - 1, 0
+    last, sweeps, scratch = size - 1, 0, padded_rows(_GROUP + LANES, LANES)
     while last >= 0:
         top = last
         while top > 0:
@@ -124,37 +159,38 @@ def francis(h: Floats, size: int, norm: float, unit: float, most_sweeps: int, va
         x = (a0 - upper) * (a0 - lower) - coupling + a1 * b0
         y, z = b0 * ((a0 - upper) + (b1 - lower)), b0 * c1
         top = max(top, 0)  # tells the compiler that no index below is negative
-        for k in range(top, last - 1):
-            a2, b2, c2 = h[k, k + 2], h[k + 1, k + 2], h[k + 2, k + 2]
-            below = h[k + 3, k + 2] if k + 3 <= last else 0.0
-            squares = x * x + y * y + z * z
-            length = math.copysign(math.sqrt(squares), x)
-            x += length
-            weight = -1.0 / (length * x) if squares > NEGLIGIBLE else 0.0
-            p, q, r = weight * x, weight * y, weight * z
+        for first in range(top, last - 1, _GROUP):
+            end = min(first + _GROUP, last - 1)
+            for k in range(first, end):
+                upper_row, middle_row, lower_row = row_of(h, k), row_of(h, k + 1), row_of(h, k + 2)
+                a2, b2, c2 = upper_row[k + 2], middle_row[k + 2], lower_row[k + 2]
+                below = row_of(h, k + 3)[k + 2] if k + 3 <= last else 0.0
+                squares = x * x + y * y + z * z
+                length = math.copysign(math.sqrt(squares), x)
+                weight = -1.0 / (squares + x * length) if squares > NEGLIGIBLE else 0.0
+                x += length
+                p, q, r = weight * x, weight * y, weight * z
+                kept = row_of(scratch, k - first)
+                kept[0], kept[1], kept[2], kept[3] = x, y, z, weight
 
-            for chunk in range((k + 3) // LANES, last // LANES + 1):
-                j = chunk * LANES
-                one, two, three = load(row_of(h, k), j), load(row_of(h, k + 1), j), load(row_of(h, k + 2), j)
-                sums = add_product(add_product(add_product(0.0, y, two), z, three), x, one)
-                store(row_of(h, k), j, add_product(one, p, sums))
-                store(row_of(h, k + 1), j, add_product(two, q, sums))
-                store(row_of(h, k + 2), j, add_product(three, r, sums))
-            s0, s1, s2 = y * b0 + z * c0 + x * a0, y * b1 + z * c1 + x * a1, y * b2 + z * c2 + x * a2
-            h[k, k], h[k, k + 1], h[k, k + 2] = a0 + p * s0, a1 + p * s1, a2 + p * s2
-            b0, b1, b2 = b0 + q * s0, b1 + q * s1, b2 + q * s2
-            c0, c1, c2 = c0 + r * s0, c1 + r * s1, c2 + r * s2
-            if k > 0:
-                h[k, k - 1] = -length if k > top else 0.0
-            s0, s1, s2 = x * b0 + y * b1 + z * b2, x * c0 + y * c1 + z * c2, z * below
-            for i in range(top, k + 1):
-                s = x * h[i, k] + y * h[i, k + 1] + z * h[i, k + 2]
-                h[i, k] += p * s
-                h[i, k + 1] += q * s
-                h[i, k + 2] += r * s
-            x, a0, a1 = b0 + p * s0, b1 + q * s0, b2 + r * s0
-            y, b0, b1 = c0 + p * s1, c1 + q * s1, c2 + r * s1
-            z, c0, c1 = p * s2, q * s2, below + r * s2
+                for chunk in range((k + 3) // LANES, last // LANES + 1):
+                    j = chunk * LANES
+                    one, two, three = load(upper_row, j), load(middle_row, j), load(lower_row, j)
+                    sums = add_product(add_product(add_product(0.0, y, two), z, three), x, one)
+                    store(upper_row, j, add_product(one, p, sums))
+                    store(middle_row, j, add_product(two, q, sums))
+                    store(lower_row, j, add_product(three, r, sums))
+                s0, s1, s2 = y * b0 + z * c0 + x * a0, y * b1 + z * c1 + x * a1, y * b2 + z * c2 + x * a2
+                upper_row[k], upper_row[k + 1], upper_row[k + 2] = a0 + p * s0, a1 + p * s1, a2 + p * s2
+                b0, b1, b2 = b0 + q * s0, b1 + q * s1, b2 + q * s2
+                c0, c1, c2 = c0 + r * s0, c1 + r * s1, c2 + r * s2
+                if k > 0:
+                    upper_row[k - 1] = -length if k > top else 0.0
+                s0, s1, s2 = x * b0 + y * b1 + z * b2, x * c0 + y * c1 + z * c2, z * below
+                x, a0, a1 = b0 + p * s0, b1 + q * s0, b2 + r * s0
+                y, b0, b1 = c0 + p * s1, c1 + q * s1, c2 + r * s1
+                z, c0, c1 = p * s2, q * s2, below + r * s2
+            _reflect_columns(h, top, first, end, scratch)
 
         # The last two rows take a rotation.
         length = math.sqrt(x * x + y * y)
@@ -170,6 +206,33 @@ def francis(h: Floats, size: int, norm: float, unit: float, most_sweeps: int, va
         values[i] *= unit
         rightmost = i if values[i].real > values[rightmost].real else rightmost
     return rightmost
+
+
+@kernel(_nrt=False)
+def _reflect_columns(h: Floats, top: int, first: int, end: int, scratch: Floats) -> None:
+    """Apply a group of reflections from the right, as one matrix. Row k takes those from the kth on.
+
+    `scratch` has a row for each reflection, with its normal and weight, and then room for their product.
+    That is the identity beyond the group's columns, so a vector may reach past the end of a row.
+    """
+    product = row_of(scratch, _GROUP)
+    for lane in range(LANES):
+        store(product, lane * LANES, 1.0 - all_but(lane))
+    for k in range(end - 1, first - 1, -1):
+        x, y, z, weight = each_lane(row_of(scratch, k - first))[:4]
+        rows = shifted(product, (k - first) * LANES)
+        one, two, three = load(rows, 0), load(rows, LANES), load(rows, 2 * LANES)
+        sums = add_product(add_product(add_product(0.0, x, one), z, three), y, two)
+        store(rows, 0, add_product(one, weight * x, sums))
+        store(rows, LANES, add_product(two, weight * y, sums))
+        store(rows, 2 * LANES, add_product(three, weight * z, sums))
+        u0, u1, u2, u3 = load(product, 0), load(product, 8), load(product, 16), load(product, 24)
+        u4, u5, u6, u7 = load(product, 32), load(product, 40), load(product, 48), load(product, 56)
+        for i in range(top if k == first else k, k + 1):
+            row = shifted(row_of(h, i), first)
+            left = add_product(add_product(add_product(row[0] * u0, row[1], u1), row[2], u2), row[3], u3)
+            right = add_product(add_product(add_product(row[4] * u4, row[5], u5), row[6], u6), row[7], u7)
+            store(row, 0, left + right)
 
 
 @kernel(fastmath={"contract"})
