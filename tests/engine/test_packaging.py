@@ -79,6 +79,16 @@ def test_help_imports_nothing_heavy():
     assert not modules & {"numpy", "numba", "hydra", "dask", "xarray", "pandas", "matplotlib"}
 
 
+def test_planning_a_plain_sweep_imports_no_slow_part_of_scipy():
+    script = (
+        "from foodsweep.sweep.run import launch; from foodsweep.sweep.config.request import compose;"
+        "import sys; launch.plan_sweep(compose('base', [])); print(*sys.modules)"
+    )
+    modules = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "foodsweep.webs.generators.niche" in modules
+    assert not modules & {"scipy.optimize", "scipy.special", "scipy.stats"}
+
+
 def test_reading_a_cube_imports_neither_hydra_nor_numba(store):
     serial(store, *PROBE, "replicates=2")
     modules = imported_by(f"import foodsweep; foodsweep.open({str(store)!r}).foodsweep.summarize('links')")
