@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import foodsweep
 from foodsweep.core import catalog
 from foodsweep.core.streams import Streams
-from foodsweep.core.variables import Outcome
+from foodsweep.core.variables import SPECIES, Outcome
 from foodsweep.metrics.base import Communities
 from foodsweep.metrics.stability import Reactivity, Stability
 from foodsweep.pipeline.replicates import Pipeline, Replicate, compute
@@ -115,6 +115,34 @@ def test_an_error_in_a_batch_metric_is_that_of_its_community_alone():
     links = next(columns["links"] for _, columns in results.columns if "links" in columns)
     assert 0 < len(results.errors) < 12
     assert sorted(results.errors) == np.flatnonzero(links % 2).tolist()
+
+
+def test_components_may_fill_the_same_array_for_every_replicate():
+    links, strengths, row, drawn = np.zeros((6, 6), bool), np.zeros((6, 6)), np.zeros(6), []
+
+    class Thrifty(foodsweep.WebGenerator):
+        def adjacency(self, rng):
+            links[:] = np.tril(rng.random((6, 6)) < 0.5, -1)
+            return links
+
+    class Diagonal(foodsweep.StaticModel):
+        def matrix(self, web, rng):
+            np.fill_diagonal(strengths, -rng.random(6))
+            drawn.append((links.sum(), strengths.diagonal().max()))
+            return strengths
+
+    class Largest(foodsweep.Metric):
+        variables = (foodsweep.Variable("largest", "of the diagonal", dims=(SPECIES,)),)
+
+        def measure(self, community, rng):
+            row[:] = strengths.diagonal().max()
+            return {"largest": row}
+
+    metrics = foodsweep.WebSummary(), Stability(), Largest()
+    results = results_of(web=Thrifty(richness=6), model=Diagonal(), metrics=metrics)
+    values = {name: column for _, columns in results.columns for name, column in columns.items()}
+    assert list(zip(values["links"], values["leading_real"], strict=True)) == drawn
+    assert [single["largest"][0] for _, single in results.singles] == values["leading_real"]
 
 
 def test_a_subclass_of_a_built_in_metric_is_measured_by_its_own_method():

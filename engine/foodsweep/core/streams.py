@@ -16,8 +16,7 @@ class Streams:
 
     def __init__(self, key: str = "") -> None:
         self._key = np.frombuffer(hashlib.blake2b(key.encode(), digest_size=16).digest(), dtype="<u8")
-        self._generators = [np.random.Generator(np.random.Philox(key=self._key)) for _ in range(4)]
-        self.web, self.model, self.null_model, self._metrics = self._generators
+        self._generators: dict[int, np.random.Generator] = {}
         self._counter = [0, 0, 0, 0]
         self._state = {
             "bit_generator": "Philox",
@@ -30,15 +29,22 @@ class Streams:
         self.seek(0)
 
     def seek(self, replicate: int) -> None:
-        for stream in (WEB, MODEL, NULL_MODEL):
-            self.start_of(stream, replicate)
+        self.web, self.model = self.start_of(WEB, replicate), self.start_of(MODEL, replicate)
+        if NULL_MODEL in self._generators:
+            self.start_of(NULL_MODEL, replicate)
+
+    @property
+    def null_model(self) -> np.random.Generator:
+        return self._generators.get(NULL_MODEL) or self.start_of(NULL_MODEL, self._counter[3])
 
     def for_metric(self) -> np.random.Generator:
         """Rewound for each metric set, so that one set's draws do not depend on which others run."""
         return self.start_of(METRICS, self._counter[3])
 
     def start_of(self, stream: int, replicate: int) -> np.random.Generator:
-        """One stream's generator, moved to the start of a replicate."""
+        """One stream's generator, moved to the start of a replicate. It is made when it is first needed."""
+        if (generator := self._generators.get(stream)) is None:
+            generator = self._generators[stream] = np.random.Generator(np.random.Philox(key=self._key))
         self._counter[2], self._counter[3] = stream, replicate
-        self._generators[stream].bit_generator.state = self._state
-        return self._generators[stream]
+        generator.bit_generator.state = self._state
+        return generator

@@ -1,5 +1,6 @@
 """What metric sets offer to the pipeline."""
 
+import copy
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar
@@ -12,6 +13,7 @@ from foodsweep.errors import InputError
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Bools, described, real_array
 from foodsweep.numerics.stacks import Stack, stack_of, without_diagonals
+from foodsweep.solver.coefficients import Coefficients
 
 
 class Metric(Component):
@@ -88,6 +90,7 @@ class Metric(Component):
             variable = variables[name]
             if variable.dims or not _is_plain(value, variable):
                 self._check(variable, value, community.web.richness, f"{owner}, in {name},")
+                given[name] = copy.copy(value)  # the metric may fill the same array for the next replicate
         return given
 
     @cached_property
@@ -121,15 +124,31 @@ class Communities:
         return without_diagonals(self.matrices)
 
     @cached_property
-    def adjacencies(self) -> Bools:
-        return np.array([community.web.adjacency for community in self.members])
+    def producers(self) -> Bools:
+        return np.array([community.web.producers for community in self.members])
+
+
+def copy_for_waiting(community: Community) -> Community:
+    """What batch metrics read of it, safe from a model that fills the same arrays for every replicate.
+
+    The rates are left out. They are most of its memory, which the next run finds in the processor's cache.
+    """
+    kept = object.__new__(type(community))
+    vars(kept).update(vars(community), compute_fluxes=None, efficiencies=None)
+    if kept.jacobian is not None:
+        kept.jacobian = kept.jacobian.copy()
+    if kept.biomasses is not None:
+        kept.biomasses = kept.biomasses.copy()
+    if isinstance(kept.dynamics, Coefficients):
+        kept.dynamics = None
+    return kept
 
 
 class BatchMetric(Metric):
     """A built-in set that is written for many communities, as it takes less time than its calls would.
 
-    Unless it needs the matrix, their webs are of one size. It draws no random numbers. A subclass that
-    defines `measure` is measured by that, like any other set.
+    Unless it needs the matrix, their webs are of one size. It draws no random numbers, and sees no rates.
+    A subclass that defines `measure` is measured by that, like any other set.
     """
 
     @property

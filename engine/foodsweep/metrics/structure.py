@@ -11,7 +11,7 @@ from foodsweep.models.community import Community
 from foodsweep.webs.source import without_self_links
 from foodsweep.webs.structure.chain_length import mean_chain_length
 from foodsweep.webs.structure.modularity import directed_modularity, greedy_modularity
-from foodsweep.webs.structure.trophic import JOHNSON_2014, incoherence, incoherence_of_each
+from foodsweep.webs.structure.trophic import JOHNSON_2014, incoherence
 
 
 class WebSummary(BatchMetric):
@@ -35,16 +35,14 @@ class WebSummary(BatchMetric):
     )
 
     def measure_all(self, communities: Communities) -> dict[str, Any]:
-        adjacencies = communities.adjacencies
-        count, richness, _ = adjacencies.shape
-        levels = np.array([community.web.trophic_levels for community in communities.members])
-        links, incoherences = adjacencies.sum(axis=(1, 2)), np.empty(count)
-        incoherence_of_each(adjacencies, levels, incoherences)
+        webs = [community.web for community in communities.members]
+        count, richness = communities.producers.shape
+        links = np.array([web.links for web in webs])
         return {
             "species_count": [richness] * count,
             "links": links,
-            "basal_count": richness - adjacencies.any(axis=2).sum(axis=1),
-            "incoherence": incoherences,
+            "basal_count": communities.producers.sum(axis=1),
+            "incoherence": [incoherence(web.adjacency, web.trophic_levels) for web in webs],
             "realized_connectance": links / richness**2,
         }
 

@@ -3,32 +3,18 @@
 import dataclasses
 import warnings
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 
 from foodsweep.core.components import Component, parameter
+from foodsweep.core.lazy import Deferrable, Once
 from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Bools, Floats, Ints, described, is_real, real_array
 from foodsweep.numerics.eigenvalues import Eigen, spectrum_of
 from foodsweep.solver.settings import Run, Solver
 from foodsweep.webs.web import Web
-
-Value = TypeVar("Value")
-
-
-class _Once(Generic[Value]):
-    """functools.cached_property without its lock, which in Python 3.11 makes all threads take turns."""
-
-    def __init__(self, compute: Callable[[Any], Value]) -> None:
-        self._compute, self.__doc__ = compute, compute.__doc__
-
-    def __get__(self, instance: Any, owner: type | None = None) -> Value:
-        if instance is None:
-            return self  # type: ignore[return-value]
-        value = instance.__dict__[self._compute.__name__] = self._compute(instance)
-        return value
 
 
 @dataclasses.dataclass(kw_only=True, eq=False)
@@ -91,7 +77,7 @@ class Community:
     jacobian: Floats | None = None
     biomasses: Floats | None = None
     masses: Floats | None = None
-    efficiencies: Floats | None = None
+    efficiencies: Deferrable[Floats] = Deferrable()  # noqa: RUF009
     compute_fluxes: Callable[[], Floats] | None = None
     self_regulation: Floats | None = None
     run: Run | None = None
@@ -112,28 +98,28 @@ class Community:
         assert self.jacobian is not None, "declare 'matrix' in the metric's needs"
         return self.jacobian
 
-    @_Once
+    @Once
     def fluxes(self) -> Floats | None:
         """Biomass eaten in a unit of time, with axes (consumer, resource)."""
         if not self.compute_fluxes:
             return None
         return real_array(self.compute_fluxes(), self.web.adjacency.shape, "compute_fluxes", finite=False)
 
-    @_Once
+    @Once
     def off_diagonal(self) -> Floats:
         """Γ: the Jacobian with its diagonal set to zero."""
         matrix = np.array(self.matrix, np.float64, order="C")
         matrix.ravel()[:: len(matrix) + 1] = 0.0
         return matrix
 
-    @_Once
+    @Once
     def feeding(self) -> Bools:
         """Who eats whom among the matrix's species, with axes (consumer, resource) and no self-links."""
         eats = self.final_web.adjacency[np.ix_(self.members, self.members)]
         np.fill_diagonal(eats, False)
         return eats
 
-    @_Once
+    @Once
     def is_rewired(self) -> bool:
         """Whether strengths have left the web's links for other places, as some null models make them."""
         size = len(self.members)
@@ -141,12 +127,12 @@ class Community:
         filled = filled | filled.T
         return bool((linked & ~filled).any() and (filled & ~linked).any())
 
-    @_Once
+    @Once
     def eigen(self) -> Eigen:
         """The Jacobian's spectrum and verdict, computed once for all metrics."""
         return Eigen(*self.known_eigen) if self.known_eigen else spectrum_of(self.matrix)
 
-    @_Once
+    @Once
     def eigen_zero_diagonal(self) -> Eigen:
         return spectrum_of(self.off_diagonal) if np.count_nonzero(self.matrix.diagonal()) else self.eigen
 

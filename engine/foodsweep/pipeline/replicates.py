@@ -18,7 +18,7 @@ from foodsweep.core.components import parameters_of
 from foodsweep.core.streams import Streams
 from foodsweep.core.variables import ORIGINAL, Outcome, Variable
 from foodsweep.errors import InputError, NoWebError
-from foodsweep.metrics.base import BatchMetric, Communities, Metric
+from foodsweep.metrics.base import BatchMetric, Communities, Metric, copy_for_waiting
 from foodsweep.models.base import Model
 from foodsweep.models.community import Community, MatrixView, checked_community
 from foodsweep.models.dynamic.base import DynamicModel
@@ -29,8 +29,8 @@ from foodsweep.solver.settings import Solver
 from foodsweep.webs.source import WebSource
 from foodsweep.webs.web import Web
 
-# Communities wait for their batch metrics until they hold this many pairs of species, some 20 MB.
-_MOST_PAIRS = 2**18
+# Communities wait for their batch metrics until they hold this many pairs of species, at most some 15 MB.
+_MOST_PAIRS = 2**19
 
 
 def original_variables(metric: Metric) -> tuple[Variable, ...]:
@@ -200,6 +200,7 @@ class Results:
         sizes: list[int | None] = [] if prefix else [community.web.richness]
         if community.has("matrix"):
             sizes.append(None)
+        community = copy_for_waiting(community)
         for size in sizes:
             key = prefix, size, pipeline.batch_key
             if key not in self._waiting:

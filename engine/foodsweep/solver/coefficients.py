@@ -12,6 +12,7 @@ from foodsweep.numerics.arrays import Bools, Floats
 # Where the equation reads a term: for all species or pairs, on links, or for species that grow logistically.
 EVERYWHERE, ON_LINKS, FOR_GROWERS = range(3)
 _LARGEST = sys.float_info.max
+_SEVERAL = np.ndarray | list | tuple
 
 
 class Term(NamedTuple):
@@ -194,7 +195,7 @@ class Coefficients:
     def is_extended(self) -> bool:
         """Whether it has a term that the fastest kernels lack."""
         is_plain = self.layers is None and self.adaptation is None and isinstance(self.extra_mortality, float)
-        return not is_plain or self.extra_mortality != 0 or isinstance(self.hill, np.ndarray | list | tuple)
+        return not is_plain or self.extra_mortality != 0 or isinstance(self.hill, _SEVERAL)
 
     def with_extra_mortality(self, rates: Floats) -> Self:
         if self.layers is not None and self.layers.competition is not None:

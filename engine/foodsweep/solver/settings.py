@@ -1,6 +1,7 @@
 """The solver's settings, the entry to a run, and what a run gives."""
 
 import dataclasses
+import functools
 import math
 from typing import TYPE_CHECKING, Any, cast
 
@@ -9,7 +10,7 @@ import numpy as np
 from foodsweep.core.components import Component, Idle, Parts, parameter
 from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
-from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.arrays import Floats, largest, smallest
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.custom.equations import Equations
 from foodsweep.solver.integration import DATE_ERROR
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from foodsweep.solver.stopping import Ending
 
 Dynamics = Coefficients | Equations
+_OUTCOMES = {outcome.value: outcome for outcome in Outcome}
 
 
 @dataclasses.dataclass(kw_only=True, eq=False)
@@ -58,14 +60,14 @@ class Run:
         outcome, final, mean, sd, total_sd, deaths, time, steps, jacobian = ending[:9]
         species = len(initial)
         run = cls(
-            outcome=Outcome(outcome),
+            outcome=_OUTCOMES[outcome],
             initial_biomass=initial,
             final_biomass=final[:species],
             mean_biomass=mean[:species],
             biomass_sd=sd[:species],
             total_biomass_sd=total_sd,
             extinction_times=deaths,
-            end_time=max(time, *deaths.tolist()),
+            end_time=largest(np.fmax(deaths, time)),
             steps=steps,
             final_nutrients=final[species:],
             mean_nutrients=mean[species:],
@@ -93,6 +95,18 @@ class Run:
         if self.jacobian is not None:
             self.jacobian = coefficients.with_free_efforts(self.jacobian, self.final_biomass, levels)
             self.spectrum = None
+
+
+@functools.cache
+def _integrator(is_general: bool) -> Any:
+    """Numba is slow to import, and a cluster's driver does not need it."""
+    if is_general:
+        from foodsweep.solver.general import integration as general
+
+        return general.integrate
+    from foodsweep.solver.custom import integration as custom
+
+    return custom.integrate
 
 
 class Solver(Component):
@@ -143,7 +157,7 @@ class Solver(Component):
         just those, and the last of them is the horizon.
         """
         initial = np.array(initial_biomass, dtype=np.float64)
-        if initial.ndim != 1 or not initial.size or not 0 <= initial.min() <= initial.max() < math.inf:
+        if initial.ndim != 1 or not initial.size or not 0 <= smallest(initial) <= largest(initial) < math.inf:
             raise InputError("Initial biomasses must be one finite number, 0 or more, for each species.")
         if isinstance(dynamics, Coefficients) and dynamics.rewiring is not None:
             return cast(Run, run_rewired(self, dynamics, initial, masses, record, times))
@@ -158,13 +172,7 @@ class Solver(Component):
     def run_to_outcome(
         self, dynamics: Dynamics, initial: Floats, masses: Floats | None, record: bool, date_error: float
     ) -> Run:
-        # Numba is slow to import, and a cluster's driver does not need it.
-        integrate: Any
-        if isinstance(dynamics, Coefficients):
-            from foodsweep.solver.general.integration import integrate
-        else:
-            from foodsweep.solver.custom.integration import integrate
-
+        integrate = _integrator(isinstance(dynamics, Coefficients))
         thresholds = self.thresholds(initial, masses)
         start, rules = initial * (initial > thresholds), (*self.rules[:-1], date_error)
         return Run.of(initial, *integrate(dynamics, start, thresholds, rules, record))

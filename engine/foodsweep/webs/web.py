@@ -2,14 +2,14 @@
 
 import contextlib
 import dataclasses
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from foodsweep.core.lazy import Once
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Bools, Floats, Ints, described, is_real, real_array
-from foodsweep.webs.structure.trophic import fed_species, trophic_levels
+from foodsweep.webs.structure.trophic import fed_species, producers_of, trophic_levels
 
 MAX_RICHNESS = 5000
 
@@ -123,7 +123,7 @@ class Web:
             if not is_real(given):
                 raise InputError(f"A web's adjacency matrix must hold 0 and 1, not {described(given)}.")
             given = real_array(given, np.shape(given), "A web's adjacency matrix")
-        adjacency = np.ascontiguousarray(given, dtype=np.bool_)
+        adjacency = np.array(given, np.bool_, order="C", ndmin=1)  # a copy, since its measures are kept
         if adjacency.ndim != 2 or adjacency.shape[0] != adjacency.shape[1]:
             raise InputError(f"A web's adjacency matrix must be square, not of shape {adjacency.shape}.")
         object.__setattr__(self, "adjacency", adjacency)
@@ -136,17 +136,17 @@ class Web:
         """The number of species."""
         return len(self.adjacency)
 
-    @cached_property
+    @Once
     def links(self) -> int:
         """The number of feeding links, those of cannibals included."""
         return int(np.count_nonzero(self.adjacency))
 
-    @cached_property
+    @Once
     def producers(self) -> Bools:
         """True for the species that eat nothing."""
-        return np.asarray(~self.adjacency.any(axis=1))
+        return producers_of(self.adjacency)
 
-    @cached_property
+    @Once
     def trophic_levels(self) -> Floats:
         """s_i = 1 + the mean level of i's prey."""
         return trophic_levels(self.adjacency)
@@ -155,7 +155,7 @@ class Web:
     def has_weights(self) -> bool:
         return self.fluxes is not None or self.diets is not None or self.preferences is not None
 
-    @cached_property
+    @Once
     def weighted_trophic_levels(self) -> Floats:
         """s_i = 1 + the mean level of i's prey, each weighted by its share of the diet, as Ecopath has it.
 

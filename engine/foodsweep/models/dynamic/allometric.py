@@ -5,7 +5,8 @@ import numpy as np
 from foodsweep.core import citations
 from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.models.dynamic.saturating import SaturatingModel
-from foodsweep.numerics.arrays import outer
+from foodsweep.numerics.arrays import Bools, Floats
+from foodsweep.numerics.compiling import kernel
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.webs.web import Web
 
@@ -58,28 +59,63 @@ class Allometric(SaturatingModel):
 
     def coefficients(self, web: Web, rng: np.random.Generator) -> Coefficients:
         assert web.masses is not None
-        mass, producers = web.masses, web.producers
         means = (
             self.attack_consumer_exponent,
             self.attack_resource_exponent,
             self.handling_consumer_exponent,
             self.handling_resource_exponent,
         )
-        draws = rng.standard_normal(4).tolist()
-        p, u, v, y = (
-            mean + self.exponent_spread * abs(mean) * draw for mean, draw in zip(means, draws, strict=True)
-        )
-        hunting = mass**p / np.maximum(web.adjacency.sum(axis=1), 1)
-        exposure = np.where(producers, self.herbivore_attack, self.carnivore_attack * mass**u)
-        unit_loss = np.where(producers, self.producer_loss, self.metabolic_rate + self.death_rate)
+        draws = zip(means, rng.standard_normal(4).tolist(), strict=True)
+        exponents = [mean + self.exponent_spread * abs(mean) * draw for mean, draw in draws]
+        size = web.richness
+        powers = np.empty((6, size))
+        np.power(web.masses, np.array([1.0, *exponents, self.metabolic_exponent])[:, None], powers)
+        attack, saturation, rates = np.empty((size, size)), np.empty((size, size)), np.empty((4, size))
+        of_producers = self.herbivore_attack, self.growth_rate, self.producer_loss
+        of_animals = self.carnivore_attack, 0.0, self.metabolic_rate + self.death_rate
+        constants = of_producers, of_animals, self.handling_time
+        _fill_rates(web.adjacency, web.producers, powers, *constants, attack, saturation, rates)
         return Coefficients(
-            attack=outer(hunting / mass, exposure) * web.adjacency,
-            saturation=outer(self.handling_time * hunting * mass**v, exposure * mass**y),
+            attack=attack,
+            saturation=saturation,
             efficiency=self.assimilation(web),
-            growth=self.growth_rate * producers,
-            loss=unit_loss * mass**self.metabolic_exponent,
+            growth=rates[0],
+            loss=rates[1],
             hill=self.hill_exponent,
             interference=self.interference,
-            self_limitation=self.self_limitation and self.self_limitation * ~producers,
+            self_limitation=self.self_limitation and self.self_limitation * ~web.producers,
             capacity=self.carrying_capacity,
         )
+
+
+@kernel()
+def _fill_rates(
+    adjacency: Bools,
+    producers: Bools,
+    powers: Floats,
+    of_producers: tuple[float, float, float],
+    of_animals: tuple[float, float, float],
+    handling_time: float,
+    attack: Floats,
+    saturation: Floats,
+    rates: Floats,
+) -> None:
+    """`powers` has the masses to the powers 1, p, u, v, y and that of losses.
+
+    The rows of `rates` become growth, loss, and a resource's factors in the attack and in the saturation.
+    """
+    size = len(adjacency)
+    for j in range(size):
+        exposure, growth, loss = of_producers if producers[j] else of_animals
+        exposure *= 1.0 if producers[j] else powers[2, j]
+        rates[0, j], rates[1, j] = growth, loss * powers[5, j]
+        rates[2, j], rates[3, j] = exposure, exposure * powers[4, j]
+    for i in range(size):
+        prey = 0
+        for j in range(size):
+            prey += adjacency[i, j]
+        hunting = powers[1, i] / max(prey, 1)
+        per_mass, handling = hunting / powers[0, i], handling_time * hunting * powers[3, i]
+        for j in range(size):
+            attack[i, j] = per_mass * rates[2, j] * adjacency[i, j]
+            saturation[i, j] = handling * rates[3, j]

@@ -12,7 +12,7 @@ from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError, listed
 from foodsweep.models.base import Model
 from foodsweep.models.community import Community
-from foodsweep.numerics.arrays import Bools, Floats, described, is_real, real_array
+from foodsweep.numerics.arrays import Bools, Floats, described, is_real, largest, real_array
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.custom.equations import Equations
 from foodsweep.solver.settings import Dynamics, Solver
@@ -255,7 +255,8 @@ class DynamicModel(Model):
         if isinstance(dynamics, Coefficients) and run.outcome != Outcome.FAILED:
             if dynamics.rewiring is not None:
                 community.rewired_web = dataclasses.replace(web, adjacency=dynamics.rewiring.links)
-            community.efficiencies = np.where(community.final_web.adjacency, dynamics.efficiency, 0.0)
+            links = community.final_web.adjacency
+            community.efficiencies = lambda: np.where(links, dynamics.efficiency, 0.0)
             community.compute_fluxes = lambda: dynamics.fluxes(run.biomass)
         return community
 
@@ -340,7 +341,9 @@ class SizedModel(DynamicModel):
 
     def body_masses(self, web: Web, rng: np.random.Generator) -> Floats:
         # Cycles can give trophic levels in the hundreds, and masses past the range of a float.
-        logs = np.minimum(np.maximum(math.log(self.mass_ratio) * (web.trophic_levels - 1), -138.0), 138.0)
+        logs = math.log(self.mass_ratio) * (web.trophic_levels - 1.0)
+        if logs.size and not largest(np.abs(logs)) <= 138.0:
+            logs = logs.clip(-138.0, 138.0)
         expected = masses = np.exp(logs)
         if self.mass_scatter:
             masses = expected * 10 ** (self.mass_scatter * rng.standard_normal(web.richness) * ~web.producers)

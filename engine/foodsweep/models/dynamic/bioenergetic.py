@@ -9,6 +9,7 @@ from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.errors import InputError
 from foodsweep.models.dynamic.saturating import SaturatingModel
 from foodsweep.numerics.arrays import Bools, Floats, outer
+from foodsweep.numerics.compiling import kernel
 from foodsweep.solver.coefficients import Coefficients, Nutrients
 from foodsweep.webs.source import GivenWebs, WebSource
 from foodsweep.webs.web import Web
@@ -144,18 +145,18 @@ class Bioenergetic(SaturatingModel):
         metabolism = (self.metabolic_rate or _by_class(vertebrates, 0.88, 0.314)) * pace
         metabolism = self.from_web("use_web_losses", web, metabolism)
         efficiency = self.assimilation(web)
-        # Factors are gathered for each consumer, since a pass over all pairs costs far more.
-        effort = warmth["attack"] / np.maximum(web.adjacency.sum(axis=1), 1)
         if self.response == "classic":
+            # Factors are gathered for each consumer, since a pass over all pairs costs far more.
+            effort = warmth["attack"] / np.maximum(web.adjacency.sum(axis=1), 1)
             encounters = outer(50 * effort * mass**0.45, mass**0.15) * web.adjacency
             attack = encounters / mass[:, None]
             saturation = encounters * outer(0.3 * warmth["handling"] * mass**-0.48, mass**-0.66)
         else:
             demand = warmth["handling"] / self.half_saturation**self.hill_exponent
-            saturation = web.adjacency * (demand * effort)[:, None]
             max_intake = (self.max_consumption or _by_class(vertebrates, 4, 8)) / warmth["handling"]
-            attack = (max_intake * metabolism)[:, None] * saturation
-            attack /= efficiency
+            attack, saturation = np.empty(web.adjacency.shape), np.empty(web.adjacency.shape)
+            intakes, attack[:] = np.multiply(max_intake, metabolism, np.empty(web.richness)), efficiency
+            _fill_feeding(web.adjacency, warmth["attack"], demand, intakes, attack, saturation)
         return Coefficients(
             attack=attack,
             saturation=saturation,
@@ -198,6 +199,22 @@ class Bioenergetic(SaturatingModel):
             content=np.full(shape, self.nutrient_content),
             initial=supply,
         )
+
+
+@kernel()
+def _fill_feeding(
+    adjacency: Bools, effort: float, demand: float, intakes: Floats, attack: Floats, saturation: Floats
+) -> None:
+    """Each consumer shares its effort among its prey. `attack` holds the efficiencies beforehand."""
+    size = len(adjacency)
+    for i in range(size):
+        prey = 0
+        for j in range(size):
+            prey += adjacency[i, j]
+        share, intake = demand * (effort / max(prey, 1)), intakes[i]
+        for j in range(size):
+            saturation[i, j] = adjacency[i, j] * share
+            attack[i, j] = intake * saturation[i, j] / attack[i, j]
 
 
 def _by_class(vertebrates: Bools | bool, of_vertebrates: float, of_others: float) -> Floats | float:

@@ -1,4 +1,4 @@
-"""A run of the general equation: the coefficients go into one table, and one kernel does the rest."""
+"""A run of the general equation: a workspace is pointed to the coefficients, and one kernel does the rest."""
 
 import functools
 from typing import Any
@@ -15,7 +15,9 @@ from foodsweep.numerics.records import (
     ROW,
     TABLE,
     TRUTH,
+    address,
     array_at,
+    as_integers,
     call_at,
     members_of,
     pointer,
@@ -35,7 +37,10 @@ WORK_BETWEEN_PAUSES = 2e8
 MOST_RECORDED = 10_000_000  # values; a longer trajectory is thinned
 
 _NOTHING: Floats = np.empty((0, 0))
+_OF_SPECIES = tuple(name for name, term in TERMS.items() if term.axes == 1)
+_OF_PAIRS = {name: SLOT[f"given_{name}"] for name, term in TERMS.items() if term.axes == 2}
 _OPTIONAL = tuple(name for name in TERMS if Coefficients.__dataclass_fields__[name].default is None)
+_NUMBERS = float | int | np.floating | np.integer
 _DENSE_UP_TO = 150  # species; up to here, room for every pair costs less than counting the links
 
 
@@ -66,12 +71,13 @@ def workspace_for(
 ) -> tuple[Floats, tuple[Floats, ...]]:
     """The block of a workspace with checked coefficients, and the arrays that must live as long."""
     species, nutrients = len(biomass), coefficients.nutrients
-    absent = tuple(name for name in _OPTIONAL if getattr(coefficients, name) is None)
-    of_species, of_pairs, places = _layout(species, absent)
-    table = np.empty((len(of_species) + len(of_pairs) * species, species))
-    _filled(table, coefficients, of_species)
-    pairs = _filled(table[len(of_species) :].reshape(-1, species, species), coefficients, of_pairs)
-    links = species * species if species <= _DENSE_UP_TO else int(np.count_nonzero(pairs[0]))
+    table = _filled(np.empty((len(_OF_SPECIES), species)), coefficients, _OF_SPECIES)
+    pairs = {
+        name: _matrix(coefficients, name, species)
+        for name in _OF_PAIRS
+        if name not in _OPTIONAL or getattr(coefficients, name) is not None
+    }
+    links = species * species if species <= _DENSE_UP_TO else int(np.count_nonzero(pairs["attack"]))
     if coefficients.competition is not None:
         links = species * species
     links = max(LANES, 1 << links.bit_length())  # rounding up lets webs of about one size share their offsets
@@ -84,38 +90,55 @@ def workspace_for(
         start = np.append(start, extension.initial_efforts(coefficients, species))
     # An odd number of rows keeps the last of them when they are thinned.
     rows = np.empty(((MOST_RECORDED // (len(start) + 1) + 2) | 1, len(start) + 1)) if record else _NOTHING
-    given = table, start, thresholds, pool, rows
     pause_steps = 1 + int(WORK_BETWEEN_PAUSES / (species + 50) ** 2)
     numbers = 1.0 if is_extended else _positive("hill", coefficients.hill), turnover, links, pause_steps
-    offsets = offsets_for(species, len(start) - species, links)
+    offsets, places = offsets_for(species, len(start) - species, links), _places(species)
     memory = np.empty(offsets.item(-1) + LANES)
-    block = memory[take_problem(memory, offsets, places, *given, numbers) :]
+    block = memory[take_problem(memory, offsets, places, table, start, thresholds, pool, rows, numbers) :]
+    for name, matrix in pairs.items():
+        _point_to(matrix, block, _OF_PAIRS[name])
+    kept = [*pairs.values()]
     if (wrong := first_out_of_range(block)) != ALL_FINE:
         name = list(TERMS)[wrong]
         raise InputError(f"The coefficient `{name}` must be {TERMS[name].allowed}.")
     if is_extended:
-        terms = dict(zip(of_species + of_pairs, [*table[: len(of_species)], *pairs], strict=True))
-        return block, (*given[:-1], *extension.extend(block, coefficients, terms, pool), rows)
-    return block, given
+        kept += extension.extend(
+            block, coefficients, dict(zip(_OF_SPECIES, table, strict=True)) | pairs, pool
+        )
+    return block, (table, start, thresholds, pool, *kept, rows)
 
 
 @functools.lru_cache(maxsize=1024)
-def _layout(species: int, absent: tuple[str, ...]) -> tuple[tuple[str, ...], tuple[str, ...], Ints]:
-    """The terms of species and of pairs that the table holds, and where each of TERMS starts in it."""
-    of_species, of_pairs = (
-        tuple(name for name, term in TERMS.items() if term.axes == axes and name not in absent)
-        for axes in (1, 2)
+def _places(species: int) -> Ints:
+    """Where each of TERMS starts in the table, which holds those of species."""
+    return np.array(
+        [_OF_SPECIES.index(name) * species if name in _OF_SPECIES else -1 for name in TERMS], np.int64
     )
-    names = of_species + of_pairs
-    starts = dict(zip(names, np.cumsum([0, *(species ** TERMS[name].axes for name in names)]), strict=False))
-    return of_species, of_pairs, np.array([starts.get(name, -1) for name in TERMS], np.int64)
+
+
+def _matrix(coefficients: Coefficients, name: str, species: int) -> Floats:
+    """A term of pairs. Copying one that kernels can read as it is would only crowd the processor's cache."""
+    value, shape = getattr(coefficients, name), (species, species)
+    if (
+        type(value) is np.ndarray
+        and value.dtype == np.float64
+        and value.shape == shape
+        and value.flags.carray
+    ):
+        return value
+    return _filled(np.empty((1, *shape)), coefficients, (name,))[0]  # type: ignore[no-any-return]
+
+
+@kernel(_nrt=False)
+def _point_to(matrix: Floats, block: Floats, slot: int) -> None:
+    as_integers(pointer(block))[slot] = address(pointer(matrix))
 
 
 def _filled(layers: Floats, source: Any, names: tuple[str, ...]) -> Floats:
     for layer, name in enumerate(names):
         value = getattr(source, name)
         # A row of attack rates would broadcast, and let every species eat.
-        if is_real(value) and (name != "attack" or np.shape(value) == layers.shape[1:]):
+        if is_real(value) and (name != "attack" or np.asarray(value).shape == layers.shape[1:]):
             try:
                 layers[layer] = value
                 continue
@@ -129,7 +152,7 @@ def _filled(layers: Floats, source: Any, names: tuple[str, ...]) -> Floats:
 
 
 def _positive(name: str, value: Any) -> float:
-    if not isinstance(value, float | int | np.floating | np.integer) or not 0 < value < np.inf:
+    if not isinstance(value, _NUMBERS) or not 0 < value < np.inf:
         raise InputError(f"The coefficient `{name}` must be one finite number above 0.")
     return float(value)
 

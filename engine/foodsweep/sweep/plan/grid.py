@@ -5,7 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from foodsweep.webs.web import Web
 
 PIPELINE_STAGES = ("web", "model", "solver", "matrix", "null_model")
 Cell = Sequence[int]
+_PLAIN_TYPES = {bool, int, float, str, type(None)}
 
 
 @dataclasses.dataclass
@@ -140,7 +141,14 @@ class Grid:
         choice = self.choice(stage, cell)
         if choice.kind is None:
             return None
-        component = choice.kind(**{**choice.fields, **self.values(stage, cell, drawn)})
+        values = {**choice.fields, **self.values(stage, cell, drawn)}
+        kind: Any = choice.kind
+        is_plain = (
+            not choice.target
+            and not issubclass(kind, GivenWebs)
+            and set(map(type, values.values())) <= _PLAIN_TYPES
+        )
+        component = _shared(kind, **values) if is_plain else kind(**values)
         if isinstance(component, GivenWebs):
             return component.bound_to(self.kept_web(choice, component).web)
         return component
@@ -327,6 +335,12 @@ class Plan:
 def cells_along(grid: Grid, axes: set[str]) -> Iterator[tuple[int, ...]]:
     """Every combination of the given axes, with all others at their first value."""
     return itertools.product(*(range(len(v) if name in axes else 1) for name, v in grid.axes.items()))
+
+
+@lru_cache(maxsize=256, typed=True)
+def _shared(kind: Any, /, **values: Any) -> Any:
+    """A built-in component is checked once, and cells with the same metrics are measured together."""
+    return kind(**values)
 
 
 def _with_checked_values(component: Any, values: dict[str, Any]) -> Any:

@@ -119,7 +119,6 @@ class WebGenerator(WebSource):
         for _ in range(self.max_attempts):
             adjacency = self._checked(self.adjacency(rng))
             if not self.cannibalism:
-                adjacency = adjacency.copy()  # a user's generator may hand out an array that it keeps
                 np.fill_diagonal(adjacency, False)
             if (
                 (self.link_tolerance is None or fewest <= np.count_nonzero(adjacency) <= most)
@@ -132,7 +131,7 @@ class WebGenerator(WebSource):
     def _checked(self, drawn: Any) -> Bools:
         shape = self.richness, self.richness
         if type(drawn) is np.ndarray and drawn.dtype == np.bool_ and drawn.shape == shape:
-            return np.ascontiguousarray(drawn)
+            return drawn.copy()  # a user's generator may hand out an array that it keeps
         return np.ascontiguousarray(real_array(drawn, shape, f"{type(self).__name__}.adjacency") != 0)
 
 

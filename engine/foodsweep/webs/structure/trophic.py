@@ -5,6 +5,7 @@ import numpy as np
 from foodsweep.numerics.arrays import Bools, Floats, Ints
 from foodsweep.numerics.blocks import strong_components
 from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.vectors import row_of
 
 JOHNSON_2014 = (
     "Johnson, S., Domínguez-García, V., Donetti, L. & Muñoz, M. A. (2014). "
@@ -33,39 +34,33 @@ def trophic_levels(adjacency: Bools) -> Floats:
 
 @kernel()
 def _solve_levels(adjacency: Bools, levels: Floats) -> None:
-    size = len(adjacency)
-    fed, ends = np.empty(size, np.bool_), np.empty(size, np.int64)
-    mark_fed(adjacency, fed, ends)
-    _eliminate(adjacency, fed, levels, np.empty((size, size)), ends)
-
-
-@kernel()
-def _eliminate(adjacency: Bools, fed: Bools, levels: Floats, rows: Floats, ends: Ints) -> None:
     """Gaussian elimination of k_i s_i − Σ_j A_ij s_j = k_i that skips zeros.
 
     The system is diagonally dominant, so it needs no pivoting; and it is nearly triangular in a
     generator's order of species, so the cost is near S² rather than S³.
     """
     size = len(adjacency)
+    fed, rows, ends = np.empty(size, np.bool_), np.empty((size, size)), np.empty(size, np.int64)
+    mark_fed(adjacency, fed)
     for i in range(size):
-        prey, end = 0, i + 1
+        row, prey, first, end = row_of(rows, i), 0, i, i + 1
         for j in range(size):
             eats = adjacency[i, j] & fed[j]
-            rows[i, j] = -1.0 if eats else 0.0
+            row[j] = -1.0 if eats else 0.0
             prey += eats
-            end = j + 1 if eats & (j > i) else end
+            first, end = min(first, j if eats else size), max(end, j + 1 if eats else 0)
         total = float(prey) if prey else 1.0
-        rows[i, i] += total
-        for j in range(i):
-            factor = rows[i, j]
+        row[i] += total
+        for j in range(max(first, 0), i):
+            factor, above = row[j], row_of(rows, j)
             if factor != 0.0:
                 total -= factor * levels[j]
                 for k in range(j + 1, ends[j]):
-                    rows[i, k] -= factor * rows[j, k]
-                end = ends[j] if ends[j] > end else end
+                    row[k] -= factor * above[k]
+                end = max(end, ends[j])
         for k in range(i + 1, end):
-            rows[i, k] /= rows[i, i]
-        levels[i] = total / rows[i, i]
+            row[k] /= row[i]
+        levels[i] = total / row[i]
         ends[i] = end
     for i in range(size - 1, -1, -1):
         for k in range(i + 1, ends[i]):
@@ -91,22 +86,31 @@ def incoherence(adjacency: Bools, levels: Floats) -> float:
     return np.sqrt(squares / links)
 
 
+def producers_of(adjacency: Bools) -> Bools:
+    """True for the species that eat nothing."""
+    producers = np.empty(len(adjacency), np.bool_)
+    _mark_producers(adjacency, producers)
+    return producers
+
+
 @kernel()
-def incoherence_of_each(adjacencies: Bools, levels: Floats, out: Floats) -> None:
-    for web in range(len(adjacencies)):
-        out[web] = incoherence(adjacencies[web], levels[web])
+def _mark_producers(adjacency: Bools, producers: Bools) -> None:
+    for consumer in range(len(adjacency)):
+        eats = False
+        for resource in range(len(adjacency)):
+            eats |= adjacency[consumer, resource]
+        producers[consumer] = not eats
 
 
 def fed_species(adjacency: Bools) -> Bools:
     """True for the producers, and for every species with a food chain down to one."""
-    reached = np.zeros(len(adjacency), dtype=np.bool_)
-    mark_fed(adjacency, reached, np.empty(len(adjacency), dtype=np.int64))
+    reached = np.empty(len(adjacency), np.bool_)
+    mark_fed(adjacency, reached)
     return reached
 
 
 def all_fed(adjacency: Bools) -> bool:
-    size = len(adjacency)
-    return mark_fed(adjacency, np.zeros(size, dtype=np.bool_), np.empty(size, dtype=np.int64)) == size
+    return mark_fed(adjacency, np.empty(len(adjacency), np.bool_)) == len(adjacency)
 
 
 def is_connected(adjacency: Bools) -> bool:
@@ -120,24 +124,19 @@ def pieces(adjacency: Bools) -> list[Ints]:
 
 
 @kernel()
-def mark_fed(adjacency: Bools, reached: Bools, queue: Ints) -> int:
-    """Fill `reached` as `fed_species` does, and count them. `queue` is scratch space."""
-    size, count = len(adjacency), 0
+def mark_fed(adjacency: Bools, reached: Bools) -> int:
+    """Fill `reached` as `fed_species` does, and count them. Each round goes at least one link further."""
+    size, count, before = len(adjacency), 0, -1
     for consumer in range(size):
-        prey = 0
-        for resource in range(size):
-            prey += adjacency[consumer, resource]
-        reached[consumer] = prey == 0
-        if prey == 0:
-            queue[count] = consumer
-            count += 1
-    done = 0
-    while done < count < size:
-        resource = queue[done]
-        done += 1
+        reached[consumer] = False
+    while before < count < size:
+        before = count
         for consumer in range(size):
-            if adjacency[consumer, resource] > reached[consumer]:
-                reached[consumer] = True
-                queue[count] = consumer
-                count += 1
+            if not reached[consumer]:
+                eats = is_fed = False
+                for resource in range(size):
+                    eats |= adjacency[consumer, resource]
+                    is_fed |= adjacency[consumer, resource] & reached[resource]
+                reached[consumer] = is_fed or not eats
+                count += reached[consumer]
     return count
