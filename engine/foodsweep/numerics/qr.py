@@ -13,8 +13,8 @@ from foodsweep.numerics.vectors import (
     LANES,
     add_product,
     all_but,
-    each_lane,
     load,
+    next_eight,
     padded_rows,
     row_of,
     shifted,
@@ -219,7 +219,7 @@ def _reflect_columns(h: Floats, top: int, first: int, end: int, scratch: Floats)
     for lane in range(LANES):
         store(product, lane * LANES, 1.0 - all_but(lane))
     for k in range(end - 1, first - 1, -1):
-        x, y, z, weight = each_lane(row_of(scratch, k - first))[:4]
+        x, y, z, weight = next_eight(row_of(scratch, k - first))[:4]
         rows = shifted(product, (k - first) * LANES)
         one, two, three = load(rows, 0), load(rows, LANES), load(rows, 2 * LANES)
         sums = add_product(add_product(add_product(0.0, x, one), z, three), y, two)
