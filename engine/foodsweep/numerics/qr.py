@@ -217,7 +217,7 @@ def _reflect_columns(h: Floats, top: int, first: int, end: int, scratch: Floats)
     """
     product = row_of(scratch, _GROUP)
     for lane in range(LANES):
-        store(product, lane * LANES, 1.0 - all_but(lane))
+        store(product, lane * LANES, 1.0 - all_but(product, lane))
     for k in range(end - 1, first - 1, -1):
         x, y, z, weight = next_eight(row_of(scratch, k - first))[:4]
         rows = shifted(product, (k - first) * LANES)
