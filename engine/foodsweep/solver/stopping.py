@@ -113,7 +113,7 @@ def may_spiral_in(decay: float, window: Window) -> bool:
 FINE_TOLERANCE = 1e-7
 ERROR_ON_A_LINE = 5e-3  # as estimated; the true error is mostly a hundred times smaller
 WINDOW_GROWTH = 1.5
-SHORT_WINDOW = 150  # steps; while species keep dying, windows are kept this short, to leave room for leaps
+SHORT_WINDOW = 100  # steps; while species keep dying, windows are kept this short, to leave room for leaps
 INSIDE = 2.0  # how far from a cycle's mean its equilibrium is sought, in log biomass
 
 
