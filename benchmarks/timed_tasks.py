@@ -25,7 +25,7 @@ def plan_of(sweep: str):
     """A sweep is written as on the command line. Its kernels are loaded here, before any clock starts."""
     name, *overrides = sweep.split()
     plan = plan_sweep(compose(name, overrides)).plan
-    compute_rows(plan, Batch(np.arange(2)))
+    compute_rows(plan, Batch(np.arange(min(20, plan.schema.replicates))))
     gc.freeze()  # as a worker does
     return plan
 
