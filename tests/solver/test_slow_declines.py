@@ -12,6 +12,7 @@ from foodsweep.core.variables import Outcome
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.custom.equations import Equations
 from foodsweep.solver.settings import Solver
+from foodsweep.solver.stopping import run_to_outcome
 from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.plan.planning import plan_sweep
 from tests.solver import compiled_reference, reference
@@ -150,6 +151,30 @@ def test_a_cycle_that_deepens_very_slowly_is_followed_to_its_end(tolerance):
     solver = Solver(step_tolerance=tolerance, fast_forward=False)
     stepped = solver.run(community.dynamics, community.run.initial_biomass)
     np.testing.assert_allclose(stepped.extinction_times, expected.extinction_times, rtol=0.01)
+
+
+@pytest.mark.parametrize("rise", [0.608, 0.612, 0.614])
+def test_no_leap_moves_a_species_whose_cycle_only_shrinks(rise):
+    community = varied(1204)[1]
+    start, loss = community.run.final_biomass, community.dynamics.loss.copy()
+    loss[5] *= 1 + rise
+    pressed = dataclasses.replace(community.dynamics, loss=loss).starting_at(community.run.final_nutrients)
+    run = community.solver.run(pressed, start)
+    expected = compiled_reference.integrate(pressed, start, community.solver.extinction_threshold, 2e5)
+    assert run.outcome == Outcome.STEADY
+    assert (run.final_biomass > 0).tolist() == (expected.state[: len(start)] > 0).tolist()
+
+
+def test_troughs_that_sink_steadily_through_the_threshold_are_no_close_call():
+    """The weaker twin falls by 0.02 in a cycle, so its last trough can only graze the threshold."""
+    beaten = twins(1, capacity=2.0, loss=0.1005)
+    for threshold in np.geomspace(1e-6, 2e-6, 5):
+        solver = Solver(extinction_threshold=threshold, fast_forward=False)
+        integration = solver.integration(beaten, START, None)
+        integration.restart(solver.step_tolerance)
+        run_to_outcome(integration, solver.time_budget, solver.step_budget, False, 0.0)
+        assert integration.state[2] == 0
+        assert integration.doubt() < 1
 
 
 @pytest.mark.parametrize("gap", [-2e-5, 2e-5])

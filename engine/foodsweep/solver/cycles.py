@@ -22,6 +22,7 @@ class Drift(NamedTuple):
     floors: Floats  # the log of each living species' threshold; −∞ for the rest of the state
     speeds: Floats  # of the drift in log biomass, as `judge` leaves it; 0 where there is none
     bending: Floats  # the share by which that speed changed in the last window
+    is_shifting: Floats  # 1 if the species' whole cycle moves, and 0 if its center follows the cycle's size
     moves: Floats  # of the last leap
     leapt_speeds: Floats  # the speeds that it took
     leapt_at: Floats  # and when
@@ -56,7 +57,7 @@ def judge(drift: Drift, first: Window, second: Window, last: Window, windows: fl
         return CHANGING
     # Irregular motion never repeats its averages, so the allowance grows with the wait.
     allowance = min(2.0 ** max(windows - 6.0, 0.0), 50.0)
-    is_drifting = may_cross = False
+    is_drifting = is_resizing = may_cross = False
     for entry in range(len(drift.own_rates)):
         if not last.mean[entry]:
             drift.speeds[entry] = 0.0
@@ -75,7 +76,12 @@ def judge(drift: Drift, first: Window, second: Window, last: Window, windows: fl
         if not (is_still or is_trend):
             return CHANGING
         drift.speeds[entry], drift.bending[entry] = 0.0 if is_still else speed, abs(speed / earlier - 1)
-        is_drifting |= not is_still
+        # A leap that moved such a species would change the cycle's size at random, by the phase that it met.
+        drift.is_shifting[entry] = abs(math.log(last.mean[entry] / second.mean[entry]) - shift) < 0.5 * abs(
+            shift
+        )
+        is_drifting |= not is_still and drift.is_shifting[entry] != 0
+        is_resizing |= not is_still
         # A cycle may deepen for a long time while its averages all but stand still.
         fall = second.low[entry] - last.low[entry]
         former_pace = (first.low[entry] - second.low[entry]) / (second.end - first.end)
@@ -83,7 +89,7 @@ def judge(drift: Drift, first: Window, second: Window, last: Window, windows: fl
         may_cross |= last.low[entry] - drift.floors[entry] < (WINDOWS_AHEAD if is_deepening else 3) * abs(
             fall
         )
-    return DRIFTING if is_drifting else CHANGING if may_cross else RECURRENT
+    return DRIFTING if is_drifting else CHANGING if is_resizing or may_cross else RECURRENT
 
 
 @also_in_kernels
@@ -145,7 +151,7 @@ def plan_leap(drift: Drift, last: Window, state: Floats, last_leap: float, time_
     if duration < 2 * last.length:
         return 0.0
     for entry in range(len(state)):
-        speed = drift.speeds[entry]
+        speed = drift.speeds[entry] * drift.is_shifting[entry]
         drift.moves[entry] = duration * speed
         drift.leapt_speeds[entry], drift.leapt_at[entry] = speed, last.end
         if last.low[entry] + duration * speed < drift.floors[entry] and _starves(drift, last, entry, largest):

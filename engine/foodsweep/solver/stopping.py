@@ -189,10 +189,19 @@ def run_to_outcome(
     own_rates, nothing = integration.own_rates, np.zeros(0)
     length = first_length = FIRST_WINDOW / max(own_rates)
     deadline = time_budget / min(own_rates)
-    memory = np.zeros((7, len(own_rates)))
+    memory = np.zeros((8, len(own_rates)))
     never_halted = np.full(len(own_rates), math.inf)
     drift = Drift(
-        own_rates, memory[0], memory[1], memory[2], memory[3], memory[4], memory[5], never_halted, date_error
+        own_rates,
+        memory[0],
+        memory[1],
+        memory[2],
+        memory[3],
+        memory[4],
+        memory[5],
+        memory[6],
+        never_halted,
+        date_error,
     )
     no_spectrum = Eigen(np.empty(0, np.complex128), math.nan, UNDEFINED)
     rest = unknown = Equilibrium(nothing, np.zeros((0, 0)), no_spectrum, 0.0, math.inf, 0.0)
@@ -238,7 +247,7 @@ def run_to_outcome(
             )
         motion = judge(drift, first, second, last, windows) if unbroken >= 3 else CHANGING
         if motion != CHANGING and windows >= 3:
-            faded = probe_under_cycle(integration, last.mean, drift.speeds, memory[6])
+            faded = probe_under_cycle(integration, last.mean, drift.speeds, memory[7])
         else:
             faded = remove_creeping(integration, second, last) if windows >= 2 else 0
         duration = 0.0
