@@ -194,9 +194,9 @@ def first_out_of_range(block: Floats) -> int:
 
 @inner
 def _list_links(work: Workspace, one: int, limitation: float) -> None:
-    """Add one species' prey and rivals to the links."""
+    """Add one species' prey and rivals to the links, unless it is absent from the start."""
     work.eats[one] = 0.0
-    for other in range(work.species):
+    for other in range(work.species if work.given_start[one] else 0):
         pair, link = one * work.species + other, work.links
         attack = work.given_attack[pair]
         rivalry = limitation * work.given_competition[pair] if work.competing and limitation else 0.0

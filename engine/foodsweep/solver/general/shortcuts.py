@@ -28,11 +28,16 @@ MOST_STEPS = 150
 REACH, ROOM = 0.25, 10.0
 # Rough steps damp a spiral, so they cannot be trusted with one whose own damping ratio is below this.
 WEAKEST_DAMPING = 5e-3
+# Of a forecast's Newton steps, in log biomass: the longest, one that keeps its slopes, and the last.
+LONGEST_MOVE, SHORT_MOVE, LAST_MOVE = 1.5, 0.1, 0.02
 
 
 @kernel()
 def sketch(block: Floats, shift: float, tolerance: float, time_budget: float, step_budget: int) -> int:
-    """Follow a run roughly. The equilibrium, if it comes to one, is left in the workspace's `rest`."""
+    """Follow a run roughly. The equilibrium, if it comes to one, is left in the workspace's `rest`.
+
+    `shift` is for the proof of its attraction; see `best_shift`.
+    """
     work = attach(block)
     work.restart(max(tolerance, min(ROUGHER * tolerance, ROUGHEST)))
     # Most species start at rest, so the path is soon smooth.
@@ -111,7 +116,7 @@ def persists(block: Floats, pressed: Floats, rise: float) -> bool:
     move = math.inf
     for _ in range(20):
         rates(work, trial, work.right)
-        if move > 0.1:
+        if move > SHORT_MOVE:
             slopes(work, work.right)
             factor(work, 0.0)
         solve(work, change)
@@ -120,10 +125,11 @@ def persists(block: Floats, pressed: Floats, rise: float) -> bool:
             moves = larger(moves, size(load(change, at)))
         move = largest(moves)
         for at in range(0, work.width, LANES):
-            store(trial, at, load(trial, at) + load(change, at) * min(1.0, 1.5 / move))
+            store(trial, at, load(trial, at) + load(change, at) * min(1.0, LONGEST_MOVE / move))
             depths = larger(depths, load(work.floor, at) - load(trial, at))
-        if not largest(depths) < 1.0 or move < 0.02:
-            is_found = largest(depths) < 0.0 and move < 0.02
+        # It may overshoot a threshold a little, and come back.
+        if not largest(depths) < 1.0 or move < LAST_MOVE:
+            is_found = largest(depths) < 0.0 and move < LAST_MOVE
             break
     for entry in range(work.count):
         if is_found:
