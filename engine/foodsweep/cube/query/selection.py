@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
+from dask.local import get_sync
 
 from foodsweep.core.variables import ORIGINAL, OUTCOME, OUTCOME_NAMES, SPECIES, Outcome
 from foodsweep.cube.query.terms import (
@@ -136,8 +137,9 @@ class Selection:
                 picks[dim] = indices - indices[0]
         lazy = array.variable.isel(window).to_base_variable()
         try:
-            # Named, since a notebook's default scheduler may be a cluster that cannot see the store.
-            return lazy.compute(scheduler="synchronous").isel(picks)
+            # A notebook's default scheduler may be a cluster that cannot see the store. Given its name in
+            # place of the function, Dask would take a fifth of a second to import `distributed`.
+            return lazy.compute(scheduler=get_sync).isel(picks)
         except (ValueError, RuntimeError, OSError) as error:
             raise InputError(
                 f"Cannot read {array.name}: {error} If the store is damaged, 'foodsweep status --verify' "
