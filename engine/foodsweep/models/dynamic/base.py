@@ -222,7 +222,7 @@ class DynamicModel(Model):
         if masses is not web.masses:
             masses = self._one_for_each(web, masses, "body_masses")
             sized = object.__new__(type(web))  # unlike dataclasses.replace, this keeps the trophic levels
-            vars(sized).update(vars(web), masses=masses)
+            vars(sized).update(vars(web), masses=masses, producers=web.producers)
         dynamics = self._equations(web, sized, rng)
         if not isinstance(dynamics, Dynamics):
             name, kind = type(self).__name__, type(dynamics).__name__
