@@ -12,6 +12,7 @@ from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.records import address, pointer
 from foodsweep.numerics.vectors import (
     LANES,
+    add,
     all_but,
     lanes_of,
     larger,
@@ -38,18 +39,31 @@ PIVOT_SHARE = 0.1
 
 
 @inner
-def _eliminate_strip(work: Workspace, first: int) -> None:
-    """Gauss-Jordan elimination within one vector of the lines from `first` on, which begins at `first`."""
-    width, count, matrix, tallest = work.width, work.count, work.matrix, work.column
+def _combined(strip: Any, width: int, weights: Any, line: int, end: int, stride: int) -> Any:
+    """The weighted sum of a strip's lines. Four sums side by side hide the latency of each addition."""
+    first = second = third = fourth = zeros_like(strip)
+    while line != end:
+        first += load(strip, line * width) * weights[line]
+        second += load(strip, (line + 1) * width) * weights[line + 1]
+        third += load(strip, (line + 2) * width) * weights[line + 2]
+        fourth += load(strip, (line + 3) * width) * weights[line + 3]
+        line += stride
+    return (first + second) + (third + fourth)
+
+
+@inner
+def _eliminate_strip(work: Workspace, first: int, end: int) -> None:
+    """Gauss-Jordan elimination within the vector that begins at `first`, in the lines from there to `end`."""
+    width, matrix, tallest = work.width, work.matrix, work.column
     strip, lanes = shifted(matrix, first), lanes_of(matrix)
     heights = zeros_like(matrix)  # squares, which cost less than absolute values
-    for line in range(first, count):
+    for line in range(first, end):
         heights = larger(heights, load(strip, line * width) * load(strip, line * width))
-    for lane in range(min(lanes, count - first)):
+    for lane in range(min(lanes, end - first)):
         step = best = first + lane
         store(tallest, 0, heights)
         if strip[step * width + lane] ** 2 < PIVOT_SHARE**2 * tallest[lane]:
-            for line in range(step + 1, count):
+            for line in range(step + 1, end):
                 if abs(strip[line * width + lane]) > abs(strip[best * width + lane]):
                     best = line
             for at in range(0, width, lanes):
@@ -58,16 +72,26 @@ def _eliminate_strip(work: Workspace, first: int) -> None:
                 store(matrix, step * width + at, other)
         work.pivots[step] = best
         others, heights = all_but(matrix, lane), zeros_like(matrix)
-        pivot = (load(strip, step * width) * others + (1.0 - others)) * (1.0 / strip[step * width + lane])
+        pivot = (load(strip, step * width) * others + (1.0 - others)) / strip[step * width + lane]
         for line in range(first, step):
             store(
                 strip, line * width, load(strip, line * width) * others - pivot * strip[line * width + lane]
             )
         store(strip, step * width, pivot)
-        for line in range(step + 1, count):
+        for line in range(step + 1, end):
             reduced = load(strip, line * width) * others - pivot * strip[line * width + lane]
             store(strip, line * width, reduced)
             heights = larger(heights, reduced * reduced)
+
+
+@inner
+def _extend_strip(work: Workspace, first: int, start: int) -> None:
+    """Do to the lines from `start` on what `_eliminate_strip` would have, had it taken no pivot from them."""
+    width, lanes = work.width, lanes_of(work.matrix)
+    inverse = shifted(work.matrix, first * width + first)
+    for line in range(start, work.count):
+        one = shifted(work.matrix, line * width + first)
+        store(one, 0, 0.0 - _combined(inverse, width, one, 0, lanes, 4))
 
 
 @inner
@@ -77,7 +101,10 @@ def factor(work: Workspace, shift: float) -> None:
     for entry in range(width):
         matrix[entry * width + entry] -= shift if work.alive[entry] != 0.0 else 1.0
     for first in range(0, width, lanes):
-        _eliminate_strip(work, first)
+        # A rough step is short enough for its shift to steady the pivots, and fails its own test if not.
+        end = work.count if lanes == LANES else min(first + lanes, work.count)
+        _eliminate_strip(work, first, end)
+        _extend_strip(work, first, end)
         # Two lines at a time, since loading the pivots' lines is what takes the time.
         for pivots in range(0, lanes, 8):
             for line in range(first + lanes, work.count, 2):
@@ -109,26 +136,14 @@ def factor(work: Workspace, shift: float) -> None:
 @inner
 def solve(work: Workspace, solution: Any) -> None:
     """Solve for the vector in `right`. What was factored is the negative of the system's matrix."""
-    width, block, lanes, zero = work.width, work.column, lanes_of(solution), zeros_like(solution)
+    width, block, lanes = work.width, work.column, lanes_of(solution)
     for at in range(0, width, lanes):
         strip = shifted(work.matrix, at)
-        even, odd = load(work.right, at), zero
-        for line in range(0, at, 2):
-            even += load(strip, line * width) * solution[line]
-            odd += load(strip, (line + 1) * width) * solution[line + 1]
-        store(block, 0, even + odd)
-        even = odd = zero
-        for lane in range(0, lanes, 2):
-            even -= load(strip, (at + lane) * width) * block[lane]
-            odd -= load(strip, (at + lane + 1) * width) * block[lane + 1]
-        store(solution, at, even + odd)
+        store(block, 0, load(work.right, at) + _combined(strip, width, solution, 0, at, 4))
+        store(solution, at, 0.0 - _combined(shifted(strip, at * width), width, block, 0, lanes, 4))
     for at in range(width - 2 * lanes, -1, -lanes):
         strip = shifted(work.matrix, at)
-        even, odd = load(solution, at), zero
-        for line in range((work.count - 1) & -2, at + lanes - 1, -2):
-            even += load(strip, line * width) * solution[line]
-            odd += load(strip, (line + 1) * width) * solution[line + 1]
-        store(solution, at, even + odd)
+        add(solution, at, _combined(strip, width, solution, (work.count - 1) & -4, at + lanes - 4, -4))
     for step in range(work.count - 1, -1, -1):
         best = work.pivots[step]
         if best != step:

@@ -33,24 +33,18 @@ from foodsweep.solver.integration import FIRST_WINDOW, NEAR
 
 
 @inner
-def fill(values: Any, length: int, value: float) -> None:
-    for at in range(0, length, lanes_of(values)):
-        store(values, at, zeros_like(values) + value)
-
-
-@inner
-def _find_tiles(
-    work: Workspace, view: Workspace, rows: Any, columns: Any, first_tile: Any, tile_column: Any
-) -> int:
-    """Number the tiles in `tile_numbers`, block by block, and return how many there are."""
-    count, tile_numbers, lanes = work.count, work.tile_numbers, lanes_of(view.log)
-    blocks = view.width // lanes
-    for place in range(count * blocks):
+def _find_tiles(view: Workspace, rows: Any, columns: Any, first_tile: Any, tile_column: Any) -> int:
+    """Say in `places` where each link lies among the tiles, and return how many numbers those hold."""
+    count, links, places, tile_numbers = view.count, view.links, view.places, view.tile_numbers
+    lanes = lanes_of(view.log)
+    bits = 3 if lanes == LANES else 4
+    for place in range(count * (view.width >> bits)):
         tile_numbers[place] = 0
-    for link in range(work.links):
-        tile_numbers[rows[link] // lanes * count + columns[link]] = 1
+    for link in range(links):
+        places[link] = (rows[link] >> bits) * count + columns[link]
+        tile_numbers[places[link]] = 1
     tiles = 0
-    for block in range(blocks):
+    for block in range(view.width >> bits):
         first_tile[block] = tiles
         row = shifted(tile_numbers, block * count)
         for column in range(count):
@@ -61,29 +55,30 @@ def _find_tiles(
         # Sums run over pairs of tiles, so an odd count gets an empty one.
         tile_column[tiles] = 0
         tiles += tiles & 1
-    first_tile[blocks] = tiles
-    return tiles
+    first_tile[view.width >> bits] = tiles
+    for link in range(links):
+        places[link] = tile_numbers[places[link]] * lanes + (rows[link] & (lanes - 1))
+    return tiles * lanes
 
 
 @inner
-def _fill_tiles(work: Workspace, rows: Any, columns: Any, values: Any, tiles: Any, number: int) -> None:
-    count, tile_numbers, lanes = work.count, work.tile_numbers, lanes_of(tiles)
-    fill(tiles, number * lanes, 0.0)
+def _fill_tiles(work: Workspace, values: Any, tiles: Any, length: int) -> None:
+    for at in range(0, length, lanes_of(tiles)):
+        store(tiles, at, zeros_like(tiles))
+    places = work.places
     for link in range(work.links):
-        row = rows[link]
-        tiles[tile_numbers[row // lanes * count + columns[link]] * lanes + row % lanes] = values[link]
+        tiles[places[link]] = values[link]
 
 
 @inner
 def _build_tiles(work: Workspace, view: Workspace) -> None:
-    consumer, resource = work.consumer, work.resource
-    tiles = _find_tiles(work, view, consumer, resource, view.first_diet, view.diet_column)
-    _fill_tiles(work, consumer, resource, work.saturation, view.saturation_tiles, tiles)
-    _fill_tiles(work, consumer, resource, work.gain, view.gain_tiles, tiles)
+    length = _find_tiles(view, work.consumer, work.resource, view.first_diet, view.diet_column)
+    _fill_tiles(work, work.saturation, view.saturation_tiles, length)
+    _fill_tiles(work, work.gain, view.gain_tiles, length)
     if work.competing:
-        _fill_tiles(work, consumer, resource, work.rivalry, view.rivalry_tiles, tiles)
-    tiles = _find_tiles(work, view, resource, consumer, view.first_hunter, view.hunter_column)
-    _fill_tiles(work, resource, consumer, work.attack, view.attack_tiles, tiles)
+        _fill_tiles(work, work.rivalry, view.rivalry_tiles, length)
+    length = _find_tiles(view, work.resource, work.consumer, view.first_hunter, view.hunter_column)
+    _fill_tiles(work, work.attack, view.attack_tiles, length)
 
 
 @inner

@@ -77,7 +77,7 @@ REPORTED = ("web_state", "extinction_time", "web_own_rate", "eats", "rest", "res
 STAGES = 7
 _WHOLE = (
     *("origin", "renumbered", "pivots", "first_link", "first_diet", "first_hunter"),
-    *("consumer", "resource", "diet_column", "hunter_column", "tile_numbers"),
+    *("consumer", "resource", "diet_column", "hunter_column", "tile_numbers", "places"),
 )
 # The arrays of which the rough view has its own.
 _ROUGH = (
@@ -102,7 +102,7 @@ def _entries(size: int, links: int, lanes: int) -> dict[str, int]:
         **dict.fromkeys((f"{name}_tiles" for name in LINKED), tiles * lanes),
         "matrix": width * width,
         "tile_numbers": width * width // lanes,
-        **dict.fromkeys(("consumer", "resource", *LINKED), links),
+        **dict.fromkeys(("consumer", "resource", "places", *LINKED), links),
     }
 
 
