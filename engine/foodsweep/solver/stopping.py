@@ -221,7 +221,8 @@ def run_to_outcome(
             survivors, rest, windows = living, unknown, 0.0
         found = integration.equilibrium(integration.state, NEAR)
         if len(found):
-            if distance(found, rest.state) >= TOUCHING:
+            is_new = distance(found, rest.state) >= TOUCHING
+            if is_new:
                 rest = examine(integration, found)
             if rest.reach >= NEAR or (rest.reach and distance(integration.state, rest.state) <= rest.reach):
                 if rest.eigen.leading_real < -1e3 * CREEPING * max(own_rates):
@@ -233,6 +234,10 @@ def run_to_outcome(
                 continue
             integration.reach = rest.reach
             restrain(integration, rest)
+            if is_new and rest.eigen.verdict == UNSTABLE and stop != Stop.BUDGET:
+                # Long steps hid the instability, and windows of their length would use up the budget.
+                windows, unbroken, length = 0.0, 0.0, first_length
+                continue
         if stop == Stop.EQUILIBRIUM:
             continue
         first, second, last = second, last, integration.window()

@@ -80,7 +80,8 @@ def workspace_for(
     links = species * species if species <= _DENSE_UP_TO else int(np.count_nonzero(pairs["attack"]))
     if coefficients.competition is not None:
         links = species * species
-    links = max(LANES, 1 << links.bit_length())  # rounding up lets webs of about one size share their offsets
+    # Webs of about one size share their offsets. Arrays a power of two apart would thrash the cache.
+    links = max(LANES, 1 << links.bit_length()) + 9 * LANES
     pool, start, turnover = _pool(nutrients, biomass) if nutrients else (_NOTHING, biomass, 0.0)
     is_extended = coefficients.is_extended
     if is_extended:

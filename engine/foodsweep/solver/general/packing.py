@@ -190,12 +190,13 @@ def first_out_of_range(block: Floats) -> int:
 @inner
 def _list_links(work: Workspace, one: int, limitation: float) -> None:
     """Add one species' prey and rivals to the links, unless it is absent from the start."""
-    work.eats[one] = 0.0
-    for other in range(work.species if work.given_start[one] else 0):
-        pair, link = one * work.species + other, work.links
-        attack = work.given_attack[pair]
-        rivalry = limitation * work.given_competition[pair] if work.competing and limitation else 0.0
+    work.eats[one], species, attacks = 0.0, work.species, work.given_attack
+    has_rivals = work.competing != 0 and limitation != 0.0
+    for other in range(species if work.given_start[one] else 0):
+        pair = one * species + other
+        attack, rivalry = attacks[pair], limitation * work.given_competition[pair] if has_rivals else 0.0
         if attack != 0.0 or rivalry != 0.0:
+            link = work.links
             work.consumer[link], work.resource[link] = one, other
             work.attack[link], work.rivalry[link] = attack, rivalry
             work.saturation[link] = work.given_saturation[pair] if attack else 0.0
