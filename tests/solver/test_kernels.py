@@ -55,10 +55,11 @@ def test_a_step_in_single_precision_differs_by_rounding_alone(seed, species, ter
     coefficients, state = random_equation(rng, species, terms, hill)
     state[9:] *= rng.choice([0.0, 1e-4, 1.0], species - 9)
     exact, rough = (one_step(coefficients, state, 0.01, implicit, is_rough) for is_rough in (False, True))
-    np.testing.assert_allclose(rough, exact, rtol=3e-7)
+    # The implicit method has weights of over 100, which magnify the rounding of its stages.
+    np.testing.assert_allclose(rough, exact, rtol=3e-6 if implicit else 3e-7)
 
 
-@pytest.mark.parametrize(("implicit", "species", "order"), [(0, 12, 5), (1, 12, 4), (1, 30, 4)])
+@pytest.mark.parametrize(("implicit", "species", "order"), [(0, 12, 5), (1, 12, 5), (1, 30, 5)])
 def test_order_of_convergence(implicit, species, order):
     coefficients, state = random_equation(np.random.default_rng(2), species, TERMS[:-1])
     evaluate = reference.equation(coefficients)

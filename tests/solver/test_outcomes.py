@@ -9,7 +9,7 @@ from foodsweep.numerics.eigenvalues import MARGINAL
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.settings import Solver
 from tests.solver import reference
-from tests.solver.cases import TERMS, allometric, chain, random_equation, rosenzweig_macarthur
+from tests.solver.cases import TERMS, allometric, chain, random_equation, rosenzweig_macarthur, varied
 
 HALVES = np.full(2, 0.5)
 
@@ -142,6 +142,11 @@ def test_a_slow_decline_under_a_cycle_ends_in_extinction(loss):
     run = Solver().run(cycle_and_bystander(loss), np.full(3, 0.5))
     assert run.outcome == Outcome.OSCILLATING
     assert run.extinction_times[2] == pytest.approx(np.log(0.5e6) / loss, rel=0.01)
+
+
+@pytest.mark.parametrize("number", [2030, 2062])
+def test_the_jitter_of_explicit_steps_does_not_keep_implicit_ones_away(number):
+    assert varied(number, step_budget=5000)[1].outcome == Outcome.STEADY
 
 
 def starving_beside_a_cycle(losses):

@@ -50,7 +50,7 @@ def workspace_for(
     slots = block.view(np.int64)
     slots[SLOT["extension"]], slots[SLOT["given_own_rates"]] = own.ctypes.data, paces.ctypes.data
     slots[SLOT["extended_rates"]], slots[SLOT["extended_slopes"]], slots[SLOT["referee"]] = _entries()
-    slots[SLOT["pause_steps"]] = 1 + CALLS_BETWEEN_PAUSES // (2 * size + 7)  # the calls of an implicit step
+    slots[SLOT["pause_steps"]] = 1 + CALLS_BETWEEN_PAUSES // (2 * size + 9)  # the calls of an implicit step
     return block, (*given[:-1], own, paces, rows, matrix, kept, given[-1])
 
 

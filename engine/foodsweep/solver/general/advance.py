@@ -139,12 +139,12 @@ def _largest_bend(work: Workspace) -> float:
 def try_implicit(work: Workspace, step: float) -> bool:
     """Take a step into `trial`, say whether it is accurate enough, and choose the next."""
     error = take_step(work, step) / work.tolerance
-    work.step = step * min(6.0, max(0.2, 0.9 / math.sqrt(math.sqrt(error))))
+    work.step = step * min(6.0, max(0.2, 0.9 * error**-0.2))
     # Explicit steps are stable up to about 3 / stiffness. At that limit they keep up a jitter, which
     # implicit steps must be given time to damp.
     cost = _implicit_cost(work)
-    is_wasteful = work.step * work.stiffness < 2.5 * cost and work.step < 1.2 * step
-    is_wasteful = is_wasteful and work.probe_in <= -3.0 and _largest_bend(work) > JITTER * work.tolerance
+    is_short = work.step * work.stiffness < (2.5 if work.probe_in <= -3.0 else 1.5) * cost
+    is_wasteful = is_short and work.step < 1.2 * step and _largest_bend(work) > JITTER * work.tolerance
     is_held = step >= work.max_step and not work.may_overdamp and work.max_step * work.stiffness < 2.5 * cost
     if is_wasteful or is_held:
         work.patience = min(2.0 * work.patience, 100.0) if work.probe_in > -8.0 else 3.0

@@ -27,6 +27,7 @@ from foodsweep.numerics.vectors import (
 from foodsweep.solver.general.newton import factor, solve
 from foodsweep.solver.general.rates import rates, slopes
 from foodsweep.solver.general.workspace import (
+    STAGES,
     Workspace,
     inner,
 )
@@ -48,29 +49,54 @@ EXPLICIT = _tableau(
     [71 / 57600, 0.0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
 )
 
-# Hairer and Wanner's RODAS, of orders 4 and 3. Its last stage is the error.
-GAMMA = 0.25
-_LAST = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950]
+# Steinebach's Rodas5P (2023, BIT 63: 27), of orders 5 and 4. Its last stage is the error.
+GAMMA = 0.21193756319429014
+_LAST = [
+    -7.502846399306121,
+    2.561846144803919,
+    -11.627539656261098,
+    -0.18268767659942256,
+    0.030198172008377946,
+]
 IMPLICIT_STATE = _tableau(
-    [1.544],
-    [0.9466785280815826, 0.2557011698983284],
-    [3.314825187068521, 2.896124015972201, 0.9986419139977817],
-    _LAST,
-    [*_LAST, 1.0],
-    [*_LAST, 1.0, 1.0],
+    [3.0],
+    [2.849394379747939, 0.45842242204463923],
+    [-6.954028509809101, 2.489845061869568, -10.358996098473584],
+    [2.8029986275628964, 0.5072464736228206, -0.3988312541770524, -0.04721187230404641],
+    *([*_LAST, *[1.0] * ones] for ones in range(4)),
 )
 IMPLICIT_CARRY = _tableau(
-    [-5.6688],
-    [-2.430093356833875, -0.2063599157091915],
-    [-0.1073529058151375, -9.594562251023355, -20.47028614809616],
-    [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160],
-    [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054],
+    [-14.155112264123755],
+    [-17.97296035885952, -2.859693295451294],
+    [147.12150275711716, -1.41221402718213, 71.68940251302358],
+    [165.43517024871676, -0.4592823456491126, 42.90938336958603, -5.961986721573306],
+    [24.854864614690072, -3.0009227002832186, 47.4931110020768, 5.5814197821558125, -0.6610691825249471],
+    [
+        *(30.91273214028599, -3.1208243349937974, 77.79954646070892, 34.28646028294783),
+        *(-19.097331116725623, -28.087943162872662),
+    ],
+    [
+        *(37.80277123390563, -3.2571969029072276, 112.26918849496327, 66.9347231244047),
+        *(-40.06618937091002, -54.66780262877968, -9.48861652309627),
+    ],
     [],
 )
-IMPLICIT_CUBIC = _tableau(
-    [10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662],
-    [-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872],
+_QUARTIC = _tableau(
+    [
+        *(25.948786856663858, -2.5579724845846235, 10.433815404888879, -2.3679251022685204),
+        *(0.524948541321073, 1.1241088310450404, 0.4272876194431874, -0.17202221070155493),
+    ],
+    [
+        *(-9.91568850695171, -0.9689944594115154, 3.0438037242978453, -24.495224566215796),
+        *(20.176138334709044, 15.98066361424651, -6.789040303419874, -6.710236069923372),
+    ],
+    [
+        *(11.419903575922262, 2.8879645146136994, 72.92137995996029, 80.12511834622643),
+        *(-52.072871366152654, -59.78993625266729, -0.15582684282751913, 4.883087185713722),
+    ],
 )
+# The method's own interpolant has a term in θ² too. It is replaced by θ − 0.2, the line nearest to it.
+IMPLICIT_CUBIC = np.array([_QUARTIC[0] - 0.2 * _QUARTIC[2], _QUARTIC[1] + _QUARTIC[2]])
 
 
 @inner
@@ -117,7 +143,7 @@ def implicit_step(work: Workspace, step: float) -> float:
     for entry in range(work.count):
         work.stiffness = max(work.stiffness, abs(work.matrix[entry * width + entry]))
     factor(work, 1.0 / (GAMMA * step))
-    for stage in range(6):
+    for stage in range(STAGES):
         solve(work, shifted(stages, stage * width))
         for at in range(0, width, lanes):
             rise = carried = zero
@@ -134,13 +160,13 @@ def implicit_step(work: Workspace, step: float) -> float:
     worst = zero
     for at in range(0, width, lanes):
         bend = twist = zero
-        for stage in range(5):
+        for stage in range(STAGES):
             bend += load(stages, stage * width + at) * IMPLICIT_CUBIC[0, stage]
             twist += load(stages, stage * width + at) * IMPLICIT_CUBIC[1, stage]
         store(work.bend, at, bend)
         store(work.twist, at, twist)
         # The rates enter only to reject a step that ends where they are not finite.
-        worst = larger(worst, size(load(stages, 5 * width + at) + 0.0 * load(work.trial_rate, at)))
+        worst = larger(worst, size(load(stages, (STAGES - 1) * width + at) + 0.0 * load(work.trial_rate, at)))
     return largest(worst)
 
 

@@ -74,7 +74,7 @@ PACKED = (
 LINKED = ("attack", "saturation", "gain", "rivalry")
 # What the stopping rule reads, in the order of the web.
 REPORTED = ("web_state", "extinction_time", "web_own_rate", "eats", "rest", "rest_rate")
-STAGES = 7
+STAGES = 8
 _WHOLE = (
     *("origin", "renumbered", "pivots", "first_link", "first_diet", "first_hunter"),
     *("consumer", "resource", "diet_column", "hunter_column", "tile_numbers", "places"),
