@@ -45,7 +45,7 @@ def one_step(coefficients, state, step, implicit, is_rough=False):
 
 @given(
     st.integers(0, 10**6),
-    st.integers(12, 70),
+    st.integers(12, 110),
     st.sets(st.sampled_from(TERMS[:-1])),
     st.floats(1, 3),
     st.booleans(),

@@ -10,7 +10,7 @@ vectors always fit.
 import itertools
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -131,8 +131,7 @@ def _larger(builder: Any, first: Any, second: Any, relation: str = ">") -> Any:
 def _folded(builder: Any, value: Any, combine: Any) -> Any:
     lanes = half = value.type.count
     while half := half // 2:
-        order = ir.VectorType(ir.IntType(32), lanes)([lane ^ half for lane in range(lanes)])
-        value = combine(value, builder.shuffle_vector(value, value, order))
+        value = combine(value, _shuffled(builder, value, value, (lane ^ half for lane in range(lanes))))
     return _rounded(builder, builder.extract_element(value, ir.IntType(32)(0)), _DOUBLES)
 
 
@@ -188,6 +187,29 @@ def load_doubles(builder: Any, pointer: Any, index: Any) -> Any:
     """Eight single-precision numbers, widened."""
     half = builder.load(_place(builder, pointer, index, ir.VectorType(ir.FloatType(), LANES)), align=4)
     return builder.fpext(half, _DOUBLES)
+
+
+def _shuffled(builder: Any, first: Any, second: Any, order: Iterable[int]) -> Any:
+    lanes = list(order)
+    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
+
+
+@instruction(_kind, (types.CPointer, types.Integer))
+def repeat_four(builder: Any, pointer: Any, index: Any) -> Any:
+    """Four neighbours, again and again."""
+    four = builder.load(_place(builder, pointer, index, ir.VectorType(pointer.type.pointee, 4)), align=4)
+    return _shuffled(builder, four, four, (lane % 4 for lane in range(_held_by(pointer).count)))
+
+
+@instruction(_kind, (VectorType, VectorType))
+def evens(builder: Any, first: Any, second: Any) -> Any:
+    """The even lanes of the first vector, and then those of the second."""
+    return _shuffled(builder, first, second, range(0, 2 * first.type.count, 2))
+
+
+@instruction(_kind, (VectorType, VectorType))
+def odds(builder: Any, first: Any, second: Any) -> Any:
+    return _shuffled(builder, first, second, range(1, 2 * first.type.count, 2))
 
 
 @instruction(lambda pointer: types.UniTuple(pointer.dtype, LANES), (types.CPointer,))

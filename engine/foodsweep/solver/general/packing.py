@@ -1,8 +1,10 @@
 """From the coefficients to a workspace: their check, the links in the form that the rates read, and the
 dropping of dead species.
 
-A tile holds one column of a matrix for eight neighbouring rows. Only tiles with a link are kept.
-Diet tiles have consumers in their lanes, and hunter tiles resources.
+A tile holds one column of a matrix for a vector of neighbouring rows. Only tiles with a link are kept.
+Diet tiles have consumers in their lanes, and hunter tiles resources. A large web's rough view also has its
+diets in patches, which take less than half the room. A patch holds four neighbouring columns of two rows: for
+each row, four saturations and then four gains.
 """
 
 import math
@@ -31,54 +33,75 @@ from foodsweep.solver.general.workspace import (
 )
 from foodsweep.solver.integration import FIRST_WINDOW, NEAR
 
+MOST_DIET_TILES = 180  # more would overflow the fastest cache, with the rest of a step's arrays
+
 
 @inner
-def _find_tiles(view: Workspace, rows: Any, columns: Any, first_tile: Any, tile_column: Any) -> int:
-    """Say in `places` where each link lies among the tiles, and return how many numbers those hold."""
-    count, links, places, tile_numbers = view.count, view.links, view.places, view.tile_numbers
-    lanes = lanes_of(view.log)
-    bits = 3 if lanes == LANES else 4
-    for place in range(count * (view.width >> bits)):
+def _find_tiles(
+    work: Workspace,
+    rows: Any,
+    columns: Any,
+    width: int,
+    shape: tuple[int, int],
+    first_tile: Any,
+    tile_column: Any,
+) -> int:
+    """Leave the number of each link's tile in `places`, and count the tiles. `shape` is in powers of two."""
+    (down, across), links, places, tile_numbers = shape, work.links, work.places, work.tile_numbers
+    blocks, per_block = width >> down, ((work.count - 1) >> across) + 1
+    for place in range(blocks * per_block):
         tile_numbers[place] = 0
     for link in range(links):
-        places[link] = (rows[link] >> bits) * count + columns[link]
+        places[link] = (rows[link] >> down) * per_block + (columns[link] >> across)
         tile_numbers[places[link]] = 1
     tiles = 0
-    for block in range(view.width >> bits):
+    for block in range(blocks):
         first_tile[block] = tiles
-        row = shifted(tile_numbers, block * count)
-        for column in range(count):
+        row = shifted(tile_numbers, block * per_block)
+        for column in range(per_block):
             used = row[column]
             row[column] = tiles
-            tile_column[tiles] = column
+            tile_column[tiles] = column << across
             tiles += used
-        # Sums run over pairs of tiles, so an odd count gets an empty one.
+        # Sums run over pairs of columns, so an odd count gets an empty one.
         tile_column[tiles] = 0
-        tiles += tiles & 1
-    first_tile[view.width >> bits] = tiles
+        tiles += tiles & (across == 0)
+    first_tile[blocks] = tiles
     for link in range(links):
-        places[link] = tile_numbers[places[link]] * lanes + (rows[link] & (lanes - 1))
-    return tiles * lanes
+        places[link] = tile_numbers[places[link]]
+    return tiles
 
 
 @inner
-def _fill_tiles(work: Workspace, values: Any, tiles: Any, length: int) -> None:
-    for at in range(0, length, lanes_of(tiles)):
-        store(tiles, at, zeros_like(tiles))
-    places = work.places
+def _fill_tiles(work: Workspace, rows: Any, values: Any, tiles: Any, number: int) -> None:
+    places, lanes = work.places, lanes_of(tiles)
+    for tile in range(number):
+        store(tiles, tile * lanes, zeros_like(tiles))
     for link in range(work.links):
-        tiles[places[link]] = values[link]
+        tiles[places[link] * lanes + (rows[link] & (lanes - 1))] = values[link]
 
 
 @inner
 def _build_tiles(work: Workspace, view: Workspace) -> None:
-    length = _find_tiles(view, work.consumer, work.resource, view.first_diet, view.diet_column)
-    _fill_tiles(work, work.saturation, view.saturation_tiles, length)
-    _fill_tiles(work, work.gain, view.gain_tiles, length)
+    consumer, resource, width, lanes = work.consumer, work.resource, view.width, lanes_of(view.log)
+    down = 3 if lanes == LANES else 4
+    tiles = _find_tiles(work, consumer, resource, width, (down, 0), view.first_diet, view.diet_column)
+    _fill_tiles(work, consumer, work.saturation, view.saturation_tiles, tiles)
+    _fill_tiles(work, consumer, work.gain, view.gain_tiles, tiles)
     if work.competing:
-        _fill_tiles(work, work.rivalry, view.rivalry_tiles, length)
-    length = _find_tiles(view, work.resource, work.consumer, view.first_hunter, view.hunter_column)
-    _fill_tiles(work, work.attack, view.attack_tiles, length)
+        _fill_tiles(work, consumer, work.rivalry, view.rivalry_tiles, tiles)
+    view.has_patches = tiles > MOST_DIET_TILES and lanes != LANES
+    tiles = _find_tiles(work, resource, consumer, width, (down, 0), view.first_hunter, view.hunter_column)
+    _fill_tiles(work, resource, work.attack, view.attack_tiles, tiles)
+    if view.has_patches:
+        patches, places, saturation, gain = view.patches, work.places, work.saturation, work.gain
+        for patch in range(
+            _find_tiles(work, consumer, resource, width, (down - 3, 2), view.first_patch, view.patch_column)
+        ):
+            store(patches, patch * lanes, zeros_like(patches))
+        for link in range(work.links):
+            place = places[link] * lanes + (8 * consumer[link] & (lanes - 1)) + (resource[link] & 3)
+            patches[place], patches[place + 4] = saturation[link], gain[link]
 
 
 @inner

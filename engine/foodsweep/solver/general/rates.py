@@ -11,7 +11,18 @@ Equations with terms beyond these are handed to the kernels of `extended_rates`.
 from typing import Any
 
 from foodsweep.numerics.records import call_at
-from foodsweep.numerics.vectors import add, exp, lanes_of, load, shifted, store, zeros_like
+from foodsweep.numerics.vectors import (
+    add,
+    evens,
+    exp,
+    lanes_of,
+    load,
+    odds,
+    repeat_four,
+    shifted,
+    store,
+    zeros_like,
+)
 from foodsweep.solver.general.workspace import (
     Workspace,
     inner,
@@ -48,6 +59,40 @@ def _add_nutrient_rates(work: Workspace, rate: Any) -> None:
 
 
 @inner
+def _sum_diet_tiles(work: Workspace, block: int) -> tuple[Any, Any]:
+    """Σ b B^h and Σ e a B^h for a vector of consumers. Two sums side by side hide each addition's latency."""
+    food, columns, saturation, gain = work.food, work.diet_column, work.saturation_tiles, work.gain_tiles
+    lanes = lanes_of(food)
+    busy = caught = also_busy = also_caught = zeros_like(food)
+    for tile in range(work.first_diet[block], work.first_diet[block + 1], 2):
+        amount, next_amount = food[columns[tile]], food[columns[tile + 1]]
+        busy += load(saturation, tile * lanes) * amount
+        caught += load(gain, tile * lanes) * amount
+        also_busy += load(saturation, (tile + 1) * lanes) * next_amount
+        also_caught += load(gain, (tile + 1) * lanes) * next_amount
+    return busy + also_busy, caught + also_caught
+
+
+@inner
+def _sum_patches(work: Workspace, block: int) -> tuple[Any, Any]:
+    """The same from patches. These consumers have eight rows of them, whose lanes are added at the end."""
+    food, columns, patches, sums = work.food, work.patch_column, work.patches, work.row_sums
+    lanes, first = lanes_of(food), shifted(work.first_patch, 8 * block)
+    patch = first[0]
+    for row in range(8):
+        both, end = zeros_like(food), first[row + 1]
+        while patch < end:
+            both += load(patches, patch * lanes) * repeat_four(food, columns[patch])
+            patch += 1
+        store(sums, row * lanes, both)
+    for row in range(6):
+        one, other = load(sums, 2 * row * lanes), load(sums, (2 * row + 1) * lanes)
+        store(sums, (8 + row) * lanes, evens(one, other) + odds(one, other))
+    one, other = load(sums, 12 * lanes), load(sums, 13 * lanes)
+    return evens(one, other), odds(one, other)
+
+
+@inner
 def rates(work: Workspace, log: Any, rate: Any) -> None:
     """g at a log state; 0 for the dead."""
     if work.extension:
@@ -69,28 +114,14 @@ def rates(work: Workspace, log: Any, rate: Any) -> None:
         store(power, at, raised)
         store(food, at, present * raised)
 
-    first, columns, saturation, gain = (
-        work.first_diet,
-        work.diet_column,
-        work.saturation_tiles,
-        work.gain_tiles,
-    )
     for block in range(width // lanes):
         at = block * lanes
         present = load(biomass, at)
-        busy, caught = 1.0 + load(work.interference, at) * present, zero
-        # Two sums side by side hide the latency of each addition.
-        also_busy = also_caught = zero
-        for tile in range(first[block], first[block + 1], 2):
-            amount, next_amount = food[columns[tile]], food[columns[tile + 1]]
-            busy += load(saturation, tile * lanes) * amount
-            caught += load(gain, tile * lanes) * amount
-            also_busy += load(saturation, (tile + 1) * lanes) * next_amount
-            also_caught += load(gain, (tile + 1) * lanes) * next_amount
-        share = 1.0 / (busy + also_busy)
+        busy, caught = _sum_patches(work, block) if work.has_patches else _sum_diet_tiles(work, block)
+        share = 1.0 / (1.0 + load(work.interference, at) * present + busy)
         store(effort, at, share * present)
         store(work.share, at, share)
-        store(work.intake, at, share * (caught + also_caught))
+        store(work.intake, at, share * caught)
 
     first, columns, attack = work.first_hunter, work.hunter_column, work.attack_tiles
     for block in range(width // lanes):

@@ -53,7 +53,7 @@ COUNTS = (
     "count",  # entries of the packed state: species, some of them dead, and then nutrients
     "width",  # the count, rounded up to whole vectors
     "living",
-    "rough_width",
+    *("rough_width", "has_patches", "rough_has_patches"),
 )
 # One value for each entry of the packed state. The first group moves when the dead are dropped.
 CARRIED = (
@@ -77,13 +77,23 @@ REPORTED = ("web_state", "extinction_time", "web_own_rate", "eats", "rest", "res
 STAGES = 8
 _WHOLE = (
     *("origin", "renumbered", "pivots", "first_link", "first_diet", "first_hunter"),
-    *("consumer", "resource", "diet_column", "hunter_column", "tile_numbers", "places"),
+    *(
+        "consumer",
+        "resource",
+        "diet_column",
+        "hunter_column",
+        "tile_numbers",
+        "places",
+        "first_patch",
+        "patch_column",
+    ),
 )
 # The arrays of which the rough view has its own.
 _ROUGH = (
     *("log", "rate", "alive", "net", "crowding", "interference", "saturation"),
     *("biomass", "power", "food", "share", "intake", "effort", "predation"),
     *("trial", "trial_rate", "rise", "bend", "twist", "right", "column", "stages", "weights", "matrix"),
+    *("patches", "first_patch", "patch_column", "row_sums"),
     *("pivots", "first_diet", "first_hunter", "diet_column", "hunter_column"),
     *(f"{name}_tiles" for name in LINKED),
 )
@@ -92,16 +102,20 @@ _ROUGH = (
 def _entries(size: int, links: int, lanes: int) -> dict[str, int]:
     width = -(-size // lanes) * lanes
     tiles = min(links, width * width // lanes) + width // lanes + 1
+    patches = min(links, 2 * width * width // lanes) + width + 1
     return {
         **dict.fromkeys((*REPORTED, *PACKED, "origin", "renumbered"), width),
-        **dict.fromkeys(("pivots", "first_link", "first_diet", "first_hunter"), width + lanes),
+        **dict.fromkeys(("pivots", "first_link", "first_diet", "first_hunter", "first_patch"), width + lanes),
+        "patch_column": patches,
+        "patches": patches * lanes,
+        "row_sums": 14 * lanes,
         "stages": STAGES * width,
         "weights": STAGES * LANES,
         **dict.fromkeys(("half_saturation", "content"), 0),  # they point beside `supply`
         **dict.fromkeys(("diet_column", "hunter_column"), tiles),
         **dict.fromkeys((f"{name}_tiles" for name in LINKED), tiles * lanes),
         "matrix": width * width,
-        "tile_numbers": width * width // lanes,
+        "tile_numbers": width * width // 4,
         **dict.fromkeys(("consumer", "resource", "places", *LINKED), links),
     }
 
