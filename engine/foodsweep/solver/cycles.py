@@ -148,7 +148,7 @@ def plan_leap(drift: Drift, last: Window, state: Floats, last_leap: float, time_
     # A drift is trusted for as long as it takes to change, or for longer than the leap it outlasted.
     duration = min(duration, max(0.75 * last.length / bending, (0.3 if overshot else 4.0) * last_leap))
     duration = min(duration, max(first_death, min(last_death, steady_for)))
-    if duration < 2 * last.length:
+    if duration < last.length:
         return 0.0
     for entry in range(len(state)):
         speed = drift.speeds[entry] * drift.is_shifting[entry]

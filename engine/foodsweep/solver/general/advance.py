@@ -212,10 +212,11 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
                 work.step = shorter
         if work.living == living or work.spans_extinctions:
             observe(work, step)
-        highest = spread(0.0)
+        highest = moved = spread(0.0)
         for at in range(0, work.width, LANES):
             highest = larger(highest, load(work.trial, at))
             rise = load(work.trial, at) - load(work.log, at)
+            moved = larger(moved, size(rise))
             store(work.last_rise, at, where_positive(rise, work.steps, load(work.last_rise, at)))
             store(work.log, at, load(work.trial, at))
             store(work.lowest, at, smaller(load(work.lowest, at), load(work.trial, at)))
@@ -233,7 +234,7 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
             if not work.spans_extinctions:
                 open_window(work, work.first_length)
         work.newton_in -= _implicit_cost(work) if work.implicit else 1.0
-        if work.reach and work.newton_in <= 0.0:
+        if work.newton_in <= 0.0 and largest(moved) < 2.0 * work.reach:
             work.newton_in = 3.0
             if unrest(work, work.rate) < work.reach:
                 work.is_fresh = 0.0

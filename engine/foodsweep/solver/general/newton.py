@@ -185,6 +185,8 @@ def find_equilibrium(work: Workspace, guess: Any, reach: float, free: Any) -> bo
     _residuals(work, free)
     if not largest(any_free):
         return True
+    if reach == NEAR and unrest(work, work.right) > 10.0 * NEAR:
+        return False  # no rate is so steep
     last, is_stale = math.inf, True
     for _ in range(40):
         if is_stale:
