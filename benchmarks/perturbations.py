@@ -30,7 +30,7 @@ def main(both: list[Version], count: int) -> None:
         for size, numbers in samples.items():
             calls = [("last_metric", sweep_of(size, name), number) for number in numbers]
             timed = both if size == COMPARED else both[1:]
-            in_turns(timed, calls[:1])  # loads its kernels
+            in_turns(timed, calls[:5])  # loads its kernels
             times[size] = in_turns(timed, calls)
         print_row(f"`{name}`", *(each[-1] for each in times.values()), np.divide(*times[COMPARED]))
 

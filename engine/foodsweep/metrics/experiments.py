@@ -1,5 +1,6 @@
 """Stability by simulation: removals and raised mortality, each started from the equilibrium."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property, partial
 from typing import Any, ClassVar, NamedTuple
@@ -296,15 +297,21 @@ class Tolerance(Experiment):
         }
 
     def fatal_rise(self, trials: Trials, species: int | None) -> float:
-        """The search is made on a forecast first. That stands if runs confirm its widest and last bracket."""
+        """The search is made on a forecast first. It stands if runs confirm its doublings and its end."""
         is_fatal, forecast = cache(partial(trials.is_fatal, species=species)), trials.forecast(species)
         brackets = self._brackets(forecast) if forecast else []
-        if not brackets or not all(
-            is_fatal(fatal) and not (survived and is_fatal(survived))
-            for survived, fatal in (brackets[0], brackets[-1])
-        ):
+        if not brackets or not self._is_confirmed(brackets, is_fatal):
             brackets = self._brackets(is_fatal)
         return sum(brackets[-1]) / 2 if brackets else np.nan
+
+    def _is_confirmed(self, brackets: list[tuple[float, float]], is_fatal: Callable[[float], bool]) -> bool:
+        (_, doubled), (survived, fatal) = brackets[0], brackets[-1]
+        before = (FIRST_RISE * 2**times for times in range(round(math.log2(doubled / FIRST_RISE))))
+        return (
+            is_fatal(doubled)
+            and is_fatal(fatal)
+            and not any(map(is_fatal, filter(None, (survived, *before))))
+        )
 
     def _brackets(self, is_fatal: Callable[[float], bool]) -> list[tuple[float, float]]:
         """Ever closer pairs of a rise that is survived and a fatal one."""
