@@ -19,10 +19,10 @@ from foodsweep.numerics.vectors import (
     total,
     where_positive,
 )
+from foodsweep.solver.general.extinctions import may_cross, remove_extinct
 from foodsweep.solver.general.newton import find_equilibrium, report, unrest
 from foodsweep.solver.general.packing import pack
 from foodsweep.solver.general.precision import take_step
-from foodsweep.solver.general.steps import may_cross, remove_extinct
 from foodsweep.solver.general.workspace import (
     Workspace,
     attach,
