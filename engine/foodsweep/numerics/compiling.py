@@ -132,14 +132,16 @@ def linked(function: Any, signature: Any) -> Any:
     return extending.intrinsic(call)
 
 
-def link(from_the_first: bool = False) -> None:
-    """Compile or load the kernels that have stand-ins, and make their names known.
+def link(package: str = "foodsweep") -> None:
+    """Compile or load a package's kernels that have stand-ins, and make their names known.
 
-    Two processes with one cache share the work if they start from opposite ends.
+    Two processes with one cache share the work if they start with different packages.
     """
     if not _unresolved:
         return
-    for symbol, (function, signature) in list(_unresolved.items())[:: 1 if from_the_first else -1]:
+    for symbol, (function, signature) in list(_unresolved.items()):
+        if not symbol.startswith(package):
+            continue
         function.compile(signature.args)
         compiled = function.overloads[signature.args]
         if compiled.signature.return_type != signature.return_type:
@@ -151,10 +153,11 @@ def link(from_the_first: bool = False) -> None:
 def link_for(function: Any, *arguments: Any) -> None:
     """`link`, after all of a large caller's compiling that can do without.
 
-    Another process that shares the cache gains that time to compile the linked kernels. Starred arguments
-    are given as one tuple.
+    Another process that shares the cache gains that time to compile the linked kernels of other packages.
+    Starred arguments are given as one tuple.
     """
     if _unresolved:
+        link(__package__)
         signature = tuple(map(numba.typeof, arguments))
         if not function.overloads and not function._cache.holds(signature):
             with _without_collecting():

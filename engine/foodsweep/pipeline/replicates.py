@@ -275,7 +275,7 @@ def compile_ahead(pipeline: Pipeline) -> None:
     """Fill the cache with the kernels that a batch in another process will need last."""
     if isinstance(pipeline.model, DynamicModel):
         importlib.import_module("foodsweep.solver.general.integration")  # declares the solver's kernels
-        link(from_the_first=True)
+        link("foodsweep.solver")
     web = Web(np.eye(2, k=-1, dtype=np.bool_))
     community = Community(
         web=web,

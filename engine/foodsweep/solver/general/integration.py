@@ -175,7 +175,6 @@ def _pool(nutrients: Nutrients, biomass: Floats) -> tuple[Floats, Floats, float]
     return pool, np.append(biomass, initial), turnover
 
 
-# The largest comes first, so that two workers meet among the small ones; see `compiling.link`.
 _advance = linked(advance, COUNT(ROW, NUMBER, NUMBER, COUNT))
 _restart = linked(restart, NOTHING(ROW, NUMBER))
 _move = linked(move, NOTHING(ROW, ROW))
