@@ -15,6 +15,7 @@ from foodsweep.cube.store.blocks import Block, Replicates
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Axis, Schema
 from foodsweep.cube.store.storage import storage_at
+from foodsweep.numerics.eigenvalues import VERDICTS
 from foodsweep.sweep.run.rechecking import Recheck, first_difference
 from tests.engine.scripted import SCRIPT, SCRIPTED, raising
 from tests.engine.support import assert_same_cube, done, edit_record, files_of, serial
@@ -69,6 +70,23 @@ def test_what_may_be_chaos_counts_only_on_the_same_machine():
     assert first_difference(stored, drifted, schema, ["outcome", "x"], exact=True) == (
         "at replicate=1, x is 1 against 1.1"
     )
+
+
+@pytest.mark.parametrize(
+    ("verdict", "name", "factor", "is_refused"),
+    [
+        ("stable", "x", 1.001, True),
+        ("stable", "last_extinction_time", 1.001, False),
+        ("marginal", "x", 1.001, False),
+        ("marginal", "x", 1.1, True),
+    ],
+)
+def test_on_another_machine_only_what_follows_the_path_has_more_room(verdict, name, factor, is_refused):
+    schema = Schema((), 1, (OUTCOME, Variable("verdict", "", flags=VERDICTS), Variable(name, "")))
+    stored = Replicates(np.arange(1), np.array([[foodsweep.Outcome.STEADY, VERDICTS.index(verdict), 1.0]]))
+    moved = Replicates(stored.numbers, stored.values * [1, 1, factor])
+    assert bool(first_difference(stored, moved, schema, ["outcome", name], exact=False)) == is_refused
+    assert first_difference(stored, moved, schema, ["outcome", name], exact=True)
 
 
 def test_the_recheck_takes_every_component_of_an_axis(tmp_path):

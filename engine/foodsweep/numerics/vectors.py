@@ -139,9 +139,22 @@ _ONE = (VectorType,)
 _TWO = ((VectorType, VectorType), (VectorType, types.Float), (types.Float, VectorType))
 
 
+def _operation(builder: Any, name: str, first: Any, second: Any) -> Any:
+    """In single precision, the choice of what to fuse would show in results, so no processor may make it."""
+    if first.type == _DOUBLES:
+        return getattr(builder, name)(first, second, flags=_FUSED)
+    if name in ("fadd", "fsub"):
+        signed = builder.fneg if name == "fsub" else lambda value: value
+        if getattr(second, "opname", "") == "fmul":
+            return _intrinsic(builder, "fmuladd", signed(second.operands[0]), second.operands[1], first)
+        if getattr(first, "opname", "") == "fmul":
+            return _intrinsic(builder, "fmuladd", *first.operands, signed(second))
+    return getattr(builder, name)(first, second)
+
+
 def _arithmetic(name: str, *operators: Any) -> None:
     def emit(builder: Any, first: Any, second: Any) -> Any:
-        return getattr(builder, name)(*_alike(builder, first, second), flags=_FUSED)
+        return _operation(builder, name, *_alike(builder, first, second))
 
     for function in operators:
         instruction(_kind, *_TWO, function=function)(emit)
@@ -228,7 +241,7 @@ def store(builder: Any, pointer: Any, index: Any, value: Any) -> None:
 
 @instruction(types.none, (types.CPointer, types.Integer, VectorType))
 def add(builder: Any, pointer: Any, index: Any, value: Any) -> None:
-    store(builder, pointer, index, builder.fadd(load(builder, pointer, index), value, flags=_FUSED))
+    store(builder, pointer, index, _operation(builder, "fadd", load(builder, pointer, index), value))
 
 
 @instruction(lambda pointer, index: pointer, (types.CPointer, types.Integer))
@@ -303,7 +316,7 @@ def exp(builder: Any, value: Any) -> Any:
     )
 
     def fused(first: Any, second: Any, third: Any) -> Any:
-        return builder.fadd(builder.fmul(first, second, flags=_FUSED), third, flags=_FUSED)
+        return _intrinsic(builder, "fmuladd", first, second, third)
 
     value = _larger(builder, kind(limit), _larger(builder, kind(-limit), value), "<")
     # Adding this number rounds to an integer, and leaves the exponent's bits of 2^k at the low end.

@@ -10,13 +10,14 @@ from foodsweep.cube.store.blocks import MEASURED_OUTCOMES, PackedReplicates, Rep
 from foodsweep.cube.store.regridding import Regridded
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import Schema
-from foodsweep.numerics.arrays import Ints
+from foodsweep.numerics.arrays import Bools, Ints
 from foodsweep.sweep.batch import Batch, compute_rows, this_machine
 from foodsweep.sweep.plan import Plan
 
 _FEWEST, _MOST = 2, 8
 _BLOCKS_SEARCHED, _CANDIDATES_A_BLOCK = 64, 256
 _RELATIVE_ROUNDING = 1e-6
+_AS_THE_STEPS = 2e-2  # adaptive steps can take another machine's rounding to the size of their tolerance
 _NOISE_ON_ONE_MACHINE, _NOISE_ACROSS_MACHINES = 1e-13, 1e-9  # around 0, as in a neutral eigenvalue
 _SENSITIVE = (Outcome.OSCILLATING, Outcome.UNSETTLED)  # their last digits grow, if they are chaotic
 
@@ -75,7 +76,12 @@ def first_difference(
     Unless the arithmetic was `exact`ly the same, replicates that may be chaotic prove nothing.
     """
     noise = _NOISE_ON_ONE_MACHINE if exact else _NOISE_ACROSS_MACHINES
-    differs = ~np.isclose(one.values, other.values, _RELATIVE_ROUNDING, noise, equal_nan=True)
+    relative = (
+        _RELATIVE_ROUNDING
+        if exact
+        else np.where(_of_the_path(one, schema), _AS_THE_STEPS, _RELATIVE_ROUNDING)
+    )
+    differs = ~np.isclose(one.values, other.values, relative, noise, equal_nan=True)
     if not exact:
         differs[np.isin(one.outcomes, _SENSITIVE) & np.isin(other.outcomes, MEASURED_OUTCOMES)] = False
     for name in names:
@@ -89,6 +95,18 @@ def first_difference(
             cause = f" ({other.messages[number]})" if number in other.messages else ""
             return f"at {schema.place_of(number)}, {name} is {first} against {second}{cause}"
     return ""
+
+
+def _of_the_path(replicates: Replicates, schema: Schema) -> Bools:
+    """What Newton's method does not fix in a steady run: dates, and all on a line of equilibria."""
+    follows = np.zeros(replicates.values.shape, bool)
+    for variable in schema.variables:
+        columns = schema.columns[variable.name]
+        if variable.name.endswith("extinction_time"):
+            follows[:, columns] = True
+        elif variable.name.endswith("verdict") and "marginal" in (variable.flags or ()):
+            follows |= replicates.values[:, columns] == variable.flags.index("marginal")
+    return follows
 
 
 def _varied_sample(store: Store, done: int) -> Ints:
