@@ -118,6 +118,7 @@ def summarize(block: Floats, rows: Floats) -> float:
 WINDOW, BUDGET, EQUILIBRIUM, NOT_FINITE = map(int, Stop)
 LARGEST_LOG = math.log(1e100)
 FEWEST_WINDOW_STEPS = 60  # fewer cannot hold several cycles
+PACKING_COST = 4.0  # in explicit steps; the dead are dropped once carrying them along has cost as much
 JITTER = 30.0  # a bend of fewer tolerances than this may be the stepper's own doing
 
 
@@ -228,12 +229,14 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
         if largest(highest) > LARGEST_LOG:
             return NOT_FINITE
         if work.living != living:
-            if work.living <= work.width - LANES:
-                pack(work)
             work.max_step, work.reach, work.has_leapt = math.inf, NEAR, 0.0
             if not work.spans_extinctions:
                 open_window(work, work.first_length)
-        work.newton_in -= _implicit_cost(work) if work.implicit else 1.0
+        cost = _implicit_cost(work) if work.implicit else 1.0
+        work.newton_in, work.waste = work.newton_in - cost, work.waste + cost * (work.count - work.living)
+        if work.living and work.waste > PACKING_COST * work.count:
+            pack(work)
+            work.is_fresh = work.waste = 0.0
         if work.newton_in <= 0.0 and largest(moved) < 2.0 * work.reach:
             work.newton_in = 3.0
             if unrest(work, work.rate) < work.reach:
@@ -254,8 +257,6 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
 def advance(block: Floats, length: float, deadline: float, limit: int) -> int:
     """Step until a window of this length has passed, or something else stops it."""
     work = attach(block)
-    if 0 < work.living <= work.width - LANES:
-        pack(work)  # a leap has removed some
     last_row = (work.recorded - 1) * (work.species + work.nutrients + 1)
     if work.record_room and work.record_stride == 1 and work.time > work.record[last_row]:
         _record(work)  # where a leap has landed

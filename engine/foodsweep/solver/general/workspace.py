@@ -41,6 +41,7 @@ NUMBERS = (
     "is_fresh",  # whether `rates` last saw the present state
     *("is_rough", "has_rough_view", "fastest"),  # the choice of precision
     *("implicit", "probe_in", "patience", "stiffness"),  # the choice of stepper
+    "waste",  # explicit steps times dead entries, since the last packing
     *("newton_in", "reach", "is_found"),  # the search for an equilibrium
     "is_reporting",  # the slopes are for a Jacobian, so an extension that estimates them takes more care
     *("has_leapt", "closest_death"),  # the second is steps over margin
