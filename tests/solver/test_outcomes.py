@@ -144,7 +144,7 @@ def test_a_slow_decline_under_a_cycle_ends_in_extinction(loss):
     assert run.extinction_times[2] == pytest.approx(np.log(0.5e6) / loss, rel=0.01)
 
 
-@pytest.mark.parametrize("number", [2030, 2062])
+@pytest.mark.parametrize("number", [2030, 2062, 16590])
 def test_the_jitter_of_explicit_steps_does_not_keep_implicit_ones_away(number):
     assert varied(number, step_budget=5000)[1].outcome == Outcome.STEADY
 

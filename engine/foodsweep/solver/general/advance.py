@@ -119,6 +119,7 @@ WINDOW, BUDGET, EQUILIBRIUM, NOT_FINITE = map(int, Stop)
 LARGEST_LOG = math.log(1e100)
 FEWEST_WINDOW_STEPS = 60  # fewer cannot hold several cycles
 PACKING_COST = 4.0  # in explicit steps; the dead are dropped once carrying them along has cost as much
+MOST_PATIENCE = 100.0  # the longest wait before implicit steps are tried again, in their own cost
 JITTER = 30.0  # a bend of fewer tolerances than this may be the stepper's own doing
 
 
@@ -142,13 +143,16 @@ def try_implicit(work: Workspace, step: float) -> bool:
     error = take_step(work, step) / work.tolerance
     work.step = step * min(6.0, max(0.2, 0.9 * error**-0.2))
     # Explicit steps are stable up to about 3 / stiffness. At that limit they keep up a jitter, which
-    # implicit steps must be given time to damp.
+    # implicit steps must be given time to damp: the more, the more often they have been tried in vain.
     cost = _implicit_cost(work)
     is_short = work.step * work.stiffness < (2.5 if work.probe_in <= -3.0 else 1.5) * cost
-    is_wasteful = is_short and work.step < 1.2 * step and _largest_bend(work) > JITTER * work.tolerance
+    has_had_time = -work.probe_in >= min(work.patience / 6.0 - 1.0, 7.0) and work.step < 1.2 * step
+    # A spiral's jitter is wider, and could keep a run away for good from an equilibrium that attracts it.
+    jitter = JITTER * (10.0 if work.may_overdamp and work.patience == MOST_PATIENCE else 1.0)
+    is_wasteful = is_short and has_had_time and _largest_bend(work) > jitter * work.tolerance
     is_held = step >= work.max_step and not work.may_overdamp and work.max_step * work.stiffness < 2.5 * cost
     if is_wasteful or is_held:
-        work.patience = min(2.0 * work.patience, 100.0) if work.probe_in > -8.0 else 3.0
+        work.patience = min(2.0 * work.patience, MOST_PATIENCE) if work.probe_in > -8.0 else 3.0
         work.implicit, work.probe_in = 0.0, work.patience * cost
         work.step = min(work.step, 2.5 / work.stiffness)
     work.probe_in -= 1.0
