@@ -78,16 +78,8 @@ REPORTED = ("web_state", "extinction_time", "web_own_rate", "eats", "rest", "res
 STAGES = 8
 _WHOLE = (
     *("origin", "renumbered", "pivots", "first_link", "first_diet", "first_hunter"),
-    *(
-        "consumer",
-        "resource",
-        "diet_column",
-        "hunter_column",
-        "tile_numbers",
-        "places",
-        "first_patch",
-        "patch_column",
-    ),
+    *("consumer", "resource", "diet_column", "hunter_column", "tile_numbers", "places"),
+    *("first_patch", "patch_column"),
 )
 # The arrays of which the rough view has its own.
 _ROUGH = (
@@ -103,7 +95,7 @@ _ROUGH = (
 def _entries(size: int, links: int, lanes: int) -> dict[str, int]:
     width = -(-size // lanes) * lanes
     tiles = min(links, width * width // lanes) + width // lanes + 1
-    patches = min(links, 2 * width * width // lanes) + width + 1
+    patches = min(links, width * width // 8) + 1 if lanes == SINGLE_LANES else 0
     return {
         **dict.fromkeys((*REPORTED, *PACKED, "origin", "renumbered"), width),
         **dict.fromkeys(("pivots", "first_link", "first_diet", "first_hunter", "first_patch"), width + lanes),
