@@ -147,10 +147,7 @@ def test_a_cycle_that_deepens_very_slowly_is_followed_to_its_end(tolerance):
     community = pipeline.community(streams, 248)
     expected = compiled_reference.integrate(community.dynamics, community.run.initial_biomass, 1e-6, 2e5)
     assert (community.outcome, expected.outcome, community.alive.sum()) == (Outcome.STEADY, "steady", 7)
-    # Leaps leave out the slowest drifts, and so put these deaths late.
-    solver = Solver(step_tolerance=tolerance, fast_forward=False)
-    stepped = solver.run(community.dynamics, community.run.initial_biomass)
-    np.testing.assert_allclose(stepped.extinction_times, expected.extinction_times, rtol=0.01)
+    np.testing.assert_allclose(community.run.extinction_times, expected.extinction_times, rtol=0.01)
 
 
 @pytest.mark.parametrize("rise", [0.608, 0.612, 0.614])
