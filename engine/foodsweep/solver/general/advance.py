@@ -148,7 +148,9 @@ def try_implicit(work: Workspace, step: float) -> bool:
     is_short = work.step * work.stiffness < (2.5 if work.probe_in <= -3.0 else 1.5) * cost
     has_had_time = -work.probe_in >= min(work.patience / 6.0 - 1.0, 7.0) and work.step < 1.2 * step
     # A spiral's jitter is wider, and could keep a run away for good from an equilibrium that attracts it.
-    jitter = JITTER * (10.0 if work.may_overdamp and work.patience == MOST_PATIENCE else 1.0)
+    # Steps beyond `max_step` get no such licence, as they might damp a true spiral into that basin.
+    is_kept_away = work.may_overdamp and work.patience == MOST_PATIENCE and step <= work.max_step
+    jitter = 10.0 * JITTER if is_kept_away else JITTER
     is_wasteful = is_short and has_had_time and _largest_bend(work) > jitter * work.tolerance
     is_held = step >= work.max_step and not work.may_overdamp and work.max_step * work.stiffness < 2.5 * cost
     if is_wasteful or is_held:
