@@ -12,12 +12,13 @@ import pytest
 
 import foodsweep
 from foodsweep.core import catalog
+from foodsweep.numerics.eigenvalues import MARGINAL
 from foodsweep.version import NUMERICS_VERSION
 
 ROOT = Path(__file__).parents[1]
 PINNED = ROOT / "tests" / "fixtures" / "pinned-numbers.json"
 # Room for another processor's last digits. An adaptive step can take those to the size of its tolerance.
-CLOSE, AS_THE_STEPS = 1e-6, 2e-2
+CLOSE, ONE_STEP, AS_THE_STEPS = 1e-6, 3e-4, 2e-2
 OF_THE_PATH = ("extinction_time", "last_extinction_time")
 
 
@@ -127,14 +128,20 @@ def test_values_stay_as_they_were_stored(name, tmp_path):
     pinned = json.loads(PINNED.read_text(encoding="utf-8"))
     assert pinned["numerics"] == NUMERICS_VERSION, "store the sample again; this file's first lines say how"
     found = computed(SAMPLES[name], tmp_path)
-    for variable, values in pinned["samples"][name].items():
-        np.testing.assert_allclose(
-            found[variable],
-            values,
-            rtol=AS_THE_STEPS if variable in OF_THE_PATH else CLOSE,
-            atol=1e-9 * np.nanmax(np.abs([1e-3, *filter(np.isfinite, values)])),
-            err_msg=f"{variable} has moved. If that is meant, raise NUMERICS_VERSION.",
-        )
+    sample = pinned["samples"][name]
+    # Newton's method fixes neither the mean of a cycle nor a point on a line of equilibria.
+    is_unfixed = np.equal(sample["outcome"], foodsweep.Outcome.OSCILLATING) | (
+        np.equal(sample["outcome"], foodsweep.Outcome.STEADY) & np.equal(sample.get("verdict", 0), MARGINAL)
+    )
+    for variable, values in sample.items():
+        rows = np.reshape([found[variable], values], (2, len(is_unfixed), -1))
+        for chosen, room in ((~is_unfixed, CLOSE), (is_unfixed, ONE_STEP)):
+            np.testing.assert_allclose(
+                *rows[:, chosen],
+                rtol=AS_THE_STEPS if variable in OF_THE_PATH else room,
+                atol=1e-9 * np.nanmax(np.abs([1e-3, *filter(np.isfinite, values)])),
+                err_msg=f"{variable} has moved. If that is meant, raise NUMERICS_VERSION.",
+            )
 
 
 @pytest.mark.parametrize("group", ["web", "model", "null_model", "metrics"])
