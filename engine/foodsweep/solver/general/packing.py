@@ -14,7 +14,7 @@ import numpy as np
 
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.records import address, as_integers, at_address, pointer
-from foodsweep.numerics.vectors import LANES, lanes_of, shifted, store, zeros_like
+from foodsweep.numerics.vectors import LANES, SINGLE_LANES, lanes_of, shifted, store, zeros_like
 from foodsweep.solver.coefficients import FOR_GROWERS, ON_LINKS, TERMS
 from foodsweep.solver.general.precision import prepare_rough_view
 from foodsweep.solver.general.rates import rates
@@ -90,18 +90,19 @@ def _build_tiles(work: Workspace, view: Workspace) -> None:
     _fill_tiles(work, consumer, work.gain, view.gain_tiles, tiles)
     if work.competing:
         _fill_tiles(work, consumer, work.rivalry, view.rivalry_tiles, tiles)
-    view.has_patches = tiles > MOST_DIET_TILES and lanes != LANES
     tiles = _find_tiles(work, resource, consumer, width, (down, 0), view.first_hunter, view.hunter_column)
     _fill_tiles(work, resource, work.attack, view.attack_tiles, tiles)
-    if view.has_patches:
-        patches, places, saturation, gain = view.patches, work.places, work.saturation, work.gain
-        for patch in range(
-            _find_tiles(work, consumer, resource, width, (down - 3, 2), view.first_patch, view.patch_column)
-        ):
-            store(patches, patch * lanes, zeros_like(patches))
-        for link in range(work.links):
-            place = places[link] * lanes + (8 * consumer[link] & (lanes - 1)) + (resource[link] & 3)
-            patches[place], patches[place + 4] = saturation[link], gain[link]
+
+
+@inner
+def _build_patches(work: Workspace, view: Workspace) -> None:
+    consumer, resource, places, patches = work.consumer, work.resource, work.places, view.patches
+    count = _find_tiles(work, consumer, resource, view.width, (1, 2), view.first_patch, view.patch_column)
+    for patch in range(count):
+        store(patches, patch * SINGLE_LANES, zeros_like(patches))
+    for link in range(work.links):
+        place = places[link] * SINGLE_LANES + 8 * (consumer[link] & 1) + (resource[link] & 3)
+        patches[place], patches[place + 4] = work.saturation[link], work.gain[link]
 
 
 @inner
@@ -143,7 +144,11 @@ def pack(work: Workspace) -> None:
 
     _build_tiles(work, work)
     if prepare_rough_view(work):
-        _build_tiles(work, rough(work))
+        view = rough(work)
+        _build_tiles(work, view)
+        view.has_patches = view.first_diet[view.width // SINGLE_LANES] > MOST_DIET_TILES
+        if view.has_patches:
+            _build_patches(work, view)
 
 
 TERM_COUNT, ALL_FINE = len(TERMS), -1
