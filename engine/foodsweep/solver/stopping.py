@@ -66,11 +66,7 @@ def _attraction(values: np.ndarray, verdict: int, state: Floats, thresholds: Flo
     for value in values:
         if abs(value) > noise and -value.real / abs(value) < damping:
             damping, weakest = -value.real / abs(value), value
-    damping, ratio = min(damping, 1.0), math.inf
-    for species in range(len(thresholds)):
-        if state[species]:
-            ratio = min(ratio, state[species] / thresholds[species])
-    margin, reach = math.log(ratio), 0.0
+    damping, margin, reach = min(damping, 1.0), margin_of(state, thresholds), 0.0
     if margin > 0 and verdict == MARGINAL:
         reach = TOUCHING
     elif margin > 0 and verdict == STABLE:
@@ -80,6 +76,16 @@ def _attraction(values: np.ndarray, verdict: int, state: Floats, thresholds: Flo
     if damping < 0.05:
         max_step = min(max((100 * abs(damping)) ** 0.2, 0.2), 1.0) / abs(weakest)
     return reach, max_step, -weakest.real if verdict != UNSTABLE and damping > 1e-9 else 0.0
+
+
+@kernel()
+def margin_of(state: Floats, thresholds: Floats) -> float:
+    """How far the survivors are above their thresholds at least, in log biomass."""
+    ratio = math.inf
+    for species in range(len(thresholds)):
+        if state[species]:
+            ratio = min(ratio, state[species] / thresholds[species])
+    return math.log(ratio)
 
 
 @kernel()

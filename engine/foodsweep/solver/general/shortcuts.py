@@ -16,7 +16,7 @@ from foodsweep.solver.general.newton import factor, solve
 from foodsweep.solver.general.rates import rates, slopes
 from foodsweep.solver.general.workspace import Workspace, attach
 from foodsweep.solver.integration import CREEPING, ERROR_GROWTH, Stop
-from foodsweep.solver.stopping import distance
+from foodsweep.solver.stopping import distance, margin_of
 
 # What `sketch` finds. A RESTLESS path goes on and on, or comes to an equilibrium that may not attract.
 DOUBTFUL, AT_REST, ENOUGH_DIED, RESTLESS = range(4)
@@ -65,7 +65,7 @@ def _follow(work: Workspace, shift: float, last_left: int, deadline: float, step
             continue
         if stop != Stop.EQUILIBRIUM:
             return RESTLESS
-        away, room = distance(work.state, rest), _margin(work, rest) / ROOM
+        away, room = distance(work.state, rest), margin_of(rest, work.thresholds) / ROOM
         if away >= room:
             reach = min(reach, abs(room))
         # Near a subcritical Hopf point the basin's radius shrinks as the root of the damping.
@@ -76,16 +76,6 @@ def _follow(work: Workspace, shift: float, last_left: int, deadline: float, step
         else:
             reach = math.sqrt(WEAKEST_DAMPING)
     return DOUBTFUL
-
-
-@kernel()
-def _margin(work: Workspace, state: Floats) -> float:
-    """How far the survivors are above their thresholds at least, in log biomass."""
-    ratio = math.inf
-    for species in range(work.species):
-        if state[species]:
-            ratio = min(ratio, state[species] / work.given_thresholds[species])
-    return math.log(ratio)
 
 
 @kernel()
