@@ -57,7 +57,7 @@ def judge(drift: Drift, first: Window, second: Window, last: Window, windows: fl
         return CHANGING
     # Irregular motion never repeats its averages, so the allowance grows with the wait.
     allowance = min(2.0 ** max(windows - 6.0, 0.0), 50.0)
-    is_drifting = is_resizing = may_cross = False
+    is_drifting = is_moving = may_cross = False
     for entry in range(len(drift.own_rates)):
         if not last.mean[entry]:
             drift.speeds[entry] = 0.0
@@ -77,11 +77,10 @@ def judge(drift: Drift, first: Window, second: Window, last: Window, windows: fl
             return CHANGING
         drift.speeds[entry], drift.bending[entry] = 0.0 if is_still else speed, abs(speed / earlier - 1)
         # A leap that moved such a species would change the cycle's size at random, by the phase that it met.
-        drift.is_shifting[entry] = abs(math.log(last.mean[entry] / second.mean[entry]) - shift) < 0.5 * abs(
-            shift
-        )
+        shift_of_mean = math.log(last.mean[entry] / second.mean[entry])
+        drift.is_shifting[entry] = abs(shift_of_mean - shift) < 0.5 * abs(shift)
         is_drifting |= not is_still and drift.is_shifting[entry] != 0
-        is_resizing |= not is_still
+        is_moving |= not is_still
         # A cycle may deepen for a long time while its averages all but stand still.
         fall = second.low[entry] - last.low[entry]
         former_pace = (first.low[entry] - second.low[entry]) / (second.end - first.end)
@@ -89,7 +88,7 @@ def judge(drift: Drift, first: Window, second: Window, last: Window, windows: fl
         may_cross |= last.low[entry] - drift.floors[entry] < (WINDOWS_AHEAD if is_deepening else 3) * abs(
             fall
         )
-    return DRIFTING if is_drifting else CHANGING if is_resizing or may_cross else RECURRENT
+    return DRIFTING if is_drifting else CHANGING if is_moving or may_cross else RECURRENT
 
 
 @also_in_kernels
