@@ -21,11 +21,13 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from foodsweep.numerics.arrays import Floats
-from foodsweep.numerics.compiling import also_in_kernels
+from foodsweep.numerics.compiling import also_in_kernels, processor_has
 
 LANES, SINGLE_LANES = 8, 16
 # In single precision, `exp` is constant beyond this, so that the product of two results is a normal number.
 SINGLE_LOG_RANGE = 43.0
+# `subset_sums` needs a vector that serves as a table. With narrower registers it would gain nothing.
+CAN_LOOK_UP = processor_has("avx512f")
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _SINGLES = ir.VectorType(ir.FloatType(), SINGLE_LANES)
 _FUSED = ("contract",)
@@ -207,22 +209,44 @@ def _shuffled(builder: Any, first: Any, second: Any, order: Iterable[int]) -> An
     return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
 
 
-@instruction(_kind, (types.CPointer, types.Integer))
-def repeat_four(builder: Any, pointer: Any, index: Any) -> Any:
-    """Four neighbours, again and again."""
-    four = builder.load(_place(builder, pointer, index, ir.VectorType(pointer.type.pointee, 4)), align=4)
-    return _shuffled(builder, four, four, (lane % 4 for lane in range(_held_by(pointer).count)))
+@instruction(types.none, (types.CPointer, types.Integer, VectorType))
+def store_subset_sums(builder: Any, tables: Any, index: Any, value: Any) -> None:
+    """Four tables from 4 × index on. Each has the sums of four lanes that the bits of 0 to 15 select."""
+    lanes = range(SINGLE_LANES)
+    pairs = builder.fadd(value, _shuffled(builder, value, value, (lane ^ 1 for lane in lanes)))
+    pairs = _shuffled(builder, pairs, _SINGLES(None), (lane + SINGLE_LANES * (lane & 1) for lane in lanes))
+    for first in range(0, SINGLE_LANES, 4):
+        # Of two neighbours: neither, the one, the other, and both.
+        low, high = ((SINGLE_LANES + at + 1, at, at + 1, SINGLE_LANES + at) for at in (first, first + 2))
+        sums = builder.fadd(
+            _shuffled(builder, value, pairs, (low[lane & 3] for lane in lanes)),
+            _shuffled(builder, value, pairs, (high[lane >> 2] for lane in lanes)),
+        )
+        store(builder, tables, _table_at(builder, index, first), sums)
 
 
-@instruction(_kind, (VectorType, VectorType))
-def evens(builder: Any, first: Any, second: Any) -> Any:
-    """The even lanes of the first vector, and then those of the second."""
-    return _shuffled(builder, first, second, range(0, 2 * first.type.count, 2))
+def _table_at(builder: Any, index: Any, first: int) -> Any:
+    return builder.shl(builder.add(index, index.type(first)), index.type(2))
 
 
-@instruction(_kind, (VectorType, VectorType))
-def odds(builder: Any, first: Any, second: Any) -> Any:
-    return _shuffled(builder, first, second, range(1, 2 * first.type.count, 2))
+@instruction(_single_vector, (types.CPointer, types.Integer, types.CPointer))
+def subset_sums(builder: Any, tables: Any, index: Any, bits: Any) -> Any:
+    """For each of 16 lanes of bits, the sum of what they select of the vector that was stored at `index`."""
+    if not CAN_LOOK_UP:
+        return _SINGLES(math.nan)
+    words = ir.VectorType(ir.IntType(32), SINGLE_LANES)
+    permute = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(_SINGLES, [_SINGLES, words]), "llvm.x86.avx512.permvar.sf.512"
+    )
+    selected = builder.load(builder.bitcast(bits, words.as_pointer()), align=4)
+    a, b, c, d = (
+        builder.call(
+            permute,
+            [load(builder, tables, _table_at(builder, index, first)), builder.lshr(selected, words(first))],
+        )
+        for first in range(0, SINGLE_LANES, 4)
+    )
+    return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
 
 
 @instruction(lambda pointer: types.UniTuple(pointer.dtype, LANES), (types.CPointer,))

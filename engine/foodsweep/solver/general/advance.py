@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.records import heed_signals
 from foodsweep.numerics.vectors import (
@@ -120,6 +122,8 @@ LARGEST_LOG = math.log(1e100)
 FEWEST_WINDOW_STEPS = 60  # fewer cannot hold several cycles
 PACKING_COST = 4.0  # in explicit steps; the dead are dropped once carrying them along has cost as much
 MOST_PATIENCE = 100.0  # the longest wait before implicit steps are tried again, in their own cost
+# The bits of a number, read as an integer, give its logarithm to within 0.03.
+_LOG_PER_BIT, _LOG_OF_NO_BITS = math.log(2) / 2**52, math.log(2) * (0.043 - 1023)
 JITTER = 30.0  # a bend of fewer tolerances than this may be the stepper's own doing
 
 
@@ -165,13 +169,14 @@ def try_implicit(work: Workspace, step: float) -> bool:
 def try_explicit(work: Workspace, step: float) -> bool:
     """The same. Now and then, if the path is straight enough, it lets the implicit stepper try."""
     error = take_step(work, step) / work.tolerance
-    # A proportional-integral controller, with exponents that need only square roots.
-    root = math.sqrt(math.sqrt(math.sqrt(math.sqrt(max(error, 1e-8)))))
     if error > 1.0:
-        work.step = step * max(0.1, 0.9 / (root * root * root))
+        work.step = step * max(0.1, 0.9 * error**-0.1875)
         return False
-    work.step = step * min(5.0, 0.9 * work.last_error / (root * root * root))
-    work.last_error = max(root, 0.6)
+    # A proportional-integral controller. The next step waits for it, so its powers are only roughly taken.
+    log = max(np.float64(error).view(np.int64) * _LOG_PER_BIT + _LOG_OF_NO_BITS, -18.0)
+    rise = work.last_error / 16.0 - 0.1875 * log
+    work.step = 0.9 * step * min(5.5, (1.0 + rise) + (rise * rise) * (0.5 + 0.2 * rise))
+    work.last_error = max(log, -8.0)
     work.probe_in -= 1.0
     if work.probe_in <= 0.0 and (step < work.max_step or work.may_overdamp):
         cost = _implicit_cost(work)
@@ -217,7 +222,7 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
                 if shorter == step:
                     break
                 work.step = shorter
-        if work.living == living or work.spans_extinctions:
+        if (work.living == living or work.spans_extinctions) and work.window_length < math.inf:
             observe(work, step)
         highest = moved = spread(0.0)
         for at in range(0, work.width, LANES):

@@ -3,7 +3,7 @@
 import math
 
 from foodsweep.numerics.vectors import LANES, larger, largest, load, size, smaller, spread
-from foodsweep.solver.general.rates import rates
+from foodsweep.solver.general.precision import rates_as_stepped
 from foodsweep.solver.general.workspace import Workspace, inner
 from foodsweep.solver.integration import CLOSE_CALL
 
@@ -91,11 +91,11 @@ def remove_extinct(work: Workspace, step: float) -> float:
     for entry in range(work.count):
         if crossing[entry] != NEVER:
             trial[entry] = max(trial[entry], floor[entry])
-    rates(work, trial, work.right)
+    rates_as_stepped(work, trial, work.right)
     for entry in range(work.count):
         if crossing[entry] != NEVER:
             alive[entry] = 0.0
-    rates(work, trial, work.trial_rate)
+    rates_as_stepped(work, trial, work.trial_rate)
     jump = spread(0.0)
     for at in range(0, work.width, LANES):
         jump = larger(jump, size(load(work.right, at) * load(alive, at) - load(work.trial_rate, at)))

@@ -92,7 +92,7 @@ def workspace_for(
     # An odd number of rows keeps the last of them when they are thinned.
     rows = np.empty(((MOST_RECORDED // (len(start) + 1) + 2) | 1, len(start) + 1)) if record else _NOTHING
     pause_steps = 1 + int(WORK_BETWEEN_PAUSES / (species + 50) ** 2)
-    numbers = 1.0 if is_extended else _positive("hill", coefficients.hill), turnover, links, pause_steps
+    numbers = 1.0 if is_extended else _positive("hill", coefficients.hill), turnover, pause_steps
     offsets, places = offsets_for(species, len(start) - species, links), _places(species)
     memory = np.empty(offsets.item(-1) + LANES)
     block = memory[take_problem(memory, offsets, places, table, start, thresholds, pool, rows, numbers) :]

@@ -185,8 +185,6 @@ def find_equilibrium(work: Workspace, guess: Any, reach: float, free: Any) -> bo
     _residuals(work, free)
     if not largest(any_free):
         return True
-    if reach == NEAR and unrest(work, work.right) > 10.0 * NEAR:
-        return False  # no rate is so steep
     last, is_stale = math.inf, True
     for _ in range(40):
         if is_stale:
@@ -257,8 +255,11 @@ def equilibrium(block: Floats, guess: Floats, reach: float, held: Floats) -> boo
     """
     work = attach(block)
     is_found, work.is_found = work.is_found, 0.0
-    if is_found and address(pointer(guess)) == address(work.web_state):
-        return True  # by `advance`, which stopped for it
+    if address(pointer(guess)) == address(work.web_state):
+        if is_found:
+            return True  # by `advance`, which stopped for it
+        if reach == NEAR and unrest(work, work.rate) > 10.0 * NEAR:
+            return False  # no rate is so steep
     _take_logs(work, guess, work.bend)
     free = work.twist
     for packed in range(work.width):

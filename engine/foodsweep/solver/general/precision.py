@@ -4,6 +4,8 @@ Only a step's rise is computed in the workspace's `rough` view. The state that i
 equilibria and Jacobians keep double precision.
 """
 
+from typing import Any
+
 from foodsweep.numerics.vectors import (
     LANES,
     SINGLE_LANES,
@@ -16,22 +18,24 @@ from foodsweep.numerics.vectors import (
     spread,
     store,
 )
+from foodsweep.solver.general.links import FEWEST_FOR_LOOKUPS, STRONGEST
+from foodsweep.solver.general.lookups import build_lookups
+from foodsweep.solver.general.rates import rates
 from foodsweep.solver.general.steps import explicit_step, implicit_step
 from foodsweep.solver.general.workspace import Workspace, inner, rough
 
 ROUNDING = 1e-7  # of a rate, as a share of the species' own rate
 LEAST_RISE = 1e-3  # in log biomass; smaller motions, as near rest, would be blurred
 RATE_RANGE = 1e12  # of the own rates, either side of 1
-STRONGEST = 1e18  # of the other coefficients
 HIGHEST_LOG, LOWEST_LOG = 15.0, 3.0 - SINGLE_LOG_RANGE  # of a biomass, or of its power
 
 
 @inner
-def prepare_rough_view(work: Workspace) -> bool:
+def prepare_rough_view(work: Workspace) -> None:
     """Copy the packed coefficients, unless single precision would gain nothing or could not hold them."""
     work.has_rough_view = work.is_rough = 0.0
     if work.count <= LANES or work.nutrients or work.extension:
-        return False
+        return
     view, zero = rough(work), spread(0.0)
     view.width = (work.count + SINGLE_LANES - 1) & -SINGLE_LANES
     for padded in (view.log, view.rate, view.alive, view.net, view.crowding, view.interference):
@@ -45,16 +49,14 @@ def prepare_rough_view(work: Workspace) -> bool:
         strongest = larger(strongest, size(crowding) + interference)
         fastest = larger(fastest, load(work.own_rate, at))
         slowness = larger(load(work.alive, at) / load(work.own_rate, at), slowness)
-    for link in range(work.links, (work.links + LANES - 1) & -LANES):
-        work.saturation[link] = work.attack[link] = work.gain[link] = work.rivalry[link] = 0.0
-    for at in range(0, work.links, LANES):
-        saturation = load(work.saturation, at)
-        store(view.saturation, at, saturation)
-        others = size(load(work.attack, at)) + size(load(work.gain, at)) + size(load(work.rivalry, at))
-        strongest = larger(strongest, saturation + others)
+    strength = largest(strongest)
+    for entry in range(work.count):
+        strength = max(strength, work.strength[work.origin[entry]])
     work.fastest = largest(fastest)
-    work.has_rough_view = max(work.fastest, largest(slowness)) < RATE_RANGE and largest(strongest) < STRONGEST
-    return work.has_rough_view != 0.0
+    work.has_rough_view = max(work.fastest, largest(slowness)) < RATE_RANGE and strength < STRONGEST
+    work.has_lookups = work.has_rough_view and work.has_factors and work.count >= FEWEST_FOR_LOOKUPS
+    if work.has_lookups:
+        build_lookups(view)
 
 
 @inner
@@ -70,6 +72,32 @@ def _may_be_rough(work: Workspace, step: float) -> bool:
         reach = larger(reach, larger(to_highest * log, to_lowest * log))
         speed = larger(speed, size(load(work.rate, at)))
     return largest(reach) < 1.0 and step * largest(speed) > LEAST_RISE
+
+
+@inner
+def rates_as_stepped(work: Workspace, log: Any, rate: Any) -> None:
+    """`rates` in the precision of the last step, which spares the other view the building of its tiles."""
+    if not work.is_rough:
+        rates(work, log, rate)
+        return
+    view = rough(work)
+    for at in range(0, work.width, LANES):
+        store(view.log, at, load(log, at))
+        store(view.alive, at, load(work.alive, at))
+    rates(view, view.log, view.rate)
+    for at in range(0, work.width, LANES):
+        store(rate, at, load_doubles(view.rate, at))
+        store(work.intake, at, load_doubles(view.intake, at))
+        store(work.predation, at, load_doubles(view.predation, at))
+
+
+@inner
+def first_rates(work: Workspace) -> None:
+    """The rates at the start, in the precision of the first step."""
+    work.is_rough = work.has_rough_view
+    rates_as_stepped(work, work.log, work.rate)
+    if work.is_rough and not _may_be_rough(work, work.step):
+        rates(work, work.log, work.rate)
 
 
 @inner

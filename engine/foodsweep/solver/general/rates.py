@@ -13,16 +13,16 @@ from typing import Any
 from foodsweep.numerics.records import call_at
 from foodsweep.numerics.vectors import (
     add,
-    evens,
     exp,
     lanes_of,
     load,
-    odds,
-    repeat_four,
     shifted,
     store,
+    store_subset_sums,
+    subset_sums,
     zeros_like,
 )
+from foodsweep.solver.general.tiles import build_tiles
 from foodsweep.solver.general.workspace import (
     Workspace,
     inner,
@@ -74,30 +74,14 @@ def _sum_diet_tiles(work: Workspace, block: int) -> tuple[Any, Any]:
 
 
 @inner
-def _sum_patches(work: Workspace, block: int) -> tuple[Any, Any]:
-    """The same from patches. These consumers have eight rows of them, whose lanes are added at the end."""
-    food, columns, patches, sums = work.food, work.patch_column, work.patches, work.row_sums
-    lanes, first = lanes_of(food), shifted(work.first_patch, 8 * block)
-    patch = first[0]
-    for row in range(8):
-        both, end = zeros_like(food), first[row + 1]
-        while patch < end:
-            both += load(patches, patch * lanes) * repeat_four(food, columns[patch])
-            patch += 1
-        store(sums, row * lanes, both)
-    for row in range(6):
-        one, other = load(sums, 2 * row * lanes), load(sums, (2 * row + 1) * lanes)
-        store(sums, (8 + row) * lanes, evens(one, other) + odds(one, other))
-    one, other = load(sums, 12 * lanes), load(sums, 13 * lanes)
-    return evens(one, other), odds(one, other)
-
-
-@inner
 def rates(work: Workspace, log: Any, rate: Any) -> None:
     """g at a log state; 0 for the dead."""
-    if work.extension:
+    if work.is_exact and work.extension:
         call_at(work.extended_rates, work, log, rate)
         return
+    if not work.has_tiles and (work.is_exact or not work.has_lookups):
+        build_tiles(work)
+    factors, tables = work.factors, work.tables
     lanes, zero = lanes_of(log), zeros_like(log)
     width, alive, excess = work.width, work.alive, work.hill - 1.0
     biomass, power, food, effort = work.biomass, work.power, work.food, work.effort
@@ -112,14 +96,28 @@ def rates(work: Workspace, log: Any, rate: Any) -> None:
             raised = exp(excess * value)
         store(biomass, at, present)
         store(power, at, raised)
-        store(food, at, present * raised)
+        amount = present * raised
+        store(food, at, amount)
+        if not work.is_exact and work.has_lookups:
+            store_subset_sums(tables, at, amount * load(factors, 3 * width + at))
+            store_subset_sums(tables, width + at, amount * load(factors, 4 * width + at))
 
     for block in range(width // lanes):
         at = block * lanes
         present = load(biomass, at)
-        busy, caught = _sum_patches(work, block) if work.has_patches else _sum_diet_tiles(work, block)
+        if not work.is_exact and work.has_lookups:
+            busy = caught = zero
+            for other in range(work.diet_spans[2 * block], work.diet_spans[2 * block + 1], lanes):
+                bits = shifted(work.diet_bits, (block * width + other) >> 1)
+                busy += subset_sums(tables, other, bits)
+                caught += subset_sums(tables, width + other, bits)
+            busy, caught = busy * load(factors, at), caught * load(factors, width + at)
+        else:
+            busy, caught = _sum_diet_tiles(work, block)
         share = 1.0 / (1.0 + load(work.interference, at) * present + busy)
         store(effort, at, share * present)
+        if not work.is_exact and work.has_lookups:
+            store_subset_sums(tables, 2 * width + at, share * (present * load(factors, 2 * width + at)))
         store(work.share, at, share)
         store(work.intake, at, share * caught)
 
@@ -127,10 +125,17 @@ def rates(work: Workspace, log: Any, rate: Any) -> None:
     for block in range(width // lanes):
         at = block * lanes
         even = odd = zero
-        for tile in range(first[block], first[block + 1], 2):
-            even += load(attack, tile * lanes) * effort[columns[tile]]
-            odd += load(attack, (tile + 1) * lanes) * effort[columns[tile + 1]]
-        predation = (even + odd) * load(power, at)
+        if not work.is_exact and work.has_lookups:
+            for other in range(work.hunter_spans[2 * block], work.hunter_spans[2 * block + 1], lanes):
+                even += subset_sums(
+                    tables, 2 * width + other, shifted(work.hunter_bits, (block * width + other) >> 1)
+                )
+            predation = even * (load(factors, 5 * width + at) * load(power, at))
+        else:
+            for tile in range(first[block], first[block + 1], 2):
+                even += load(attack, tile * lanes) * effort[columns[tile]]
+                odd += load(attack, (tile + 1) * lanes) * effort[columns[tile + 1]]
+            predation = (even + odd) * load(power, at)
         store(work.predation, at, predation)
         own = load(work.net, at) - load(work.crowding, at) * load(biomass, at) + load(work.intake, at)
         store(rate, at, (own - predation) * load(alive, at))
@@ -141,7 +146,7 @@ def rates(work: Workspace, log: Any, rate: Any) -> None:
             for tile in range(work.first_diet[block], work.first_diet[block + 1]):
                 pressure -= load(work.rivalry_tiles, tile * lanes) * biomass[work.diet_column[tile]]
             add(rate, block * lanes, pressure * load(alive, block * lanes))
-    if work.nutrients:
+    if work.is_exact and work.nutrients:
         _add_nutrient_rates(work, rate)
 
 
@@ -166,9 +171,11 @@ def _add_nutrient_slopes(work: Workspace, rate: Any) -> None:
 @inner
 def slopes(work: Workspace, rate: Any) -> None:
     """Put ∂g_i/∂log B_k at `matrix[k * width + i]`, for the state that `rates` saw last."""
-    if work.extension:
+    if work.is_exact and work.extension:
         call_at(work.extended_slopes, work, work.matrix, rate)
         return
+    if not work.has_tiles:
+        build_tiles(work)
     lanes, zero = lanes_of(rate), zeros_like(rate)
     width, hill, matrix = work.width, work.hill, work.matrix
     biomass, food, share, first_link = work.biomass, work.food, work.share, work.first_link
@@ -201,5 +208,5 @@ def slopes(work: Workspace, rate: Any) -> None:
         own = work.crowding[entry] * biomass[entry] + (hill - 1.0) * work.predation[entry]
         own += work.intake[entry] * work.interference[entry] * work.effort[entry]
         matrix[entry * width + entry] -= own * work.alive[entry]
-    if work.nutrients:
+    if work.is_exact and work.nutrients:
         _add_nutrient_slopes(work, rate)

@@ -5,7 +5,8 @@ Its `rough` view has the same names, but what a step computes on is a copy in si
 """
 
 import functools
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -23,7 +24,8 @@ inner = kernel(_nrt=False, no_cpython_wrapper=True, cache=False)
 # What the caller sets once. Each term has a pointer too, which is null if the term is left out.
 GIVEN_NUMBERS = ("hill", "turnover")
 GIVEN_COUNTS = (
-    *("species", "link_room", "pause_steps", "record_room"),
+    *("species", "pause_steps", "record_room"),
+    *("web_links", "has_factors"),  # the first is −1 until `list_links` has run
     "nutrients",  # all entries of the state that are not species, and so foraging efforts too
     *("extension", "extended_rates", "extended_slopes"),  # addresses, or 0; see `extension`
     "referee",  # an address, or 0; see `custom.slopes`
@@ -54,13 +56,15 @@ COUNTS = (
     "count",  # entries of the packed state: species, some of them dead, and then nutrients
     "width",  # the count, rounded up to whole vectors
     "living",
-    *("rough_width", "has_patches", "rough_has_patches"),
+    *("rough_width", "has_tiles", "rough_has_tiles", "has_lookups"),
 )
 # One value for each entry of the packed state. The first group moves when the dead are dropped.
 CARRIED = (
     *("log", "rate", "lowest", "floor"),  # the floor is the log of the threshold
     *("alive", "counted"),  # 1 or 0; nutrients do not count toward the total biomass
     *("net", "crowding", "own_rate"),
+    "limitation",  # growth over capacity
+    *("intake", "predation"),  # as `rates` left them; they are the scale of a species' unrest
     "last_rise",  # the step at which the biomass last rose
     *("trough", "trough_fall", "trough_rise"),  # the last window's low; its fall; the step of its last rise
     *("low", "high", "center", "shift", "sum", "squares"),  # of the window
@@ -68,56 +72,61 @@ CARRIED = (
 )
 PACKED = (
     *CARRIED,
-    *("biomass", "power", "food", "share", "intake", "effort", "predation"),  # left by `rates`
+    *("biomass", "power", "food", "share", "effort"),  # left by `rates`
     *("trial", "trial_rate", "rise", "bend", "twist", "crossing", "right", "column"),  # within a step
 )
-# One value for each link. They too move when the dead are dropped.
-LINKED = ("attack", "saturation", "gain", "rivalry")
+_TILES = tuple(f"{name}_tiles" for name in ("attack", "saturation", "gain", "rivalry"))
+# One value for each link.
+_LINKED = ("web_consumer", "web_resource", "consumer", "resource", "diet_place", "hunter_place")
+# What `lookups` needs, in single precision.
+_LOOKED_UP = ("factors", "tables")
 # What the stopping rule reads, in the order of the web.
 REPORTED = ("web_state", "extinction_time", "web_own_rate", "eats", "rest", "rest_rate")
 STAGES = 8
 _WHOLE = (
     *("origin", "renumbered", "pivots", "first_link", "first_diet", "first_hunter"),
-    *("consumer", "resource", "diet_column", "hunter_column", "tile_numbers", "places"),
-    *("first_patch", "patch_column"),
+    *(*_LINKED, "diet_column", "hunter_column", "tile_numbers"),
+    *("diet_bits", "hunter_bits", "diet_spans", "hunter_spans"),
 )
 # The arrays of which the rough view has its own.
 _ROUGH = (
     *("log", "rate", "alive", "net", "crowding", "interference", "saturation"),
     *("biomass", "power", "food", "share", "intake", "effort", "predation"),
     *("trial", "trial_rate", "rise", "bend", "twist", "right", "column", "stages", "weights", "matrix"),
-    *("patches", "first_patch", "patch_column", "row_sums"),
     *("pivots", "first_diet", "first_hunter", "diet_column", "hunter_column"),
-    *(f"{name}_tiles" for name in LINKED),
+    *_TILES,
 )
 
 
 def _entries(size: int, links: int, lanes: int) -> dict[str, int]:
     width = -(-size // lanes) * lanes
     tiles = min(links, width * width // lanes) + width // lanes + 1
-    patches = min(links, width * width // 8) + 1 if lanes == SINGLE_LANES else 0
     return {
-        **dict.fromkeys((*REPORTED, *PACKED, "origin", "renumbered"), width),
-        **dict.fromkeys(("pivots", "first_link", "first_diet", "first_hunter", "first_patch"), width + lanes),
-        "patch_column": patches,
-        "patches": patches * lanes,
-        "row_sums": 14 * lanes,
+        **dict.fromkeys((*REPORTED, *PACKED, "origin", "renumbered", "strength"), width),
+        **dict.fromkeys(("pivots", "first_link", "first_diet", "first_hunter"), width + lanes),
         "stages": STAGES * width,
         "weights": STAGES * LANES,
         **dict.fromkeys(("half_saturation", "content"), 0),  # they point beside `supply`
         **dict.fromkeys(("diet_column", "hunter_column"), tiles),
-        **dict.fromkeys((f"{name}_tiles" for name in LINKED), tiles * lanes),
+        **dict.fromkeys(_TILES, tiles * lanes),
         "matrix": width * width,
-        "tile_numbers": width * width // 4,
-        **dict.fromkeys(("consumer", "resource", "places", *LINKED), links),
+        "tile_numbers": width * width // LANES,
+        **dict.fromkeys((*_LINKED, "saturation"), links),
     }
 
 
 def _lengths(species: int, nutrients: int, links: int) -> dict[str, int]:
     """Of each array, in doubles."""
     singles = _entries(species, links, SINGLE_LANES)
-    return _entries(species + nutrients, links, LANES) | {
-        f"rough_{name}": singles[name] // (1 if name in _WHOLE else 2) for name in _ROUGH
+    width = singles["log"]
+    return {
+        **_entries(species + nutrients, links, LANES),
+        **{f"rough_{name}": singles[name] // (1 if name in _WHOLE else 2) for name in _ROUGH},
+        "web_factors": 6 * species,
+        "factors": 6 * width // 2,
+        "tables": 3 * 4 * width // 2,
+        **dict.fromkeys(("diet_bits", "hunter_bits"), width * width // 32),
+        **dict.fromkeys(("diet_spans", "hunter_spans"), 2 * width // SINGLE_LANES),
     }
 
 
@@ -129,20 +138,21 @@ _FIELDS = {
     **dict.fromkeys(GIVEN_COUNTS, records.COUNT),
     **{name: records.COUNTS if name in _WHOLE else records.NUMBERS for name in (*GIVEN, *_ARRAYS)},
     **{f"rough_{name}": records.COUNTS if name in _WHOLE else records.SINGLES for name in _ROUGH},
+    **dict.fromkeys(_LOOKED_UP, records.SINGLES),
 }
 SLOT = {name: slot for slot, name in enumerate(_FIELDS)}
 FRESH_COUNT, FIRST_TERM, FIRST_ARRAY = len(NUMBERS + COUNTS), SLOT[GIVEN[0]], SLOT[_ARRAYS[0]]
-ARRAY_COUNT, CARRIED_COUNT, LINKED_COUNT = len(_ARRAYS), len(CARRIED), len(LINKED)
+ARRAY_COUNT, CARRIED_COUNT = len(_ARRAYS), len(CARRIED)
 # For each term, the slot of the packed array that carries it; 0 for the terms of pairs.
 CARRIERS = np.array([SLOT[name] if term.axes == 1 else 0 for name, term in TERMS.items()])
 
 
 class WorkspaceType(RecordType):
-    pass
+    constants: ClassVar[Mapping[str, bool]] = {"is_exact": True}
 
 
 class RoughType(RecordType):
-    pass
+    constants: ClassVar[Mapping[str, bool]] = {"is_exact": False}
 
 
 def _in_rough_view(name: str) -> str:
@@ -152,7 +162,7 @@ def _in_rough_view(name: str) -> str:
 Workspace = Any  # in annotations
 attach = records.declare(WorkspaceType, _FIELDS)
 records.declare(RoughType, {_in_rough_view(name): kind for name, kind in _FIELDS.items()})
-rough = records.viewer(RoughType)
+exact, rough = records.viewer(WorkspaceType), records.viewer(RoughType)
 
 
 @functools.lru_cache(maxsize=1024)
