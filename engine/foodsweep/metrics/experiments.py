@@ -28,7 +28,7 @@ class End(NamedTuple):
 
     @classmethod
     def of(cls, run: Run) -> "End":
-        return cls(np.append(run.final_biomass, run.final_nutrients), run.biomass, run.dynamics)
+        return cls(np.concatenate((run.final_biomass, run.final_nutrients)), run.biomass, run.dynamics)
 
     @property
     def survivors(self) -> list[int]:
@@ -49,7 +49,7 @@ class Trials:
     def __init__(self, community: Community) -> None:
         assert community.run is not None and community.solver is not None
         self.equilibrium = End.of(community.run)
-        self.survivors: list[int] = np.flatnonzero(community.alive).tolist()
+        self.survivors: list[int] = community.alive.nonzero()[0].tolist()
         self.unsettled = 0
         self.web, self.masses = community.web, community.masses
         self._solver, self._dynamics = community.solver, community.dynamics
@@ -62,13 +62,26 @@ class Trials:
         With `last_left`, nothing more is asked of a run that comes down to so many species.
         """
         previous = after or self.equilibrium
-        state = previous.state.copy()
-        state[species] = 0.0
-        return self._run(previous, state, None, last_left)
+        states = previous.state[None].copy()
+        states[0, species] = 0.0
+        return self._end(previous, states, None, last_left)
 
     def press(self, rise: float, species: int | None = None, last_left: int = -1) -> End:
         """Raise the loss rate of one species, or of all, by the share `rise`, at once and for good."""
-        return self._run(self.equilibrium, self.equilibrium.state, self._added_loss(rise, species), last_left)
+        states = self.equilibrium.state[None].copy()
+        return self._end(self.equilibrium, states, self._added_loss(rise, species)[None], last_left)
+
+    def remove_each(self) -> Responses:
+        """`remove`, for each survivor in turn."""
+        states = self.equilibrium.state[None].repeat(len(self.survivors), axis=0)
+        states[range(len(states)), self.survivors] = 0.0
+        return self._responses(states, None, removed=1)
+
+    def press_each(self, rise: float) -> Responses:
+        """`press`, for each survivor in turn and then for all."""
+        together = self._added_loss(rise, None)
+        mortalities = np.vstack([np.diag(together)[self.survivors], together])
+        return self._responses(self.equilibrium.state[None].repeat(len(mortalities), axis=0), mortalities)
 
     def is_fatal(self, rise: float, species: int | None) -> bool:
         return len(self.press(rise, species, len(self.survivors) - 1).survivors) < len(self.survivors)
@@ -77,11 +90,14 @@ class Trials:
         """A cheap guess at `is_fatal`, if there is one. It may be asked until the next trial."""
         return self._shared.forecast(self._added_loss(1.0, species)) if self._shared else None
 
-    def responses(self, ends: list[End], removed: int = 0) -> Responses:
-        before = self.equilibrium.biomass
-        shifts = np.array([end.biomass for end in ends]) - before
-        left = np.count_nonzero(np.array([end.state[: self._species] for end in ends]), axis=1)
-        extinctions = len(self.survivors) - removed - left
+    def _responses(self, states: Floats, mortalities: Floats | None, removed: int = 0) -> Responses:
+        ends = self._run(self.equilibrium, states, mortalities, -1)
+        before, biomasses = self.equilibrium.biomass, states[:, : self._species]
+        extinctions = len(self.survivors) - removed - (biomasses > 0).sum(axis=1)
+        shifts = biomasses - before
+        for row, end in ends.items():
+            extinctions[row] = len(self.survivors) - removed - len(end.survivors)
+            shifts[row] = end.biomass - before
         return Responses(extinctions, shifts.sum(axis=1) / before.sum(), np.abs(shifts).sum(axis=1))
 
     def _added_loss(self, rise: float, species: int | None) -> Floats:
@@ -112,17 +128,28 @@ class Trials:
         eigenvalues = spectrum[0] if spectrum and spectrum[2] == STABLE else None
         return SharedWorkspace(dynamics, self.equilibrium.state, thresholds, solver.rules, eigenvalues)
 
-    def _run(self, previous: End, state: Floats, mortality: Floats | None, last_left: int) -> End:
-        species = self._species
+    def _end(self, previous: End, states: Floats, mortalities: Floats | None, last_left: int) -> End:
+        """That of a single run."""
+        ends = self._run(previous, states, mortalities, last_left)
+        return ends[0] if ends else End(states[0], states[0, : self._species])
+
+    def _run(
+        self, previous: End, states: Floats, mortalities: Floats | None, last_left: int
+    ) -> dict[int, End]:
+        """A run from each row of `states`. One that takes a shortcut just leaves its end in that row."""
+        species, ends = self._species, {}
         if self._shared:
-            ending = self._shared.end_from(state, 0.0 if mortality is None else mortality, last_left)
-            if isinstance(ending, np.ndarray):
-                return End(ending, ending[:species])
-            run = Run.of(state[:species], ending)
-        else:
+            for row, ending in self._shared.run(states, mortalities, last_left).items():
+                ends[row] = self._counted(Run.of(states[row, :species], ending), last_left)
+            return ends
+        for row, state in enumerate(states):
             dynamics = previous.dynamics or self._dynamics
-            dynamics = dynamics if mortality is None else dynamics.with_extra_mortality(mortality)
+            dynamics = dynamics if mortalities is None else dynamics.with_extra_mortality(mortalities[row])
             run = self._solver.run(dynamics.starting_at(state[species:]), state[:species], self.masses)
+            ends[row] = self._counted(run, last_left)
+        return ends
+
+    def _counted(self, run: Run, last_left: int) -> End:
         if run.outcome == Outcome.FAILED:
             raise FloatingPointError(f"a perturbed run failed: {run.message}")
         if run.outcome == Outcome.UNSETTLED and np.count_nonzero(run.final_biomass) > last_left:
@@ -171,16 +198,13 @@ def _summary_variables(experiment: str, when: str) -> tuple[Variable, ...]:
     )
 
 
-def _summary(experiment: str, responses: Responses) -> dict[str, Any]:
+def _summary(experiment: str, responses: Floats) -> dict[str, Any]:
+    """From a row for each of the `Responses`."""
+    means, sizes = responses.sum(axis=1) / responses.shape[1], np.abs(responses).max(axis=1)
     values = {}
-    for name, column in responses._asdict().items():
-        values[f"mean_{experiment}_{name}"] = column.mean()
-        values[f"max_{experiment}_{name}"] = np.abs(column).max()
+    for name, mean, size in zip(Responses._fields, means.tolist(), sizes.tolist(), strict=True):
+        values[f"mean_{experiment}_{name}"], values[f"max_{experiment}_{name}"] = mean, size
     return values
-
-
-def _removals(trials: Trials) -> Responses:
-    return trials.responses([trials.remove(species) for species in trials.survivors], removed=1)
 
 
 def _unsettled(experiment: str) -> Variable:
@@ -203,7 +227,7 @@ class Removal(Experiment):
     variables = (*_summary_variables("removal", "one species is removed"), _unsettled("removal"))
 
     def perform(self, trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
-        return _summary("removal", _removals(trials))
+        return _summary("removal", np.array(trials.remove_each()))
 
 
 class SpeciesRemoval(Experiment):
@@ -231,7 +255,7 @@ class SpeciesRemoval(Experiment):
 
     def perform(self, trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
         extinct, changes = values = np.full((2, trials.web.richness), np.nan)
-        values[:, trials.survivors] = _removals(trials)[:2]
+        values[:, trials.survivors] = trials.remove_each()[:2]
         return {"removal_extinctions": extinct, "removal_biomass_change": changes}
 
 
@@ -258,9 +282,9 @@ class Press(Experiment):
     mortality_rise: float = parameter(0.1, "extra mortality, as a share of a species' loss rate", above=0)
 
     def perform(self, trials: Trials, rng: np.random.Generator) -> dict[str, Any]:
-        singly = trials.responses([trials.press(self.mortality_rise, each) for each in trials.survivors])
-        together = trials.responses([trials.press(self.mortality_rise)])._asdict()
-        return _summary("press", singly) | {f"global_press_{name}": one[0] for name, one in together.items()}
+        responses = np.array(trials.press_each(self.mortality_rise))
+        together = zip(Responses._fields, responses[:, -1], strict=True)
+        return _summary("press", responses[:, :-1]) | {f"global_press_{name}": one for name, one in together}
 
 
 class Tolerance(Experiment):

@@ -6,94 +6,118 @@ C exceeds that power's norm, and a few squarings make the norm small if the eige
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import kernel
-from foodsweep.numerics.vectors import LANES, add, load, padded_rows, row_of, spread, store, total
+from foodsweep.numerics.records import address, pointer
+from foodsweep.numerics.vectors import (
+    LANES,
+    SINGLE_LANES,
+    all_but,
+    load,
+    row_of,
+    shifted,
+    store,
+    total,
+    zeros_like,
+)
 
 MOST_SQUARINGS = 18
-# Beyond these, rounding might matter, so there is no proof.
-LARGEST_NORM, SMALLEST_PIVOT = 1e4, 1e-2
+# The work is in single precision. Beyond these, its rounding might matter, so there is no proof.
+LARGEST_NORM, SMALLEST_PIVOT, THINNEST_RIM = 200.0, 5e-2, 1e-3
 
 
+@kernel()
 def best_shift(eigenvalues: np.ndarray) -> float:
     """The σ that gives a stable matrix with these eigenvalues the smallest disc."""
-    sizes = np.abs(eigenvalues)
-    shifts = sizes.max() * 0.5 ** np.arange(16.0)[:, None]
-    return float(shifts[np.abs((shifts + eigenvalues) / (shifts - eigenvalues)).max(axis=1).argmin(), 0])
+    fastest, best, smallest = 0.0, 0.0, math.inf
+    for value in eigenvalues:
+        fastest = max(fastest, abs(value))
+    for halvings in range(16):
+        shift, square = fastest / (1 << halvings), 0.0
+        for value in eigenvalues:
+            turning = value.imag * value.imag
+            square = max(
+                square, ((shift + value.real) ** 2 + turning) / ((shift - value.real) ** 2 + turning)
+            )
+        if square < smallest:
+            best, smallest = shift, square
+    return best
 
 
 @kernel()
 def is_surely_damped(matrix: Floats, size: int, shift: float, damping: float, decay: float) -> bool:
     """True only if each eigenvalue λ has −Re λ above both `decay` and `damping` × |λ|. False tells nothing.
 
-    The matrix has `size` rows and columns, and is padded with zeros to whole vectors.
+    The matrix has `size` rows and columns, and is padded with zeros to a multiple of LANES.
     """
-    rows = -(-size // LANES) * LANES
+    width = (size + SINGLE_LANES - 1) & -SINGLE_LANES
     radius = min(math.sqrt((1 - damping) / (1 + damping)), (shift - decay) / (shift + decay))
-    power, spare = padded_rows(rows, rows), padded_rows(rows, rows)
+    radius = min(radius, 1 - THINNEST_RIM) * (1 - 0.1 * THINNEST_RIM)
+    memory = np.zeros(2 * width * width + SINGLE_LANES, np.float32)
+    power = shifted(pointer(memory), -address(pointer(memory)) // 4 % SINGLE_LANES)
+    spare, norm = shifted(power, width * width), math.inf
     for row in range(size):
-        for at in range(0, rows, LANES):
-            store(row_of(power, row), at, load(row_of(matrix, row), at) * (-1 / shift))
-        power[row, row] += 1.0
-    if not (radius > 0 and _invert(power, spare[0], size)):
-        return False
-    for row in range(size):
-        for at in range(0, rows, LANES):
-            store(row_of(power, row), at, load(row_of(power, row), at) * (2 / radius))
-        power[row, row] -= 1 / radius
-    for _ in range(MOST_SQUARINGS):
-        norm = _square(power, spare, size)
-        if not 0.9 < norm < LARGEST_NORM:
-            return norm <= 0.9
-        power, spare = spare, power
-    return False
+        for at in range(0, size, LANES):
+            store(power, row * width + at, load(row_of(matrix, row), at) * (-1 / shift))
+        power[row * width + row] += 1.0
+    if radius > 0 and _invert(power, spare, size, width):
+        for row in range(size):
+            for at in range(row * width, (row + 1) * width, SINGLE_LANES):
+                store(power, at, load(power, at) * (2 / radius))
+            power[row * width + row] -= 1 / radius
+        for _ in range(MOST_SQUARINGS):
+            norm = _square(power, spare, size, width)
+            if not 0.9 < norm < LARGEST_NORM:
+                break
+            power, spare = spare, power
+    memory[0] = 0.0  # keeps the memory alive until here
+    return norm <= 0.9
 
 
-@kernel()
-def _invert(matrix: Floats, factors: Floats, size: int) -> bool:
+@kernel(_nrt=False)
+def _invert(matrix: Any, factors: Any, size: int, width: int) -> bool:
     """Gauss-Jordan elimination in place. It does not pivot, and gives up where it would have to."""
     for step in range(size):
-        pivot, top = matrix[step, step], row_of(matrix, step)
+        top = shifted(matrix, step * width)
+        pivot = top[step]
         if not pivot > SMALLEST_PIVOT:
             return False
-        # With this entry, the update of a row also leaves the inverse's column in place of the zeros.
-        matrix[step, step] = 1.0 + pivot
-        for at in range(0, size, LANES):
-            store(top, at, load(top, at) * (1 / pivot))
         for row in range(size):
-            factors[row] = -matrix[row, step]
+            factors[row] = -matrix[row * width + step]
         factors[step] = 0.0
-        for at in range(0, size, LANES):
-            line = load(top, at)
+        for at in range(0, width, SINGLE_LANES):
+            others = all_but(matrix, step - at)
+            line = (load(top, at) * others + (1.0 - others)) * (1 / pivot)
             for row in range(size):
-                add(row_of(matrix, row), at, line * factors[row])
-        matrix[step, step] = 1 / pivot
+                store(matrix, row * width + at, load(matrix, row * width + at) * others + line * factors[row])
+            store(top, at, line)
     return True
 
 
-@kernel()
-def _square(matrix: Floats, result: Floats, size: int) -> float:
+@kernel(_nrt=False)
+def _square(matrix: Any, result: Any, size: int, width: int) -> float:
     """Returns the Frobenius norm of the square."""
-    squares = spread(0.0)
+    squares = zeros_like(matrix)
     for row in range(0, size, 8):
-        a, b, c, d = (
-            row_of(matrix, row),
-            row_of(matrix, row + 1),
-            row_of(matrix, row + 2),
-            row_of(matrix, row + 3),
+        a = shifted(matrix, row * width)
+        b, c, d = shifted(a, width), shifted(a, 2 * width), shifted(a, 3 * width)
+        e, f, g, h = (
+            shifted(a, 4 * width),
+            shifted(b, 4 * width),
+            shifted(c, 4 * width),
+            shifted(d, 4 * width),
         )
-        e, f, g = row_of(matrix, row + 4), row_of(matrix, row + 5), row_of(matrix, row + 6)
-        h = row_of(matrix, row + 7)
-        for at in range(0, size, LANES):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = spread(0.0)
+        for at in range(0, width, SINGLE_LANES):
+            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = zeros_like(matrix)
             for k in range(size):
-                line = load(row_of(matrix, k), at)
+                line = load(matrix, k * width + at)
                 s0, s1, s2, s3 = s0 + line * a[k], s1 + line * b[k], s2 + line * c[k], s3 + line * d[k]
                 s4, s5, s6, s7 = s4 + line * e[k], s5 + line * f[k], s6 + line * g[k], s7 + line * h[k]
             for offset, sums in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
-                store(row_of(result, row + offset), at, sums)
+                store(result, (row + offset) * width + at, sums)
                 squares += sums * sums
     return math.sqrt(total(squares))

@@ -162,7 +162,7 @@ def start_of(builder: Any, record: Any) -> Any:
     return record
 
 
-@instruction(NUMBERS, (types.Array,))
+@instruction(lambda array: types.CPointer(array.dtype), (types.Array,))
 def pointer(builder: Any, array: Any) -> Any:
     return builder.extract_value(array, _DATA)
 

@@ -213,14 +213,25 @@ def _shuffled(builder: Any, first: Any, second: Any, order: Iterable[int]) -> An
 def store_subset_sums(builder: Any, tables: Any, index: Any, value: Any) -> None:
     """Four tables from 4 × index on. Each has the sums of four lanes that the bits of 0 to 15 select."""
     lanes = range(SINGLE_LANES)
-    pairs = builder.fadd(value, _shuffled(builder, value, value, (lane ^ 1 for lane in lanes)))
-    pairs = _shuffled(builder, pairs, _SINGLES(None), (lane + SINGLE_LANES * (lane & 1) for lane in lanes))
+
+    def of_pair(one: int) -> Any:
+        """In each four lanes: neither of two neighbours, the one, the other, and both."""
+        parts = (
+            _shuffled(
+                builder,
+                value,
+                _SINGLES(None),
+                (lane & -4 | one + bit if lane >> bit & 1 else 16 + lane for lane in lanes),
+            )
+            for bit in (0, 1)
+        )
+        return builder.fadd(*parts)
+
+    low, high = of_pair(0), of_pair(2)
     for first in range(0, SINGLE_LANES, 4):
-        # Of two neighbours: neither, the one, the other, and both.
-        low, high = ((SINGLE_LANES + at + 1, at, at + 1, SINGLE_LANES + at) for at in (first, first + 2))
         sums = builder.fadd(
-            _shuffled(builder, value, pairs, (low[lane & 3] for lane in lanes)),
-            _shuffled(builder, value, pairs, (high[lane >> 2] for lane in lanes)),
+            _shuffled(builder, low, low, (first + (lane & 3) for lane in lanes)),
+            _shuffled(builder, high, high, (first + (lane >> 2) for lane in lanes)),
         )
         store(builder, tables, _table_at(builder, index, first), sums)
 

@@ -33,11 +33,13 @@ class Drift(NamedTuple):
 
 @kernel()
 def note_survivors(floors: Floats, state: Floats, thresholds: Floats) -> int:
-    """Set the floors of a Drift, and count what is alive."""
+    """Set the floors of a Drift, which start as zeros, and count what is alive."""
     survivors = 0
     for entry in range(len(state)):
-        is_guarded = state[entry] > 0 and entry < len(thresholds)
-        floors[entry] = math.log(thresholds[entry]) if is_guarded else -math.inf
+        if not (state[entry] > 0 and entry < len(thresholds)):
+            floors[entry] = -math.inf
+        elif not floors[entry]:
+            floors[entry] = math.log(thresholds[entry])
         survivors += state[entry] != 0
     return survivors
 

@@ -248,7 +248,7 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
         if work.living and work.waste > PACKING_COST * work.count:
             pack(work)
             work.is_fresh = work.waste = 0.0
-        if work.newton_in <= 0.0 and largest(moved) < 2.0 * work.reach:
+        if work.newton_in <= 0.0 and largest(moved) < 0.5 * work.reach:
             work.newton_in = 3.0
             if unrest(work, work.rate) < work.reach:
                 work.is_fresh = 0.0

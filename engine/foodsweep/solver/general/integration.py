@@ -37,7 +37,7 @@ WORK_BETWEEN_PAUSES = 2e8
 MOST_RECORDED = 10_000_000  # values; a longer trajectory is thinned
 
 _NOTHING: Floats = np.empty((0, 0))
-_OF_SPECIES = tuple(name for name, term in TERMS.items() if term.axes == 1)
+OF_SPECIES = tuple(name for name, term in TERMS.items() if term.axes == 1)
 _OF_PAIRS = {name: SLOT[f"given_{name}"] for name, term in TERMS.items() if term.axes == 2}
 _OPTIONAL = tuple(name for name in TERMS if Coefficients.__dataclass_fields__[name].default is None)
 _NUMBERS = float | int | np.floating | np.integer
@@ -71,7 +71,7 @@ def workspace_for(
 ) -> tuple[Floats, tuple[Floats, ...]]:
     """The block of a workspace with checked coefficients, and the arrays that must live as long."""
     species, nutrients = len(biomass), coefficients.nutrients
-    table = _filled(np.empty((len(_OF_SPECIES), species)), coefficients, _OF_SPECIES)
+    table = _filled(np.empty((len(OF_SPECIES), species)), coefficients, OF_SPECIES)
     pairs = {
         name: _matrix(coefficients, name, species)
         for name in _OF_PAIRS
@@ -103,9 +103,7 @@ def workspace_for(
         name = list(TERMS)[wrong]
         raise InputError(f"The coefficient `{name}` must be {TERMS[name].allowed}.")
     if is_extended:
-        kept += extension.extend(
-            block, coefficients, dict(zip(_OF_SPECIES, table, strict=True)) | pairs, pool
-        )
+        kept += extension.extend(block, coefficients, dict(zip(OF_SPECIES, table, strict=True)) | pairs, pool)
     return block, (table, start, thresholds, pool, *kept, rows)
 
 
@@ -113,7 +111,7 @@ def workspace_for(
 def _places(species: int) -> Ints:
     """Where each of TERMS starts in the table, which holds those of species."""
     return np.array(
-        [_OF_SPECIES.index(name) * species if name in _OF_SPECIES else -1 for name in TERMS], np.int64
+        [OF_SPECIES.index(name) * species if name in OF_SPECIES else -1 for name in TERMS], np.int64
     )
 
 

@@ -15,12 +15,18 @@ MISFIT = 1e-10  # of a product of factors, as a share of its coefficient
 
 
 @inner
+def limitation_of(work: Workspace, one: int) -> float:
+    """How much a unit of its own or its rivals' biomass slows the logistic growth of a species of the web."""
+    return work.given_growth[one] / work.given_capacity[one] if work.given_growth[one] else 0.0
+
+
+@inner
 def list_links(work: Workspace) -> None:
-    """Each species' prey and rivals, from the given coefficients and the unpacked `limitation`."""
+    """Each species' prey and rivals, from the given coefficients."""
     species, consumer, resource, links = work.species, work.web_consumer, work.web_resource, 0
     for one in range(species):
         attack, first, eats = shifted(work.given_attack, one * species), links, 0.0
-        limitation = work.limitation[one] * work.competing
+        limitation = limitation_of(work, one) if work.competing else 0.0
         rivals = shifted(work.given_competition, one * species) if limitation else attack
         for other in range(species):
             consumer[links], resource[links] = one, other

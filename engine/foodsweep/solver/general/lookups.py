@@ -25,7 +25,7 @@ def _find_spans(bits: Any, blocks: int, spans: Any) -> None:
                 links |= bits[8 * (block * blocks + across) + word]
             if links:
                 first, end = first if end else across, across + 1
-        spans[2 * block], spans[2 * block + 1] = SINGLE_LANES * first, SINGLE_LANES * end
+        spans[2 * block], spans[2 * block + 1] = first, end
 
 
 @inner

@@ -1,6 +1,7 @@
 """From the coefficients to a workspace: their check, the start of a run, and the dropping of the dead."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.records import address, as_integers, at_address, pointer
 from foodsweep.numerics.vectors import LANES, shifted
 from foodsweep.solver.coefficients import FOR_GROWERS, ON_LINKS, TERMS
-from foodsweep.solver.general.links import list_links
+from foodsweep.solver.general.links import limitation_of, list_links
 from foodsweep.solver.general.precision import first_rates, prepare_rough_view
 from foodsweep.solver.general.workspace import (
     CARRIED_COUNT,
@@ -25,34 +26,39 @@ from foodsweep.solver.integration import FIRST_WINDOW, NEAR
 
 
 @inner
+def _renumber(work: Workspace, count: int, consumer: Any, resource: Any, links: int) -> None:
+    """Finish a packing of so many entries. Of these links, it keeps those with both ends in `renumbered`."""
+    work.count = work.living = count
+    work.width = (count + 7) & -LANES
+    stride = (work.species + work.nutrients + 7) & -LANES
+    for entry in range(count, work.width):
+        for row in range(CARRIED_COUNT):
+            work.log[row * stride + entry] = 0.0
+        work.floor[entry] = -math.inf
+    renumbered, eaters, eaten, kept = work.renumbered, work.consumer, work.resource, 0
+    for link in range(links):
+        one, other = renumbered[consumer[link]], renumbered[resource[link]]
+        eaters[kept], eaten[kept] = one, other
+        kept += (one | other) >= 0
+    work.links = kept
+    work.has_tiles = work.rough_has_tiles = False
+    prepare_rough_view(work)
+
+
+@inner
 def pack(work: Workspace) -> None:
     """Drop the dead from the state and the links."""
     renumbered, origin, alive = work.renumbered, work.origin, work.alive
-    stride = (work.species + work.nutrients + 7) & -LANES
-    count = 0
+    stride, count = (work.species + work.nutrients + 7) & -LANES, 0
     for entry in range(work.count):
         renumbered[entry] = -1
         if alive[entry] != 0.0:
             renumbered[entry] = count
             origin[count] = origin[entry]
-            for row in range(CARRIED_COUNT):
+            for row in range(CARRIED_COUNT if count != entry else 0):
                 work.log[row * stride + count] = work.log[row * stride + entry]
             count += 1
-    work.count = work.living = count
-    work.width = (count + 7) & -LANES
-    for entry in range(count, work.width):
-        for row in range(CARRIED_COUNT):
-            work.log[row * stride + entry] = 0.0
-        work.floor[entry] = -math.inf
-
-    consumer, resource, links = work.consumer, work.resource, 0
-    for link in range(work.links):
-        eater, eaten = renumbered[consumer[link]], renumbered[resource[link]]
-        consumer[links], resource[links] = eater, eaten
-        links += (eater | eaten) >= 0
-    work.links = links
-    work.has_tiles = work.rough_has_tiles = False
-    prepare_rough_view(work)
+    _renumber(work, count, work.consumer, work.resource, work.links)
 
 
 TERM_COUNT, ALL_FINE = len(TERMS), -1
@@ -92,6 +98,8 @@ def take_problem(
     work.extension, work.given_own_rates = 0, at_address(0)
     work.last_left, work.web_links, work.referee = -1, -1, 0
     work.given_start, work.given_thresholds = pointer(start), pointer(thresholds)
+    for one in range(len(start)):
+        work.web_floor[one] = math.log(thresholds[one]) if one < len(thresholds) else -math.inf
     work.supply, work.record = pointer(pool), pointer(record)
     work.half_saturation = shifted(work.supply, work.nutrients)
     work.content = shifted(work.half_saturation, work.species * work.nutrients)
@@ -119,56 +127,62 @@ def first_out_of_range(block: Floats) -> int:
     return ALL_FINE
 
 
+@inner
+def _find_own_rates(work: Workspace) -> float:
+    """Those of the whole web. Returns the fastest."""
+    size, own_rates = work.species + work.nutrients, work.web_own_rate
+    slowest, fastest = math.inf, 0.0
+    for one in range(size):
+        if address(work.given_own_rates):
+            rate = work.given_own_rates[one]
+        elif one < work.species:
+            rate = max(abs(work.given_growth[one]), abs(work.given_loss[one]))
+        else:
+            rate = work.turnover
+        own_rates[one], fastest = rate, max(fastest, rate)
+        slowest = min(slowest, rate if rate else math.inf)
+    if not fastest:
+        slowest = fastest = 1.0
+    for one in range(size):
+        own_rates[one] = own_rates[one] if own_rates[one] else slowest
+    return fastest
+
+
 @outer
 def restart(block: Floats, tolerance: float) -> None:
     """From the given coefficients and start to the packed state at time zero."""
     for slot in range(FRESH_COUNT):
         block[slot] = 0.0
     work, slots = attach(block), as_integers(pointer(block))
-    species, nutrients, start = work.species, work.nutrients, work.given_start
-    work.tolerance, work.reach, work.count = tolerance, NEAR, species + nutrients
+    species, nutrients, start, origin = work.species, work.nutrients, work.given_start, work.origin
     work.competing = address(work.given_competition) != 0 and not nutrients
+    if work.web_links < 0:
+        list_links(work)
+    fastest, count = _find_own_rates(work), 0
+    for one in range(species + nutrients):
+        work.web_state[one], work.extinction_time[one] = start[one], math.nan if start[one] else 0.0
+        origin[count], work.renumbered[one] = one, count if start[one] else -1
+        count += start[one] != 0.0
     for term in range(TERM_COUNT):
         if CARRIERS[term]:
             given, packed = at_address(slots[FIRST_TERM + term]), at_address(slots[CARRIERS[term]])
-            for one in range(work.count):
-                packed[one] = given[one] if one < species else 0.0
-    slowest, fastest = math.inf, 0.0
-    for one in range(species):
-        growth, loss = work.growth[one], work.loss[one]
-        limitation = growth / work.capacity[one] if growth != 0.0 and not nutrients else 0.0
-        work.net[one] = -loss if nutrients else growth - loss
-        work.crowding[one] = work.self_limitation[one] + (0.0 if work.competing else limitation)
-        work.floor[one], work.counted[one] = math.log(work.given_thresholds[one]), 1.0
-        work.web_own_rate[one] = max(abs(growth), abs(loss))
-        work.limitation[one] = limitation
-    if work.web_links < 0:
-        list_links(work)
-    work.links = work.web_links
-    for link in range(work.links):
-        work.consumer[link], work.resource[link] = work.web_consumer[link], work.web_resource[link]
-    for one in range(species, work.count):
-        work.net[one] = work.crowding[one] = work.limitation[one] = 0.0
-        work.floor[one], work.counted[one], work.web_own_rate[one] = -math.inf, 0.0, work.turnover
-    for one in range(work.count):
-        if address(work.given_own_rates):
-            work.web_own_rate[one] = work.given_own_rates[one]
-        if work.web_own_rate[one]:
-            slowest, fastest = min(slowest, work.web_own_rate[one]), max(fastest, work.web_own_rate[one])
-    if not fastest:
-        slowest = fastest = 1.0
-    for one in range(work.count):
-        work.web_own_rate[one] = work.web_own_rate[one] if work.web_own_rate[one] else slowest
-        work.own_rate[one] = work.web_own_rate[one]
-        work.origin[one], work.web_state[one], work.last_rise[one] = one, start[one], 0.0
-        work.trough[one], work.trough_fall[one], work.trough_rise[one] = -math.inf, 0.0, 0.0
-        work.alive[one] = 1.0 if work.web_state[one] else 0.0
-        work.extinction_time[one] = math.nan if work.web_state[one] else 0.0
-        work.log[one] = work.lowest[one] = math.log(work.web_state[one])
-    work.first_length = FIRST_WINDOW / fastest
+            for entry in range(count):
+                packed[entry] = given[origin[entry]] if origin[entry] < species else 0.0
+    for entry in range(count):
+        one = origin[entry]
+        work.net[entry] = (0.0 if nutrients else work.growth[entry]) - work.loss[entry]
+        work.crowding[entry] = work.self_limitation[entry]
+        if not (nutrients or work.competing):
+            work.crowding[entry] += limitation_of(work, one)
+        work.floor[entry], work.counted[entry] = work.web_floor[one], one < species
+        work.own_rate[entry], work.alive[entry] = work.web_own_rate[one], 1.0
+        work.trough[entry] = -math.inf
+        work.last_rise[entry] = work.trough_fall[entry] = work.trough_rise[entry] = 0.0
+        work.log[entry] = work.lowest[entry] = math.log(start[one])
+    work.tolerance, work.reach, work.first_length = tolerance, NEAR, FIRST_WINDOW / fastest
     work.step, work.max_step = 0.1 / fastest, math.inf
     work.patience, work.probe_in = 3.0, 30.0
-    pack(work)
+    _renumber(work, count, work.web_consumer, work.web_resource, work.web_links)
     first_rates(work)
     work.next_pause, work.record_stride = work.pause_steps, 1
     if work.record_room:

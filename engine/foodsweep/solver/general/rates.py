@@ -107,10 +107,10 @@ def rates(work: Workspace, log: Any, rate: Any) -> None:
         present = load(biomass, at)
         if not work.is_exact and work.has_lookups:
             busy = caught = zero
-            for other in range(work.diet_spans[2 * block], work.diet_spans[2 * block + 1], lanes):
-                bits = shifted(work.diet_bits, (block * width + other) >> 1)
-                busy += subset_sums(tables, other, bits)
-                caught += subset_sums(tables, width + other, bits)
+            for other in range(work.diet_spans[2 * block], work.diet_spans[2 * block + 1]):
+                bits = shifted(work.diet_bits, (block * width >> 1) + 8 * other)
+                busy += subset_sums(tables, other * lanes, bits)
+                caught += subset_sums(tables, width + other * lanes, bits)
             busy, caught = busy * load(factors, at), caught * load(factors, width + at)
         else:
             busy, caught = _sum_diet_tiles(work, block)
@@ -126,9 +126,11 @@ def rates(work: Workspace, log: Any, rate: Any) -> None:
         at = block * lanes
         even = odd = zero
         if not work.is_exact and work.has_lookups:
-            for other in range(work.hunter_spans[2 * block], work.hunter_spans[2 * block + 1], lanes):
+            for other in range(work.hunter_spans[2 * block], work.hunter_spans[2 * block + 1]):
                 even += subset_sums(
-                    tables, 2 * width + other, shifted(work.hunter_bits, (block * width + other) >> 1)
+                    tables,
+                    2 * width + other * lanes,
+                    shifted(work.hunter_bits, (block * width >> 1) + 8 * other),
                 )
             predation = even * (load(factors, 5 * width + at) * load(power, at))
         else:

@@ -9,7 +9,7 @@ import math
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import kernel
 from foodsweep.numerics.damping import is_surely_damped
-from foodsweep.numerics.records import array_at
+from foodsweep.numerics.records import array_at, heed_signals
 from foodsweep.numerics.vectors import LANES, larger, largest, load, size, spread, store
 from foodsweep.solver.general import integration  # noqa: F401, since it makes a workspace an `Integration`
 from foodsweep.solver.general.newton import factor, solve
@@ -18,7 +18,7 @@ from foodsweep.solver.general.workspace import Workspace, attach
 from foodsweep.solver.integration import CREEPING, ERROR_GROWTH, Stop
 from foodsweep.solver.stopping import distance, margin_of
 
-# What `sketch` finds. A RESTLESS path goes on and on, or comes to an equilibrium that may not attract.
+# What a sketch finds. A RESTLESS path goes on and on, or comes to an equilibrium that may not attract.
 DOUBTFUL, AT_REST, ENOUGH_DIED, RESTLESS = range(4)
 
 ROUGHER, ROUGHEST = 10.0, 3e-3  # the tolerance of a sketch: as a multiple of the solver's, and at most
@@ -33,19 +33,39 @@ LONGEST_MOVE, SHORT_MOVE, LAST_MOVE = 1.5, 0.1, 0.02
 
 
 @kernel()
-def sketch(block: Floats, shift: float, tolerance: float, time_budget: float, step_budget: int) -> int:
-    """Follow a run roughly. The equilibrium, if it comes to one, is left in the workspace's `rest`.
+def sketch_from(
+    block: Floats,
+    first: int,
+    states: Floats,
+    losses: Floats,
+    last_left: int,
+    settings: tuple[float, float, float, int],
+) -> tuple[int, int]:
+    """Sketch the runs from these states, until one stays in doubt. Returns its row, and what was found.
 
-    `shift` is for the proof of its attraction; see `best_shift`.
+    Each state is replaced by its end, and the workspace is left with the start and the losses of the last.
+    `losses` has a row for each run, or one for all. The settings are the shift of `best_shift`, which is 0
+    if every run is in doubt, and then the first three of the solver's rules.
     """
-    work = attach(block)
-    work.restart(max(tolerance, min(ROUGHER * tolerance, ROUGHEST)))
-    # Most species start at rest, so the path is soon smooth.
-    work.step, work.probe_in = 10.0 * work.step, 10.0
-    last_left, deadline = work.last_left, time_budget / min(work.own_rates)
-    found = _follow(work, shift, last_left, deadline, min(step_budget, MOST_STEPS))
-    work.last_left = last_left
-    return found
+    work, (shift, tolerance, time_budget, step_budget) = attach(block), settings
+    for row in range(first, len(states)):
+        heed_signals()
+        for entry in range(work.size):
+            work.given_start[entry] = states[row, entry]
+        for species in range(work.species):
+            work.given_loss[species] = losses[min(row, len(losses) - 1), species]
+        if not shift:
+            return row, DOUBTFUL
+        work.restart(max(tolerance, min(ROUGHER * tolerance, ROUGHEST)))
+        # Most species start at rest, so the path is soon smooth.
+        work.step, work.probe_in = 20.0 * work.step, 15.0
+        deadline = time_budget / min(work.own_rates)
+        found = _follow(work, shift, last_left, deadline, min(step_budget, MOST_STEPS))
+        if found != AT_REST and found != ENOUGH_DIED:
+            return row, found
+        for entry in range(work.size):
+            states[row, entry] = work.rest[entry] if found == AT_REST else work.web_state[entry]
+    return len(states), AT_REST
 
 
 @kernel()

@@ -30,12 +30,16 @@ class StepwiseIntegration(Integration):
     def __init__(self, dynamics: Any, biomass: Floats, thresholds: Floats, record: bool) -> None:
         self.block, self._given = self.workspace_for(dynamics, biomass, thresholds, record)
         self.thresholds, self.is_recording = thresholds, record
-        size = len(self._given[1])
+        size, self._slots, self._address = (
+            len(self._given[1]),
+            self.block.view(np.int64),
+            self.block.ctypes.data,
+        )
         self.state, self.own_rates = self._array("web_state", size), self._array("web_own_rate", size)
         self.extinction_times = self._array("extinction_time", len(biomass))
 
     def _array(self, name: str, length: int) -> Floats:
-        start = (self.block.view(np.int64).item(SLOT[name]) - self.block.ctypes.data) // 8
+        start = (self._slots.item(SLOT[name]) - self._address) // 8
         return self.block[start : start + length]
 
     def restart(self, tolerance: float) -> None:

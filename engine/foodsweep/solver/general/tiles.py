@@ -8,7 +8,7 @@ and builds them when it first needs them after a packing.
 from typing import Any
 
 from foodsweep.numerics.vectors import LANES, lanes_of, shifted, store, zeros_like
-from foodsweep.solver.general.links import coefficients_of
+from foodsweep.solver.general.links import coefficients_of, limitation_of
 from foodsweep.solver.general.workspace import Workspace, exact, inner
 
 
@@ -60,7 +60,8 @@ def build_tiles(view: Workspace) -> None:
         store(attack, tile * lanes, zero)
     link, links = 0, work.links
     for entry in range(work.count):
-        work.first_link[entry], one, limitation = link, origin[entry], work.limitation[entry] * competing
+        work.first_link[entry], one = link, origin[entry]
+        limitation = limitation_of(work, one) if competing else 0.0
         while link < links and consumer[link] == entry:
             values, place = coefficients_of(work, one, origin[resource[link]], limitation), in_diet[link]
             view.saturation[link] = saturation[place] = values[0]

@@ -14,7 +14,7 @@ from foodsweep.numerics.compiling import link
 from foodsweep.numerics.damping import best_shift
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.solver.general import shortcuts, spirals
-from foodsweep.solver.general.integration import settled
+from foodsweep.solver.general.integration import OF_SPECIES, settled
 from foodsweep.solver.general.stepwise import StepwiseIntegration
 from foodsweep.solver.general.workspace import SLOT
 from foodsweep.solver.stopping import Ending
@@ -39,38 +39,37 @@ class SharedWorkspace(StepwiseIntegration):
     ) -> None:
         super().__init__(coefficients, np.zeros(len(thresholds)), thresholds, False)
         table, self._start = self._given[:2]
-        self._slots = self.block.view(np.int64)
-        self._loss = table[(self._slots[SLOT["given_loss"]] - table.ctypes.data) // table.strides[0]]
-        self._steady_state, self._usual_loss = state, self._loss.copy()
-        self._rules, self._rest = rules, self._array("rest", len(state))
-        self._shift = 0.0 if eigenvalues is None else best_shift(eigenvalues)
-        self._nutrients = len(state) - len(thresholds)
+        self._loss = table[OF_SPECIES.index("loss")]
+        self._steady_state, self._usual_loss = state, self._loss[None].copy()
+        self._rules, self._nutrients = rules, len(state) - len(thresholds)
         link()
+        self._shift = 0.0 if eigenvalues is None else best_shift(eigenvalues)
+        self._settings = self._shift, *rules[:3]
 
-    def end_from(self, state: Floats, added_loss: Floats | float, last_left: int) -> Floats | Ending:
-        """A run's ending, or just its last state if it is steady or has come down to `last_left` species.
+    def run(self, states: Floats, added_losses: Floats | None, last_left: int) -> dict[int, Ending]:
+        """Make a run from each row of `states`. Returns the endings of those that needed a whole run.
 
+        Each other row is replaced by its end, which is steady or has come down to `last_left` species.
         An ending may be unsettled only because it has come down to so many.
         """
-        self._start[:] = state
-        np.add(self._usual_loss, added_loss, self._loss)
-        self._slots[_LAST_LEFT] = last_left + self._nutrients
+        losses = self._usual_loss if added_losses is None else self._usual_loss + added_losses
+        endings, row, last_left = {}, -1, last_left + self._nutrients
+        while row + 1 < len(states):
+            row, found = shortcuts.sketch_from(self.block, row + 1, states, losses, last_left, self._settings)
+            if row < len(states):
+                endings[row] = self._whole_run(found == shortcuts.RESTLESS, last_left)
+        return endings
+
+    def _whole_run(self, is_restless: bool, last_left: int) -> Ending:
         tolerance, time_budget, step_budget, fast_forward = self._rules[:4]
-        found = shortcuts.DOUBTFUL
-        if self._shift:
-            found = shortcuts.sketch(self.block, self._shift, tolerance, time_budget, step_budget)
-        if found == shortcuts.AT_REST:
-            return self._rest.copy()
-        if found == shortcuts.ENOUGH_DIED:
-            return self.state.copy()
-        if found == shortcuts.RESTLESS and fast_forward and (spiral := spirals.weak_spiral(self)):
+        self._slots[_LAST_LEFT] = last_left
+        if is_restless and fast_forward and (spiral := spirals.weak_spiral(self)):
             self.restart(tolerance)
             if spirals.follow(self, spiral, time_budget / self.own_rates.min(), step_budget):
                 self._start[:] = self.state
         ending = self._settle()
         # An extinction that was a close call needs the whole run, with its finer repeats.
-        has_enough_died = np.count_nonzero(ending[1]) <= self._slots[_LAST_LEFT]
-        if ending[0] == Outcome.UNSETTLED and has_enough_died and self.doubt() > 1:
+        if ending[0] == Outcome.UNSETTLED and np.count_nonzero(ending[1]) <= last_left and self.doubt() > 1:
             self._slots[_LAST_LEFT] = -1
             return self._settle()
         return ending
@@ -82,7 +81,7 @@ class SharedWorkspace(StepwiseIntegration):
         """
         if not self._shift:
             return None
-        self._start[:], self._loss[:] = self._steady_state, self._usual_loss
+        self._start[:], self._loss[:] = self._steady_state, self._usual_loss[0]
         self.restart(self._rules[0])
         survived = 0.0
 

@@ -63,7 +63,6 @@ CARRIED = (
     *("log", "rate", "lowest", "floor"),  # the floor is the log of the threshold
     *("alive", "counted"),  # 1 or 0; nutrients do not count toward the total biomass
     *("net", "crowding", "own_rate"),
-    "limitation",  # growth over capacity
     *("intake", "predation"),  # as `rates` left them; they are the scale of a species' unrest
     "last_rise",  # the step at which the biomass last rose
     *("trough", "trough_fall", "trough_rise"),  # the last window's low; its fall; the step of its last rise
@@ -102,7 +101,7 @@ def _entries(size: int, links: int, lanes: int) -> dict[str, int]:
     width = -(-size // lanes) * lanes
     tiles = min(links, width * width // lanes) + width // lanes + 1
     return {
-        **dict.fromkeys((*REPORTED, *PACKED, "origin", "renumbered", "strength"), width),
+        **dict.fromkeys((*REPORTED, *PACKED, "origin", "renumbered", "strength", "web_floor"), width),
         **dict.fromkeys(("pivots", "first_link", "first_diet", "first_hunter"), width + lanes),
         "stages": STAGES * width,
         "weights": STAGES * LANES,
