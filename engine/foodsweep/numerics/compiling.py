@@ -1,21 +1,17 @@
 """How kernels are compiled: numba's options, and calls from one kernel to another."""
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from types import SimpleNamespace
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
 from numba import extending, types
 from numba.core import cgutils
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.extending import register_jitable
 
+from foodsweep.numerics.compiler import CalleeCompiler, KernelCompiler, compiling
 from foodsweep.numerics.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,36 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _unresolved: dict[str, tuple[Any, Any]] = {}  # the linked kernels that are not yet loaded, by symbol
 
 
-class _CalleeLibrary(JITCodeLibrary):
-    """Code that only kernels call. Each of them gets a copy, which is optimised as a part of it.
-
-    Numba would also optimise it and make machine code of it alone, at every level of calls.
-    """
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-    def get_pointer_to_function(self, name: str) -> int:
-        self._ensure_finalized()
-        return 0
-
-    @property
-    def codegen(self) -> Any:
-        """Without machine code there is no place for an environment, which only Python objects need."""
-        return SimpleNamespace(set_env=lambda *_: None)
-
-
-class _CalleeCompiler(Compiler):
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
-
-
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-CALLEE_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
+CALLEE_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": CalleeCompiler}
 
 
 class _Kernel(CPUDispatcher):
@@ -65,18 +33,8 @@ class _Kernel(CPUDispatcher):
         return self.callee._numba_type_
 
     def compile(self, signature: Any) -> Any:
-        with _without_collecting():
+        with compiling():
             return super().compile(signature)
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """The collector would go through the compiler's many objects again and again, a tenth of the time."""
-    with global_compiler_lock, ExitStack() as afterwards:
-        if gc.isenabled():
-            gc.disable()
-            afterwards.callback(gc.enable)
-        yield
 
 
 def kernel(cache: bool = True, **options: Any) -> Callable[[Function], Function]:
@@ -84,7 +42,9 @@ def kernel(cache: bool = True, **options: Any) -> Callable[[Function], Function]
 
     def compile_lazily(function: Function) -> Function:
         usual_options = {"nopython": True, "nogil": True, **_OPTIONS}
-        dispatcher: Any = _Kernel(function, targetoptions={**usual_options, **options})
+        dispatcher: Any = _Kernel(
+            function, targetoptions={**usual_options, **options}, pipeline_class=KernelCompiler
+        )
         dispatcher.callee = numba.njit(**{**CALLEE_OPTIONS, **options})(function)
         # What a closure holds is compiled in, and no source file shows it.
         if cache and not function.__closure__:
@@ -160,7 +120,7 @@ def link_for(function: Any, *arguments: Any) -> None:
         link(__package__)
         signature = tuple(map(numba.typeof, arguments))
         if not function.overloads and not function._cache.holds(signature):
-            with _without_collecting():
+            with compiling():
                 function.callee.compile(signature)
         link()
 

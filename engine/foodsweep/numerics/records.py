@@ -6,13 +6,12 @@ block, so it can read every field by its slot.
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, rewrites
-from numba.core import ir as statements
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import (
     intrinsic,
@@ -24,6 +23,7 @@ from numba.extending import (
     register_model,
 )
 
+from foodsweep.numerics.compiler import KernelType
 from foodsweep.numerics.compiling import CALLEE_OPTIONS
 from foodsweep.numerics.vectors import instruction
 
@@ -36,37 +36,8 @@ _DATA = 4  # where numba's structure of an array has its data pointer
 _OPTIONS: dict[str, Any] = {"jit_options": CALLEE_OPTIONS}
 
 
-class RecordType(types.Type):
+class RecordType(KernelType):
     """The numba type of one kind of record. A subclass at the top of a module can be cached."""
-
-    # Attributes that are known when a kernel is compiled, so that a branch on one costs no compiling.
-    constants: ClassVar[Mapping[str, bool]] = {}
-
-
-@rewrites.register_rewrite("before-inference")
-class _FoldConstants(rewrites.Rewrite):
-    def __init__(self, state: Any) -> None:
-        self._arguments = state.args
-
-    def match(self, function: Any, block: Any, *_: Any) -> bool:
-        given = zip(function.arg_names, self._arguments, strict=False)
-        known = {name: kind.constants for name, kind in given if isinstance(kind, RecordType)}
-        self._function, self._block = function, block
-        self._found = [
-            (line, known[line.value.value.name][line.value.attr])
-            for line in (block.find_insts(statements.Assign) if known else ())
-            if getattr(line.value, "op", "") == "getattr"
-            and line.value.attr in known.get(line.value.value.name, ())
-        ]
-        return bool(self._found)
-
-    def apply(self) -> Any:
-        for line, value in self._found:
-            definitions = self._function._definitions[line.target.name]
-            definitions.remove(line.value)
-            line.value = statements.Const(value, line.loc)
-            definitions.append(line.value)
-        return self._block
 
 
 class _RecordModel(models.PrimitiveModel):

@@ -21,6 +21,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.compiler import KernelType
 from foodsweep.numerics.compiling import also_in_kernels, processor_has
 
 LANES, SINGLE_LANES = 8, 16
@@ -43,7 +44,7 @@ def padded_rows(rows: int, columns: int) -> Floats:
     return memory[skip : skip + rows * length].reshape(rows, length)
 
 
-class VectorType(types.Type):
+class VectorType(KernelType):
     pass
 
 
