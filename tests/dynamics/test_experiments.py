@@ -18,6 +18,7 @@ from foodsweep.solver.settings import Run, Solver
 from foodsweep.webs.web import Web
 from tests.dynamics.runs import chain, measure, niche_web, settle
 from tests.dynamics.whole_runs import answers, with_whole_runs
+from tests.solver.cases import allometric
 
 MODEL = LotkaVolterra(efficiency=0.5, death_rate=0.02)
 
@@ -85,14 +86,31 @@ def test_trials_start_from_the_equilibrium_of_nutrients_too():
     assert_allclose(Trials(brief).remove(1).state[2:], community.run.final_nutrients, rtol=1e-4)
 
 
+@pytest.mark.parametrize("replicate", range(4))
+@pytest.mark.parametrize(
+    "prepare", [lambda community: community, with_whole_runs], ids=["shortcuts", "whole"]
+)
+def test_trials_in_a_row_end_as_each_does_alone(replicate, prepare):
+    community = prepare(allometric(40, replicate))
+    assert community.outcome == Outcome.STEADY
+    trials, before = Trials(community), community.biomasses
+    removals = [Trials(community).remove(each) for each in trials.survivors]
+    presses = [Trials(community).press(0.5, each) for each in (*trials.survivors, None)]
+    for found, ends, removed in ((trials.remove_each(), removals, 1), (trials.press_each(0.5), presses, 0)):
+        assert found.extinctions.tolist() == [
+            len(trials.survivors) - removed - len(e.survivors) for e in ends
+        ]
+        assert_allclose(found.displacement, [np.abs(end.biomass - before).sum() for end in ends], rtol=1e-13)
+
+
 def test_a_perturbed_run_that_cycles_counts_with_its_mean():
     # Without the top predator, the herbivore and the producer are past their Hopf point.
     community = settle(Bioenergetic(hill_exponent=1, carrying_capacity=0.7), chain(3))
     trials = Trials(community)
-    end = trials.remove(2)
+    responses = trials.remove_each()
     run = Solver().run(community.dynamics, community.biomasses * [1, 1, 0])
     assert (community.outcome, run.outcome, trials.unsettled) == (Outcome.STEADY, Outcome.OSCILLATING, 0)
-    assert trials.responses([end]).displacement == np.abs(run.mean_biomass - community.biomasses).sum()
+    assert responses.displacement[2] == np.abs(run.mean_biomass - community.biomasses).sum()
 
 
 def test_runs_that_are_cut_short_are_counted():
@@ -166,7 +184,7 @@ def end_beside_the_hopf_point(capacity, offset):
     rest, solver = np.array([1, 2 - 2 / capacity]), Solver(step_budget=8000)
     assert solver.run(grazing(capacity), rest * offset).outcome == Outcome.UNSETTLED
     workspace = SharedWorkspace(grazing(capacity), rest, np.full(2, 1e-6), solver.rules, np.array([-0.5]))
-    return rest, Run.of(rest, workspace.end_from(rest * offset, 0.0, -1))
+    return rest, Run.of(rest, workspace.run((rest * offset)[None], None, -1)[0])
 
 
 def test_a_weak_spiral_is_taken_in_to_its_equilibrium():

@@ -33,3 +33,19 @@ def test_a_spiral_is_proved_only_above_the_damping_asked(real, expected):
 
 def test_a_line_of_equilibria_is_not_proved():
     assert not is_proved(-np.ones((2, 2)), 1.0, 0.0, 1e-6)
+
+
+@pytest.mark.parametrize("size", [6, 16, 17, 40])
+def test_rounding_gives_no_proof_for_a_lopsided_matrix_just_outside_the_demand(size):
+    """The further its eigenvectors are from right angles, the more rounding moves its eigenvalues."""
+    rng, proofs = np.random.default_rng(size), 0
+    for _ in range(200):
+        form = np.triu(rng.standard_normal((size, size)), 1) * 10 ** rng.uniform(-2, 0.5)
+        np.fill_diagonal(form, -rng.uniform(0.3, 3, size))
+        turn = np.linalg.qr(rng.standard_normal((size, size)))[0]
+        for real in (1e-9, -0.00499, -0.05):
+            form[:2, :2] = [[real, 1], [-1, real]]
+            is_found = is_proved(turn @ form @ turn.T, 1.0, 0.005, 0.0)
+            assert not is_found or real == -0.05
+            proofs += is_found
+    assert proofs > 50

@@ -55,12 +55,23 @@ def random_equation(rng, species, terms=TERMS, hill=1.3):
     return coefficients, np.append(draw(species), drawn["nutrients"].initial if "nutrients" in terms else [])
 
 
+def with_factors(coefficients, rng):
+    """The same links, with coefficients that are a consumer's factor times a resource's."""
+    links = coefficients.attack != 0
+    attack, saturation, efficiency = (
+        np.outer(*10 ** rng.uniform(-1.5, 0, (2, len(links)))) for _ in range(3)
+    )
+    return dataclasses.replace(
+        coefficients, attack=attack * links, saturation=saturation, efficiency=efficiency
+    )
+
+
 class Started:
     """A workspace at time zero, for a look at single kernels."""
 
-    def __init__(self, coefficients, biomass):
+    def __init__(self, coefficients, biomass, tolerance=1e-12):
         self.block, self._given = workspace_for(coefficients, biomass, np.full(len(biomass), 1e-6))
-        restart(self.block, Solver().step_tolerance)
+        restart(self.block, tolerance)
 
     def linearized(self, state):
         """The living entries' per-capita rates, and their Jacobian."""

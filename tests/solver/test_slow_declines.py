@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 
 import foodsweep
 from foodsweep.core.variables import Outcome
@@ -177,12 +178,15 @@ def test_troughs_that_sink_steadily_through_the_threshold_are_no_close_call():
 @pytest.mark.parametrize("gap", [-2e-5, 2e-5])
 def test_a_trough_that_all_but_touches_the_threshold_is_judged_rightly(gap):
     spiral, start = dataclasses.replace(twins(1), capacity=1.4), np.array([1.2, 2.0, 1.0])
-    trough = (
-        Solver(step_tolerance=1e-12, extinction_threshold=1e-30)
-        .run(spiral, start, record=True)
-        .trajectory.min(0)
-    )
-    run = Solver(extinction_threshold=trough[0] * (1 + gap)).run(spiral, start)
+    derivative = reference.equation(spiral)
+
+    def rates(_, logs):
+        return derivative(np.exp(logs)) / np.exp(logs)
+
+    turns = solve_ivp(
+        rates, (0, 100), np.log(start), "DOP853", rtol=1e-12, atol=1e-12, events=lambda *at: rates(*at)[0]
+    ).y_events[0]
+    run = Solver(extinction_threshold=np.exp(turns[:, 0].min()) * (1 + gap)).run(spiral, start)
     assert (run.final_biomass[0] > 0) == (gap < 0)
 
 

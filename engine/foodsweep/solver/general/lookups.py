@@ -5,47 +5,96 @@ up a subset of the species for each of the others. The 16 subsets of four neighb
 summed in a table that fills one vector, and four bits of a species' links look up its sum: for 16 species
 in one instruction. Nothing is subtracted, so the rarest food counts as exactly as the commonest.
 
-A square of links has 16 rows, and each row is a lane with a bit for each of 16 columns.
+Links are kept in squares of 16 by 16 species. A square is one vector, with a lane of bits for each row.
 """
 
 from typing import Any
 
-from foodsweep.numerics.vectors import SINGLE_LANES, store, zeros_like
+from foodsweep.numerics.vectors import (
+    SINGLE_LANES,
+    load,
+    shifted,
+    store,
+    store_subset_sums,
+    subset_sums,
+    zeros_like,
+)
 from foodsweep.solver.general.workspace import Workspace, inner
+
+# The rows of `tables`, and of the consumers' `factors`. The resources' follow those.
+SATURATION, GAIN, ATTACK, OF_RESOURCES = range(4)
+WORDS = 8  # of a square; each holds two lanes
 
 
 @inner
-def _find_spans(bits: Any, blocks: int, spans: Any) -> None:
-    """For each row of squares, the columns from its first link to its last."""
+def _mark(squares: Any, blocks: int, row: int, column: int) -> None:
+    square = shifted(squares, WORDS * ((row >> 4) * blocks + (column >> 4)))
+    square[(row & 15) >> 1] |= 1 << (32 * (row & 1) + (column & 15))
+
+
+@inner
+def _find_spans(squares: Any, blocks: int, spans: Any) -> None:
+    """For each row of squares, the first that has a link, and the one after the last."""
     for block in range(blocks):
         first = end = 0
-        for across in range(blocks):
+        for other in range(blocks):
             links = 0
-            for word in range(8):
-                links |= bits[8 * (block * blocks + across) + word]
+            for word in range(WORDS):
+                links |= squares[WORDS * (block * blocks + other) + word]
             if links:
-                first, end = first if end else across, across + 1
+                first, end = first if end else other, other + 1
         spans[2 * block], spans[2 * block + 1] = first, end
 
 
 @inner
 def build_lookups(view: Workspace) -> None:
-    """The packed factors and squares. A word of the latter holds two lanes."""
-    width, factors, diets, hunters = view.width, view.factors, view.diet_bits, view.hunter_bits
+    """The factors and the squares of a packing."""
+    width, factors, diets, hunters = view.width, view.factors, view.diet_squares, view.hunter_squares
     for term in range(6):
         store(factors, (term + 1) * width - SINGLE_LANES, zeros_like(factors))
         for entry in range(view.count):
             factors[term * width + entry] = view.web_factors[6 * view.origin[entry] + term]
     blocks, consumer, resource = width // SINGLE_LANES, view.consumer, view.resource
-    for word in range(8 * blocks * blocks):
+    for word in range(WORDS * blocks * blocks):
         diets[word] = hunters[word] = 0
     for link in range(view.links):
-        one, other = consumer[link], resource[link]
-        diets[8 * ((one >> 4) * blocks + (other >> 4)) + (one >> 1 & 7)] |= 1 << (
-            32 * (one & 1) + (other & 15)
-        )
-        hunters[8 * ((other >> 4) * blocks + (one >> 4)) + (other >> 1 & 7)] |= 1 << (
-            32 * (other & 1) + (one & 15)
-        )
+        _mark(diets, blocks, consumer[link], resource[link])
+        _mark(hunters, blocks, resource[link], consumer[link])
     _find_spans(diets, blocks, view.diet_spans)
     _find_spans(hunters, blocks, view.hunter_spans)
+
+
+@inner
+def tabulate_food(view: Workspace, at: int, food: Any) -> None:
+    width, tables, factors = view.width, view.tables, shifted(view.factors, OF_RESOURCES * view.width)
+    store_subset_sums(tables, SATURATION * width + at, food * load(factors, SATURATION * width + at))
+    store_subset_sums(tables, GAIN * width + at, food * load(factors, GAIN * width + at))
+
+
+@inner
+def tabulate_effort(view: Workspace, at: int, share: Any, biomass: Any) -> None:
+    place = ATTACK * view.width + at
+    store_subset_sums(view.tables, place, share * (biomass * load(view.factors, place)))
+
+
+@inner
+def look_up_diets(view: Workspace, block: int) -> tuple[Any, Any]:
+    """Σ b B^h and Σ e a B^h for a vector of consumers."""
+    width, tables, factors = view.width, view.tables, shifted(view.factors, block * SINGLE_LANES)
+    squares = shifted(view.diet_squares, WORDS * block * (width >> 4))
+    busy = caught = zeros_like(tables)
+    for other in range(view.diet_spans[2 * block], view.diet_spans[2 * block + 1]):
+        square = shifted(squares, WORDS * other)
+        busy += subset_sums(tables, SATURATION * width + other * SINGLE_LANES, square)
+        caught += subset_sums(tables, GAIN * width + other * SINGLE_LANES, square)
+    return busy * load(factors, SATURATION * width), caught * load(factors, GAIN * width)
+
+
+@inner
+def look_up_hunters(view: Workspace, block: int) -> Any:
+    """Σ a × effort for a vector of resources."""
+    width, tables, factors = view.width, view.tables, shifted(view.factors, block * SINGLE_LANES)
+    squares, hunted = shifted(view.hunter_squares, WORDS * block * (width >> 4)), zeros_like(tables)
+    for other in range(view.hunter_spans[2 * block], view.hunter_spans[2 * block + 1]):
+        hunted += subset_sums(tables, ATTACK * width + other * SINGLE_LANES, shifted(squares, WORDS * other))
+    return hunted * load(factors, (OF_RESOURCES + ATTACK) * width)

@@ -18,10 +18,9 @@ from foodsweep.numerics.vectors import (
     load,
     shifted,
     store,
-    store_subset_sums,
-    subset_sums,
     zeros_like,
 )
+from foodsweep.solver.general.lookups import look_up_diets, look_up_hunters, tabulate_effort, tabulate_food
 from foodsweep.solver.general.tiles import build_tiles
 from foodsweep.solver.general.workspace import (
     Workspace,
@@ -74,6 +73,18 @@ def _sum_diet_tiles(work: Workspace, block: int) -> tuple[Any, Any]:
 
 
 @inner
+def _sum_hunter_tiles(work: Workspace, block: int) -> Any:
+    """Σ a × effort for a vector of resources."""
+    effort, columns, attack = work.effort, work.hunter_column, work.attack_tiles
+    lanes = lanes_of(effort)
+    even = odd = zeros_like(effort)
+    for tile in range(work.first_hunter[block], work.first_hunter[block + 1], 2):
+        even += load(attack, tile * lanes) * effort[columns[tile]]
+        odd += load(attack, (tile + 1) * lanes) * effort[columns[tile + 1]]
+    return even + odd
+
+
+@inner
 def rates(work: Workspace, log: Any, rate: Any) -> None:
     """g at a log state; 0 for the dead."""
     if work.is_exact and work.extension:
@@ -81,7 +92,6 @@ def rates(work: Workspace, log: Any, rate: Any) -> None:
         return
     if not work.has_tiles and (work.is_exact or not work.has_lookups):
         build_tiles(work)
-    factors, tables = work.factors, work.tables
     lanes, zero = lanes_of(log), zeros_like(log)
     width, alive, excess = work.width, work.alive, work.hill - 1.0
     biomass, power, food, effort = work.biomass, work.power, work.food, work.effort
@@ -99,45 +109,28 @@ def rates(work: Workspace, log: Any, rate: Any) -> None:
         amount = present * raised
         store(food, at, amount)
         if not work.is_exact and work.has_lookups:
-            store_subset_sums(tables, at, amount * load(factors, 3 * width + at))
-            store_subset_sums(tables, width + at, amount * load(factors, 4 * width + at))
+            tabulate_food(work, at, amount)
 
     for block in range(width // lanes):
         at = block * lanes
         present = load(biomass, at)
         if not work.is_exact and work.has_lookups:
-            busy = caught = zero
-            for other in range(work.diet_spans[2 * block], work.diet_spans[2 * block + 1]):
-                bits = shifted(work.diet_bits, (block * width >> 1) + 8 * other)
-                busy += subset_sums(tables, other * lanes, bits)
-                caught += subset_sums(tables, width + other * lanes, bits)
-            busy, caught = busy * load(factors, at), caught * load(factors, width + at)
+            busy, caught = look_up_diets(work, block)
         else:
             busy, caught = _sum_diet_tiles(work, block)
         share = 1.0 / (1.0 + load(work.interference, at) * present + busy)
         store(effort, at, share * present)
         if not work.is_exact and work.has_lookups:
-            store_subset_sums(tables, 2 * width + at, share * (present * load(factors, 2 * width + at)))
+            tabulate_effort(work, at, share, present)
         store(work.share, at, share)
         store(work.intake, at, share * caught)
 
-    first, columns, attack = work.first_hunter, work.hunter_column, work.attack_tiles
     for block in range(width // lanes):
         at = block * lanes
-        even = odd = zero
         if not work.is_exact and work.has_lookups:
-            for other in range(work.hunter_spans[2 * block], work.hunter_spans[2 * block + 1]):
-                even += subset_sums(
-                    tables,
-                    2 * width + other * lanes,
-                    shifted(work.hunter_bits, (block * width >> 1) + 8 * other),
-                )
-            predation = even * (load(factors, 5 * width + at) * load(power, at))
+            predation = look_up_hunters(work, block) * load(power, at)
         else:
-            for tile in range(first[block], first[block + 1], 2):
-                even += load(attack, tile * lanes) * effort[columns[tile]]
-                odd += load(attack, (tile + 1) * lanes) * effort[columns[tile + 1]]
-            predation = (even + odd) * load(power, at)
+            predation = _sum_hunter_tiles(work, block) * load(power, at)
         store(work.predation, at, predation)
         own = load(work.net, at) - load(work.crowding, at) * load(biomass, at) + load(work.intake, at)
         store(rate, at, (own - predation) * load(alive, at))

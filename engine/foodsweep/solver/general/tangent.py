@@ -42,6 +42,7 @@ def _trace(
     work = attach(block)
     count, next_rate = len(vector), work.center  # no window is open
     times[0], work.has_rough_view = work.time, 0.0  # single precision would not show the shift
+    rates(work, work.log, work.rate)
     for entry in range(count):
         logs[0, entry] = work.log[entry]
     for row in range(1, len(times)):

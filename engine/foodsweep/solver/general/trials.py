@@ -44,7 +44,7 @@ class SharedWorkspace(StepwiseIntegration):
         self._rules, self._nutrients = rules, len(state) - len(thresholds)
         link()
         self._shift = 0.0 if eigenvalues is None else best_shift(eigenvalues)
-        self._settings = self._shift, *rules[:3]
+        self._settings = self._shift, rules[0], rules[1], rules[2]
 
     def run(self, states: Floats, added_losses: Floats | None, last_left: int) -> dict[int, Ending]:
         """Make a run from each row of `states`. Returns the endings of those that needed a whole run.

@@ -85,7 +85,7 @@ STAGES = 8
 _WHOLE = (
     *("origin", "renumbered", "pivots", "first_link", "first_diet", "first_hunter"),
     *(*_LINKED, "diet_column", "hunter_column", "tile_numbers"),
-    *("diet_bits", "hunter_bits", "diet_spans", "hunter_spans"),
+    *("diet_squares", "hunter_squares", "diet_spans", "hunter_spans"),
 )
 # The arrays of which the rough view has its own.
 _ROUGH = (
@@ -124,7 +124,7 @@ def _lengths(species: int, nutrients: int, links: int) -> dict[str, int]:
         "web_factors": 6 * species,
         "factors": 6 * width // 2,
         "tables": 3 * 4 * width // 2,
-        **dict.fromkeys(("diet_bits", "hunter_bits"), width * width // 32),
+        **dict.fromkeys(("diet_squares", "hunter_squares"), width * width // 32),
         **dict.fromkeys(("diet_spans", "hunter_spans"), 2 * width // SINGLE_LANES),
     }
 
