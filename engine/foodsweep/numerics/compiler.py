@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
+from llvmlite.ir import MDValue
 from numba import types
 from numba.core import ir
 from numba.core.codegen import JITCodeLibrary
@@ -63,6 +64,16 @@ class _CalleeLibrary(JITCodeLibrary):
 
     Numba would also optimise it and make machine code of it alone, at every level of calls.
     """
+
+    def add_ir_module(self, module: Any) -> None:
+        """Kernels' loops are short, so unrolling one of unknown length costs more than it saves."""
+        hint = MDValue(module, [], name=str(len(module.metadata)))
+        hint.operands = hint, module.add_metadata(["llvm.loop.unroll.runtime.disable"])
+        for function in module.functions:
+            for block in function.blocks:
+                if block.terminator.opname == "br":
+                    block.terminator.set_metadata("llvm.loop", hint)
+        super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
         pass

@@ -244,7 +244,10 @@ def _march(work: Workspace, deadline: float, limit: int) -> int:
             if not work.spans_extinctions:
                 open_window(work, work.first_length)
         cost = _implicit_cost(work) if work.implicit else 1.0
-        work.newton_in, work.waste = work.newton_in - cost, work.waste + cost * (work.count - work.living)
+        # Dead entries cost most where dropping them would save a whole vector.
+        is_narrower = work.living <= LANES or (work.living - 1) >> 4 < (work.count - 1) >> 4
+        work.waste += cost * (work.count - work.living) * (4.0 if is_narrower else 1.0)
+        work.newton_in -= cost
         if work.living and work.waste > PACKING_COST * work.count:
             pack(work)
             work.is_fresh = work.waste = 0.0

@@ -1,12 +1,11 @@
 """A run of the general equation: a workspace is pointed to the coefficients, and one kernel does the rest."""
 
-import functools
 from typing import Any
 
 import numpy as np
 
 from foodsweep.errors import InputError
-from foodsweep.numerics.arrays import Floats, Ints, described, is_real
+from foodsweep.numerics.arrays import Floats, described, is_real
 from foodsweep.numerics.compiling import kernel, link_for, linked
 from foodsweep.numerics.records import (
     COUNT,
@@ -15,9 +14,7 @@ from foodsweep.numerics.records import (
     ROW,
     TABLE,
     TRUTH,
-    address,
     array_at,
-    as_integers,
     call_at,
     members_of,
     pointer,
@@ -27,7 +24,7 @@ from foodsweep.numerics.vectors import LANES
 from foodsweep.solver.coefficients import TERMS, Coefficients, Nutrients
 from foodsweep.solver.general.advance import advance, summarize
 from foodsweep.solver.general.newton import doubt, equilibrium, linearize, move
-from foodsweep.solver.general.packing import ALL_FINE, first_out_of_range, restart, take_problem
+from foodsweep.solver.general.packing import ALL_FINE, restart, take_problem
 from foodsweep.solver.general.workspace import SLOT, WorkspaceType, attach, offsets_for
 from foodsweep.solver.integration import HELD_REACH, Window
 from foodsweep.solver.stopping import Ending, settle
@@ -38,7 +35,7 @@ MOST_RECORDED = 10_000_000  # values; a longer trajectory is thinned
 
 _NOTHING: Floats = np.empty((0, 0))
 OF_SPECIES = tuple(name for name, term in TERMS.items() if term.axes == 1)
-_OF_PAIRS = {name: SLOT[f"given_{name}"] for name, term in TERMS.items() if term.axes == 2}
+_OF_PAIRS = tuple(name for name, term in TERMS.items() if term.axes == 2)
 _OPTIONAL = tuple(name for name in TERMS if Coefficients.__dataclass_fields__[name].default is None)
 _NUMBERS = float | int | np.floating | np.integer
 _DENSE_UP_TO = 150  # species; up to here, room for every pair costs less than counting the links
@@ -72,11 +69,7 @@ def workspace_for(
     """The block of a workspace with checked coefficients, and the arrays that must live as long."""
     species, nutrients = len(biomass), coefficients.nutrients
     table = _filled(np.empty((len(OF_SPECIES), species)), coefficients, OF_SPECIES)
-    pairs = {
-        name: _matrix(coefficients, name, species)
-        for name in _OF_PAIRS
-        if name not in _OPTIONAL or getattr(coefficients, name) is not None
-    }
+    pairs = {name: _matrix(coefficients, name, species) for name in _OF_PAIRS}
     links = species * species if species <= _DENSE_UP_TO else int(np.count_nonzero(pairs["attack"]))
     if coefficients.competition is not None:
         links = species * species
@@ -93,26 +86,18 @@ def workspace_for(
     rows = np.empty(((MOST_RECORDED // (len(start) + 1) + 2) | 1, len(start) + 1)) if record else _NOTHING
     pause_steps = 1 + int(WORK_BETWEEN_PAUSES / (species + 50) ** 2)
     numbers = 1.0 if is_extended else _positive("hill", coefficients.hill), turnover, pause_steps
-    offsets, places = offsets_for(species, len(start) - species, links), _places(species)
-    memory = np.empty(offsets.item(-1) + LANES)
-    block = memory[take_problem(memory, offsets, places, table, start, thresholds, pool, rows, numbers) :]
-    for name, matrix in pairs.items():
-        _point_to(matrix, block, _OF_PAIRS[name])
-    kept = [*pairs.values()]
-    if (wrong := first_out_of_range(block)) != ALL_FINE:
+    offsets = offsets_for(species, len(start) - species, links)
+    memory, matrices = np.empty(offsets.item(-1) + LANES), tuple(pairs.values())
+    skip, wrong = take_problem(memory, offsets, table, matrices, start, thresholds, pool, rows, numbers)
+    block, kept = memory[skip:], [*matrices]
+    if wrong != ALL_FINE:
         name = list(TERMS)[wrong]
         raise InputError(f"The coefficient `{name}` must be {TERMS[name].allowed}.")
     if is_extended:
-        kept += extension.extend(block, coefficients, dict(zip(OF_SPECIES, table, strict=True)) | pairs, pool)
+        terms = dict(zip(OF_SPECIES, table, strict=True))
+        terms |= {name: matrix for name, matrix in pairs.items() if matrix is not _NOTHING}
+        kept += extension.extend(block, coefficients, terms, pool)
     return block, (table, start, thresholds, pool, *kept, rows)
-
-
-@functools.lru_cache(maxsize=1024)
-def _places(species: int) -> Ints:
-    """Where each of TERMS starts in the table, which holds those of species."""
-    return np.array(
-        [OF_SPECIES.index(name) * species if name in OF_SPECIES else -1 for name in TERMS], np.int64
-    )
 
 
 def _matrix(coefficients: Coefficients, name: str, species: int) -> Floats:
@@ -125,12 +110,9 @@ def _matrix(coefficients: Coefficients, name: str, species: int) -> Floats:
         and value.flags.carray
     ):
         return value
+    if value is None and name in _OPTIONAL:
+        return _NOTHING
     return _filled(np.empty((1, *shape)), coefficients, (name,))[0]  # type: ignore[no-any-return]
-
-
-@kernel(_nrt=False)
-def _point_to(matrix: Floats, block: Floats, slot: int) -> None:
-    as_integers(pointer(block))[slot] = address(pointer(matrix))
 
 
 def _filled(layers: Floats, source: Any, names: tuple[str, ...]) -> Floats:

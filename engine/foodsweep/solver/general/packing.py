@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from foodsweep.numerics.arrays import Floats, Ints
-from foodsweep.numerics.records import address, as_integers, at_address, pointer
-from foodsweep.numerics.vectors import LANES, shifted
+from foodsweep.numerics.records import address, as_integers, at_address, pointer, start_of
+from foodsweep.numerics.vectors import LANES, row_of, shifted
 from foodsweep.solver.coefficients import FOR_GROWERS, ON_LINKS, TERMS
 from foodsweep.solver.general.links import limitation_of, list_links
 from foodsweep.solver.general.precision import first_rates, prepare_rough_view
@@ -71,24 +71,30 @@ _AXES, _LEAST, _MOST, _WHERE = (
 def take_problem(
     memory: Floats,
     offsets: Ints,
-    places: Ints,
     table: Floats,
+    matrices: tuple[Floats, ...],
     start: Floats,
     thresholds: Floats,
     pool: Floats,
     record: Floats,
     numbers: tuple[float, float, int],
-) -> int:
-    """Make a workspace in `memory` that points to the other arrays. Returns where its block starts.
+) -> tuple[int, int]:
+    """Make a workspace that points to the other arrays. Returns its start, and `_first_out_of_range`.
 
-    `places` says where each term starts in `table`, or is −1. `pool` has a column for each nutrient, and as
-    rows the supply, then each species' half-saturation, then each species' content.
+    The TERMS of species are the rows of `table`, and those of pairs the `matrices`, which are empty if left
+    out. `pool` has a column for each nutrient, and as rows the supply, then each species' half-saturation,
+    then each species' content.
     """
     skip = lay_out(memory, offsets)
     block = memory[skip:]
     work, slots = attach(block), as_integers(pointer(block))
+    rows = 0
     for term in range(TERM_COUNT):
-        slots[FIRST_TERM + term] = address(pointer(table)) + 8 * places[term] if places[term] >= 0 else 0
+        if _AXES[term] == 1:
+            slots[FIRST_TERM + term], rows = address(row_of(table, rows)), rows + 1
+        else:
+            matrix = matrices[term - rows]
+            slots[FIRST_TERM + term] = address(pointer(matrix)) if len(matrix) else 0
     work.hill, work.turnover, work.pause_steps = numbers
     work.species, work.nutrients, work.record_room = (
         len(thresholds),
@@ -103,13 +109,13 @@ def take_problem(
     work.supply, work.record = pointer(pool), pointer(record)
     work.half_saturation = shifted(work.supply, work.nutrients)
     work.content = shifted(work.half_saturation, work.species * work.nutrients)
-    return skip
+    return skip, _first_out_of_range(work)
 
 
-@outer
-def first_out_of_range(block: Floats) -> int:
+@inner
+def _first_out_of_range(work: Workspace) -> int:
     """The index in TERMS of a coefficient that breaks its bounds, or ALL_FINE."""
-    work, slots = attach(block), as_integers(pointer(block))
+    slots = as_integers(start_of(work))
     for term in range(TERM_COUNT):
         if not slots[FIRST_TERM + term]:
             continue

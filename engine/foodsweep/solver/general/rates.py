@@ -59,29 +59,37 @@ def _add_nutrient_rates(work: Workspace, rate: Any) -> None:
 
 @inner
 def _sum_diet_tiles(work: Workspace, block: int) -> tuple[Any, Any]:
-    """Σ b B^h and Σ e a B^h for a vector of consumers. Two sums side by side hide each addition's latency."""
-    food, columns, saturation, gain = work.food, work.diet_column, work.saturation_tiles, work.gain_tiles
-    lanes = lanes_of(food)
-    busy = caught = also_busy = also_caught = zeros_like(food)
-    for tile in range(work.first_diet[block], work.first_diet[block + 1], 2):
-        amount, next_amount = food[columns[tile]], food[columns[tile + 1]]
-        busy += load(saturation, tile * lanes) * amount
-        caught += load(gain, tile * lanes) * amount
-        also_busy += load(saturation, (tile + 1) * lanes) * next_amount
-        also_caught += load(gain, (tile + 1) * lanes) * next_amount
-    return busy + also_busy, caught + also_caught
+    """Σ b B^h and Σ e a B^h for a vector of consumers. Sums side by side hide each addition's latency."""
+    food, lanes = work.food, lanes_of(work.food)
+    first = second = third = fourth = caught = also_caught = zeros_like(food)
+    for tile in range(work.first_diet[block], work.first_diet[block + 1], 4):
+        saturation, gain = (
+            shifted(work.saturation_tiles, tile * lanes),
+            shifted(work.gain_tiles, tile * lanes),
+        )
+        columns = shifted(work.diet_column, tile)
+        a, b, c, d = food[columns[0]], food[columns[1]], food[columns[2]], food[columns[3]]
+        first += load(saturation, 0) * a
+        second += load(saturation, lanes) * b
+        third += load(saturation, 2 * lanes) * c
+        fourth += load(saturation, 3 * lanes) * d
+        caught = caught + load(gain, 0) * a + load(gain, 2 * lanes) * c
+        also_caught = also_caught + load(gain, lanes) * b + load(gain, 3 * lanes) * d
+    return (first + second) + (third + fourth), caught + also_caught
 
 
 @inner
 def _sum_hunter_tiles(work: Workspace, block: int) -> Any:
     """Σ a × effort for a vector of resources."""
-    effort, columns, attack = work.effort, work.hunter_column, work.attack_tiles
-    lanes = lanes_of(effort)
-    even = odd = zeros_like(effort)
-    for tile in range(work.first_hunter[block], work.first_hunter[block + 1], 2):
-        even += load(attack, tile * lanes) * effort[columns[tile]]
-        odd += load(attack, (tile + 1) * lanes) * effort[columns[tile + 1]]
-    return even + odd
+    effort, lanes = work.effort, lanes_of(work.effort)
+    first = second = third = fourth = zeros_like(effort)
+    for tile in range(work.first_hunter[block], work.first_hunter[block + 1], 4):
+        attack, columns = shifted(work.attack_tiles, tile * lanes), shifted(work.hunter_column, tile)
+        first += load(attack, 0) * effort[columns[0]]
+        second += load(attack, lanes) * effort[columns[1]]
+        third += load(attack, 2 * lanes) * effort[columns[2]]
+        fourth += load(attack, 3 * lanes) * effort[columns[3]]
+    return (first + second) + (third + fourth)
 
 
 @inner

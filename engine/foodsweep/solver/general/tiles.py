@@ -33,9 +33,9 @@ def _find_tiles(
             row[column] = tiles
             tile_column[tiles] = column
             tiles += used
-        # Sums run over pairs of columns, so an odd count gets an empty one.
-        tile_column[tiles] = 0
-        tiles += tiles & 1
+        # Sums run over four tiles at a time, so empty ones fill up the last four.
+        tile_column[tiles] = tile_column[tiles + 1] = tile_column[tiles + 2] = 0
+        tiles += -tiles & 3
     first_tile[blocks] = tiles
     for link in range(links):
         places[link] = (tile_numbers[places[link]] << down) + (rows[link] & ((1 << down) - 1))

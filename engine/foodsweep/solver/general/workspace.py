@@ -99,7 +99,7 @@ _ROUGH = (
 
 def _entries(size: int, links: int, lanes: int) -> dict[str, int]:
     width = -(-size // lanes) * lanes
-    tiles = min(links, width * width // lanes) + width // lanes + 1
+    tiles = min(links, width * width // lanes) + 3 * (width // lanes + 1)
     return {
         **dict.fromkeys((*REPORTED, *PACKED, "origin", "renumbered", "strength", "web_floor"), width),
         **dict.fromkeys(("pivots", "first_link", "first_diet", "first_hunter"), width + lanes),
