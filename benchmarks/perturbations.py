@@ -37,7 +37,7 @@ def main(both: list[Version], count: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--communities", type=int, default=60, help="of each size; a quarter of the largest")
+    parser.add_argument("--communities", type=int, default=400, help="of each size; a quarter of the largest")
     options = parser.parse_args()
     with versions() as both:
         main(both, options.communities)

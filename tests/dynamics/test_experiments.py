@@ -91,6 +91,7 @@ def test_trials_start_from_the_equilibrium_of_nutrients_too():
     "prepare", [lambda community: community, with_whole_runs], ids=["shortcuts", "whole"]
 )
 def test_trials_in_a_row_end_as_each_does_alone(replicate, prepare):
+    """They share a packing, which changes the order of sums, and so the last digits of Newton's method."""
     community = prepare(allometric(40, replicate))
     assert community.outcome == Outcome.STEADY
     trials, before = Trials(community), community.biomasses
@@ -100,7 +101,9 @@ def test_trials_in_a_row_end_as_each_does_alone(replicate, prepare):
         assert found.extinctions.tolist() == [
             len(trials.survivors) - removed - len(e.survivors) for e in ends
         ]
-        assert_allclose(found.displacement, [np.abs(end.biomass - before).sum() for end in ends], rtol=1e-13)
+        assert_allclose(
+            found.displacement, [np.abs(end.biomass - before).sum() for end in ends], rtol=0, atol=1e-12
+        )
 
 
 def test_a_perturbed_run_that_cycles_counts_with_its_mean():

@@ -58,6 +58,7 @@ def _factorize(work: Workspace) -> bool:
     """Fill `web_factors`, if saturation, gain and attack are all products that single precision can hold.
 
     One consumer's factors are 1. Those of its prey follow, then those of their other consumers, and so on.
+    Where that gets stuck, it starts again from a consumer in another piece of the web.
     """
     species, first_link, resource = work.species, work.first_link, work.web_resource
     factors = work.web_factors  # six for each species: three as a consumer, and three as a resource
@@ -68,7 +69,7 @@ def _factorize(work: Workspace) -> bool:
         before = left
         for one in range(species):
             own, known, end = shifted(factors, 6 * one), first_link[one], first_link[one + 1]
-            if own[0] == own[0]:
+            if not math.isnan(own[0]):
                 continue
             while known < end and math.isnan(factors[6 * resource[known] + 3]):
                 known += 1
@@ -78,11 +79,10 @@ def _factorize(work: Workspace) -> bool:
                 is_stuck = False
             own[0] = own[1] = own[2] = 1.0
             if known < end:
+                theirs = shifted(factors, 6 * resource[known] + 3)
                 values = coefficients_of(work, one, resource[known], 0.0)
                 for term in range(3):
-                    own[term] = (
-                        values[term] / factors[6 * resource[known] + 3 + term] if values[term] else 1.0
-                    )
+                    own[term] = values[term] / theirs[term] if values[term] else 1.0
             for link in range(first_link[one], end):
                 theirs = shifted(factors, 6 * resource[link] + 3)
                 values = coefficients_of(work, one, resource[link], 0.0)

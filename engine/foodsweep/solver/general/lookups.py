@@ -62,6 +62,7 @@ def build_lookups(view: Workspace) -> None:
         _mark(hunters, blocks, resource[link], consumer[link])
     _find_spans(diets, blocks, view.diet_spans)
     _find_spans(hunters, blocks, view.hunter_spans)
+    view.has_lookups = True
 
 
 @inner

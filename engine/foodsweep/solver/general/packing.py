@@ -28,8 +28,7 @@ from foodsweep.solver.integration import FIRST_WINDOW, NEAR
 @inner
 def _renumber(work: Workspace, count: int, consumer: Any, resource: Any, links: int) -> None:
     """Finish a packing of so many entries. Of these links, it keeps those with both ends in `renumbered`."""
-    work.count = work.living = count
-    work.width = (count + 7) & -LANES
+    work.count, work.width = count, (count + 7) & -LANES
     stride = (work.species + work.nutrients + 7) & -LANES
     for entry in range(count, work.width):
         for row in range(CARRIED_COUNT):
@@ -41,8 +40,7 @@ def _renumber(work: Workspace, count: int, consumer: Any, resource: Any, links: 
         eaters[kept], eaten[kept] = one, other
         kept += (one | other) >= 0
     work.links = kept
-    work.has_tiles = work.rough_has_tiles = False
-    prepare_rough_view(work)
+    work.has_tiles = work.rough_has_tiles = work.has_lookups = False
 
 
 @inner
@@ -59,6 +57,7 @@ def pack(work: Workspace) -> None:
                 work.log[row * stride + count] = work.log[row * stride + entry]
             count += 1
     _renumber(work, count, work.consumer, work.resource, work.links)
+    prepare_rough_view(work)
 
 
 TERM_COUNT, ALL_FINE = len(TERMS), -1
@@ -96,17 +95,14 @@ def take_problem(
             matrix = matrices[term - rows]
             slots[FIRST_TERM + term] = address(pointer(matrix)) if len(matrix) else 0
     work.hill, work.turnover, work.pause_steps = numbers
-    work.species, work.nutrients, work.record_room = (
-        len(thresholds),
-        len(start) - len(thresholds),
-        len(record),
-    )
+    work.species, work.nutrients = len(thresholds), len(start) - len(thresholds)
     work.extension, work.given_own_rates = 0, at_address(0)
-    work.last_left, work.web_links, work.referee = -1, -1, 0
+    work.last_left = work.web_links = -1
+    work.referee = work.keeps_packing = work.count = 0
     work.given_start, work.given_thresholds = pointer(start), pointer(thresholds)
     for one in range(len(start)):
         work.web_floor[one] = math.log(thresholds[one]) if one < len(thresholds) else -math.inf
-    work.supply, work.record = pointer(pool), pointer(record)
+    work.supply, work.record, work.record_room = pointer(pool), pointer(record), len(record)
     work.half_saturation = shifted(work.supply, work.nutrients)
     work.content = shifted(work.half_saturation, work.species * work.nutrients)
     return skip, _first_out_of_range(work)
@@ -154,6 +150,39 @@ def _find_own_rates(work: Workspace) -> float:
     return fastest
 
 
+@inner
+def _pack_start(work: Workspace) -> None:
+    """Pack those that are alive at the start.
+
+    With `keeps_packing`, the entries of the last packing stay too, as long as that takes no further vector.
+    Runs that differ by a species or two then share their tiles.
+    """
+    size, start, origin, renumbered = (
+        work.species + work.nutrients,
+        work.given_start,
+        work.origin,
+        work.renumbered,
+    )
+    living = 0
+    for one in range(size):
+        renumbered[one] = start[one] != 0.0
+        living += renumbered[one]
+    work.living = joined = living
+    for entry in range(work.count * work.keeps_packing):
+        joined += not renumbered[origin[entry]]
+    if work.keeps_packing and (joined - 1) // LANES == (living - 1) // LANES:
+        if joined == work.count:
+            return
+        for entry in range(work.count):
+            renumbered[origin[entry]] = True
+    count = 0
+    for one in range(size):
+        is_packed = renumbered[one]
+        origin[count], renumbered[one] = one, count if is_packed else -1
+        count += is_packed
+    _renumber(work, count, work.web_consumer, work.web_resource, work.web_links)
+
+
 @outer
 def restart(block: Floats, tolerance: float) -> None:
     """From the given coefficients and start to the packed state at time zero."""
@@ -164,11 +193,10 @@ def restart(block: Floats, tolerance: float) -> None:
     work.competing = address(work.given_competition) != 0 and not nutrients
     if work.web_links < 0:
         list_links(work)
-    fastest, count = _find_own_rates(work), 0
+    _pack_start(work)
+    fastest, count = _find_own_rates(work), work.count
     for one in range(species + nutrients):
         work.web_state[one], work.extinction_time[one] = start[one], math.nan if start[one] else 0.0
-        origin[count], work.renumbered[one] = one, count if start[one] else -1
-        count += start[one] != 0.0
     for term in range(TERM_COUNT):
         if CARRIERS[term]:
             given, packed = at_address(slots[FIRST_TERM + term]), at_address(slots[CARRIERS[term]])
@@ -180,15 +208,16 @@ def restart(block: Floats, tolerance: float) -> None:
         work.crowding[entry] = work.self_limitation[entry]
         if not (nutrients or work.competing):
             work.crowding[entry] += limitation_of(work, one)
-        work.floor[entry], work.counted[entry] = work.web_floor[one], one < species
-        work.own_rate[entry], work.alive[entry] = work.web_own_rate[one], 1.0
+        work.floor[entry] = work.web_floor[one] if start[one] else -math.inf
+        work.own_rate[entry], work.counted[entry] = work.web_own_rate[one], one < species
+        work.alive[entry] = start[one] != 0.0
         work.trough[entry] = -math.inf
         work.last_rise[entry] = work.trough_fall[entry] = work.trough_rise[entry] = 0.0
-        work.log[entry] = work.lowest[entry] = math.log(start[one])
+        work.log[entry] = work.lowest[entry] = math.log(start[one]) if start[one] else 0.0
     work.tolerance, work.reach, work.first_length = tolerance, NEAR, FIRST_WINDOW / fastest
     work.step, work.max_step = 0.1 / fastest, math.inf
     work.patience, work.probe_in = 3.0, 30.0
-    _renumber(work, count, work.web_consumer, work.web_resource, work.web_links)
+    prepare_rough_view(work)
     first_rates(work)
     work.next_pause, work.record_stride = work.pause_steps, 1
     if work.record_room:

@@ -54,8 +54,7 @@ def prepare_rough_view(work: Workspace) -> None:
         strength = max(strength, work.strength[work.origin[entry]])
     work.fastest = largest(fastest)
     work.has_rough_view = max(work.fastest, largest(slowness)) < RATE_RANGE and strength < STRONGEST
-    work.has_lookups = work.has_rough_view and work.has_factors and work.count >= FEWEST_FOR_LOOKUPS
-    if work.has_lookups:
+    if work.has_rough_view and work.has_factors and work.count >= FEWEST_FOR_LOOKUPS and not work.has_lookups:
         build_lookups(view)
 
 

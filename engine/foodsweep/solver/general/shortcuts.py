@@ -56,7 +56,9 @@ def sketch_from(
             work.given_loss[species] = losses[min(row, len(losses) - 1), species]
         if not shift:
             return row, DOUBTFUL
+        work.keeps_packing = True
         work.restart(max(tolerance, min(ROUGHER * tolerance, ROUGHEST)))
+        work.keeps_packing = False
         # Most species start at rest, so the path is soon smooth.
         work.step, work.probe_in = 20.0 * work.step, 15.0
         deadline = time_budget / min(work.own_rates)

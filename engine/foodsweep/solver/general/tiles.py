@@ -44,13 +44,13 @@ def _find_tiles(
 
 @inner
 def build_tiles(view: Workspace) -> None:
+    """The tiles, and the `saturation` by link that `slopes` reads."""
     work, consumer, resource, origin = exact(view), view.consumer, view.resource, view.origin
     lanes, zero, competing = lanes_of(view.log), zeros_like(view.log), work.competing
     in_diet, as_hunter, down = work.diet_place, work.hunter_place, 3 if lanes == LANES else 4
     saturation, gain, rivalry = view.saturation_tiles, view.gain_tiles, view.rivalry_tiles
-    for tile in range(
-        _find_tiles(work, consumer, resource, down, view.first_diet, view.diet_column, in_diet)
-    ):
+    first, columns = view.first_diet, view.diet_column
+    for tile in range(_find_tiles(work, consumer, resource, down, first, columns, in_diet)):
         store(saturation, tile * lanes, zero)
         store(gain, tile * lanes, zero)
         if competing:

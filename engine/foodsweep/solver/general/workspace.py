@@ -29,6 +29,7 @@ GIVEN_COUNTS = (
     "nutrients",  # all entries of the state that are not species, and so foraging efforts too
     *("extension", "extended_rates", "extended_slopes"),  # addresses, or 0; see `extension`
     "referee",  # an address, or 0; see `custom.slopes`
+    "keeps_packing",  # see `packing._pack_start`
     "last_left",  # the budget ends when only so many entries of the state are alive; usually −1
 )
 GIVEN = (
@@ -51,12 +52,12 @@ NUMBERS = (
     *("window_length", "first_length", "spans_extinctions", "elapsed", "window_steps", "weight"),
     *("total_shift", "total_sum", "total_squares", "middle"),
 )
-COUNTS = (
-    *("links", "competing", "recorded", "record_stride"),
+COUNTS = ("competing", "recorded", "record_stride", "living")
+# These may outlast a run.
+PACKING = (
     "count",  # entries of the packed state: species, some of them dead, and then nutrients
     "width",  # the count, rounded up to whole vectors
-    "living",
-    *("rough_width", "has_tiles", "rough_has_tiles", "has_lookups"),
+    *("links", "rough_width", "has_tiles", "rough_has_tiles", "has_lookups"),
 )
 # One value for each entry of the packed state. The first group moves when the dead are dropped.
 CARRIED = (
@@ -132,7 +133,7 @@ def _lengths(species: int, nutrients: int, links: int) -> dict[str, int]:
 _ARRAYS = tuple(_lengths(0, 0, 0))
 _FIELDS = {
     **dict.fromkeys(NUMBERS, records.NUMBER),
-    **dict.fromkeys(COUNTS, records.COUNT),
+    **dict.fromkeys((*COUNTS, *PACKING), records.COUNT),
     **dict.fromkeys(GIVEN_NUMBERS, records.NUMBER),
     **dict.fromkeys(GIVEN_COUNTS, records.COUNT),
     **{name: records.COUNTS if name in _WHOLE else records.NUMBERS for name in (*GIVEN, *_ARRAYS)},
