@@ -145,7 +145,7 @@ def _largest_bend(work: Workspace) -> float:
 def try_implicit(work: Workspace, step: float) -> bool:
     """Take a step into `trial`, say whether it is accurate enough, and choose the next."""
     error = take_step(work, step) / work.tolerance
-    work.step = step * min(6.0, max(0.2, 0.9 * error**-0.2))
+    work.step = step * min(6.0, max(0.2, 0.9 / math.sqrt(math.sqrt(error))))
     # Explicit steps are stable up to about 3 / stiffness. At that limit they keep up a jitter, which
     # implicit steps must be given time to damp: the more, the more often they have been tried in vain.
     cost = _implicit_cost(work)

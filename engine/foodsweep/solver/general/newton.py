@@ -66,6 +66,7 @@ def _eliminate_strip(work: Workspace, first: int, end: int) -> None:
             for line in range(step + 1, end):
                 if abs(strip[line * width + lane]) > abs(strip[best * width + lane]):
                     best = line
+            work.last_swap = step
             for at in range(0, width, lanes):
                 other = load(matrix, best * width + at)
                 store(matrix, best * width + at, load(matrix, step * width + at))
@@ -98,6 +99,7 @@ def _extend_strip(work: Workspace, first: int, start: int) -> None:
 def factor(work: Workspace, shift: float) -> None:
     """Prepare `solve` from the slopes in `matrix`. If it is singular, solutions are huge or not finite."""
     width, matrix, lanes = work.width, work.matrix, lanes_of(work.matrix)
+    work.last_swap = -1
     for entry in range(width):
         matrix[entry * width + entry] -= shift if work.alive[entry] != 0.0 else 1.0
     for first in range(0, width, lanes):
@@ -144,7 +146,7 @@ def solve(work: Workspace, solution: Any) -> None:
     for at in range(width - 2 * lanes, -1, -lanes):
         strip = shifted(work.matrix, at)
         add(solution, at, _combined(strip, width, solution, (work.count - 1) & -4, at + lanes - 4, -4))
-    for step in range(work.count - 1, -1, -1):
+    for step in range(work.last_swap, -1, -1):
         best = work.pivots[step]
         if best != step:
             solution[step], solution[best] = solution[best], solution[step]

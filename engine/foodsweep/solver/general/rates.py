@@ -207,9 +207,9 @@ def slopes(work: Workspace, rate: Any) -> None:
             for link in range(first_link[hunter], first_link[hunter + 1]):
                 other = resource[link]
                 add(matrix, other * width + at, relief * (saturation[link] * food[other]))
+        own = load(work.crowding, at) * load(biomass, at) + (hill - 1.0) * load(work.predation, at)
+        store(work.column, at, (own + intake * load(work.interference, at) * load(work.effort, at)) * alive)
     for entry in range(work.count):
-        own = work.crowding[entry] * biomass[entry] + (hill - 1.0) * work.predation[entry]
-        own += work.intake[entry] * work.interference[entry] * work.effort[entry]
-        matrix[entry * width + entry] -= own * work.alive[entry]
+        matrix[entry * width + entry] -= work.column[entry]
     if work.is_exact and work.nutrients:
         _add_nutrient_slopes(work, rate)

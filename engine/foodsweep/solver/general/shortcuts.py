@@ -23,9 +23,9 @@ DOUBTFUL, AT_REST, ENOUGH_DIED, RESTLESS = range(4)
 
 ROUGHER, ROUGHEST = 10.0, 3e-3  # the tolerance of a sketch: as a multiple of the solver's, and at most
 CLEARANCE = 10.0  # tolerances by which each species must meet or miss its threshold
-MOST_STEPS = 150
+MOST_STEPS = 250
 # A sketch ends this far from an equilibrium, in log biomass, if the thresholds are ROOM times as far.
-REACH, ROOM = 0.25, 10.0
+REACH, ROOM = 0.2, 10.0
 # Rough steps damp a spiral, so they cannot be trusted with one whose own damping ratio is below this.
 WEAKEST_DAMPING = 5e-3
 # Of a forecast's Newton steps, in log biomass: the longest, one that keeps its slopes, and the last.
@@ -61,6 +61,7 @@ def sketch_from(
         work.keeps_packing = False
         # Most species start at rest, so the path is soon smooth.
         work.step, work.probe_in = 20.0 * work.step, 15.0
+        work.waste = -math.inf  # it is too short to gain by dropping the dead
         deadline = time_budget / min(work.own_rates)
         found = _follow(work, shift, last_left, deadline, min(step_budget, MOST_STEPS))
         if found != AT_REST and found != ENOUGH_DIED:

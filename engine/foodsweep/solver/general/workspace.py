@@ -52,7 +52,7 @@ NUMBERS = (
     *("window_length", "first_length", "spans_extinctions", "elapsed", "window_steps", "weight"),
     *("total_shift", "total_sum", "total_squares", "middle"),
 )
-COUNTS = ("competing", "recorded", "record_stride", "living")
+COUNTS = ("competing", "recorded", "record_stride", "living", "last_swap")
 # These may outlast a run.
 PACKING = (
     "count",  # entries of the packed state: species, some of them dead, and then nutrients
