@@ -19,7 +19,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from foodsweep.core.variables import Outcome
-from foodsweep.metrics.experiments import Trials
+from foodsweep.metrics.perturbed_runs import Trials
 from tests.dynamics.whole_runs import agreement, answers, with_whole_runs
 from tests.solver.cases import varied
 

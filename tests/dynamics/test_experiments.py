@@ -8,7 +8,8 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from foodsweep.core.variables import Outcome
-from foodsweep.metrics.experiments import Press, Removal, Robustness, Tolerance, Trials
+from foodsweep.metrics.experiments import Press, Removal, Robustness, Tolerance
+from foodsweep.metrics.perturbed_runs import Trials
 from foodsweep.models.dynamic.allometric import Allometric
 from foodsweep.models.dynamic.bioenergetic import Bioenergetic
 from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra

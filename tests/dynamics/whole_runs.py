@@ -4,7 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from foodsweep.metrics.experiments import Robustness, Tolerance, Trials
+from foodsweep.metrics.experiments import Robustness, Tolerance
+from foodsweep.metrics.perturbed_runs import Trials
 from foodsweep.solver.settings import Solver
 
 
