@@ -10,6 +10,7 @@ import numpy as np
 from foodsweep.numerics.vectors import LANES, larger, largest, load, size, spread
 from foodsweep.solver.stepping.precision import take_step
 from foodsweep.solver.workspace.fields import Workspace, inner
+from foodsweep.solver.workspace.hooks import MULTISTEP, call_hooks
 from foodsweep.solver.workspace.packing import LEAST_PATIENCE
 
 SAFETY = 0.9  # a step aims a little short, since a rejected one is wasted
@@ -94,6 +95,9 @@ def _after_explicit(work: Workspace, step: float, error: float) -> None:
 @inner
 def try_step(work: Workspace, step: float) -> bool:
     """Take a step into `trial`, say whether it is accurate enough, and choose the next."""
+    if work.has_multistep and work.implicit:
+        call_hooks(work, MULTISTEP, work.trial, step)
+        return bool(work.is_accurate)
     error = take_step(work, step) / work.tolerance
     if work.implicit:
         _after_implicit(work, step, error)

@@ -63,9 +63,10 @@ _PROBLEM = {
     ROW: "web_floor web_intrinsic_rate web_eats",  # a floor is the log of an extinction threshold
 }
 _HOOKS = {
-    KEPT_COUNT: "hooks hook_count has_terms depends_on_time acts_at_extinctions",  # the first is an address
+    KEPT_COUNT: "hooks hook_count has_terms depends_on_time acts_at_extinctions "  # the first is an address
+    "has_multistep",
     COUNT: "needs_smoothness",  # of a step in its start: no float32, and no noisy derivatives
-    NUMBER: "step_limit is_changed verdict",  # what hooks ask for; a change has the rates computed anew
+    NUMBER: "step_limit is_changed verdict is_accurate",  # hooks' answers; a change renews the rates
 }
 _STATE = {
     NUMBER: "epoch time steps",  # the time counts from the epoch, so that short steps keep their digits

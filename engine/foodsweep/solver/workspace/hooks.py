@@ -34,7 +34,8 @@ EXTINCTION = _stage(14)  # species have died; may change the coefficients and se
 # On a landscape, the linear solver is a hook too; see `stepping.linear_solver`.
 FACTOR = _stage(15)  # given the shift in place of the time
 SOLVE = _stage(16)  # given the array for the solution
-_ROW = 17  # of the table: the record's address, and then a kernel's for each stage
+MULTISTEP = _stage(17)  # with `has_multistep`: try an implicit step, and set `is_accurate` and the next step
+_ROW = 18  # of the table: the record's address, and then a kernel's for each stage
 
 hook = kernel(_nrt=False, no_cpython_wrapper=True)
 
