@@ -10,7 +10,8 @@ from typing import TypeVar
 
 _T = TypeVar("_T")
 _TICK_SECONDS = 0.05
-_PREPARING = ("numba", "llvmlite", "importlib")
+PREPARING = ("numba.", "llvmlite.", "importlib.")  # how the names of the modules begin
+COMPILING = ("numba.core.compiler.",)
 
 
 class _GivenUp(BaseException):
@@ -37,14 +38,18 @@ def within(seconds: float, work: Callable[[], _T]) -> _T | None:
     thread.start()
     while seconds > 0 and thread.is_alive():
         thread.join(_TICK_SECONDS)
-        seconds -= 0 if _is_preparing(sys._current_frames().get(thread.ident or 0)) else _TICK_SECONDS
+        seconds -= 0 if _is_in(sys._current_frames().get(thread.ident or 0), PREPARING) else _TICK_SECONDS
     if future.done():
         return future.result()
     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_GivenUp))
     return None
 
 
-def _is_preparing(frame: FrameType | None) -> bool:
-    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] not in _PREPARING:
+def threads_in(modules: tuple[str, ...]) -> set[int]:
+    return {thread for thread, frame in sys._current_frames().items() if _is_in(frame, modules)}
+
+
+def _is_in(frame: FrameType | None, modules: tuple[str, ...]) -> bool:
+    while frame and not f"{frame.f_globals.get('__name__')}.".startswith(modules):
         frame = frame.f_back
     return frame is not None

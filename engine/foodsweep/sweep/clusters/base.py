@@ -5,6 +5,7 @@ import os
 import queue
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from foodsweep.core.components import Component, parameter
 from foodsweep.errors import InputError
@@ -112,13 +113,21 @@ class SerialExecutor(Executor):
         super().__init__()
         self._plan = plan
         self._waiting: queue.SimpleQueue[Batch | None] = queue.SimpleQueue()
-        self._closed = False
+        self._closed = self.is_busy = False
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
     def submit(self, batches: Sequence[Batch]) -> None:
         for batch in batches:
             self._waiting.put(batch)
+
+    def withdraw(self) -> list[Batch]:
+        """Give back the batches that are not yet begun."""
+        batches = []
+        with suppress(queue.Empty):
+            while batch := self._waiting.get_nowait():
+                batches.append(batch)
+        return batches
 
     def close(self) -> None:
         self._closed = True
@@ -127,7 +136,9 @@ class SerialExecutor(Executor):
 
     def _work(self) -> None:
         while (batch := self._waiting.get()) is not None and not self._closed:
+            self.is_busy = True
             try:
                 self._returned.put((batch, compute(self._plan, batch)))
             except BaseException as error:
                 self._returned.put(RuntimeError(f"A batch ended with {error!r}"))
+            self.is_busy = False

@@ -10,12 +10,15 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from foodsweep.core.components import parameter
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.sweep.clusters.base import Cluster, Executor, ManagedCluster, Say
 from foodsweep.sweep.plan import Plan
+
+if TYPE_CHECKING:
+    from foodsweep.sweep.clusters.dask_executor import LocalExecutor
 
 MAX_LOCAL_WORKERS = 1024
 _LOCAL_WORKER_TIMEOUT, _EXTERNAL_WORKER_TIMEOUT = 300.0, 3600.0
@@ -23,7 +26,7 @@ _FROZEN_SECONDS = 60.0  # a local worker that is silent for this long is replace
 
 
 class Local(ManagedCluster):
-    """Worker processes on this machine; by default one for each core."""
+    """Worker processes on this machine; by default one for each core, and none for a few seconds' work."""
 
     def validate(self) -> None:
         if (self.workers or 1) > MAX_LOCAL_WORKERS:
@@ -32,6 +35,11 @@ class Local(ManagedCluster):
             )
 
     def start(self, plan: Plan, say: Say) -> Executor:
+        executor = self.start_workers(plan, say)
+        executor.share_compiling()
+        return executor
+
+    def start_workers(self, plan: Plan, say: Say) -> "LocalExecutor":
         self.require_extras()
         from dask.system import CPU_COUNT
 

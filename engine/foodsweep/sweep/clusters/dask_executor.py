@@ -24,10 +24,10 @@ from foodsweep import version
 from foodsweep.core.text import duration
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.numerics.compiling import warm_up
-from foodsweep.pipeline.replicates import compile_ahead
 from foodsweep.sweep import user_code
 from foodsweep.sweep.batch import Batch, Result, compute
 from foodsweep.sweep.clusters.base import Executor, Say
+from foodsweep.sweep.clusters.compiling_ahead import compile_for
 from foodsweep.sweep.isolated_batch import compute_isolated
 from foodsweep.sweep.plan import Plan
 
@@ -111,8 +111,7 @@ def _run_batch(batch: Batch, carrier_name: str, release: str) -> Result:
 
 def _compile_ahead(carrier_name: str) -> None:
     carrier: Any = get_worker().plugins[carrier_name]
-    plan = carrier.plan()
-    compile_ahead(plan.prepare(plan.cell(0))[0])
+    compile_for(carrier.plan())
 
 
 def _mismatch(address: str, theirs: str, ours: str) -> str:
@@ -220,9 +219,12 @@ class LocalExecutor(DaskExecutor):
     def __init__(self, client: Client, plan: Plan, say: Say, worker_timeout: float) -> None:
         super().__init__(client, plan, say, worker_timeout)
         _answer(client, lambda: client.register_plugin(_LocalSetUp()))
-        if self.slots > 1:  # a second worker compiles while the first batch does; errors show there
-            self._futures.add(client.submit(_compile_ahead, self._name))
         self._in_loop(self._replace_nannies())
+
+    def share_compiling(self) -> None:
+        """A second worker compiles while the first batch does. Errors show in that batch."""
+        if self.slots > 1:
+            self._futures.add(self.client.submit(_compile_ahead, self._name))
 
     def waiting_notice(self) -> str:
         return "New ones are being started. If they keep dying, memory may be short. Ctrl-C stops."

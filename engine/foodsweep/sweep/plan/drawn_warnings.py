@@ -6,11 +6,11 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from foodsweep.models.dynamic.base import DynamicModel
+from foodsweep.sweep.child import running
 from foodsweep.sweep.plan.grid import Plan
 from foodsweep.sweep.plan.huge_masses import mass_warnings
 from foodsweep.sweep.plan.starvation import starvation_warnings
@@ -34,7 +34,7 @@ def drawn_warnings_by_child(pickled_plan: bytes, meanwhile: Callable[[], object]
     with contextlib.ExitStack() as stack:
         child = None
         with contextlib.suppress(OSError):
-            child = stack.enter_context(_drawing_child(pickled_plan))
+            child = stack.enter_context(running(__name__, pickled_plan))
         meanwhile()
         with contextlib.suppress(OSError, subprocess.SubprocessError):
             if child and (answer := child.communicate(timeout=_PATIENCE_SECONDS)[0]) and not child.returncode:
@@ -44,24 +44,6 @@ def drawn_warnings_by_child(pickled_plan: bytes, meanwhile: Callable[[], object]
 
 def has_consumers_to_check(plan: Plan) -> bool:
     return any(c.kind and issubclass(c.kind, DynamicModel) for c in plan.grid.stages["model"].choices)
-
-
-@contextlib.contextmanager
-def _drawing_child(pickled_plan: bytes) -> Iterator[subprocess.Popen[bytes]]:
-    environment = {
-        **os.environ,
-        "OPENBLAS_NUM_THREADS": "1",
-        "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
-    }
-    with tempfile.TemporaryFile() as file:  # a full pipe would hold the parent up
-        file.write(pickled_plan)
-        file.seek(0)
-        command, pipe, nowhere = [sys.executable, "-m", __name__], subprocess.PIPE, subprocess.DEVNULL
-        with subprocess.Popen(command, env=environment, stdin=file, stdout=pipe, stderr=nowhere) as child:
-            try:
-                yield child
-            finally:
-                child.kill()
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from foodsweep.core.components import parameters_of
 from foodsweep.core.text import command_line
 from foodsweep.core.variables import Outcome
 from foodsweep.cube.store.blocks import MEASURED_OUTCOMES
-from foodsweep.cube.store.lock import Lock
+from foodsweep.cube.store.lock import Lock, is_abandoned
 from foodsweep.cube.store.regridding import copy_replicates
 from foodsweep.cube.store.root import SKIPPED_BLOCKS, Store
 from foodsweep.cube.store.status import Status, read_status, resume_command, status_of_chunks
@@ -25,6 +25,7 @@ from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.solver.settings import Solver
 from foodsweep.sweep.clusters.base import Executor, Serial
 from foodsweep.sweep.clusters.dask_clusters import executor_on
+from foodsweep.sweep.clusters.head_start import HeadStart, is_safe_in_driver
 from foodsweep.sweep.config.overrides import apply_overrides, key_of
 from foodsweep.sweep.config.request import Request
 from foodsweep.sweep.config.values import as_number
@@ -172,7 +173,8 @@ def launch(planned: PlannedSweep, out: Location, options: Options | None = None)
         else:
             # A cluster may refuse to start, so a new store is made only afterwards.
             planned.records["warnings"] = planned.warnings(
-                computes_here=options.client is None and isinstance(planned.cluster, Serial),
+                computes_here=run.begins_here
+                or (options.client is None and isinstance(planned.cluster, Serial)),
                 meanwhile=(lambda: None) if found else run.executor,
             )
         for text in planned.records["warnings"]:
@@ -220,6 +222,12 @@ class _Run:
         stack.callback(self.progress.close)
         self.lock = Lock(storage, self.progress.say)
         self.computed = 0
+        # A run that was killed may have died of a replicate after all, so the next one leaves all to workers.
+        self.begins_here = (
+            options.client is None
+            and is_safe_in_driver(planned.cluster, planned.plan)
+            and not is_abandoned(storage)
+        )
         self._executor: Executor | None = None
         self._record = changes.provenance(0, bool(planned.cluster.trusted_settings()))
         self._unchecked: list[Store] = []  # the first with results is rechecked before anything is computed
@@ -227,11 +235,13 @@ class _Run:
     def executor(self) -> Executor:
         if self._executor is None:
             planned, client, say = self._planned, self._options.client, self.progress.say
-            self._executor = (
-                (Serial() if self._options.only_prepares else planned.cluster).start(planned.plan, say)
-                if client is None
-                else executor_on(client, planned.plan, say, planned.cluster.worker_timeout)
-            )
+            cluster = Serial() if self._options.only_prepares else planned.cluster
+            if client is not None:
+                self._executor = executor_on(client, planned.plan, say, cluster.worker_timeout)
+            elif self.begins_here:
+                self._executor = HeadStart(planned.cluster, planned.plan, say)
+            else:
+                self._executor = cluster.start(planned.plan, say)
             self._stack.callback(self._executor.close)
         return self._executor
 
