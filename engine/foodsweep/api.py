@@ -151,7 +151,7 @@ def replay(
     """
     from foodsweep.sweep.run import replaying
 
-    return replaying.replay(store, {**axes, "replicate": replicate}, allow_code)[1]
+    return replaying.replay(store, {**axes, "replicate": replicate}, allow_code).dataset()
 
 
 def _run(planned: PlannedSweep, out: str | os.PathLike[str], options: Options) -> None:

@@ -31,6 +31,16 @@ def cli(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], **options)
 
 
+def own_process(*arguments):
+    """The command as it ends, and the modules that it has imported."""
+    script = "import sys; from foodsweep.cli.main import main; assert main() == 0;"
+    script += "print('\\0', *(name for name, module in sys.modules.items() if module))"
+    command = [sys.executable, "-c", script, *map(str, arguments)]
+    finished = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, check=True)
+    finished.stdout, _, modules = finished.stdout.partition("\0")
+    return finished, set(modules.split())
+
+
 @contextmanager
 def background(*command, **options):
     """A process in a group of its own, which is killed with all its children at the end."""

@@ -13,6 +13,7 @@ import foodsweep
 from foodsweep.cli.list import GROUPS, components
 from foodsweep.core import catalog
 from foodsweep.core.components import parameters_of
+from foodsweep.sweep.config import by_hydra
 from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.config.values import axis_values, evaluate
 from foodsweep.sweep.plan.planning import plan_sweep
@@ -243,6 +244,10 @@ def test_every_shipped_sweep_plans_and_its_stored_config_gives_it_back(name, req
 def test_a_mapping_may_hold_arrays():
     job = planned({"grid": {"efficiency": np.arange(0.1, 0.35, 0.1), "richness": range(5, 7)}})
     assert axes_of(job) == {"efficiency": (0.1, 0.2, 0.3), "richness": (5, 6)}
+
+
+def test_base_alone_is_what_hydra_makes_of_it():
+    assert repr(compose("base").config) == repr(by_hydra.composed((), ()))
 
 
 def test_a_callers_own_hydra_is_left_alone(tmp_path):

@@ -10,7 +10,7 @@ import zipfile
 import pytest
 
 import foodsweep
-from tests.engine.support import PROBE, ROOT, serial
+from tests.engine.support import PROBE, ROOT, own_process, serial
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +77,17 @@ def imported_by(code):
 def test_help_imports_nothing_heavy():
     modules = imported_by("from foodsweep.cli.main import main; main(['--help'])")
     assert not modules & {"numpy", "numba", "hydra", "dask", "xarray", "pandas", "matplotlib"}
+
+
+def test_status_and_simulate_import_only_what_they_use(command, store):
+    serial(store, *PROBE, "replicates=2")
+    for arguments, unused in {
+        ("status", store, "--verify"): {"numba", "pandas", "psutil", "numcodecs.registry"},
+        ("simulate", "motif"): {"pyarrow", "xarray", "dask", "hydra", "numpy.f2py.f2py2e"},
+    }.items():
+        finished, modules = own_process(*arguments)
+        assert finished.stdout == command(*arguments)[1]
+        assert not modules & unused
 
 
 def test_planning_a_plain_sweep_imports_no_slow_part_of_scipy():

@@ -14,6 +14,7 @@ from scipy import stats
 import foodsweep
 from foodsweep.cli.main import main
 from foodsweep.core import catalog
+from tests.engine.support import own_process
 
 pytestmark = pytest.mark.usefixtures("figures")
 
@@ -96,6 +97,15 @@ def test_export_and_plot_need_no_options(store, command, tmp_path, monkeypatch):
     command("export", "loop_sum", "--out", "study.nc")
     with xr.open_dataset("study.nc") as read:
         np.testing.assert_array_equal(read.loop_sum.sel(web="niche"), xr.open_zarr(store).loop_sum[0])
+
+
+def test_a_small_cube_gives_the_same_answer_without_dask(store, capsys):
+    query = ["query", str(store), "verdict", "1/(links-links)", "links-links[connectance=0.1]", "loop_sum[2]"]
+    query += ["--by", "web", "--where", "links>20", "--stat", "mean,ci,median", "--format", "csv"]
+    assert main(query) == 0
+    finished, modules = own_process(*query)
+    assert (finished.stdout, finished.stderr) == tuple(capsys.readouterr())
+    assert "xarray" in modules and not modules & {"dask", "pyarrow"}
 
 
 def test_reading_a_cube_imports_neither_hydra_nor_numba(store):

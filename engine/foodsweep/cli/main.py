@@ -1,16 +1,13 @@
 """The entry point: parses arguments, runs one command and turns its errors into an exit status."""
 
 import argparse
-import atexit
-import gc
 import importlib
-import io
 import os
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 
-from foodsweep.cli.completion import complete
+from foodsweep.cli import process
 from foodsweep.cli.shared import SingleValue
 from foodsweep.core import interrupts
 from foodsweep.core.inputs import remembering_inputs
@@ -57,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     status = 1
     try:
         if argv is None:
-            _own_the_process()
+            process.own()
         if arguments[:1] in ([], ["help"]) and "_ARGCOMPLETE" not in os.environ:
             if not arguments[1:]:
                 print(_WELCOME)
@@ -85,17 +82,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         except OSError:  # Python would try again at exit, and then change the exit status
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     return status
-
-
-def _own_the_process() -> None:
-    interrupts.stop_on_signals()
-    # Collecting the objects of large imports costs a tenth of a short command's time, for nothing.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # Windows gives pipes and files a code page, which may lack a name's letters.
-            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
 
 
 def _without_single_quotes(words: Sequence[str]) -> list[str]:
@@ -148,6 +134,8 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         )
     parser, commands = parsers([chosen] if chosen else COMMANDS)
     if "_ARGCOMPLETE" in os.environ:
+        from foodsweep.cli.completion import complete
+
         complete(parser, commands)
     # Overrides may stand before or after the flags.
     return commands[chosen].parse_intermixed_args(arguments[1:]) if chosen else parser.parse_args(arguments)

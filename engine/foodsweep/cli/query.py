@@ -5,7 +5,16 @@ import sys
 from typing import TYPE_CHECKING
 
 from foodsweep.cli.formulas import add_relative_to, allow_leading_minus
-from foodsweep.cli.shared import add_denominator, add_format, add_store, add_where, given, no_effect, remark
+from foodsweep.cli.shared import (
+    add_denominator,
+    add_format,
+    add_store,
+    add_where,
+    given,
+    no_effect,
+    open_to_query,
+    remark,
+)
 from foodsweep.errors import InputError
 
 if TYPE_CHECKING:
@@ -64,12 +73,11 @@ def execute(args: argparse.Namespace) -> int:
     if (args.against or args.null_test) and (args.stat or args.denominator):
         raise InputError("--stat and --denominator are for summaries, not for --against or --null-test.")
 
+    cube = open_to_query(args.store)
     from foodsweep.core.tables import WRITERS
-    from foodsweep.cube.opening import open_cube
     from foodsweep.cube.query.summary import summarize
     from foodsweep.cube.query.terms import axes_of, flags_of, listed, sampled, term
 
-    cube = open_cube(args.store)
     variables = listed(args.variables)
     options = given(args, "by", "where", "confidence", "denominator")
     flagged = {name: flags for name in variables if (flags := flags_of(term(cube, name)))}

@@ -42,7 +42,7 @@ def execute(args: argparse.Namespace) -> int:
         )
     look = figure_look(args)
     try:
-        community, dataset = replay(args.store, labels, args.allow_code)
+        replicate = replay(args.store, labels, args.allow_code)
     except (InputError, OSError, MemoryError):
         raise
     except Exception as error:
@@ -50,12 +50,12 @@ def execute(args: argparse.Namespace) -> int:
         print("foodsweep.replay in Python gives the traceback.")
         return 1
 
-    print_replicate(dataset)
+    print_replicate(replicate)
     if args.out:
         with replacing(args.out) as draft:  # made in memory, as HDF5 crashes on a full disk
-            draft.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
+            draft.write_bytes(replicate.dataset().to_netcdf(engine="h5netcdf"))
     if args.plot:
         from foodsweep.plots.replicate import plot_community
 
-        plot_community(community, args.plot, **look)
+        plot_community(replicate.community, args.plot, **look)
     return 0

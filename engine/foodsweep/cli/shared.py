@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
+from foodsweep.cli import process
 from foodsweep.core.files import check_unnamed
 from foodsweep.core.text import command_line, duration, printable
 from foodsweep.errors import InputError
@@ -16,10 +17,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from foodsweep.sweep.run.datasets import OneReplicate
     from foodsweep.sweep.run.launch import Finished
 
 # A run ends with its first findings, unless reading so many replicates again would keep the user waiting.
 _MOST_SENTENCES, _MOST_SUMMED_UP = 3, 1_000_000
+_MOST_VALUES_IN_MEMORY = 2**22
 
 
 def remark(text: str) -> None:
@@ -64,6 +67,21 @@ def add_allow_code(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def open_to_query(location: str) -> "xr.Dataset":
+    """For a command's last step. A small cube needs no Dask, whose import takes longer than the query."""
+    from foodsweep.cube.store.root import Store
+
+    process.do_without("pyarrow")
+    with suppress(InputError):  # a copy by xarray is no store, and `open_cube` names any other fault
+        whole = Store.open(location).whole
+        if whole.total * whole.width <= _MOST_VALUES_IN_MEMORY:
+            process.do_without("dask")
+    with process.importing():
+        from foodsweep.cube.opening import open_cube
+
+        return open_cube(location)
+
+
 def print_summary(finished: "Finished | str") -> None:
     """A text is that of a job array's submission."""
     from foodsweep.sweep.run.progress import outcome_summary
@@ -97,11 +115,11 @@ def print_summary(finished: "Finished | str") -> None:
 
 
 def _found(location: str) -> list[str]:
-    from foodsweep.cube.opening import open_cube
-    from foodsweep.cube.query.findings import findings
-
     try:
-        sentences = findings(open_cube(location))
+        cube = open_to_query(location)
+        from foodsweep.cube.query.findings import findings
+
+        sentences = findings(cube)
     except (InputError, OSError) as error:  # the sweep is complete all the same
         return [printable(f"Its results could not be summed up: {error}")]
     more = " 'foodsweep report' says more." * (len(sentences) > _MOST_SENTENCES)
@@ -110,9 +128,7 @@ def _found(location: str) -> list[str]:
 
 def _rejected_draws(location: str, without_any: int) -> list[str]:
     """Ecosense's share, which belongs in any report of its results."""
-    from foodsweep.cube.opening import open_cube
-
-    draws = open_cube(location)["draws"]
+    draws = open_to_query(location)["draws"]
     kept, tried = int(draws.count()), int(draws.sum())
     if tried == kept:
         return []
@@ -120,25 +136,19 @@ def _rejected_draws(location: str, without_any: int) -> list[str]:
     return [f"Rejected draws: {1 - kept / tried:.1%}, in all cells together.{others}"]
 
 
-def print_replicate(dataset: "xr.Dataset") -> None:
+def print_replicate(replicate: "OneReplicate") -> None:
     """Its single values, and then a row for each species."""
-    from foodsweep.core.tables import write_table
+    process.do_without("pyarrow")
+    with process.importing():
+        import pandas as pd
 
-    for name, values in dataset.data_vars.items():
-        if not values.dims:
-            flags = values.attrs.get("flag_meanings", "").split()
-            print(f"{name}: {flags[int(values)] if flags else format(float(values), '.10g')}")
-    if "patch_distance" in dataset:
+        from foodsweep.core.tables import write_table
+
+    for name, value in replicate.single_values().items():
+        print(f"{name}: {value if isinstance(value, str) else format(value, '.10g')}")
+    if replicate.is_on_patches:
         print("Biomasses are summed over the patches.")
-        dataset = dataset.assign(
-            {n: dataset[n].sum("patch") for n in ("biomass", "initial_biomass", "mean_biomass")}
-        )
-    by_species = [name for name, values in dataset.data_vars.items() if values.dims == ("species",)]
-    table = dataset[by_species].drop_vars(
-        [name for name, values in dataset.coords.items() if not values.dims]
-    )
-    frame = table.to_dataframe().reset_index()
-    frame = frame[sorted(frame, key=lambda column: column not in ("species", "name"))]
+    frame = pd.DataFrame(replicate.species_table())
     frame.attrs["by"] = [column for column in ("species", "name") if column in frame]
     write_table(frame, sys.stdout)
 

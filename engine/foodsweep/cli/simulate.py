@@ -5,6 +5,7 @@ import re
 import sys
 from typing import TYPE_CHECKING, Any
 
+from foodsweep.cli import process
 from foodsweep.cli.shared import (
     add_figure_size,
     add_figure_words,
@@ -70,9 +71,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from foodsweep.core.files import check_target, replacing
-    from foodsweep.core.tables import write_csv
-    from foodsweep.sweep.run.simulating import experiment, plan_one
+    with process.importing():
+        process.put_off("numpy.f2py", "numpy.testing")  # SciPy imports all of NumPy
+        from foodsweep.core.files import check_target, replacing
+        from foodsweep.sweep.run.simulating import experiment, plan_one
 
     out = check_target(args.out, (".csv", ".nc")) if args.out else None
     look = figure_look(args)
@@ -84,11 +86,16 @@ def execute(args: argparse.Namespace) -> int:
     planned = plan_one(args.web, config, args.overrides, is_simulation=True)
     if out:
         check_target(out)  # again, now that the inputs are known
-    run = experiment(planned, start, times, events)
+    replicate = experiment(planned, start, times, events)
+    if args.format == "table":
+        print_replicate(replicate)
+        if not (out or args.plot):
+            return 0
+    from foodsweep.core.tables import write_csv
+
+    run = replicate.dataset()
     if args.format == "csv":
         write_csv(_trajectory(run), sys.stdout)
-    else:
-        print_replicate(run)
     if out:
         with replacing(out) as draft:
             if out.suffix.lower() == ".nc":

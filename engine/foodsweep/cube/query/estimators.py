@@ -1,11 +1,11 @@
 """Estimates by group from more values than fit in memory: moments, their intervals, and exact quantiles."""
 
 import itertools
+import statistics
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from foodsweep.cube.query.skew import is_skewed
 from foodsweep.errors import InputError
@@ -84,13 +84,25 @@ def upper_tail(confidence: float) -> float:
     return (1 + confidence) / 2
 
 
+def _normal_quantile(confidence: float) -> float:
+    return statistics.NormalDist().inv_cdf(min(upper_tail(confidence), 1 - 2**-53))
+
+
+def _t_quantile(freedom: Ints, confidence: float) -> Floats:
+    from scipy import special  # a fifth of a second, which plain means and shares do without
+
+    return np.asarray(special.stdtrit(np.maximum(freedom, 1), upper_tail(confidence)))
+
+
 def t_interval(estimate: Floats, error: Floats, freedom: Ints, confidence: float) -> tuple[Floats, Floats]:
-    half = error * special.stdtrit(np.maximum(freedom, 1), upper_tail(confidence))
+    half = error * _t_quantile(freedom, confidence)
     return estimate - half, estimate + half
 
 
 def t_test(estimate: Floats, error: Floats, freedom: Ints) -> tuple[Floats, Floats]:
     """Student's t against zero, and its two-sided p-value."""
+    from scipy import special
+
     with np.errstate(divide="ignore", invalid="ignore"):
         t = estimate / error
     return t, 2 * special.stdtr(np.maximum(freedom, 1), -np.abs(t))
@@ -98,14 +110,13 @@ def t_test(estimate: Floats, error: Floats, freedom: Ints) -> tuple[Floats, Floa
 
 def effective_size(share: Floats, error: Floats, freedom: Ints, confidence: float) -> Floats:
     """How many independent values would give a share an interval as wide (Korn and Graubard's size)."""
-    tail = upper_tail(confidence)
-    widening = special.stdtrit(np.maximum(freedom, 1), tail) / special.ndtri(tail)
+    widening = _t_quantile(freedom, confidence) / _normal_quantile(confidence)
     return ratio(share * (1 - share), (error * widening) ** 2)
 
 
 def wilson_interval(hits: np.ndarray, n: np.ndarray, confidence: float) -> tuple[Floats, Floats]:
     """Wilson's score interval of a share."""
-    z = special.ndtri(upper_tail(confidence))
+    z = _normal_quantile(confidence)
     center = (hits + z**2 / 2) / (n + z**2)
     half = z * np.sqrt(ratio(hits, n) * (n - hits) + z**2 / 4) / (n + z**2)
     low, high = center - half, center + half

@@ -12,7 +12,6 @@ import xarray as xr
 from foodsweep.core.variables import ORIGINAL
 from foodsweep.cube.query.changes import Control
 from foodsweep.cube.query.inference import NULL_MODEL, has_original
-from foodsweep.cube.query.sensitivity import sensitivity
 from foodsweep.cube.query.summary import summarize
 from foodsweep.cube.query.terms import (
     Where,
@@ -166,6 +165,8 @@ def _least_lead(cube: xr.Dataset, name: str, control: Control, where: Where, sta
 
 
 def _of_sample(cube: xr.Dataset, name: str) -> Iterator[str]:
+    from foodsweep.cube.query.sensitivity import sensitivity  # SciPy's statistics take a second to import
+
     with contextlib.suppress(InputError):  # too few replicates
         *factors, _, chance = sensitivity(cube, name).itertuples()
         best: Any = max(factors, key=lambda row: row.first_order)

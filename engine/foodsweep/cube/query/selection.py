@@ -9,7 +9,6 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
-from dask.local import get_sync
 
 from foodsweep.core.variables import ORIGINAL, OUTCOME, OUTCOME_NAMES, SPECIES, Outcome
 from foodsweep.cube.query.terms import (
@@ -17,6 +16,7 @@ from foodsweep.cube.query.terms import (
     SPECIES_NAME,
     Filter,
     Where,
+    computed,
     dims_of,
     flags_of,
     label_text,
@@ -156,10 +156,7 @@ class Selection:
                 picks[dim] = indices - indices[0]
         lazy = array.variable.isel(window).to_base_variable()
         try:
-            # A notebook's default scheduler may be a cluster that cannot see the store. Given its name in
-            # place of the function, Dask would take a fifth of a second to import `distributed`.
-            with np.errstate(all="ignore"):  # a formula may divide by 0
-                return lazy.compute(scheduler=get_sync).isel(picks)
+            return computed(lazy).isel(picks)
         except (ValueError, RuntimeError, OSError) as error:
             raise InputError(
                 f"Cannot read {array.name}: {error} If the store is damaged, 'foodsweep status --verify' "

@@ -160,11 +160,12 @@ def _statistics(
     sd, error = (np.where(is_infinite, np.nan, spread) for spread in (moments.sd(), error))
     known: Columns = {"mean": mean, "sd": sd, "se": error, "min": low, "max": high, "count": n}
     known["skewed"] = skew.flagged
-    known["ci_low"], known["ci_high"] = (
-        wilson_interval(mean * size, size, confidence)
-        if is_share
-        else t_interval(mean, error, freedom, confidence)
-    )
+    if "ci" in wanted:
+        known["ci_low"], known["ci_high"] = (
+            wilson_interval(mean * size, size, confidence)
+            if is_share
+            else t_interval(mean, error, freedom, confidence)
+        )
 
     def present() -> Iterator[tuple[Ints, Floats, Ints]]:
         for group, (values,), weights in groups.weighted(array):

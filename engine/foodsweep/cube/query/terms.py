@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.local import get_sync
 
 from foodsweep.core.variables import OUTCOME, SPECIES, Outcome
 from foodsweep.cube.query.formulas import NAME, Formula
@@ -49,6 +48,17 @@ def row_size(cube: xr.Dataset) -> int:
     """How many consecutive replicates are made of the same draws: under `saltelli`, two more than factors."""
     is_saltelli = record(cube, "config", {}).get("sampling") == "saltelli"
     return len(sampled(cube)) + 2 if is_saltelli and sampled(cube) else 1
+
+
+def computed(lazy: xr.Variable) -> xr.Variable:
+    """In this thread, since a notebook's default scheduler may be a cluster that cannot see the store."""
+    if lazy.chunks is None:
+        return lazy.compute()
+    from dask.local import get_sync
+
+    # Given its name in place of the function, Dask would take a fifth of a second to import `distributed`.
+    with np.errstate(all="ignore"):  # a formula may divide by 0
+        return lazy.compute(scheduler=get_sync)
 
 
 def dims_of(array: xr.DataArray) -> list[str]:
@@ -211,7 +221,8 @@ def _formula(cube: xr.Dataset, text: str) -> xr.DataArray:
         return None
 
     formula = Formula(text)
-    array = formula.evaluate(numbers, equals)
+    with np.errstate(all="ignore"):  # a cube without Dask is computed at once
+        array = formula.evaluate(numbers, equals)
     if not array.dims:
         raise InputError(f"The formula '{text}' names no variable.")
     # Values that use a control vary along its axis like all others, if only by being finished or not.
@@ -238,7 +249,7 @@ def _without_inherited_flags(cube: xr.Dataset, array: xr.DataArray) -> xr.DataAr
         if flags_of(other) == flags_of(array) and (other.dtype == np.int8 or name in stored)
     ]
     tests = [array == other for other in sources] or [array.isin(range(len(flags_of(array))))]
-    if any((test | array.isnull()).all().compute(scheduler=get_sync) for test in tests):
+    if any(computed((test | array.isnull()).all().variable) for test in tests):
         return array
     return array.drop_attrs(deep=False)
 

@@ -1,7 +1,8 @@
 """Zarr version 3 as a store uses it: array documents, chunk names and chunk bytes.
 
 Chunks are encoded here, with zarr's own codecs, because the writer is the sweep's one serial part and
-zarr's array interface costs about a millisecond for each chunk.
+zarr's array interface costs about a millisecond for each chunk. The codecs are imported at their first use,
+since a single simulation needs none.
 """
 
 from collections.abc import Sequence
@@ -10,7 +11,6 @@ from typing import Any
 
 import google_crc32c
 import numpy as np
-from numcodecs import VLenUTF8, blosc
 
 from foodsweep.core.variables import Variable
 from foodsweep.numerics.arrays import Floats
@@ -84,13 +84,14 @@ def _is_shuffled(dtype: np.dtype) -> bool:
 
 def encode(array: np.ndarray, trailer: bytes = b"") -> bytes:
     """A chunk, which ends in its CRC. Blosc knows its own length, and so overlooks a `trailer`."""
+    from numcodecs.blosc import NOSHUFFLE, SHUFFLE, compress
+    from numcodecs.vlen import VLenUTF8
+
     if array.dtype.kind == "O":
         body = bytes(VLenUTF8().encode(array))
     else:
         flat = np.ascontiguousarray(array).reshape(-1)
-        body = blosc.compress(
-            flat, b"lz4", 5, blosc.SHUFFLE if _is_shuffled(array.dtype) else blosc.NOSHUFFLE
-        )
+        body = compress(flat, b"lz4", 5, SHUFFLE if _is_shuffled(array.dtype) else NOSHUFFLE)
     body += trailer
     return body + google_crc32c.value(body).to_bytes(4, "little")
 
@@ -101,10 +102,12 @@ def is_intact(content: bytes) -> bool:
 
 def decode(content: bytes, dtype: np.dtype, size: int) -> np.ndarray | None:
     """A numeric chunk's values, or None if it is damaged."""
+    from numcodecs.blosc import decompress
+
     unpacked, packed = (int.from_bytes(content[at : at + 4], "little") for at in (4, 12))  # Blosc's header
     if is_intact(content) and unpacked == size * dtype.itemsize and 16 <= packed <= len(content) - 4:
         with suppress(RuntimeError):
-            return np.frombuffer(blosc.decompress(memoryview(content)[:packed]), dtype)
+            return np.frombuffer(decompress(memoryview(content)[:packed]), dtype)
     return None
 
 

@@ -11,12 +11,9 @@ import os
 import socket
 import threading
 import time
-import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Self
-
-import psutil
 
 from foodsweep.core import interrupts
 from foodsweep.core.files import PARTIAL
@@ -34,7 +31,7 @@ class Lock:
     def __init__(self, storage: Storage, say: Callable[[str], None]) -> None:
         self._storage, self._say = storage, say
         self._identity = {
-            "token": uuid.uuid4().hex,
+            "token": os.urandom(16).hex(),
             "host": socket.gethostname(),
             "pid": os.getpid(),
             "process_start": _start_of(os.getpid()),
@@ -167,6 +164,8 @@ def _may_be_alive(lease: dict[str, Any], storage: Storage, patience: float) -> b
 
 def _start_of(pid: int) -> float | None:
     """When a living process began, which tells it from a later one with the same number."""
+    import psutil  # not for the status of a store at rest
+
     with suppress(psutil.Error, ValueError, OverflowError):
         process = psutil.Process(pid)
         return None if process.status() == psutil.STATUS_ZOMBIE else process.create_time()

@@ -3,10 +3,8 @@
 import collections
 import functools
 import os
-import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn, Protocol, TypeVar
@@ -50,13 +48,18 @@ def storage_at(location: str | os.PathLike[str]) -> Storage:
     text = os.fspath(location).removeprefix("file://")
     if not text.strip():
         raise InputError("The store's path is empty. Give a folder, such as results.zarr.")
-    if "://" not in text and os.path.isfile(path := os.path.expanduser(text)) and zipfile.is_zipfile(path):
-        return ZipStorage(path)
+    if "://" not in text and os.path.isfile(path := os.path.expanduser(text)):
+        import zipfile
+
+        if zipfile.is_zipfile(path):
+            return ZipStorage(path)
     return RemoteStorage(text) if "://" in text else LocalStorage(text)
 
 
 def in_threads(work: Callable[[_T], _R], items: Iterable[_T]) -> Iterator[_R]:
     """As `map`, but a few items ahead, so that the waits for a disk or a network overlap."""
+    from concurrent.futures import Future, ThreadPoolExecutor
+
     ahead: collections.deque[Future[_R]] = collections.deque()
     with ThreadPoolExecutor(_THREADS) as threads:
         for item in items:
@@ -155,6 +158,8 @@ class ZipStorage:
     """A store in a zip file, at its top or in one folder, as data archives hand them out. It is only read."""
 
     def __init__(self, location: str) -> None:
+        import zipfile
+
         self.location, self.root = location, Path(location).absolute()
         try:
             self._archive = zipfile.ZipFile(self.root)
@@ -178,6 +183,8 @@ class ZipStorage:
         return os.path.realpath(self.root)
 
     def read(self, key: str, last: int = 0) -> bytes | None:
+        import zipfile
+
         try:
             return self._archive.read(self._prefix + key)[-last:]
         except KeyError:
@@ -267,8 +274,7 @@ class RemoteStorage:
 
     def delete(self, keys: Iterable[str]) -> None:
         # One by one, since fsspec's bulk removal takes [, ? and * in a store's name for patterns.
-        with ThreadPoolExecutor(16) as pool:
-            list(pool.map(self._delete, keys))
+        collections.deque(in_threads(self._delete, keys), 0)
 
     def remove_if_empty(self, folder: str) -> None:
         """A bucket has no folders but the prefixes of its keys."""

@@ -6,15 +6,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException
-
 from foodsweep.core import catalog
 from foodsweep.errors import InputError
 from foodsweep.sweep.config.values import is_scenarios, labelled, labels_in
 from foodsweep.sweep.config.yaml_files import MAX_DEPTH, MAX_TEXT, note_decimal_commas, parse_yaml, read_yaml
 
 CHOSEN_GROUPS = ("web", "model", "null_model", "assembly", "landscape", "cluster")
+GROUPS = (*CHOSEN_GROUPS, "solver")
 _FREE_TEXT = {"path", "rename", "layers", "web_name", "address"}
 _SHAPE_KEYS = {"from", "to", "step", "num", "scale", "mean", "sd"}
 _LONGEST_FOR_HYDRA = 2000  # its parser takes about a second for ten times as much
@@ -81,6 +79,9 @@ def _parse(key: str, text: str) -> Any:
         )
     if "shuffle(" in text:
         raise InputError(f"{key}: Hydra's shuffle would give another sweep each time. List the values.")
+    from hydra.core.override_parser.overrides_parser import OverridesParser  # not for a command without any
+    from hydra.errors import HydraException
+
     try:
         parsed = OverridesParser.create().parse_override(f"value={text}")
     except HydraException:

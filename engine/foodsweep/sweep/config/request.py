@@ -1,38 +1,26 @@
-"""From a sweep's name, file or mapping to one plain config, through Hydra's compose API."""
+"""From a sweep's name, file or mapping to one plain config."""
 
 import copy
 import dataclasses
 import functools
 import os
-import threading
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-import hydra
 import numpy as np
-from hydra.core.config_store import ConfigStore
-from hydra.core.global_hydra import GlobalHydra
-from hydra.errors import HydraException
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from foodsweep.core import catalog
 from foodsweep.core.components import Component
 from foodsweep.errors import InputError, unknown
-from foodsweep.sweep.config.overrides import CHOSEN_GROUPS, apply_overrides, replaced_overrides
+from foodsweep.sweep.config.overrides import GROUPS, apply_overrides, replaced_overrides
 from foodsweep.sweep.config.yaml_files import MAX_BYTES, MAX_VALUES, interpolated, read_yaml, too_large
 from foodsweep.webs.web import Web
 
 Sweep = str | os.PathLike[str] | Mapping[str, Any]
 
-_GROUPS = (*CHOSEN_GROUPS, "solver")
 _IDENTITY = {"name", "_target_"}
 _MOST_PARENTS = 20
-_PRIMARY = "_foodsweep_sweep"
-_HYDRA_IN_USE = threading.Lock()
 
 
 @dataclasses.dataclass
@@ -136,7 +124,7 @@ def compose(sweep: Sweep, overrides: Sequence[str] = ()) -> Request:
         config = _merged(defaults.composed(), written)
         apply_overrides(config, overrides)
         config = interpolated(config)
-    except (HydraException, OmegaConfBaseException, ValueError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise
         cause = " ".join(
@@ -172,13 +160,17 @@ class _Defaults:
 
     def composed(self) -> dict[str, Any]:
         """What Hydra makes of `base` and the choices. Only configs registered with it can change."""
-        compose = _composed.__wrapped__ if self._registered else _composed
+        if not (self._registered or self._choices):
+            return copy.deepcopy(_base())
+        from foodsweep.sweep.config.by_hydra import composed
+
+        compose = composed.__wrapped__ if self._registered else composed
         return copy.deepcopy(compose(tuple(self._registered), tuple(self._choices.items())))
 
     def under(self, written: dict[str, Any], folder: Path, is_parent: bool = False) -> dict[str, Any]:
         """The keys of a sweep, on top of those of the files that it builds on."""
-        own = {key: value for key, value in written.items() if value is not None or key not in _GROUPS}
-        own |= {group: {"name": own[group]} for group in _GROUPS if isinstance(own.get(group), str)}
+        own = {key: value for key, value in written.items() if value is not None or key not in GROUPS}
+        own |= {group: {"name": own[group]} for group in GROUPS if isinstance(own.get(group), str)}
         listed = own.pop("defaults", None) or []
         if not isinstance(listed, list) or not all(isinstance(item, str | dict) for item in listed):
             raise InputError("defaults must be a list, such as [base, {override web: niche}, _self_].")
@@ -201,8 +193,8 @@ class _Defaults:
 
     def _chosen(self, key: str, name: Any, folder: Path) -> dict[str, Any]:
         group = key.removeprefix("override ").strip().lstrip("/")
-        if group not in _GROUPS:
-            raise unknown("config group in defaults", group, _GROUPS)
+        if group not in GROUPS:
+            raise unknown("config group in defaults", group, GROUPS)
         if name not in catalog.names(group) and os.path.isfile(path := folder / group / f"{name}.yaml"):
             return {group: self._read(path)}
         self._choices[group] = name and str(name)
@@ -226,7 +218,7 @@ def _merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
             below = merged.get(key)
             is_whole = value.keys() >= {"from", "to"} and value.keys() & {"step", "num"}
             below = below if isinstance(below, dict) and not is_whole else {}
-            if key in _GROUPS and value.keys() & _IDENTITY:
+            if key in GROUPS and value.keys() & _IDENTITY:
                 below = {name: item for name, item in below.items() if name not in _IDENTITY}
             if key == "forcing":  # an entry of another kind takes nothing from the one below
                 below = {n: e for n, e in below.items() if _name_in(value.get(n)) in (None, _name_in(e))}
@@ -242,33 +234,8 @@ def _name_in(entry: Any) -> Any:
 
 
 @functools.cache
-def _composed(registered: tuple[str, ...], chosen: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
-    """Built-in components go by name, so that no store depends on where their classes live."""
-    defaults = ["base", *registered, "_self_", *({f"override {group}": name} for group, name in chosen)]
-    primary = {"defaults": defaults, "hydra": {"searchpath": [f"file://{catalog.SWEEPS}"]}}
-    with _own_hydra():
-        ConfigStore.instance().store(name=_PRIMARY, node=primary)
-        composed = hydra.compose(_PRIMARY, return_hydra_config=True)
-    choices = dict(composed.hydra.runtime.choices)
-    config = cast(dict[str, Any], OmegaConf.to_container(composed))
-    del config["hydra"]
-    for group in _GROUPS:
-        if choices.get(group) in catalog.names(group):
-            presets = catalog.entry(group, choices[group]).items()
-            own = dict(item for item in (config.get(group) or {}).items() if item not in presets)
-            config[group] = own if "_target_" in own or group == "solver" else {"name": choices[group], **own}
-    return config
-
-
-@contextmanager
-def _own_hydra() -> Iterator[None]:
-    """Hydra is a singleton, and the caller may be a Hydra application itself."""
-    with _HYDRA_IN_USE, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        callers = GlobalHydra.instance().hydra
-        GlobalHydra.instance().clear()
-        try:
-            with hydra.initialize_config_dir(str(catalog.CONF), version_base="1.3"):
-                yield
-        finally:
-            GlobalHydra.instance().hydra = callers
+def _base() -> dict[str, Any]:
+    """What Hydra makes of `base` alone. Starting it would take a quarter of a second."""
+    own = dict(read_yaml(catalog.SWEEPS / "base.yaml"))
+    chosen = (choice for item in own.pop("defaults") if item != "_self_" for choice in item.items())
+    return {group: {} if group == "solver" else {"name": name} for group, name in chosen} | own

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from omegaconf import OmegaConf
 
 from foodsweep.errors import InputError
 from foodsweep.readers.text import decode
@@ -150,7 +149,13 @@ def interpolated(config: dict[str, Any]) -> dict[str, Any]:
     if "${" not in repr(config):
         return config
     _Expansion(config).size_at(())
-    resolved: Any = OmegaConf.to_container(OmegaConf.create(config), resolve=True)
+    from omegaconf import OmegaConf
+    from omegaconf.errors import OmegaConfBaseException
+
+    try:
+        resolved: Any = OmegaConf.to_container(OmegaConf.create(config), resolve=True)
+    except OmegaConfBaseException as error:
+        raise ValueError(str(error.__cause__ or error)) from None
     return dict(resolved)
 
 

@@ -6,24 +6,22 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from foodsweep.core.components import Parameter
 from foodsweep.core.text import printable
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.schema import REPLICATE, Axis, Schema
 from foodsweep.errors import InputError, NoWebError, unknown
-from foodsweep.models.community import Community
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.config.values import as_number
 from foodsweep.sweep.plan.planning import PlannedSweep
 from foodsweep.sweep.run import changes
-from foodsweep.sweep.run.datasets import dataset_of
+from foodsweep.sweep.run.datasets import OneReplicate
 from foodsweep.sweep.run.launch import Location, stored_sweep
 from foodsweep.sweep.run.rechecking import difference_here
 
 
-def replay(location: Location, labels: Mapping[str, Any], allow_code: bool) -> tuple[Community, xr.Dataset]:
+def replay(location: Location, labels: Mapping[str, Any], allow_code: bool) -> OneReplicate:
     store = Store.open(location)
     *cell, replicate = _position(store.whole, labels)
     planned = checked_sweep(store, allow_code)
@@ -36,11 +34,9 @@ def replay(location: Location, labels: Mapping[str, Any], allow_code: bool) -> t
             measured = pipeline.measure(community, streams)
     except NoWebError as error:
         raise InputError(f"This replicate has no web ({error}). Choose another.") from None
-    dataset = dataset_of(
-        community, planned.plan.schema, measured | planned.plan.sampled_values(cell, replicate)
-    )
+    measured = measured | planned.plan.sampled_values(cell, replicate)
     place = store.whole.describe(int(np.ravel_multi_index((*cell, replicate), store.whole.shape)))
-    return community, dataset.assign_coords(place)
+    return OneReplicate(community, planned.plan.schema, measured, place)
 
 
 def checked_sweep(store: Store, allow_code: bool) -> PlannedSweep:

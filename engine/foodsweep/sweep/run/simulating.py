@@ -4,10 +4,9 @@ import dataclasses
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from foodsweep.core import catalog
 from foodsweep.core.variables import Outcome
@@ -23,7 +22,10 @@ from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.plan.change_trials import IN_STEP, check_changes
 from foodsweep.sweep.plan.planning import PlannedSweep, plan_sweep
 from foodsweep.sweep.run.assumptions import starvation
-from foodsweep.sweep.run.datasets import dataset_of
+from foodsweep.sweep.run.datasets import OneReplicate
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # One run costs little, and its whole path is looked at, so it gets finer steps than a sweep's, and more.
 FINE_STEPS: dict[str, Any] = {"step_tolerance": 1e-6, "step_budget": 1_000_000}
@@ -42,7 +44,7 @@ def simulate(
     solver: Any = None,
     seed: int = 0,
     metrics: Sequence[Any] = ("default",),
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Run a dynamic model on one web.
 
     Parameters
@@ -90,7 +92,7 @@ def simulate(
         solver = solver.settings()
     config = {"model": model, "solver": solver or {}, "seed": seed, "metrics": metrics}
     config |= {"modify": modify, "forcing": forcing, "landscape": landscape}
-    return experiment(plan_one(web, config, is_simulation=True), initial_biomass, times, events)
+    return experiment(plan_one(web, config, is_simulation=True), initial_biomass, times, events).dataset()
 
 
 def plan_one(
@@ -119,7 +121,7 @@ def plan_one(
     return planned
 
 
-def experiment(planned: PlannedSweep, initial_biomass: Any, times: Any, events: Any) -> xr.Dataset:
+def experiment(planned: PlannedSweep, initial_biomass: Any, times: Any, events: Any) -> OneReplicate:
     pipeline, streams = planned.plan.prepare([0] * len(planned.plan.schema.axes))
     if pipeline.null_model:
         raise InputError("A null model changes the matrix and not the run. Leave it out, or run a sweep.")
@@ -157,9 +159,9 @@ def experiment(planned: PlannedSweep, initial_biomass: Any, times: Any, events: 
         )
     if assumed := starvation(community, pipeline.model, planned.plan.grid.stages["model"].choices[0].label):
         print(f"Warning: {assumed}", file=sys.stderr)
-    dataset = dataset_of(community, planned.plan.schema, measured)
     event_times = sorted({event.time for event in events} - {ONCE_SETTLED})
-    return dataset.assign_attrs(event_times=event_times) if event_times else dataset
+    attributes = {"event_times": event_times} if event_times else {}
+    return OneReplicate(community, planned.plan.schema, measured, attributes=attributes)
 
 
 def _differs_by_patch(start: Any) -> bool:

@@ -1,0 +1,70 @@
+"""What a command may do to a process of its own, and not to that of a program which calls it."""
+
+import atexit
+import functools
+import gc
+import importlib.util
+import io
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from foodsweep.core import interrupts
+
+_is_ours = False
+
+
+def own() -> None:
+    global _is_ours
+    _is_ours = True
+    interrupts.stop_on_signals()
+    # Collecting the objects of large imports costs a tenth of a short command's time, for nothing.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    # Replicates get one thread anyway. The others would be started at NumPy's import, and spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Windows gives pipes and files a code page, which may lack a name's letters.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+
+
+def do_without(package: str) -> None:
+    """From now on it seems absent, unless it is in use. Libraries import optional packages just in case."""
+    if _is_ours:
+        sys.modules.setdefault(package, None)  # type: ignore[arg-type]
+
+
+def put_off(*packages: str) -> None:
+    """These count as imported, but each one's `__init__` runs only when a name is first taken from it."""
+    for package in packages if _is_ours else ():
+        if package not in sys.modules and (spec := importlib.util.find_spec(package)):
+            module = sys.modules[package] = importlib.util.module_from_spec(spec)
+            vars(module)["__getattr__"] = functools.partial(_from_whole, module)
+            if "." in package:
+                parent, _, name = package.rpartition(".")
+                setattr(sys.modules[parent], name, module)
+
+
+def _from_whole(module: Any, name: str) -> Any:
+    if name.startswith("__") and name not in ("__all__", "__version__"):  # as when all modules are searched
+        raise AttributeError(name)
+    del module.__getattr__
+    module.__spec__.loader.exec_module(module)
+    return getattr(module, name)
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """What is made in this block stays for good, so the collector need never go through it."""
+    if not _is_ours:
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
