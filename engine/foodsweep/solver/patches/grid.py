@@ -6,8 +6,13 @@ row, and a link between two patches moves eight species at once.
 
 from typing import Any
 
-from foodsweep.numerics.records import Count, Counts, Number, Numbers, RecordType, at_address, record
-from foodsweep.numerics.vectors import LANES, load, spread, store
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.records import Count, Counts, Number, Numbers, RecordType, at_address, record, viewer
+from foodsweep.numerics.vectors import LANES, instruction, load, spread, store
 from foodsweep.solver.workspace.fields import Workspace, as_float64, inner
 from foodsweep.solver.workspace.packing import pack_web_state
 
@@ -17,6 +22,7 @@ class Patches(RecordType):
     count: Count
     workspaces: Counts  # their addresses; one more follows, for the mean of all patches
     have_own_steps: Count  # whether any has hooks that act before a step or on its trial
+    has_turnover: Count  # whether the rates must come with it; only the search for rest reads it
     sensitivity: Number
     fastest: Number  # of all intrinsic rates and rates of dispersal
     # In the order of the landscape's state.
@@ -35,6 +41,8 @@ class Patches(RecordType):
     flow_count: Count
     flows: Counts
     peaks: Numbers
+    slack: Number  # all regions that have immigrants stay above their threshold by this much, in log
+    complete_at: Count  # with so many alive, no absent population had one that could reach it
     # The packing. A tile is a link's shares for one vector of species.
     is_packed: Count
     width: Count
@@ -47,6 +55,8 @@ class Patches(RecordType):
     has_failed: Count
     longest_step: Number
     is_newton: Count
+    is_refining: Count  # a second of Newton's iterations needs no more digits than the first
+    allowed: Number
     shift: Number
     directions: Count
     solutions: Numbers  # so many grids, as has the next
@@ -63,6 +73,8 @@ class Patches(RecordType):
     rate: Numbers
     turnover: Numbers
     inverse: Numbers  # 1 / B, or 0
+    sent: Numbers  # the emigrants when the matrix was factored, as is the next
+    per_biomass: Numbers
     damping: Numbers  # immigrants / B
     diagonal: Numbers  # that plus the shift
     response: Numbers  # of log d to ν, over the factor on ν's derivatives
@@ -77,6 +89,37 @@ class Patches(RecordType):
 
 _FIELDS = list(Patches.__annotations__)
 GRIDS = _FIELDS[_FIELDS.index("log") :]
+as_patches = viewer(Patches)
+_BLOCK = types.CPointer, types.Integer, types.Integer  # an array, the place of a first row, and the stride
+
+
+def aligned(rows: int, length: int) -> Floats:
+    """Zeros, in rows that each begin a line of the cache."""
+    memory = np.zeros(rows * length + LANES)
+    skip = -memory.ctypes.data // memory.itemsize % LANES
+    return memory[skip : skip + rows * length].reshape(rows, length)
+
+
+@instruction(types.none, _BLOCK * 2)
+def transpose(builder: Any, *blocks: Any) -> None:
+    """Copy a block of eight vectors, with rows and lanes exchanged."""
+
+    def place(block: Any, row: int) -> Any:
+        array, first, stride = block
+        index = builder.add(first, builder.mul(stride, stride.type(row)))
+        return builder.bitcast(
+            builder.gep(array, [index]), ir.VectorType(ir.DoubleType(), LANES).as_pointer()
+        )
+
+    rows, order = [builder.load(place(blocks[:3], row), align=8) for row in range(LANES)], ir.IntType(32)
+    for bit in (1, 2, 4):  # each pass exchanges one bit of the row's number with that of the lane's
+        for row in (row for row in range(LANES) if not row & bit):
+            pair = rows[row], rows[row + bit]
+            for half in (0, bit):
+                lanes = [(lane & ~bit) + half + LANES * bool(lane & bit) for lane in range(LANES)]
+                rows[row + half] = builder.shuffle_vector(*pair, ir.VectorType(order, LANES)(lanes))
+    for row in range(LANES):
+        builder.store(rows[row], place(blocks[3:], row), align=8)
 
 
 @inner

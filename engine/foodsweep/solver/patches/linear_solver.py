@@ -30,7 +30,7 @@ from foodsweep.solver.stepping.steps import GAMMA
 from foodsweep.solver.workspace.fields import Workspace, inner
 from foodsweep.solver.workspace.hooks import hook
 
-MOST_DIRECTIONS = 40  # that are kept; all stages of a step share them, since they share the matrix
+MOST_DIRECTIONS = 40  # that are kept; all systems with the same factors share them
 MOST_ITERATIONS, MOST_FOR_NEWTON = 120, 2000  # a step that needs more is too long
 # The error allowed in a solution: as a share of the tolerance, of its own size, and for Newton's method.
 OF_TOLERANCE, OF_SOLUTION, FOR_NEWTON = 0.1, 0.01, 1e-5
@@ -86,6 +86,8 @@ def factor_patches(work: Workspace, patches: Patches, _: Any, shift: float) -> N
             scale = load(patch.intrinsic_rate, at) + load(patches.turnover, row + at)
             own_shift = spread(shift) if shift else SHIFT * scale
             store(patches.damping, row + at, damping)
+            store(patches.sent, row + at, load(patches.emigrants, row + at))
+            store(patches.per_biomass, row + at, load(patches.inverse, row + at))
             store(patches.diagonal, row + at, own_shift + damping)
             store(patches.weight, row + at, 1.0 / (own_shift + SLOWEST_MIXING * damping + LEAST_SHIFT))
             if patches.sensitivity:
@@ -127,9 +129,9 @@ def _approximate(patches: Patches, solution: Any, image: Any) -> None:
         if patches.sensitivity:  # the solved block gives the change of ν without a product with its matrix
             own = load(patches.diagonal, at) * change - load(patches.right, at)
             change += load(patches.response, at) * own
-        store(patches.moved, at, load(patches.emigrants, at) * change)
+        store(patches.moved, at, load(patches.sent, at) * change)
     for at in range(0, length, LANES):
-        arrived = arriving(patches, patches.moved, at) * load(patches.inverse, at)
+        arrived = arriving(patches, patches.moved, at) * load(patches.per_biomass, at)
         store(image, at, (load(patches.right, at) - arrived) * load(patches.weight, at))
 
 
@@ -176,7 +178,7 @@ def _add_direction(patches: Patches) -> float:
 
 
 @inner
-def _iterate(work: Workspace, patches: Patches) -> bool:
+def _iterate(patches: Patches, tolerance: float) -> bool:
     """From the weighted `residual` to the `solution`. Returns whether that is accurate enough."""
     length, spare = patches.count * patches.width, MOST_DIRECTIONS * patches.count * patches.width
     # The first step is taken whole, which leaves no residual to what does not disperse, however stiff it is.
@@ -187,7 +189,9 @@ def _iterate(work: Workspace, patches: Patches) -> bool:
         extent = larger(extent, size(load(first, at)))
     allowed = FOR_NEWTON * largest(extent)
     if not patches.is_newton:
-        allowed = min(OF_TOLERANCE * work.tolerance, OF_SOLUTION * largest(extent))
+        if not patches.is_refining:
+            patches.allowed = min(OF_TOLERANCE * tolerance, OF_SOLUTION * largest(extent))
+        allowed = patches.allowed
     for earlier in range(0, patches.directions * length * (worst > allowed), max(length, 1)):
         image = shifted(patches.images, earlier)
         distance = _dot(image, patches.residual, length)
@@ -202,15 +206,15 @@ def _iterate(work: Workspace, patches: Patches) -> bool:
 
 
 @hook
-def solve_patches(work: Workspace, patches: Patches, solution: Any, _: float) -> None:
-    """If the iterations fail, the solution is not finite, and so the step is taken again shorter."""
+def solve_patches(work: Workspace, patches: Patches, solution: Any, tolerance: float) -> None:
+    """To a tolerance, or with 0 to the steps' own. If that fails, the solution is not finite."""
     for at in range(0, patches.count * patches.width, LANES):
         store(patches.residual, at, spread(0.0))
         store(patches.solution, at, spread(0.0))
     for entry in range(work.count):
         slot = patches.slots[entry]
         patches.residual[slot] = work.right[entry] * patches.weight[slot] * work.alive[entry]
-    patches.has_failed = patches.has_failed or not _iterate(work, patches)
+    patches.has_failed = patches.has_failed or not _iterate(patches, tolerance or work.tolerance)
     from_grid(work, patches, patches.solution, solution)
     for entry in range(work.count * patches.has_failed):
         solution[entry] = math.nan

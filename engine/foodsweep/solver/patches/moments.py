@@ -1,5 +1,6 @@
 """Averages over time on a landscape: of each population, of each patch, of each species, and of all."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -89,9 +90,9 @@ class Lows(RecordType):
 
 @hook
 def _note_lows(work: Workspace, lows: Lows, log: Any, time: float) -> None:
+    logs, origin, alive = lows.logs, work.origin, work.alive
     for entry in range(work.count - (work.size - work.species)):
-        if work.alive[entry] != 0.0:
-            lows.logs[work.origin[entry]] = min(lows.logs[work.origin[entry]], log[entry])
+        logs[origin[entry]] = min(logs[origin[entry]], log[entry] if alive[entry] else math.inf)
 
 
 @inner

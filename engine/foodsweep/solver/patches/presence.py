@@ -8,6 +8,7 @@ arrives in a time far shorter than the tolerance could notice.
 import math
 from typing import Any
 
+from foodsweep.numerics.vectors import LANES, larger, largest, load, size, spread
 from foodsweep.solver.patches.grid import Patches, pack_patches, patch_at
 from foodsweep.solver.stepping.extinctions import PROMPT, SAG
 from foodsweep.solver.workspace import hooks
@@ -23,6 +24,7 @@ FAINTEST, LEAST_ARRIVAL, FAR_EDGE = 1e-150, 1e-130, 1e-100
 INSTANT, WHILE = 0.01, 0.01
 LEAST_INSTANT = 1e-12  # as a share of the time, which could not count shorter steps
 SAMPLES, HALVINGS = 16, 40  # of a step, in search of an extinction
+CLOSE = 0.05  # that search may miss its depth by this share
 BOUND = -1.0  # in place of a share of the step: a value that the whole step stays above
 RECOVERY = 1.1  # after the linear solver has failed, the longest step grows again by this factor a step
 
@@ -145,7 +147,7 @@ def _colonise(work: Workspace, patches: Patches, time: float) -> float:
     for one in range(work.species):
         place = first.place[patches.local_of[one]]
         slot = patches.patch_of[one] * patches.width + place
-        if place >= 0 and not patches.alive[slot]:
+        if place >= 0 and (work.place[one] < 0 or not work.alive[work.place[one]]):
             immigrants = patches.immigrants[slot]
             duration = instant if immigrants * instant > FAR_EDGE else max(instant, WHILE / patches.fastest)
             if immigrants * duration > LEAST_ARRIVAL:
@@ -155,22 +157,59 @@ def _colonise(work: Workspace, patches: Patches, time: float) -> float:
     return shortest
 
 
+@inner
+def _take_census(work: Workspace, patches: Patches, time: float) -> None:
+    """Remove the regions that have died out, and colonise what can be reached."""
+    patches.slack = _least_peak(work, patches, 0.0)
+    if patches.slack <= 0.0:
+        for entry in range(work.count - (work.size - work.species)):
+            if work.alive[entry] != 0.0 and patches.peaks[patches.region_of[work.origin[entry]]] <= 0.0:
+                _remove(work, entry, time)
+    step, patches.complete_at = work.step, -1
+    while work.living < work.size and _may_be_reached(work, patches):
+        duration = _colonise(work, patches, time)
+        if duration == math.inf:
+            return
+        work.step = step = min(step, duration)
+        patches.slack = 0.0
+    patches.complete_at = work.living
+
+
 @hook
 def before_step(work: Workspace, patches: Patches, _: Any, time: float) -> None:
     if patches.have_own_steps:
         _let_patches_act(work, patches, time)
-    if _least_peak(work, patches, 0.0) <= 0.0:
-        for entry in range(work.count - (work.size - work.species)):
-            if work.alive[entry] != 0.0 and patches.peaks[patches.region_of[work.origin[entry]]] <= 0.0:
-                _remove(work, entry, time)
-    step = work.step
-    while work.living < work.size and _may_be_reached(work, patches):
-        duration = _colonise(work, patches, time)
-        if duration == math.inf:
-            break
-        work.step = step = min(step, duration)
+    if work.is_changed or patches.slack <= 0.0 or work.living != patches.complete_at:
+        _take_census(work, patches, time)
     patches.longest_step *= RECOVERY
     work.step = min(work.step, patches.longest_step)
+
+
+@inner
+def _deepest_fall(work: Workspace) -> float:
+    """A bound on how far any log biomass falls within the step."""
+    fall = spread(0.0)
+    for at in range(0, work.width, LANES):
+        sag = SAG * (size(load(work.bend, at)) + size(load(work.twist, at)))
+        fall = larger(fall, larger(load(work.log, at) - load(work.trial, at), 0.0) + sag)
+    return largest(fall)
+
+
+@inner
+def _share_at_depth(work: Workspace, patches: Patches, above: float, below: float, depth: float) -> float:
+    """Where the least peak is so far below its threshold, by turns of false position and of halving."""
+    high, low = _least_peak(work, patches, above) + depth, _least_peak(work, patches, below) + depth
+    for turn in range(2 * HALVINGS):
+        part = 0.5 if turn & 1 or not high > 0.0 else high / (high - low)
+        middle = above + part * (below - above)
+        value = _least_peak(work, patches, middle) + depth
+        if abs(value) < CLOSE * depth:
+            return middle
+        if value < 0.0:
+            below, low = middle, value
+        else:
+            above, high = middle, value
+    return below
 
 
 @hook
@@ -185,17 +224,14 @@ def judge_trial(work: Workspace, patches: Patches, trial: Any, step: float) -> N
             patch.step_limit = work.step_limit
             call_hooks(patch, hooks.TRIAL, patch.trial, step)
             work.step_limit = patch.step_limit
-    if _least_peak(work, patches, BOUND) > 0.0:
+    patches.slack -= _deepest_fall(work)
+    if patches.slack <= 0.0:
+        patches.slack = _least_peak(work, patches, BOUND)
+    if patches.slack > 0.0:
         return
     depth = PROMPT * work.tolerance
     for sample in range(1, SAMPLES + 1):
-        above, below = (sample - 1) / SAMPLES, sample / SAMPLES
-        if _least_peak(work, patches, below) < -2.0 * depth:
-            for _ in range(HALVINGS):
-                middle = 0.5 * (above + below)
-                if _least_peak(work, patches, middle) < -depth:
-                    below = middle
-                else:
-                    above = middle
-            work.step_limit = min(work.step_limit, below * step)
+        if _least_peak(work, patches, sample / SAMPLES) < -2.0 * depth:
+            share = _share_at_depth(work, patches, (sample - 1) / SAMPLES, sample / SAMPLES, depth)
+            work.step_limit = min(work.step_limit, share * step)
             return

@@ -18,7 +18,7 @@ from foodsweep.solver import criteria
 from foodsweep.solver.criteria import NEAR, Ending, Stop, Window
 from foodsweep.solver.observers.base import Observer
 from foodsweep.solver.observers.trajectory import Trajectory
-from foodsweep.solver.stepping.advance import advance, move
+from foodsweep.solver.stepping.advance import move
 from foodsweep.solver.stepping.newton import equilibrium
 from foodsweep.solver.stepping.windows import summarize
 from foodsweep.solver.stopping import cycles, equilibria
@@ -63,7 +63,7 @@ def follow(simulation: Any, tolerance: float) -> tuple[Outcome, Floats, float, E
     windows: list[Window] = []
     present, outcome = state > 0, Outcome.PENDING
     while outcome == Outcome.PENDING:
-        stop = advance(block, length, solver.time_budget / rates.min(), budget)
+        stop = workspace.advance(length, solver.time_budget / rates.min(), budget)
         if stop == Stop.NOT_FINITE:
             return Outcome.FAILED, state.copy(), 0.0, known
         if has_changed := ((state > 0) != present).any():
@@ -120,10 +120,8 @@ def approach(simulation: Any, goal: Floats, known: Equilibrium, observers: Seque
     block[SLOT["reach"]] = TOUCHING
     length, stop = criteria.FIRST_WINDOW / workspace.intrinsic_rates.max(), Stop.WINDOW
     while stop == Stop.WINDOW and distance(state, goal) > TOUCHING:
-        stop, length = (
-            Stop(advance(block, length, math.inf, int(steps) + simulation.solver.step_budget)),
-            2 * length,
-        )
+        stop = workspace.advance(length, math.inf, int(steps) + simulation.solver.step_budget)
+        length *= 2
     block[SLOT["steps"]] = steps
 
 

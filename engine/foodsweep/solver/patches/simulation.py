@@ -10,7 +10,7 @@ import numpy as np
 from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats
-from foodsweep.solver.criteria import FINEST_TOLERANCE, Ending
+from foodsweep.solver.criteria import FINEST_TOLERANCE, Ending, Stop
 from foodsweep.solver.events import Event
 from foodsweep.solver.observers.base import Observer
 from foodsweep.solver.patches.equations import MetaWeb, PatchStatistics, extinction_thresholds
@@ -24,6 +24,7 @@ from foodsweep.solver.run import Run
 from foodsweep.solver.simulation import PATH_REFINEMENT, Simulation
 from foodsweep.solver.stepping.newton import linearize
 from foodsweep.solver.stopping.rule import AT_REST
+from foodsweep.solver.workspace.fields import SLOT
 from foodsweep.solver.workspace.packing import restart
 
 LARGEST_EXPONENT = 700.0
@@ -67,6 +68,8 @@ class LandscapeSimulation(Simulation):
 
     def _corner_count(self, end: float) -> float:
         """Patches mostly have the same corners."""
+        if not any(patch.forcing for patch in self.equations.patches):
+            return 0.0
         return max(member._corner_count(end) for member in self.members(self.state))
 
     def averages(self, end: float, window: float | None) -> list[Observer]:
@@ -90,6 +93,13 @@ class LandscapeSimulation(Simulation):
         hooks = [hook for observer in observers for hook in observer.hooks(self.layout)]
         self.workspace = Joined(self, self.members(self.state), tolerance, hooks)
         restart(self.workspace.block, tolerance)
+
+    def advance(self, until: float, step_limit: int) -> Stop:
+        stop = Stop.EQUILIBRIUM
+        while stop == Stop.EQUILIBRIUM:  # an extinction renews the search for one
+            self.workspace.block[SLOT["reach"]] = 0.0
+            stop = self.workspace.advance(math.inf, until - self.time, step_limit)
+        return stop
 
     def jacobian(self, state: Floats) -> Floats:
         """At an equilibrium, for the populations that are present, each patch with its auxiliary entries."""

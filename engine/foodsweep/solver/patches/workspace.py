@@ -8,10 +8,12 @@ import numpy as np
 
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.vectors import LANES
-from foodsweep.solver.coefficients import Coefficients
-from foodsweep.solver.patches import linear_solver, presence, term
+from foodsweep.solver.criteria import Stop
+from foodsweep.solver.patches import linear_solver, multistep, presence, term
+from foodsweep.solver.patches.alike import lanes_hook, suit_lanes
 from foodsweep.solver.patches.equations import MetaWeb
-from foodsweep.solver.patches.grid import GRIDS, Patches
+from foodsweep.solver.patches.grid import GRIDS, Patches, aligned
+from foodsweep.solver.stepping.advance import advance
 from foodsweep.solver.workspace import fields, hooks
 from foodsweep.solver.workspace.fields import SLOT, outer
 from foodsweep.solver.workspace.filling import OF_SPECIES, Filled
@@ -19,19 +21,14 @@ from foodsweep.solver.workspace.packing import restart
 
 _KERNELS = {
     hooks.PACKED: presence.pack,
-    hooks.INPUTS: term.take_state,
-    hooks.RATES: term.set_rates,
     hooks.JACOBIAN: linear_solver.find_derivatives,
     hooks.FACTOR: linear_solver.factor_patches,
     hooks.SOLVE: linear_solver.solve_patches,
     hooks.BEFORE_STEP: presence.before_step,
     hooks.TRIAL: presence.judge_trial,
 }
-_OF_LINKS = ("attack", "saturation", "efficiency")
-_LINK_ARRAYS = (
-    *("attack_tiles", "saturation_tiles", "gain_tiles", "diet_column", "hunter_column"),
-    *("first_diet", "first_hunter", "first_link", "saturation"),
-)
+_RATES = {hooks.INPUTS: term.take_state, hooks.RATES: term.set_rates}
+_DEADLINE, _TAKEN = map(list(multistep.History.__annotations__).index, ("deadline", "taken"))
 
 
 class Joined(Filled):
@@ -43,7 +40,6 @@ class Joined(Filled):
         self.patches = [member.new_workspace() for member in (*members, members[0])]
         for patch in self.patches:
             restart(patch.block, tolerance)
-        _share_links([member.problem for member in members], self.patches)
 
         offsets = fields.offsets_for(layout.species, layout.size, LANES, False)
         memory = np.zeros(offsets.item(-1) + LANES)
@@ -67,19 +63,44 @@ class Joined(Filled):
         self.consumers = np.concatenate([each.array("web_eats", species) for each in self.patches[:-1]]) > 0
 
         own = [hook.row for patch in self.patches for hook in patch.hooks]
+        have_own_steps = any(row[hooks.BEFORE_STEP] or row[hooks.TRIAL] for row in own)
+        has_lanes = suit_lanes([member.problem for member in members])
         landscape = hooks.Hook(
             Patches,
-            _KERNELS,
+            _KERNELS | ({} if has_lanes else _RATES),
             workspaces=np.array([patch.block.ctypes.data for patch in self.patches], np.int64),
-            have_own_steps=any(row[hooks.BEFORE_STEP] or row[hooks.TRIAL] for row in own),
+            have_own_steps=have_own_steps,
+            has_turnover=True,
             fastest=max(self.intrinsic_rates.max(), equations.dispersal.rates.max()),
             floors=np.log(whole.extinction_thresholds),
             longest_step=math.inf,
             **_fields_of(equations, places),
         )
         landscape.depends_on_time = any(patch.depends_on_time for patch in self.patches)
-        self.hooks = [landscape, *more]
+        webs = [member.problem.dynamics for member in members]
+        lanes, self._history = lanes_hook(webs, members[0].layout, landscape) if has_lanes else None, None
+        if not (have_own_steps or landscape.depends_on_time) and tolerance >= multistep.FINEST_TOLERANCE:
+            self._history = multistep.multistep_hook(
+                layout.size, landscape, lanes if size > species else None
+            )
+            self.counts[SLOT["has_multistep"]] = True
+        # The history looks for a changed state before deaths count as one, and the lanes show the patches the
+        # state before their derivatives are taken.
+        self.hooks = [hook for hook in (self._history, lanes, landscape, *more) if hook]
         self._enter_hooks(layout)
+
+    def advance(self, length: float, deadline: float, budget: int) -> Stop:
+        """`stepping.advance`, where a step of the multistep method takes only its share of the budget."""
+        if not self._history:
+            return Stop(advance(self.block, length, deadline, budget))
+        history = self._history.block
+        history.view(np.float64)[_DEADLINE] = deadline
+        while True:
+            limit = budget + int((1 - multistep.OF_BUDGET) * history[_TAKEN])
+            stop = Stop(advance(self.block, length, deadline, limit))
+            is_spent = self.block[SLOT["steps"]] - (1 - multistep.OF_BUDGET) * history[_TAKEN] >= budget - 1
+            if stop != Stop.BUDGET or is_spent or self.block[SLOT["time"]] >= deadline:
+                return stop
 
 
 def _fields_of(equations: MetaWeb, places: Ints) -> dict[str, Any]:
@@ -87,9 +108,10 @@ def _fields_of(equations: MetaWeb, places: Ints) -> dict[str, Any]:
     dispersal, regions, (count, size) = equations.dispersal, equations.regions, places.shape
     patch_of, local_of = np.empty((2, places.size), np.int64)
     patch_of[places], local_of[places] = np.indices(places.shape)
-    order, vectors = np.argsort(dispersal.targets, kind="stable"), -(-size // LANES)
-    grids = _aligned(len(GRIDS), count * vectors * LANES)
-    solutions, images = _aligned(2, (linear_solver.MOST_DIRECTIONS + 1) * count * vectors * LANES)
+    used, vectors = np.flatnonzero(dispersal.shares.any(axis=1)), -(-size // LANES)
+    order = used[np.argsort(dispersal.targets[used], kind="stable")]
+    grids = aligned(len(GRIDS), -(-count // LANES) * LANES * vectors * LANES)  # `lanes` takes eight rows
+    solutions, images = aligned(2, (linear_solver.MOST_DIRECTIONS + 1) * count * vectors * LANES)
     return {
         "count": count,
         "sensitivity": dispersal.sensitivity,
@@ -110,7 +132,7 @@ def _fields_of(equations: MetaWeb, places: Ints) -> dict[str, Any]:
         "slots": np.zeros(places.size, np.int64),
         "first_tile": np.zeros(count * vectors + 1, np.int64),
         "tile_sources": np.zeros(len(order) * vectors + 1, np.int64),
-        "tiles": _aligned(1, (len(order) * vectors + 1) * LANES)[0],
+        "tiles": aligned(1, (len(order) * vectors + 1) * LANES)[0],
         "solutions": solutions,
         "images": images,
         **dict(zip(GRIDS, grids, strict=True)),
@@ -122,36 +144,6 @@ def loss_rates(equations: MetaWeb) -> Floats:
     if not equations.dispersal.sensitivity:
         return np.zeros(equations.shape)
     return np.array([patch.dynamics.loss_rates() for patch in equations.patches], np.float64)
-
-
-def _aligned(rows: int, length: int) -> Floats:
-    """Zeros, in rows that each begin a line of the cache."""
-    memory = np.zeros(rows * length + LANES)
-    skip = -memory.ctypes.data // memory.itemsize % LANES
-    return memory[skip : skip + rows * length].reshape(rows, length)
-
-
-def _share_links(problems: Sequence[Any], workspaces: Sequence[Filled]) -> None:
-    """Patches with the same fixed links read one copy of them, which then stays in the processor's cache."""
-
-    def is_plain(problem: Any) -> bool:
-        given = problem.dynamics
-        return isinstance(given, Coefficients) and not given.is_extended and not problem.forcing
-
-    def have_same_links(one: Any, other: Any) -> bool:
-        is_simple = one.competition is None and other.competition is None
-        return one is other or (
-            is_simple and all(np.array_equal(getattr(one, name), getattr(other, name)) for name in _OF_LINKS)
-        )
-
-    slots = [SLOT[name] for name in _LINK_ARRAYS]
-    for problem, workspace in zip(problems[1:], workspaces[1:], strict=False):
-        if (
-            is_plain(problems[0])
-            and is_plain(problem)
-            and have_same_links(problems[0].dynamics, problem.dynamics)
-        ):
-            workspace.counts[slots] = workspaces[0].counts[slots]
 
 
 @outer
