@@ -1,20 +1,23 @@
 """CPU time of a noisy run against a plain compiled loop, on the webs of the sweep `danet`.
 
-Usage: python benchmarks/noise.py [WEBS]
-
 The loop takes classical Runge–Kutta steps of a fixed length over a list of links, and updates the noise
 exactly between them. Each method's error is that of the community stability against its own run at a step of
 1/32 on the same Brownian path, as a root mean square over the webs. A run that breaks down counts as 100%.
+The loop's time at foodsweep's error is interpolated in logarithms. Both times include drawing the web.
 """
 
+import argparse
 import dataclasses
 import math
-import sys
+import tempfile
 import time
+from pathlib import Path
 
 import numba
 import numpy as np
+from tables import figure, print_head, print_row
 from threadpoolctl import threadpool_limits
+from watching import watch
 
 from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.plan.planning import plan_sweep
@@ -22,6 +25,7 @@ from foodsweep.sweep.plan.planning import plan_sweep
 RICHNESSES = (10, 20, 40)
 STEPS, FINE = (0.25, 0.125, 0.0625), 1 / 32
 HORIZON, WINDOW, SD = 2000, 500, 0.3 / math.sqrt(2)
+SERIES = "metrics=[temporal,{name:series,times:{from:0,to:2000,step:1}}]"
 
 
 @numba.njit(fastmath=True)
@@ -91,15 +95,16 @@ def by_foodsweep(pipeline, streams, interval, replicate):
     return run.mean_biomass.sum() / run.total_biomass_sd
 
 
-def timed(run, webs):
-    """Milliseconds for each web: the least of three turns."""
-    turns = []
-    for _ in range(3):
+def in_turns(runs, webs):
+    """Each one's milliseconds a web. They take turns at every web, and the least of three turns counts."""
+
+    def seconds(run, replicate):
         start = time.process_time()
-        for replicate in range(webs):
-            run(replicate)
-        turns.append(time.process_time() - start)
-    return 1000 * min(turns) / webs
+        run(replicate)
+        return time.process_time() - start
+
+    turns = [[[seconds(run, replicate) for run in runs] for replicate in range(webs)] for _ in range(3)]
+    return 1000 * np.min(turns, axis=0).mean(axis=0)
 
 
 def error_of(values, exact):
@@ -109,22 +114,56 @@ def error_of(values, exact):
 def compare(richness, webs):
     overrides = [f"grid.richness=[{richness}]", "grid.weather.correlation=[0]"]
     pipeline, streams = plan_sweep(compose("danet", overrides)).plan.prepare((0, 0))
-    problems = []
-    for replicate in range(webs):
-        streams.seek(replicate)
-        problems.append(pipeline.model.problem(pipeline.web.generate(streams.web), streams.model))
-    exact = [by_foodsweep(pipeline, streams, FINE, r) for r in range(webs)]
-    error = error_of([by_foodsweep(pipeline, streams, None, r) for r in range(webs)], exact)
-    own = timed(lambda r: by_foodsweep(pipeline, streams, None, r), webs)
-    print(f"{richness} species: foodsweep {own:.1f} ms, error {error:.2%}")
-    exact = [by_loop(problems[r], FINE, r, True) for r in range(webs)]
-    for step in STEPS:
-        error = error_of([by_loop(problems[r], step, r, True) for r in range(webs)], exact)
-        plain = timed(lambda r, step=step: by_loop(problems[r], step, r, False), webs)
-        print(f"  loop, step {step:<6} {plain:5.1f} ms, error {error:.2%}: {plain / own:.1f} times as long")
+
+    def ours(interval):
+        return lambda replicate: by_foodsweep(pipeline, streams, interval, replicate)
+
+    def loop(step, shares_path):
+        def run(replicate):
+            streams.seek(replicate)
+            problem = pipeline.model.problem(pipeline.web.generate(streams.web), streams.model)
+            return by_loop(problem, step, replicate, shares_path)
+
+        return run
+
+    def errors(runs, finest):
+        exact = list(map(finest, range(webs)))
+        return [error_of(list(map(run, range(webs))), exact) for run in runs]
+
+    (own_error,) = errors([ours(None)], ours(FINE))
+    loop_errors = errors([loop(step, True) for step in STEPS], loop(FINE, True))
+    own, *plain = in_turns([ours(None), *(loop(step, False) for step in STEPS)], webs)
+    equal = math.exp(np.interp(-math.log(own_error), -np.log(loop_errors), np.log(plain)))
+    each = (
+        f"{figure(ms)} ({error:.2%})"
+        for ms, error in zip([own, *plain], [own_error, *loop_errors], strict=True)
+    )
+    print_row(richness, *each, equal / own)
+
+
+def worker_memory():
+    """Series make the widest rows that a noisy sweep has."""
+    with tempfile.TemporaryDirectory() as folder:
+        store = Path(folder, "series.zarr")
+        sweep = ["danet", "grid.richness=[40]", "replicates=750", "cluster.workers=1", SERIES]
+        samples = watch(["run", *sweep, "--out", str(store)], store)[1]
+    driver = max(each.driver_megabytes for each in samples)
+    worker = max(each.all_megabytes - each.driver_megabytes for each in samples)
+    print_head("1,500 series of 40 species at 2,001 times", "peak memory, MB")
+    print_row("the driver", driver)
+    print_row("the worker", worker)
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        for each in RICHNESSES:
-            compare(each, int(sys.argv[1]) if len(sys.argv) > 1 else 20)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", default=["speed", "memory"])
+    parser.add_argument("--webs", type=int, default=20)
+    options = parser.parse_args()
+    if "speed" in options.parts:
+        loops = (f"loop of step {step}" for step in STEPS)
+        print_head("species", "foodsweep, ms (error)", *loops, "loop of equal error, over foodsweep")
+        with threadpool_limits(1):
+            for each in RICHNESSES:
+                compare(each, options.webs)
+    if "memory" in options.parts:
+        worker_memory()

@@ -138,6 +138,21 @@ def test_a_table(tmp_path, options, factor):
     assert_follows({"it": table}, lambda t: changed(PLAIN, "growth", lambda r: r * factor(t)), range(9))
 
 
+@pytest.mark.parametrize("rate", ["loss", "extra_mortality", "growth", "capacity", "attack"])
+def test_steps_that_many_corners_cut_short_follow_a_web_of_several_vectors(rate):
+    web = foodsweep.Niche(richness=18).generate(np.random.default_rng(1))
+    model, start = Bioenergetic(background_mortality=0.1), np.full(18, 0.3)
+    plain = coefficients_of(model, web)
+    raised = changed(plain, rate, lambda values: 1.5 * values)
+    pulse = {"name": "pulse", "rate": rate, "times": 1.5, "start": 0, "end": 1 / 16, "period": 1 / 8}
+    run = foodsweep.simulate(web, model, initial_biomass=start, forcing={"it": pulse}, times=[8], metrics=[])
+    expected = path(
+        lambda time: raised if time % (1 / 8) < 1 / 16 else plain, [8], np.arange(128) / 16, start
+    )
+    assert_allclose(run.trajectory, expected, rtol=1e-5)
+    assert np.abs(expected / path(lambda _: plain, [8], start=start) - 1).max() > 0.01
+
+
 def test_no_step_passes_over_a_short_pulse_at_rest():
     kill = {"name": "pulse", "rate": "loss", "plus": 1e3, "start": 5000, "end": 5000.001}
     run = foodsweep.simulate(ALGA, MODEL, initial_biomass=1, forcing={"kill": kill}, times=[5000.001])

@@ -12,6 +12,7 @@ from foodsweep.solver.coefficients import Coefficients, Layers
 from foodsweep.solver.settings import Solver
 from tests.solver import reference
 from tests.solver.cases import TERMS, Started, chain, random_equation
+from tests.solver.test_kernels import one_step
 
 LAYERS = ("facilitation", "refuge", "interference", "competition")
 EXTENSIONS = ("hill", "extra_mortality", "adaptation", *LAYERS)
@@ -76,6 +77,20 @@ def test_any_web_with_dead_and_rare_species_matches_complex_steps(seed, species,
     coefficients, state = extended_equation(rng, species, extensions, terms)
     state[1:species] *= rng.choice([0.0, 1e-4, 1.0, 30.0], species - 1)
     assert_matches_reference(coefficients, state)
+
+
+@given(
+    st.integers(0, 10**6), st.integers(12, 70), st.sets(st.sampled_from(LAYERS), min_size=1), st.booleans()
+)
+def test_layers_in_single_precision_differ_by_rounding_alone(seed, species, layers, implicit):
+    rng = np.random.default_rng(seed)
+    coefficients, state = extended_equation(rng, species, layers)
+    state[9:] *= rng.choice([0.0, 1e-4, 1.0], species - 9)
+    implicit &= "competition" not in layers  # its implicit steps keep double precision
+    exact, single = (
+        one_step(coefficients, state, 0.01, implicit, is_float32) for is_float32 in (False, True)
+    )
+    np.testing.assert_allclose(single, exact, rtol=3e-6 if implicit else 3e-7)
 
 
 @pytest.mark.parametrize("seed", range(4))

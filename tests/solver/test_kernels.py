@@ -32,10 +32,11 @@ def test_any_web_with_dead_and_rare_species_matches_complex_steps(seed, species,
     assert_matches_reference(coefficients, state)
 
 
-def one_step(coefficients, state, step, implicit, is_float32=False):
+def one_step(coefficients, state, step, implicit, is_float32=False, is_short=False):
     integration = Started(coefficients, state[: len(coefficients.attack)])
     for name, value in {"step": step, "implicit": implicit, "tolerance": 1e9, "reach": 0.0}.items():
         integration.block[SLOT[name]] = value
+    integration.block[SLOT["is_short"]] = is_short
     integration.block[SLOT["has_float32_view"]] *= is_float32
     advance(integration.block, 1.0, np.inf, 1)
     assert integration.block[SLOT["time"]] == step
@@ -61,7 +62,7 @@ def test_a_step_in_single_precision_differs_by_rounding_alone(seed, species, ter
     np.testing.assert_allclose(single, exact, rtol=3e-6 if implicit else 3e-7)
 
 
-@pytest.mark.parametrize(("implicit", "species", "order"), [(0, 12, 5), (1, 12, 5), (1, 30, 5)])
+@pytest.mark.parametrize(("implicit", "species", "order"), [(0, 12, 5), (0, 12, 4), (1, 12, 5), (1, 30, 5)])
 def test_order_of_convergence(implicit, species, order):
     coefficients, state = random_equation(np.random.default_rng(2), species, TERMS[:-1])
     evaluate = reference.equation(coefficients)
@@ -69,7 +70,8 @@ def test_order_of_convergence(implicit, species, order):
     errors = []
     for step in steps:
         exact = solve_ivp(lambda _, b: evaluate(b), (0, step), state, "DOP853", rtol=3e-14, atol=1e-16)
-        errors.append(np.abs(np.log(one_step(coefficients, state, step, implicit) / exact.y[:, -1])).max())
+        stepped = one_step(coefficients, state, step, implicit, is_short=order == 4)
+        errors.append(np.abs(np.log(stepped / exact.y[:, -1])).max())
     local_order = np.polyfit(np.log(steps), np.log(errors), 1)[0]
     # The explicit pair was built to have a small leading error term, so the next one shows as well.
     assert order + 0.8 < local_order < order + 1.5

@@ -315,7 +315,8 @@ class Scheduler:
         check_rewiring(self.dynamics, name, rate, chosen[0][0] if chosen else self._parameters[0].forcings[0])
         lowest, highest = self._reach.get(name, np.array([rate.values, rate.values])).reshape(2, -1).copy()
         covered = np.array([mask.ravel() for _, mask in chosen]).T
-        for cover in np.unique(covered[covered.any(axis=1)], axis=0) if chosen else ():
+        covers = covered[covered.any(axis=1)] if chosen else ()
+        for cover in np.unique(covers, axis=0) if len(chosen) > 1 else covers[:1]:
             own = [forcing for (forcing, _), is_own in zip(chosen, cover, strict=True) if is_own]
             group = np.flatnonzero((covered == cover).all(axis=1))
             ends = group[[lowest[group].argmin(), highest[group].argmax()]]

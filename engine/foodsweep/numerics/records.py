@@ -4,6 +4,7 @@ Unlike a numba class, it is one pointer to pass, counts no references and can be
 block, so it can read every field by its slot.
 """
 
+import ctypes
 import functools
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar
@@ -82,6 +83,7 @@ Number = Annotated[Any, NUMBER]
 Count = Annotated[Any, COUNT]
 Numbers = Annotated[Any, NUMBERS]
 Counts = Annotated[Any, COUNTS]
+Singles = Annotated[Any, SINGLES]
 Kind = TypeVar("Kind", bound=type[RecordType])
 
 
@@ -91,10 +93,20 @@ def record(kind: Kind) -> Kind:
     return kind
 
 
-def filled(kind: type[RecordType], values: Mapping[str, Any]) -> np.ndarray:
-    """The block of a `record`. It points to the arrays among the values; fields that are left out are 0."""
+def filled(
+    kind: type[RecordType], values: Mapping[str, Any], scratch: Mapping[str, int] | None = None
+) -> np.ndarray:
+    """The block of a `record`. It points to the arrays among the values; fields that are left out are 0.
+
+    Those in `scratch` point to so many slots of the block's own, which only kernels write and read.
+    """
     slots = _slots_of(kind)
-    block = np.zeros(len(slots), np.int64)
+    block = np.empty(len(slots) + (sum(scratch.values()) if scratch else 0), np.int64)
+    block[: len(slots)] = 0
+    if scratch:
+        free = address_of(block) + 8 * len(slots)
+        for name, length in scratch.items():
+            block[slots[name][0]], free = free, free + 8 * length
     for name, value in values.items():
         slot, field = slots[name]
         if field is NUMBER:
@@ -102,10 +114,17 @@ def filled(kind: type[RecordType], values: Mapping[str, Any]) -> np.ndarray:
         elif isinstance(value, np.ndarray):
             if value.dtype != (np.float64 if field is NUMBERS else np.int64) or not value.flags.c_contiguous:
                 raise TypeError(f"{kind.__name__}.{name} needs a C-ordered array of {field.dtype}.")
-            block[slot] = value.ctypes.data
+            block[slot] = address_of(value)
         else:
             block[slot] = value
     return block
+
+
+def address_of(array: np.ndarray) -> int:
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # a third of NumPy's time
+    except (TypeError, ValueError):  # it is empty, read-only or has gaps
+        return array.ctypes.data
 
 
 @functools.cache
@@ -125,12 +144,14 @@ def viewer(kind: type[RecordType]) -> Any:
 
 
 @functools.cache
-def entry_of(function: Any, first: type[RecordType], second: type[RecordType] | None = None) -> int:
+def entry_of(
+    function: Any, first: type[RecordType], second: type[RecordType] | None = None, values: Any = NUMBERS
+) -> int:
     """Compile or load a kernel of two records, a pointer and a number. Returns its address for `call_at`.
 
     Without a `second` kind of record, the kernel takes a pointer in its place.
     """
-    arguments = first(first.__name__), second(second.__name__) if second else NUMBERS, NUMBERS, NUMBER
+    arguments = first(first.__name__), second(second.__name__) if second else NUMBERS, values, NUMBER
     function.compile(arguments)
     compiled = function.overloads[arguments]
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))

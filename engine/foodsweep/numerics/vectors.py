@@ -258,9 +258,10 @@ def smaller(builder: Any, first: Any, second: Any) -> Any:
     return _larger(builder, first, second, "<")
 
 
-@instruction(_vector, (VectorType, types.Float, VectorType), (VectorType, VectorType, VectorType))
+@instruction(_kind, (VectorType, types.Float, VectorType), (VectorType, VectorType, VectorType))
 def where_positive(builder: Any, test: Any, chosen: Any, other: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", test, _DOUBLES(0.0)), _spread(builder, chosen), other)
+    is_positive = builder.fcmp_ordered(">", test, test.type(0.0))
+    return builder.select(is_positive, _spread(builder, chosen, test.type), other)
 
 
 @instruction(_kind, _ONE)

@@ -154,6 +154,8 @@ def scheduled(
     problem_of: Callable[[DynamicModel], Problem],
 ) -> list[timed.Event]:
     """`problem_of` gives the problem of a changed model, from the same random numbers."""
+    if not events:
+        return []
     found: list[timed.Event] = []
     chances = side_stream(rng, "events")
     for event in events:

@@ -72,6 +72,14 @@ def _uniform(bits: Any) -> float:
 
 @inner
 def _normal(bits: Any) -> float:
+    """All but one in a hundred end here, which is short enough to be copied into the caller's loop."""
+    layer = np.int64(bits & _LAYER_BITS)
+    value = (2.0 * _uniform(bits) - 1.0) * _EDGES[layer]
+    return value if abs(value) < _EDGES[layer + 1] else _normal_near_edge(bits)  # type: ignore[no-any-return]
+
+
+@inner
+def _normal_near_edge(bits: Any) -> float:
     while True:
         layer = np.int64(bits & _LAYER_BITS)
         value = (2.0 * _uniform(bits) - 1.0) * _EDGES[layer]

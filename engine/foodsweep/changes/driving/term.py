@@ -20,6 +20,7 @@ from foodsweep.changes.driving.drives import (
 )
 from foodsweep.changes.driving.schedule import DEMOGRAPHIC, TRACE, WHITE, Schedule
 from foodsweep.numerics.records import Count, Counts, Number, Numbers, RecordType, at_address, filled, record
+from foodsweep.numerics.vectors import LANES, add, load, store
 from foodsweep.solver.equations import Equations
 from foodsweep.solver.problem import Problem
 from foodsweep.solver.stepping.control import IMPLICIT_COST, STABLE
@@ -31,12 +32,14 @@ from foodsweep.solver.workspace.hooks import (
     CLOCK,
     EXTINCTION,
     PACKED,
+    RATES_MENDED,
     RESTART,
     Hook,
     call_hooks,
     hook,
 )
 from foodsweep.solver.workspace.links import coefficients_of, crowding_of
+from foodsweep.solver.workspace.packing import prepare_float32_view
 
 STEPS_A_WAVE = 8  # at least, since the error estimate misses a wave that is faint or fits a step whole
 # Where the variance of a demographic kick passes this many squared biomasses, it may end in extinction.
@@ -58,6 +61,7 @@ class Targets(RecordType):
     changes_species: Count  # any other rate by species
     changes_links: Count
     changes_terms: Count  # whether other terms keep packed copies of what changes
+    changes_only_losses: Count  # and so moves the rates by just that change
     longest_step: Number
     time: Number  # of the values that are in place
 
@@ -90,9 +94,8 @@ def forced_workspace(simulation: Any, hooks: Sequence[Hook]) -> Filled:
     losses = {
         name: np.full(species, getattr(usual, name), np.float64) for name in ("loss", "extra_mortality")
     }
-    kernels = {RESTART: _restart, BEFORE_STEP: _pass_corners} | (
-        {CLOCK: _follow} if schedule.is_gradual else {}
-    )
+    is_gradual = schedule.is_gradual
+    kernels = {RESTART: _restart, BEFORE_STEP: _pass_corners} | ({CLOCK: _follow} if is_gradual else {})
     longest = schedule.shortest_wave / STEPS_A_WAVE
     targets = ForcedHook(Targets, kernels, clock=drives.block.ctypes.data, longest_step=longest, **losses)
     targets.schedule, targets.drives = schedule, drives
@@ -128,6 +131,9 @@ def forced_workspace(simulation: Any, hooks: Sequence[Hook]) -> Filled:
         changes_species=bool(named - _BY_LINK - own.keys()),
         changes_links=changes_links,
         changes_terms=of_terms or changes_links,
+        changes_only_losses=usual is dynamics
+        and schedule.targets.keys() <= own.keys()
+        and not (of_terms or is_gradual),
     )
     targets.block[:] = filled(Targets, targets.fields)
     targets.fields["kept"] = arrays, dynamics
@@ -170,6 +176,19 @@ def _put_in_place(work: Workspace, targets: Targets, time: float) -> None:
         # Terms that scale the links take them afresh whenever they are packed, so both go together.
         _renew_links(work)
         call_hooks(work, PACKED, work.log, time)
+
+
+@inner
+def _change_losses(work: Workspace, targets: Targets, time: float) -> None:
+    """`_put_in_place`, and the same change to the rates, which spares a step one evaluation in five."""
+    for at in range(0, work.width, LANES):
+        add(work.rate, at, load(work.loss, at) * load(work.alive, at))
+    _put_in_place(work, targets, time)
+    for at in range(0, work.width, LANES):
+        store(work.rate, at, load(work.rate, at) - load(work.loss, at) * load(work.alive, at))
+        if work.has_float32_view:
+            store(work.float32_loss, at, load(work.loss, at))
+    work.is_changed = max(work.is_changed, RATES_MENDED)
 
 
 @inner
@@ -227,22 +246,28 @@ def _restart(work: Workspace, targets: Targets, _: Any, time: float) -> None:
 @hook
 def _pass_corners(work: Workspace, targets: Targets, _: Any, time: float) -> None:
     clock, living = as_clock(at_address(targets.clock)), work.living
-    work.has_float32_view = 0.0  # its copies of the coefficients would be stale
     if has_reached(time, clock.until) or math.isnan(targets.time):
         for index in range(clock.drive_count):
             drive = drive_of(clock, index)
             while (drive.kind == WHITE or drive.kind == DEMOGRAPHIC) and has_reached(time, drive.until):
                 next_kick(drive)
                 _kick(work, drive, time)
+                work.is_changed = 1.0
         move_to(clock, time)
-        _put_in_place(work, targets, time)
-        work.is_changed = 1.0
+        if targets.changes_only_losses:
+            _change_losses(work, targets, time)
+        else:
+            _put_in_place(work, targets, time)
+            prepare_float32_view(work)
+            work.is_changed = 1.0
         if work.implicit and work.was_implicit:
             _spare_implicit_steps(work, clock)
     elif clock.is_moving and targets.time != time:
         _put_in_place(work, targets, time)
     if work.living != living:
         call_hooks(work, EXTINCTION, work.log, time)
+    if targets.changes_terms:
+        work.has_float32_view = 0.0  # its tiles would be stale
     work.step_limit = min(work.step_limit, clock.until - time)
     if clock.is_moving:
         work.step_limit = min(work.step_limit, targets.longest_step)

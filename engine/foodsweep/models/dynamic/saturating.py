@@ -28,6 +28,7 @@ _REWIRING_SOURCES = {
     "dynamics and robustness of food webs. Ecology Letters 13, 891–899.",
     "adbm": citations.PETCHEY,
 }
+_USUAL_FORAGING = Adbm()
 
 
 def _density(layer: str) -> float:
@@ -183,9 +184,9 @@ class SaturatingModel(SizedModel):
         if masses is None or encounters is None or handling is None:
             assert sized.masses is not None
             masses = sized.masses
-            encounters, handling = Adbm().rates(masses)
+            encounters, handling = _USUAL_FORAGING.rates(masses)
         if by_biomass := self.rewiring_abundance == "biomass":
-            usual = masses ** Adbm().density_exponent if web.abundances is None else web.abundances
+            usual = masses**_USUAL_FORAGING.density_exponent if web.abundances is None else web.abundances
             encounters = encounters / (usual * masses)
         masses, encounters, handling = (
             np.ascontiguousarray(x, np.float64) for x in (masses, encounters, handling)

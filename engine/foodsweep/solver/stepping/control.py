@@ -9,6 +9,7 @@ import numpy as np
 
 from foodsweep.numerics.vectors import LANES, larger, largest, load, size, spread
 from foodsweep.solver.stepping.precision import take_step
+from foodsweep.solver.stepping.steps import EXPLICIT_STAGES, SHORT_STAGES
 from foodsweep.solver.workspace.fields import Workspace, inner
 from foodsweep.solver.workspace.hooks import MULTISTEP, call_hooks
 from foodsweep.solver.workspace.packing import LEAST_PATIENCE
@@ -34,6 +35,9 @@ MOST_PATIENCE = 100.0  # the longest wait before implicit steps are tried again,
 FIRST_FEW, FIRST_PAY, LONG_STINT = 3.0, 1.5, 8.0
 # They get a step to damp the jitter for so much patience, and more while they grow by this factor.
 PATIENCE_PER_STEP, STILL_GROWING = 6.0, 1.2
+# Short steps are tried while they have credit: the evaluations that they have saved, less those wasted, up to
+# the first number. Without credit, every step that is cut adds the second, so that they get another try.
+MOST_CREDIT, CREDIT_A_STEP = 20.0, 0.1
 
 
 @inner
@@ -98,7 +102,18 @@ def try_step(work: Workspace, step: float) -> bool:
     if work.has_multistep and work.implicit:
         call_hooks(work, MULTISTEP, work.trial, step)
         return bool(work.is_accurate)
+    if work.depends_on_time:
+        is_cut = step == work.step_limit and not (work.implicit or work.needs_smoothness)
+        work.is_short = is_cut and work.short_credit > 0.0
+        work.short_credit += CREDIT_A_STEP * (is_cut and not work.is_short)
     error = take_step(work, step) / work.tolerance
+    if work.is_short:
+        saved = EXPLICIT_STAGES - SHORT_STAGES if error <= 1.0 else -SHORT_STAGES
+        work.short_credit = min(work.short_credit + saved, MOST_CREDIT)
+        if error <= 1.0:
+            return True
+        work.is_short = 0.0
+        error = take_step(work, step) / work.tolerance
     if work.implicit:
         _after_implicit(work, step, error)
     else:

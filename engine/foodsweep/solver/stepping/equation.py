@@ -22,8 +22,7 @@ def rates(work: Workspace, log: Any, rate: Any, time: float) -> None:
         call_hooks(work, hooks.CLOCK, log, time)
     if not work.has_tiles:
         build_tiles(work)
-        if work.is_float64:
-            call_hooks(work, hooks.PACKED, log, time)
+        call_hooks(work, hooks.PACKED, log, time)
     zero, excess, alive = zeros_like(log), work.hill - 1.0, work.alive
     for at in range(0, work.width, lanes_of(log)):
         value = load(log, at)
@@ -38,13 +37,13 @@ def rates(work: Workspace, log: Any, rate: Any, time: float) -> None:
         store(work.exposure, at, exposure)
         store(work.food, at, biomass * exposure)
     set_growth(work, rate)
-    if work.is_float64 and work.has_terms:
+    if work.has_terms:
         for at in range(0, work.width, lanes_of(log)):
             store(work.hindrance, at, zero)
         call_hooks(work, hooks.INPUTS, log, time)
         call_hooks(work, hooks.GROWTH, rate, time)
     add_feeding(work, rate)
-    if work.is_float64 and work.has_terms:
+    if work.has_terms:
         call_hooks(work, hooks.RATES, rate, time)
 
 
@@ -57,8 +56,8 @@ def log_jacobian(work: Workspace, time: float) -> None:
     for at in range(0, work.width * work.width, lanes_of(work.matrix)):
         store(work.matrix, at, zeros_like(work.matrix))
     add_growth_jacobian(work)
-    if work.is_float64 and work.has_terms:
+    if work.has_terms:
         call_hooks(work, hooks.GROWTH_JACOBIAN, work.matrix, time)
     add_feeding_jacobian(work)
-    if work.is_float64 and work.has_terms:
+    if work.has_terms:
         call_hooks(work, hooks.JACOBIAN, work.matrix, time)

@@ -20,9 +20,11 @@ from foodsweep.numerics.vectors import (
 from foodsweep.solver.stepping.equation import rates
 from foodsweep.solver.stepping.steps import explicit_step, implicit_step
 from foodsweep.solver.workspace.fields import Workspace, as_float32, inner, now
+from foodsweep.solver.workspace.hooks import RATES_MENDED
 
 ROUNDING = 1e-7  # of a rate, as a share of the species' intrinsic rate
-ROUNDING_OF_STAGES = 10.0  # what a step's sums add, in the same unit, however short it is
+# What a step's sums add, in the same unit, whatever its length. The method of short steps has small weights.
+ROUNDING_OF_STAGES, ROUNDING_OF_SHORT_STAGES = 10.0, 2.0
 SHARE_OF_TOLERANCE = 0.3  # that rounding may take
 HIDDEN_DECLINE = 0.03  # once rounding is this share of 1/t, it could hide a decline at that rate
 LEAST_RISE = 1e-3  # in log biomass; smaller motions, as near rest, would be blurred
@@ -30,11 +32,18 @@ HIGHEST_LOG, LOWEST_LOG = 15.0, 3.0 - SINGLE_LOG_RANGE  # of a biomass, or of it
 
 
 @inner
-def _suits_float32(work: Workspace, step: float) -> bool:
-    rounding = ROUNDING * (ROUNDING_OF_STAGES + step * work.fastest)
-    if not work.has_float32_view or work.needs_smoothness or rounding > SHARE_OF_TOLERANCE * work.tolerance:
+def _tolerates_float32(work: Workspace, step: float) -> bool:
+    if not work.has_float32_view or work.needs_smoothness:
         return False
-    if ROUNDING * work.time * work.fastest > HIDDEN_DECLINE:
+    if work.implicit and work.has_kinks:  # rounding would toss a species that rests on one from side to side
+        return False
+    of_stages = ROUNDING_OF_SHORT_STAGES if work.is_short else ROUNDING_OF_STAGES
+    return ROUNDING * (of_stages + step * work.fastest) <= SHARE_OF_TOLERANCE * work.tolerance  # type: ignore[no-any-return]
+
+
+@inner
+def _suits_float32(work: Workspace, step: float) -> bool:
+    if not _tolerates_float32(work, step) or ROUNDING * work.time * work.fastest > HIDDEN_DECLINE:
         return False
     to_highest, to_lowest = max(work.hill, 1.0) / HIGHEST_LOG, max(work.hill - 1.0, 1.0) / LOWEST_LOG
     reach = speed = spread(0.0)
@@ -64,7 +73,10 @@ def rates_as_stepped(work: Workspace, log: Any, rate: Any, time: float) -> None:
 @inner
 def renew_rates(work: Workspace) -> None:
     """The rates after the state or the equation has changed, in the precision of the next step."""
-    work.is_float32, work.is_changed, work.is_fresh = work.has_float32_view, 0.0, 0.0
+    is_mended, work.is_changed, work.is_fresh = work.is_changed == RATES_MENDED, 0.0, 0.0
+    if is_mended:
+        return
+    work.is_float32 = _tolerates_float32(work, 0.0)
     rates_as_stepped(work, work.log, work.rate, now(work))
     if work.is_float32 and not _suits_float32(work, work.step):
         rates(work, work.log, work.rate, now(work))

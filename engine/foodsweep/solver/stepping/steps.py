@@ -43,7 +43,18 @@ EXPLICIT = _tableau(
     [71 / 57600, 0.0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
 )
 
-EXPLICIT_TIMES = EXPLICIT.sum(axis=1)  # of the stages after the first, as shares of the step
+# Kutta's 3/8 rule of order 4, with an estimate of order 3 in its last row. It takes the steps that a
+# forcing cuts so short that it is accurate enough.
+SHORT = _tableau(
+    [1 / 3],
+    [-1 / 3, 1.0],
+    [1.0, -1.0, 1.0],
+    [1 / 8, 3 / 8, 3 / 8, 1 / 8],
+    [1 / 24, -1 / 8, 1 / 8, 1 / 8, -1 / 6],
+)
+EXPLICIT_STAGES, SHORT_STAGES = len(EXPLICIT) - 1, len(SHORT) - 1  # after the first
+_BOTH = np.concatenate([EXPLICIT, SHORT])
+_TIMES = _BOTH.sum(axis=1)  # of those stages, as shares of the step
 
 # Steinebach's Rodas5P (2023, BIT 63: 27), of orders 5 and 4. Its last stage is the error.
 GAMMA = 0.21193756319429014
@@ -104,26 +115,27 @@ IMPLICIT_TIMES = IMPLICIT_STATE @ TIME_STAGES
 def explicit_step(work: Workspace, step: float) -> float:
     width, log, trial, stages, weights = work.width, work.log, work.trial, work.stages, work.weights
     lanes, zero = lanes_of(log), zeros_like(log)
-    for stage in range(7):
-        store(weights, 8 * stage, step * load(row_of(EXPLICIT, stage), 0))
+    first_row, count = (EXPLICIT_STAGES + 1, SHORT_STAGES) if work.is_short else (0, EXPLICIT_STAGES)
+    for stage in range(count + 1):
+        store(weights, 8 * stage, step * load(row_of(_BOTH, first_row + stage), 0))
     for at in range(0, width, lanes):
         store(stages, at, load(work.rate, at))
-    for stage in range(6):
+    for stage in range(count):
         for at in range(0, width, lanes):
             rise = zero
             for earlier in range(stage + 1):
                 rise += load(stages, earlier * width + at) * weights[8 * stage + earlier]
             store(work.rise, at, rise)
             store(trial, at, load(log, at) + rise)
-        rates(work, trial, shifted(stages, (stage + 1) * width), now(work) + EXPLICIT_TIMES[stage] * step)
+        rates(work, trial, shifted(stages, (stage + 1) * width), now(work) + _TIMES[first_row + stage] * step)
     worst = zero
     for at in range(0, width, lanes):
         error = zero
-        for stage in range(7):
-            error += load(stages, stage * width + at) * weights[8 * 6 + stage]
+        for stage in range(count + 1):
+            error += load(stages, stage * width + at) * weights[8 * count + stage]
         worst = larger(worst, size(error))
         store(work.error, at, error)
-        rise, last = load(work.rise, at), load(stages, 6 * width + at)
+        rise, last = load(work.rise, at), load(stages, count * width + at)
         bend = step * load(stages, at) - rise
         store(work.trial_rate, at, last)
         store(work.bend, at, bend)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from foodsweep.numerics.vectors import LANES, load, store
+from foodsweep.numerics.vectors import lanes_of, load, store
 from foodsweep.solver.problem import Layout
 from foodsweep.solver.terms.pressure import Layer, layer_hook, pressure_on, scale_growth_jacobian
 from foodsweep.solver.workspace.fields import Workspace
@@ -16,7 +16,7 @@ def term(coefficients: Any, layout: Layout) -> Hook:
 
 @hook
 def _facilitate(work: Workspace, layer: Layer, growth: Any, time: float) -> None:
-    for at in range(0, work.width, LANES):
+    for at in range(0, work.width, lanes_of(growth)):
         factor = 1.0 + pressure_on(work, layer, at)
         store(layer.factor, at, factor)
         store(layer.sensitivity, at, load(growth, at))

@@ -6,7 +6,7 @@ intake_i = share_i Σ_j e_ij a_ij food_j     hunting_i = share_i B_i
 predation_j = exposure_j Σ_i a_ij hunting_i
 
 Other terms act on feeding through its inputs: a resource's exposure and food, a consumer's hindrance, or a
-factor on a link. They get their derivatives by the chain rule, from the two responses below.
+factor on a link. They get their derivatives by the chain rule, from the responses below.
 """
 
 from typing import Any
@@ -43,7 +43,7 @@ def add_feeding(work: Workspace, rate: Any) -> None:
     for block in range(work.width // lanes):
         at = block * lanes
         busy, caught = _sum_diets(work, block)
-        if work.is_float64 and work.has_terms:
+        if work.has_terms:
             busy += load(work.hindrance, at)
         share = 1.0 / (1.0 + load(work.interference, at) * load(biomass, at) + busy)
         store(hunting, at, share * load(biomass, at))
@@ -60,8 +60,9 @@ def add_feeding(work: Workspace, rate: Any) -> None:
 
 
 @inner
-def add_feeding_jacobian(work: Workspace) -> None:
-    lanes, width, hill, matrix = lanes_of(work.matrix), work.width, work.hill, work.matrix
+def _add_derivatives(work: Workspace, matrix: Any, hill: float, hunters: float) -> None:
+    """Those along links, by the log of what food has to the power `hill`, and hunters to `hunters`."""
+    lanes, width = lanes_of(matrix), work.width
     food, share, first_link = work.food, work.share, work.first_link
     resource, saturation = work.resource, work.saturation
     for block in range(width // lanes):
@@ -77,18 +78,24 @@ def add_feeding_jacobian(work: Workspace) -> None:
             hunter = work.hunter_column[tile]
             hunting = work.hunting[hunter]
             loss = exposure * load(work.attack_tiles, tile * lanes) * hunting
-            add(matrix, hunter * width + at, loss * (work.interference[hunter] * hunting - 1.0))
+            add(matrix, hunter * width + at, loss * ((work.interference[hunter] * hunting - 1.0) * hunters))
             # Whatever else the hunter eats keeps it busy, and so spares this prey.
             relief = loss * (hill * share[hunter])
             for link in range(first_link[hunter], first_link[hunter + 1]):
                 other = resource[link]
                 add(matrix, other * width + at, relief * (saturation[link] * food[other]))
+
+
+@inner
+def add_feeding_jacobian(work: Workspace) -> None:
+    _add_derivatives(work, work.matrix, work.hill, 1.0)
+    for at in range(0, work.width, lanes_of(work.matrix)):
         own = load(work.self_limitation, at) * load(work.biomass, at)
-        own += (hill - 1.0) * load(work.predation, at)
-        own += intake * load(work.interference, at) * load(work.hunting, at)
-        store(work.diagonal, at, own * alive)
+        own += (work.hill - 1.0) * load(work.predation, at)
+        own += load(work.intake, at) * load(work.interference, at) * load(work.hunting, at)
+        store(work.diagonal, at, own * load(work.alive, at))
     for entry in range(work.count):
-        matrix[entry * width + entry] -= work.diagonal[entry]
+        work.matrix[entry * work.width + entry] -= work.diagonal[entry]
 
 
 @inner
@@ -119,6 +126,16 @@ def add_hindrance_response(work: Workspace, consumer: int, column: Any, weight: 
     """Add a multiple of the derivative of all rates by a consumer's hindrance."""
     _add_busy_response(work, consumer, column, weight)
     _tell_of_response(work, -1 - consumer, column, weight)
+
+
+@inner
+def add_exposure_responses(work: Workspace, matrix: Any) -> None:
+    """Add a column for each resource: the derivative of all rates by the log of a factor on its exposure."""
+    _add_derivatives(work, matrix, 1.0, 0.0)
+    for entry in range(work.count):
+        matrix[entry * work.width + entry] -= work.predation[entry] * work.alive[entry]
+    for link in range(work.links * (work.size > work.species)):
+        _tell_of_response(work, link, shifted(matrix, work.resource[link] * work.width), 1.0)
 
 
 @inner

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from foodsweep.numerics.vectors import LANES, add, shifted
+from foodsweep.numerics.vectors import add, lanes_of, shifted
 from foodsweep.solver.problem import Layout
 from foodsweep.solver.terms.feeding import add_hindrance_response
 from foodsweep.solver.terms.pressure import Layer, layer_hook, pressure_derivative, pressure_on
@@ -17,7 +17,7 @@ def term(coefficients: Any, layout: Layout) -> Hook:
 
 @hook
 def _hinder(work: Workspace, layer: Layer, log: Any, time: float) -> None:
-    for at in range(0, work.width, LANES):
+    for at in range(0, work.width, lanes_of(log)):
         add(work.hindrance, at, pressure_on(work, layer, at))
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foodsweep.numerics.records import address_of
 from foodsweep.solver.workspace.hooks import Hook
 
 
@@ -13,7 +14,7 @@ class Place(NamedTuple):
 
 
 def place_of(array: np.ndarray, offset: float = 0.0) -> Place:
-    return Place(array.__array_interface__["data"][0], offset)
+    return Place(address_of(array), offset)
 
 
 def reading(hook: Hook, offset: float = 0.0, **arrays: np.ndarray) -> Hook:

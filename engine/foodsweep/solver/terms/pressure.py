@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from foodsweep.errors import InputError
-from foodsweep.numerics.arrays import described
-from foodsweep.numerics.records import Count, Counts, Numbers, RecordType, address, record
-from foodsweep.numerics.vectors import LANES, add, load, spread, store
+from foodsweep.numerics.arrays import described, largest
+from foodsweep.numerics.records import Count, Counts, Numbers, RecordType, Singles, address, record
+from foodsweep.numerics.vectors import LANES, SINGLE_LANES, add, lanes_of, load, store, zeros_like
 from foodsweep.solver.problem import Layout
 from foodsweep.solver.terms.places import reading
 from foodsweep.solver.workspace.fields import Workspace, inner, tile_room
 from foodsweep.solver.workspace.filling import checked
-from foodsweep.solver.workspace.hooks import PACKED, Hook, hook
+from foodsweep.solver.workspace.hooks import PACKED, Float32Hook, Hook, hook
+from foodsweep.solver.workspace.packing import STRONGEST
 from foodsweep.solver.workspace.tiles import find_tiles, sum_tiles
 
 
@@ -34,19 +35,44 @@ class Layer(RecordType):
     responses: Numbers  # only for refuges
 
 
-def layer_hook(name: str, matrix: Any, layout: Layout, kernels: Mapping[int, Any], **more: Any) -> Hook:
+@record
+class Float32Layer(RecordType):
+    __annotations__ = Layer.__annotations__ | dict.fromkeys(
+        ("tiles", "factor", "sensitivity", "loss", "responses"), Singles
+    )
+
+
+def layer_hook(
+    name: str,
+    matrix: Any,
+    layout: Layout,
+    kernels: Mapping[int, Any],
+    more_scratch: Mapping[str, int] | None = None,
+    **fields: Any,
+) -> Hook:
     shape = layout.species, layout.species
     if np.shape(matrix) != shape:
         raise InputError(f"The layer `{name}` must have the shape {shape}, not {described(matrix)}.")
     intensities = checked(f"layers.{name}", matrix, shape)
     pairs = int(np.count_nonzero(intensities)) + 1
-    tiles = tile_room(layout.size, pairs)
-    indices = np.empty((5, max(pairs, tiles)), np.int64)
-    rows = np.zeros((3, layout.size + LANES))
-    more |= zip(("receiver", "giver", "place", "first_tile", "tile_column"), indices, strict=True)
-    more |= zip(("factor", "sensitivity", "loss"), rows, strict=True)
-    more |= {"intensities": intensities, "tiles": np.empty(tiles * LANES)}
-    return reading(Hook(Layer, {PACKED: _pack, **kernels}, **more), 0.0, **{f"{name}_layer": intensities})
+    tiles, row = (
+        max(tile_room(layout.size, pairs, lanes) for lanes in (LANES, SINGLE_LANES)),
+        layout.size + SINGLE_LANES,
+    )
+    # A vector takes as many slots in either precision.
+    scratch = {"receiver": pairs, "giver": pairs, "place": pairs, "first_tile": tiles, "tile_column": tiles}
+    scratch |= {
+        "tiles": tiles * LANES,
+        "factor": row,
+        "sensitivity": row,
+        "loss": row,
+        **(more_scratch or {}),
+    }
+    kernels, fields["intensities"] = {PACKED: _pack, **kernels}, intensities
+    term = Hook(Layer, kernels, scratch, **fields)
+    if largest(intensities.ravel()) < STRONGEST:
+        term.in_float32 = Float32Hook(Float32Layer, kernels, scratch, **fields)
+    return reading(term, 0.0, **{f"{name}_layer": intensities})
 
 
 @hook
@@ -58,9 +84,10 @@ def _pack(work: Workspace, layer: Layer, _: Any, time: float) -> None:
             layer.receiver[pairs], layer.giver[pairs] = one, other
             pairs += layer.intensities[origin[one] * species + origin[other]] != 0.0
     layer.pairs, receiver, giver, place = pairs, layer.receiver, layer.giver, layer.place
-    tiles = find_tiles(work, pairs, receiver, giver, LANES, layer.first_tile, layer.tile_column, place)
+    lanes = lanes_of(layer.tiles)
+    tiles = find_tiles(work, pairs, receiver, giver, lanes, layer.first_tile, layer.tile_column, place)
     for tile in range(tiles):
-        store(layer.tiles, tile * LANES, spread(0.0))
+        store(layer.tiles, tile * lanes, zeros_like(layer.tiles))
     for pair in range(pairs):
         layer.tiles[place[pair]] = layer.intensities[origin[receiver[pair]] * species + origin[giver[pair]]]
     for entry in range(work.width if address(layer.web_loss) else 0):
@@ -70,7 +97,9 @@ def _pack(work: Workspace, layer: Layer, _: Any, time: float) -> None:
 @inner
 def pressure_on(work: Workspace, layer: Layer, at: int) -> Any:
     """Π for one vector of species."""
-    return sum_tiles(layer.tiles, layer.first_tile, layer.tile_column, work.biomass, at // LANES)
+    return sum_tiles(
+        layer.tiles, layer.first_tile, layer.tile_column, work.biomass, at // lanes_of(layer.tiles)
+    )
 
 
 @inner
@@ -82,11 +111,12 @@ def pressure_derivative(work: Workspace, layer: Layer, pair: int) -> Any:
 @hook
 def scale_growth_jacobian(work: Workspace, layer: Layer, matrix: Any, time: float) -> None:
     """The product rule, for a layer that multiplies the growth and leaves its `factor` and `sensitivity`."""
-    for at in range(0, work.width, LANES):
+    lanes = lanes_of(matrix)
+    for at in range(0, work.width, lanes):
         factor, sensitivity = load(layer.factor, at), load(layer.sensitivity, at) * load(work.alive, at)
         for column in range(work.count):
             store(matrix, column * work.width + at, load(matrix, column * work.width + at) * factor)
-        for tile in range(layer.first_tile[at // LANES], layer.first_tile[at // LANES + 1]):
+        for tile in range(layer.first_tile[at // lanes], layer.first_tile[at // lanes + 1]):
             giver = layer.tile_column[tile]
-            effect = sensitivity * load(layer.tiles, tile * LANES) * work.biomass[giver]
+            effect = sensitivity * load(layer.tiles, tile * lanes) * work.biomass[giver]
             add(matrix, giver * work.width + at, effect)

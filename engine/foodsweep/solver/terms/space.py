@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from foodsweep.numerics.vectors import LANES, larger, load, smaller, spread, store, where_positive
+from foodsweep.numerics.vectors import lanes_of, larger, load, smaller, store, where_positive, zeros_like
 from foodsweep.solver.problem import Layout
 from foodsweep.solver.terms.places import reading
 from foodsweep.solver.terms.pressure import Layer, layer_hook, pressure_on, scale_growth_jacobian
@@ -18,17 +18,18 @@ KINK = 1e-11
 def term(coefficients: Any, layout: Layout) -> Hook:
     loss = checked("loss", coefficients.loss, (layout.species,), -float("inf"))  # without extra mortality
     kernels = {GROWTH: _compete, GROWTH_JACOBIAN: scale_growth_jacobian}
-    return reading(
-        layer_hook("competition", coefficients.layers.competition, layout, kernels, web_loss=loss), loss=loss
-    )
+    space = layer_hook("competition", coefficients.layers.competition, layout, kernels, web_loss=loss)
+    space.has_kinks = True
+    return reading(space, loss=loss)
 
 
 @hook
 def _compete(work: Workspace, layer: Layer, growth: Any, time: float) -> None:
-    for at in range(0, work.width, LANES):
+    zero = zeros_like(growth)
+    for at in range(0, work.width, lanes_of(growth)):
         gross, loss = load(growth, at), load(layer.loss, at)
         room, surplus = larger(0.0, 1.0 - pressure_on(work, layer, at)), larger(0.0, gross - loss)
         above_kink = gross - loss + KINK * load(work.intrinsic_rate, at)
-        store(layer.factor, at, where_positive(above_kink, room, spread(1.0)))
-        store(layer.sensitivity, at, where_positive(room, 0.0 - surplus, spread(0.0)))
+        store(layer.factor, at, where_positive(above_kink, room, zero + 1.0))
+        store(layer.sensitivity, at, where_positive(room, 0.0 - surplus, zero))
         store(growth, at, smaller(loss, gross) + surplus * room)

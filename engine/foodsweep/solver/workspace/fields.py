@@ -63,10 +63,11 @@ _PROBLEM = {
     ROW: "web_floor web_intrinsic_rate web_eats",  # a floor is the log of an extinction threshold
 }
 _HOOKS = {
-    KEPT_COUNT: "hooks hook_count has_terms depends_on_time acts_at_extinctions "  # the first is an address
-    "has_multistep",
+    # `hooks` is the address of a table. The float32 view has terms only if all of them can work in it.
+    KEPT_COUNT: "hooks hook_count has_terms float32_hooks float32_hook_count float32_has_terms "
+    "depends_on_time acts_at_extinctions has_kinks has_multistep",
     COUNT: "needs_smoothness",  # of a step in its start: no float32, and no noisy derivatives
-    NUMBER: "step_limit is_changed verdict is_accurate",  # hooks' answers; a change renews the rates
+    NUMBER: "step_limit is_changed verdict is_accurate",  # hooks' answers; see `hooks.RATES_MENDED`
 }
 _STATE = {
     NUMBER: "epoch time steps",  # the time counts from the epoch, so that short steps keep their digits
@@ -97,7 +98,7 @@ _EQUATION = {
 }
 _STEPPER = {
     NUMBER: "step max_step may_overdamp tolerance last_error is_fresh "  # fresh: `rates` last saw this state
-    "implicit was_implicit probe_in patience stiffness newton_in next_pause",
+    "implicit was_implicit probe_in patience stiffness newton_in next_pause is_short short_credit",
     KEPT_COUNT: "pause_steps last_left",  # the budget ends when only `last_left` entries are alive
     ROW: "trial trial_rate rise bend twist error time_derivative",
     STAGES: "stages",
@@ -129,6 +130,7 @@ _FLOAT32_ARRAYS = (
     *("log", "rate", "alive", "growth", "crowding", "loss", "self_limitation", "interference", "turnover"),
     *("biomass", "exposure", "food", "share", "hunting", "intake", "predation", "diagonal", "matrix"),
     *("trial", "trial_rate", "rise", "bend", "twist", "error", "stages", "weights"),
+    *("intrinsic_rate", "hindrance", "diet_place", "hunter_place"),
     *("pivots", "right", "heights", "partial_sum", "first_diet", "first_hunter", "saturation"),
     *("diet_column", "hunter_column", "attack_tiles", "saturation_tiles", "gain_tiles", "rivalry_tiles"),
 )

@@ -8,7 +8,7 @@ import numpy as np
 
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats, Ints, described, is_real
-from foodsweep.numerics.records import address, as_integers, at_address, pointer, start_of
+from foodsweep.numerics.records import address, address_of, as_integers, at_address, pointer, start_of
 from foodsweep.numerics.vectors import LANES, row_of, shifted
 from foodsweep.solver.problem import Dynamics, Layout
 from foodsweep.solver.workspace import fields
@@ -77,16 +77,21 @@ class Filled:
             self._enter_hooks(layout)
 
     def _enter_hooks(self, layout: Layout) -> None:
-        hooks = self.hooks
+        hooks, counts = self.hooks, self.counts
         self.point("hooks", np.array([hook.row for hook in hooks], np.int64))
-        self.counts[SLOT["hook_count"]] = len(hooks)
+        counts[SLOT["hook_count"]] = len(hooks)
         self.depends_on_time = any(hook.depends_on_time for hook in hooks)
         self.acts_at_extinctions = any(hook.acts_at_extinctions for hook in hooks)
-        self.counts[SLOT["depends_on_time"]] = self.depends_on_time
-        self.counts[SLOT["acts_at_extinctions"]] = self.acts_at_extinctions
-        if any(hook.is_term for hook in hooks):
-            self.counts[SLOT["has_terms"]] = True
-            self.counts[SLOT["pause_steps"]] = 1 + STEPS_BETWEEN_PAUSES // layout.size
+        counts[SLOT["depends_on_time"]] = self.depends_on_time
+        counts[SLOT["acts_at_extinctions"]] = self.acts_at_extinctions
+        if not (twins := [hook.in_float32 for hook in hooks if hook.is_term]):
+            return
+        counts[SLOT["has_terms"]], counts[SLOT["has_kinks"]] = True, any(hook.has_kinks for hook in hooks)
+        if all(twins):
+            self.point("float32_hooks", np.array([twin.row for twin in twins], np.int64))
+            counts[SLOT["float32_hook_count"]], counts[SLOT["float32_has_terms"]] = len(twins), True
+        else:
+            counts[SLOT["pause_steps"]] = 1 + STEPS_BETWEEN_PAUSES // layout.size
 
     @property
     def counts(self) -> Ints:
@@ -95,10 +100,10 @@ class Filled:
 
     def point(self, name: str, array: np.ndarray) -> None:
         self._kept.append(array)
-        self.counts[SLOT[name]] = array.__array_interface__["data"][0]
+        self.counts[SLOT[name]] = address_of(array)
 
     def array(self, name: str, length: int, dtype: type = np.float64) -> Any:
-        start = (self.counts.item(SLOT[name]) - self.block.__array_interface__["data"][0]) // 8
+        start = (self.counts.item(SLOT[name]) - address_of(self.block)) // 8
         return self.block[start : start + length].view(dtype)
 
 

@@ -10,12 +10,22 @@ from typing import Any
 import numpy as np
 
 from foodsweep.numerics.compiling import kernel
-from foodsweep.numerics.records import RecordType, as_integers, at_address, call_at, entry_of, filled
-from foodsweep.solver.workspace.fields import Workspace, WorkspaceType, inner
+from foodsweep.numerics.records import (
+    NUMBERS,
+    SINGLES,
+    RecordType,
+    address_of,
+    as_integers,
+    at_address,
+    call_at,
+    entry_of,
+    filled,
+)
+from foodsweep.solver.workspace.fields import Float32Type, Workspace, WorkspaceType, inner
 
 _stage: Any = np.int64  # for each constant of Python's own, numba would compile `call_hooks` again
 
-# The stages of a term, in their order. Its arrays are packed, and it runs in double precision.
+# The stages of a term, in their order. Its arrays are packed.
 CLOCK = _stage(1)  # before all else: set coefficients that depend on the time
 PACKED = _stage(2)  # the entries or the links have other places now
 INPUTS = _stage(3)  # given the log state: scale `exposure` and `food`, or add to `hindrance`
@@ -36,25 +46,43 @@ FACTOR = _stage(15)  # given the shift in place of the time
 SOLVE = _stage(16)  # given the array for the solution
 MULTISTEP = _stage(17)  # with `has_multistep`: try an implicit step, and set `is_accurate` and the next step
 _ROW = 18  # of the table: the record's address, and then a kernel's for each stage
+# After a change, the rates are computed anew. A hook that has mended them raises `is_changed` only to this.
+RATES_MENDED = 0.5
 
 hook = kernel(_nrt=False, no_cpython_wrapper=True)
 
 
 class Hook:
-    """A record with its kernels by stage. It keeps the arrays that the record points to."""
+    """A record with its kernels by stage. It keeps the arrays that the record points to.
 
-    depends_on_time = False
+    A term keeps all steps in double precision, unless `in_float32` is the same term for that view.
+    """
 
-    def __init__(self, kind: type[RecordType], kernels: Mapping[int, Any], **fields: Any) -> None:
-        self.fields, self.block = fields, filled(kind, fields)
+    depends_on_time = has_kinks = False
+    in_float32: "Hook | None" = None
+    _view: type[RecordType] = WorkspaceType
+    _values = NUMBERS
+
+    def __init__(
+        self,
+        kind: type[RecordType],
+        kernels: Mapping[int, Any],
+        scratch: Mapping[str, int] | None = None,
+        **fields: Any,
+    ) -> None:
+        self.fields, self.block = fields, filled(kind, fields, scratch)
         self.is_term, self.acts_at_extinctions = min(kernels) < RESTART, EXTINCTION in kernels
-        self.row = [self.block.__array_interface__["data"][0], *[0] * (_ROW - 1)]
+        self.row = [address_of(self.block), *[0] * (_ROW - 1)]
         for stage, function in kernels.items():
-            self.row[stage] = entry_of(function, WorkspaceType, kind)
+            self.row[stage] = entry_of(function, self._view, kind, self._values)
 
     def updated(self, dynamics: Any) -> Any:
         """The dynamics as this hook has left them, if it changes them during a run."""
         return dynamics
+
+
+class Float32Hook(Hook):
+    _view, _values = Float32Type, SINGLES
 
 
 @inner

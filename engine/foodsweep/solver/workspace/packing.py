@@ -21,16 +21,16 @@ LEAST_MARGIN = 1e-12  # in log biomass; it keeps the margin of a species on its 
 
 
 @inner
-def _prepare_float32_view(work: Workspace) -> None:
+def prepare_float32_view(work: Workspace) -> None:
     """Copy the packed coefficients, unless single precision would gain nothing or could not hold them."""
     work.has_float32_view = work.is_float32 = 0.0
-    if work.count <= LANES or work.has_terms:
+    if work.count <= LANES or work.has_terms != work.float32_has_terms:
         return
     view, zero = fields.as_float32(work), spread(0.0)
     view.width = (work.count + SINGLE_LANES - 1) & -SINGLE_LANES
     for padded in (view.growth, view.crowding, view.loss, view.self_limitation, view.interference):
         store(padded, view.width - LANES, zero)
-    for padded in (view.log, view.rate, view.alive):
+    for padded in (view.log, view.rate, view.alive, view.intrinsic_rate):
         store(padded, view.width - LANES, zero)
     strongest = fastest = slowness = zero
     for at in range(0, work.width, LANES):
@@ -40,6 +40,7 @@ def _prepare_float32_view(work: Workspace) -> None:
         store(view.crowding, at, crowding)
         store(view.self_limitation, at, limitation)
         store(view.interference, at, load(work.interference, at))
+        store(view.intrinsic_rate, at, load(work.intrinsic_rate, at))
         strongest = larger(strongest, size(crowding) + size(limitation) + load(work.interference, at))
         fastest = larger(fastest, load(work.intrinsic_rate, at))
         slowness = larger(load(work.alive, at) / load(work.intrinsic_rate, at), slowness)
@@ -84,7 +85,7 @@ def drop_dead(work: Workspace) -> None:
                 work.log[row * stride + count] = work.log[row * stride + entry]
             count += 1
     _renumber(work, count, work.consumer, work.resource, work.links)
-    _prepare_float32_view(work)
+    prepare_float32_view(work)
 
 
 @inner
@@ -94,7 +95,7 @@ def relink(work: Workspace) -> None:
     for one in range(work.size):
         work.renumbered[one] = work.place[one]
     _renumber(work, work.count, work.web_consumer, work.web_resource, work.web_links)
-    _prepare_float32_view(work)
+    prepare_float32_view(work)
     work.is_changed = 1.0
 
 
@@ -161,7 +162,7 @@ def pack_web_state(work: Workspace) -> None:
         work.log[entry] = work.lowest[entry] = math.log(state[one]) if state[one] else 0.0
     work.reach, work.step, work.max_step = NEAR, FIRST_STEP / fastest, math.inf
     work.implicit, work.patience, work.probe_in, work.is_changed = 0.0, LEAST_PATIENCE, FIRST_PROBE, 1.0
-    _prepare_float32_view(work)
+    prepare_float32_view(work)
 
 
 @outer

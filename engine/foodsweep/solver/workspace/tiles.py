@@ -61,7 +61,7 @@ def build_tiles(view: Workspace) -> None:
     """The tiles of feeding and of rivalry, and the `saturation` by link that the derivatives read."""
     work, consumer, resource, origin = as_float64(view), view.consumer, view.resource, view.origin
     lanes, zero, competing, links = lanes_of(view.log), zeros_like(view.log), work.competing, work.links
-    in_diet, as_hunter = work.diet_place, work.hunter_place
+    in_diet, as_hunter = view.diet_place, view.hunter_place
     saturation, gain, rivalry = view.saturation_tiles, view.gain_tiles, view.rivalry_tiles
     first, columns = view.first_diet, view.diet_column
     for tile in range(find_tiles(work, links, consumer, resource, lanes, first, columns, in_diet)):
