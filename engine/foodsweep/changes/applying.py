@@ -9,6 +9,7 @@ from foodsweep.changes.modification import Modify
 from foodsweep.changes.noise import Noise
 from foodsweep.changes.recipe import Recipe, Settings, modified_model
 from foodsweep.changes.scheduling import Scheduler, acting
+from foodsweep.core.copies import copy_with
 from foodsweep.errors import InputError
 from foodsweep.solver.problem import Problem
 from foodsweep.webs.web import Web
@@ -39,7 +40,7 @@ class Changes:
             )
 
         recipe = Recipe(modified, self.web, equations_with, self.modify, self.idle)
-        changed = dataclasses.replace(problem, dynamics=recipe.equations())
+        changed = copy_with(problem, dynamics=recipe.equations())
         if self.has_weak_noise and (noises := acting([f for f in self.forcing if isinstance(f, Noise)])):
             changed.weak_noise = Scheduler(recipe, noises, problem.masses, self.seed).schedule()
         if acting(simulated := [forcing for forcing in self.forcing if forcing.is_simulated]):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from foodsweep.core.copies import copy_with
 from foodsweep.core.rates import BY_LINK, BY_SPECIES, Rate
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats
@@ -122,7 +123,7 @@ def _with_coefficients(given: Coefficients, values: Mapping[str, Floats]) -> Coe
         fields["nutrients"] = dataclasses.replace(given.nutrients, **of_pool)
     if of_layers and given.layers:
         fields["layers"] = dataclasses.replace(given.layers, **of_layers)
-    return dataclasses.replace(given, **fields)
+    return copy_with(given, **fields)
 
 
 def _rates_of_arguments(equations: Equations, web: Web) -> dict[str, Rate]:

@@ -257,7 +257,8 @@ class Scheduler:
             if isinstance(forcing, Prescribed):
                 return Driver(forcing._label, schedule.COURSE, forcing.course, entries, _NONE)
             assert isinstance(forcing, ColoredNoise)
-            units, positions = np.unique(rows, return_inverse=True)
+            is_first = np.diff(rows, prepend=-1) > 0  # the rows come in order
+            units, positions = rows[is_first], is_first.cumsum() - 1
             draws = self._draws(
                 forcing,
                 units,
@@ -313,6 +314,9 @@ class Scheduler:
         if name == "attack" and getattr(self.dynamics, "adaptation", None) is not None:
             rate = rate._replace(excludes_least=True)  # a link that vanished would take its effort with it
         check_rewiring(self.dynamics, name, rate, chosen[0][0] if chosen else self._parameters[0].forcings[0])
+        is_only_scaled = name not in self._reach and all(isinstance(each, Noise) for each, _ in chosen)
+        if is_only_scaled and (rate.least, rate.most) == (0, math.inf):
+            return  # its factors are above 0, and finite
         lowest, highest = self._reach.get(name, np.array([rate.values, rate.values])).reshape(2, -1).copy()
         covered = np.array([mask.ravel() for _, mask in chosen]).T
         covers = covered[covered.any(axis=1)] if chosen else ()

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from foodsweep.core.components import Component
+from foodsweep.core.copies import copy_with
 from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.errors import InputError
 from foodsweep.models.community import Community
@@ -146,9 +147,7 @@ def copy_for_waiting(community: Community) -> Community:
 
     The rates are left out. They are most of its memory, which the next run finds in the processor's cache.
     """
-    kept = object.__new__(type(community))
-    kept.__dict__ = vars(community).copy()
-    kept.compute_fluxes = kept.efficiencies = None
+    kept = copy_with(community, compute_fluxes=None, efficiencies=None)
     if kept.jacobian is not None:
         kept.jacobian = kept.jacobian.copy()
     if kept.biomasses is not None:

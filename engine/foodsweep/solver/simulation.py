@@ -1,12 +1,12 @@
 """The one loop in Python: it runs a problem from event to event, and then to its end."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from foodsweep.core.copies import copy_with
 from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats, largest, smallest
@@ -81,7 +81,7 @@ class Simulation:
         if laid_out(problem.dynamics, self.biomass)[0] != self.layout:
             raise InputError("The number of nutrients or of foraging efforts cannot change during a run.")
         dynamics = problem.dynamics.continuing(self.problem.dynamics)
-        self.problem = dataclasses.replace(problem, dynamics=dynamics)
+        self.problem = copy_with(problem, dynamics=dynamics)
         self.thresholds = self._thresholds_for(self.biomass, problem)
         self.set_biomass(self.biomass)
 
@@ -236,7 +236,7 @@ class Simulation:
         self.state, self.extinction_times, self.time = state, deaths, time
         for hook in workspace.hooks:
             if (dynamics := hook.updated(self.problem.dynamics)) is not self.problem.dynamics:
-                self.problem = dataclasses.replace(self.problem, dynamics=dynamics)
+                self.problem = copy_with(self.problem, dynamics=dynamics)
         for observer in observers:
             observer.collect(workspace, run)
 

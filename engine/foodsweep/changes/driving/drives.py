@@ -14,6 +14,7 @@ from foodsweep.numerics.records import (
     Number,
     Numbers,
     RecordType,
+    address_of,
     at_address,
     filled,
     pointer,
@@ -102,7 +103,7 @@ class Drives:
             Clock,
             drive_count=len(drivers),
             of_parameters=len(first),
-            drives=np.array([self._drive(d, fastest_rate).ctypes.data for d in drivers], np.int64),
+            drives=np.array([address_of(self._drive(d, fastest_rate)) for d in drivers], np.int64),
             count=len(schedule.base),
             base=schedule.base,
             least=np.append(schedule.least, np.zeros(LANES)),
@@ -137,7 +138,7 @@ class Drives:
         sd, level, factors = np.zeros((3, len(source.units) + LANES))
         sd[: len(source.sd)] = source.sd
         fields |= {
-            "paths": paths.ctypes.data,
+            "paths": address_of(paths),
             "path_of": driver.units,
             "start": source.start,
             "end": source.end,

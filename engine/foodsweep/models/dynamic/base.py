@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from foodsweep.core.components import Idle, Parameter, Parts, parameter
+from foodsweep.core.copies import copy_with
 from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError, listed
 from foodsweep.models.base import Model
@@ -231,8 +232,7 @@ class DynamicModel(Model):
         masses, sized = self.body_masses(web, rng), web
         if masses is not web.masses:
             masses = self._one_for_each(web, masses, "body_masses")
-            sized = object.__new__(type(web))  # unlike dataclasses.replace, this keeps the trophic levels
-            vars(sized).update(vars(web), masses=masses, producers=web.producers)
+            sized = copy_with(web, masses=masses, producers=web.producers)
         dynamics = self._equations(web, sized, rng)
         if not isinstance(dynamics, Dynamics):
             name, kind = type(self).__name__, type(dynamics).__name__

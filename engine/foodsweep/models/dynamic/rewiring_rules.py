@@ -1,11 +1,11 @@
 """The rules of `rewiring`, compiled, as an event that a run meets at each extinction."""
 
-import dataclasses
 import math
 from typing import Any
 
 import numpy as np
 
+from foodsweep.core.copies import copy_with
 from foodsweep.numerics import pcg
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.records import Count, Counts, Numbers, RecordType, pointer, record, viewer
@@ -65,16 +65,10 @@ class RewiringHook(Hook):
             [rewiring.links.ravel(), rewiring.alive, rewiring.favourites], dtype=np.int64
         )
         self._now, self._rates = at_start.copy(), np.zeros((2, size, size))
-        fields = dict(
-            zip(("marks", "candidates", "generator"), np.empty((3, size + pcg.WORDS), np.int64), strict=True)
-        )
-        fields |= {"links": self._now, "alive": self._now[-2 * size :], "favourites": self._now[-size:]}
+        scratch = dict.fromkeys(("marks", "candidates", "generator"), size + pcg.WORDS) | {"before": size**2}
+        fields = {"links": self._now, "alive": self._now[-2 * size :], "favourites": self._now[-size:]}
         fields |= {"possible_attack": rewiring.attack, "possible_saturation": rewiring.saturation}
-        fields |= {
-            "attack": self._rates[0],
-            "saturation": self._rates[1],
-            "before": np.empty(size * size, np.int64),
-        }
+        fields |= {"attack": self._rates[0], "saturation": self._rates[1]}
         fields |= {
             "first_links": web.adjacency.astype(np.int64, order="C"),
             "levels": np.array(web.trophic_levels),
@@ -82,6 +76,7 @@ class RewiringHook(Hook):
         super().__init__(
             Diets,
             {RESTART: _begin, EXTINCTION: _at_extinction},
+            scratch,
             species=size,
             rule=RULES.index(rewiring.rule),
             preferences=PREFERENCES.index(rewiring.preferences),
@@ -98,10 +93,8 @@ class RewiringHook(Hook):
     def updated(self, dynamics: Any) -> Any:
         size, (attack, saturation) = self._rewiring.web.richness, self._rates.copy()
         links, alive = self._now[: -2 * size].reshape(size, size) > 0, self._now[-2 * size : -size] > 0
-        rule = dataclasses.replace(
-            self._rewiring, links=links, alive=alive, favourites=self._now[-size:].copy()
-        )
-        return dataclasses.replace(dynamics, attack=attack, saturation=saturation, rewiring=rule)
+        rule = copy_with(self._rewiring, links=links, alive=alive, favourites=self._now[-size:].copy())
+        return copy_with(dynamics, attack=attack, saturation=saturation, rewiring=rule)
 
 
 @inner

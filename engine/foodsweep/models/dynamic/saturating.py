@@ -1,7 +1,5 @@
 """What saturating models offer beside a recipe: non-trophic layers, rewiring and adaptive foraging."""
 
-import copy
-import dataclasses
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -9,6 +7,7 @@ import numpy as np
 
 from foodsweep.core import citations
 from foodsweep.core.components import Idle, Parts, parameter
+from foodsweep.core.copies import copy_with
 from foodsweep.core.streams import rewound
 from foodsweep.errors import InputError
 from foodsweep.models.dynamic.adaptive_foraging import adaptation_rates
@@ -126,11 +125,11 @@ class SaturatingModel(SizedModel):
         used = [name for name in LAYERS if getattr(web, name) is not None or getattr(self, f"{name}_density")]
         matrices = {name: self._layer(web, name, seeds[name]) for name in used}
         if acting := {name: matrix for name, matrix in matrices.items() if matrix.any()}:
-            plain = dataclasses.replace(plain, layers=Layers(**acting))
+            plain = copy_with(plain, layers=Layers(**acting))
         if self.adaptive_share:
             chooser = np.random.default_rng(seeds["adaptation"])
             rates = adaptation_rates(web, self.adaptive_share, self.adaptation_rate, chooser)
-            return dataclasses.replace(plain, adaptation=rates)
+            return copy_with(plain, adaptation=rates)
         if self.rewiring != "none":
             return self._with_rewiring(web, sized, plain, rng, before_recipe, seeds["rewiring"])
         return plain
@@ -147,11 +146,11 @@ class SaturatingModel(SizedModel):
         self, web: Web, sized: Web, plain: Coefficients, rng: np.random.Generator, before: Any, seed: int
     ) -> Coefficients:
         """The rates of new links come from the recipe, for a web in which every consumer eats everything."""
-        links, full = web.adjacency, copy.copy(sized)
+        links, everything = web.adjacency, np.repeat(~web.producers[:, None], web.richness, axis=1)
+        known = {"producers": web.producers, "trophic_levels": web.trophic_levels}
+        # The web's own efficiencies say nothing of new links.
+        full = copy_with(sized, adjacency=everything, efficiencies=None, **known)
         vars(full).pop("links", None)
-        everything = np.repeat(~web.producers[:, None], web.richness, axis=1)
-        vars(full).update(adjacency=everything, producers=web.producers, trophic_levels=web.trophic_levels)
-        vars(full).update(efficiencies=None)  # the web's own say nothing of new links
         with rewound(rng):
             rng.bit_generator.state = before  # the recipe draws what it drew for the web itself
             possible = self.coefficients(full, rng)
@@ -174,7 +173,7 @@ class SaturatingModel(SizedModel):
             favourites=np.full(web.richness, -1),
         )
         efficiency = np.where(links, plain.efficiency, possible.efficiency)
-        ruled = dataclasses.replace(plain, efficiency=efficiency, rewiring=rule)
+        ruled = copy_with(plain, efficiency=efficiency, rewiring=rule)
         # Other preferences start as the recipe's own.
         return rule.after(ruled, np.ones(web.richness)) if rule.preferences == "specialist" else ruled
 

@@ -92,6 +92,8 @@ def _shorten(work: Workspace, integrals: Integrals, _: Any, time: float) -> None
 
 @hook
 def _add(work: Workspace, integrals: Integrals, trial: Any, step: float) -> None:
+    if work.living == integrals.living and integrals.start >= now(work) + step:
+        return
     for at in range(0, work.width, LANES):
         store(integrals.ends, at, load(work.alive, at))
         store(integrals.step_sums, at, spread(0.0))
