@@ -7,9 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
 from foodsweep.solver.coefficients import Coefficients, Layers
 from foodsweep.solver.settings import Solver
+from foodsweep.sweep.config.request import compose
+from foodsweep.sweep.plan.planning import plan_sweep
 from tests.solver import reference
 from tests.solver.cases import TERMS, Started, chain, random_equation
 from tests.solver.test_kernels import one_step
@@ -184,6 +187,16 @@ def test_a_producer_at_rest_on_the_kink_recovers_at_the_slower_rate():
         run = Solver().run(web, np.array([0.5, 0.5, start]))
         assert run.final_biomass == pytest.approx([0.2, 0.8, 1.0])
         assert run.jacobian[2, 2] == pytest.approx(-(1 - 0.5 * 0.2))
+
+
+@pytest.mark.parametrize("replicate", [23, 751, 959])
+def test_producers_at_rest_on_the_kink_do_not_keep_a_run_from_settling(replicate):
+    overrides = ["web.richness=30", "model.competition_density=0.5", "solver.step_budget=2000"]
+    pipeline, streams = plan_sweep(compose("base", overrides)).plan.prepare(())
+    community = pipeline.community(streams, replicate)
+    assert community.outcome == Outcome.STEADY
+    change = reference.derivative(community.dynamics, community.biomasses)
+    np.testing.assert_allclose(change, 0, atol=1e-12)
 
 
 def test_the_greatest_growth_counts_facilitation_and_extra_mortality():

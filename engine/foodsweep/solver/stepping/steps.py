@@ -171,6 +171,7 @@ def implicit_step(work: Workspace, step: float) -> float:
     for entry in range(0 if work.has_patches else work.count):  # patches give theirs when they are factored
         work.stiffness = max(work.stiffness, abs(work.matrix[entry * width + entry]))
     factor(work, 1.0 / (GAMMA * step))
+    work.in_stages = 1.0  # a term with kinks now keeps to the side that the derivatives were taken on
     for stage in range(STAGE_COUNT):
         if work.is_float64 and work.depends_on_time:
             for at in range(0, width, lanes):
@@ -188,7 +189,7 @@ def implicit_step(work: Workspace, step: float) -> float:
         rates(work, trial, work.trial_rate, time + IMPLICIT_TIMES[stage] * step)
         for at in range(0, width, lanes):
             store(work.right, at, load(work.right, at) + load(work.trial_rate, at))
-    worst = zero
+    work.in_stages, worst = 0.0, zero
     for at in range(0, width, lanes):
         bend = twist = zero
         for stage in range(STAGE_COUNT):

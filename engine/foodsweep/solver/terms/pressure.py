@@ -7,7 +7,7 @@ import numpy as np
 
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import described, largest
-from foodsweep.numerics.records import Count, Counts, Numbers, RecordType, Singles, address, record
+from foodsweep.numerics.records import Count, Counts, Number, Numbers, RecordType, Singles, address, record
 from foodsweep.numerics.vectors import LANES, SINGLE_LANES, add, lanes_of, load, store, zeros_like
 from foodsweep.solver.problem import Layout
 from foodsweep.solver.terms.places import reading
@@ -30,15 +30,17 @@ class Layer(RecordType):
     tiles: Numbers
     factor: Numbers  # by which the layer multiplies a rate
     sensitivity: Numbers  # of that rate to the pressure
-    web_loss: Numbers  # these two only for competition for space
+    web_loss: Numbers  # these four only for competition for space
     loss: Numbers
+    side: Numbers  # of the kink; above 0 where the net growth is scaled
+    trespass: Number  # the largest error in a rate, from keeping to that side
     responses: Numbers  # only for refuges
 
 
 @record
 class Float32Layer(RecordType):
     __annotations__ = Layer.__annotations__ | dict.fromkeys(
-        ("tiles", "factor", "sensitivity", "loss", "responses"), Singles
+        ("tiles", "factor", "sensitivity", "loss", "side", "responses"), Singles
     )
 
 

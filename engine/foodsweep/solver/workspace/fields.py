@@ -98,7 +98,7 @@ _EQUATION = {
 }
 _STEPPER = {
     NUMBER: "step max_step may_overdamp tolerance last_error is_fresh "  # fresh: `rates` last saw this state
-    "implicit was_implicit probe_in patience stiffness newton_in next_pause is_short short_credit",
+    "implicit was_implicit probe_in patience stiffness newton_in next_pause is_short short_credit in_stages",
     KEPT_COUNT: "pause_steps last_left",  # the budget ends when only `last_left` entries are alive
     ROW: "trial trial_rate rise bend twist error time_derivative",
     STAGES: "stages",
