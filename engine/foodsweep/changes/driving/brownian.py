@@ -100,21 +100,22 @@ def _normal_near_edge(bits: Any) -> float:
 def read_interval(paths: Paths, index: int) -> None:
     """Fill `increments`. The intervals must be read in turn, from 0."""
     count, increments, key, height = paths.count, paths.increments, np.uint64(paths.key), 0
+    units, later_halves = paths.units, paths.later_halves
     if index:
         while not (index >> height) & 1:
             height += 1
         for path in range(count):
-            increments[path] = paths.later_halves[height * count + path]
+            increments[path] = later_halves[height * count + path]
     else:
         height = TOP_LEVEL - paths.level
         for path in range(count):
-            increments[path] = _normal(_hashed(_mixed(key), paths.units[path]))
+            increments[path] = _normal(_hashed(_mixed(key), units[path]))
     while height:
         seed = _hashed(_hashed(key, TOP_LEVEL - paths.level - height), index >> min(height, 63))
         height -= 1
-        later = shifted(paths.later_halves, height * count)
+        later = shifted(later_halves, height * count)
         for path in range(count):
-            whole, detail = increments[path], _normal(_hashed(seed, paths.units[path]))
+            whole, detail = increments[path], _normal(_hashed(seed, units[path]))
             increments[path], later[path] = _HALF * (whole + detail), _HALF * (whole - detail)
     if paths.correlation and count > 1:
         # The mean and the departures from it are the eigenvectors of a matrix of equal correlations.

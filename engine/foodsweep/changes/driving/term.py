@@ -163,10 +163,11 @@ def _put_in_place(work: Workspace, targets: Targets, time: float) -> None:
     for at in range(targets.count):
         at_address(places[at])[0] = values[sources[at]] + offsets[at]
     targets.time, packed_species = time, work.count - (work.size - work.species)
+    given_loss, packed_loss, loss, extra = work.given_loss, work.loss, targets.loss, targets.extra_mortality
     for one in range(work.species * targets.changes_losses):
-        work.given_loss[one] = targets.loss[one] + targets.extra_mortality[one]
+        given_loss[one] = loss[one] + extra[one]
     for entry in range(packed_species * targets.changes_losses):
-        work.loss[entry] = work.given_loss[origin[entry]]
+        packed_loss[entry] = given_loss[origin[entry]]
     for entry in range(packed_species * targets.changes_species):
         one = origin[entry]
         work.growth[entry], work.interference[entry] = work.given_growth[one], work.given_interference[one]

@@ -24,7 +24,8 @@ def rates(work: Workspace, log: Any, rate: Any, time: float) -> None:
         build_tiles(work)
         call_hooks(work, hooks.PACKED, log, time)
     zero, excess, alive = zeros_like(log), work.hill - 1.0, work.alive
-    for at in range(0, work.width, lanes_of(log)):
+    for block in range(work.width // lanes_of(log)):
+        at = block * lanes_of(log)
         value = load(log, at)
         biomass = exp(value) * load(alive, at)
         if excess == 0.0:

@@ -121,8 +121,8 @@ def explicit_step(work: Workspace, step: float) -> float:
     for at in range(0, width, lanes):
         store(stages, at, load(work.rate, at))
     for stage in range(count):
-        for at in range(0, width, lanes):
-            rise = zero
+        for block in range(width // lanes):
+            at, rise = block * lanes, zero
             for earlier in range(stage + 1):
                 rise += load(stages, earlier * width + at) * weights[8 * stage + earlier]
             store(work.rise, at, rise)

@@ -12,17 +12,18 @@ factor on a link. They get their derivatives by the chain rule, from the respons
 from typing import Any
 
 from foodsweep.numerics.vectors import add, lanes_of, load, shifted, size, store, zeros_like
-from foodsweep.solver.workspace.fields import Workspace, inner
+from foodsweep.solver.workspace.fields import Workspace, inlined, inner
 from foodsweep.solver.workspace.hooks import FEEDING_RESPONSE, call_hooks
 from foodsweep.solver.workspace.tiles import sum_tiles
 
 
-@inner
+@inlined
 def _sum_diets(work: Workspace, block: int) -> tuple[Any, Any]:
     """Σ b food and Σ e a food for a vector of consumers: two of `sum_tiles` that read the food once."""
     food, lanes = work.food, lanes_of(work.food)
     first = second = third = fourth = caught = also_caught = zeros_like(food)
-    for tile in range(work.first_diet[block], work.first_diet[block + 1], 4):
+    tile, end = work.first_diet[block], work.first_diet[block + 1]
+    while tile < end:  # a range with a stride would first work out its length
         saturation = shifted(work.saturation_tiles, tile * lanes)
         gain = shifted(work.gain_tiles, tile * lanes)
         columns = shifted(work.diet_column, tile)
@@ -33,10 +34,11 @@ def _sum_diets(work: Workspace, block: int) -> tuple[Any, Any]:
         fourth += load(saturation, 3 * lanes) * d
         caught = caught + load(gain, 0) * a + load(gain, 2 * lanes) * c
         also_caught = also_caught + load(gain, lanes) * b + load(gain, 3 * lanes) * d
+        tile += 4
     return (first + second) + (third + fourth), caught + also_caught
 
 
-@inner
+@inlined
 def add_feeding(work: Workspace, rate: Any) -> None:
     """It leaves 0 for the dead."""
     lanes, biomass, hunting = lanes_of(rate), work.biomass, work.hunting

@@ -3,17 +3,18 @@
 from typing import Any
 
 from foodsweep.numerics.vectors import add, lanes_of, load, store
-from foodsweep.solver.workspace.fields import Workspace, inner
+from foodsweep.solver.workspace.fields import Workspace, inlined, inner
 from foodsweep.solver.workspace.tiles import sum_tiles
 
 
-@inner
+@inlined
 def set_growth(work: Workspace, rate: Any) -> None:
     lanes, biomass = lanes_of(rate), work.biomass
-    for at in range(0, work.width, lanes):
+    for block in range(work.width // lanes):
+        at = block * lanes
         growth = load(work.growth, at) - load(work.crowding, at) * load(biomass, at)
         if work.competing:
-            growth -= sum_tiles(work.rivalry_tiles, work.first_diet, work.diet_column, biomass, at // lanes)
+            growth -= sum_tiles(work.rivalry_tiles, work.first_diet, work.diet_column, biomass, block)
         store(rate, at, growth)
 
 

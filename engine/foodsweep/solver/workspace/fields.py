@@ -22,6 +22,8 @@ from foodsweep.numerics.vectors import LANES, SINGLE_LANES
 # Kernels that take the block, and those that only such kernels call, with the workspace.
 outer = kernel(_nrt=False)
 inner = kernel(_nrt=False, no_cpython_wrapper=True, cache=False)
+# Those that are part of every evaluation of the rates, where even a call would show.
+inlined = kernel(_nrt=False, no_cpython_wrapper=True, cache=False, forceinline=True)
 
 # Where the equation reads a coefficient: everywhere, on links, or for species that grow.
 EVERYWHERE, ON_LINKS, FOR_GROWERS = range(3)

@@ -8,7 +8,7 @@ and builds them when it first needs them after a packing.
 from typing import Any
 
 from foodsweep.numerics.vectors import LANES, lanes_of, load, shifted, store, zeros_like
-from foodsweep.solver.workspace.fields import Workspace, as_float64, inner
+from foodsweep.solver.workspace.fields import Workspace, as_float64, inlined, inner
 from foodsweep.solver.workspace.links import coefficients_of, crowding_of
 
 
@@ -42,17 +42,19 @@ def find_tiles(
     return tiles
 
 
-@inner
+@inlined
 def sum_tiles(tiles: Any, first: Any, column_of: Any, values: Any, block: int) -> Any:
     """One vector of the matrix times the values. Sums side by side hide each addition's latency."""
     lanes = lanes_of(values)
     one = two = three = four = zeros_like(values)
-    for tile in range(first[block], first[block + 1], 4):
+    tile, end = first[block], first[block + 1]
+    while tile < end:
         weights, columns = shifted(tiles, tile * lanes), shifted(column_of, tile)
         one += load(weights, 0) * values[columns[0]]
         two += load(weights, lanes) * values[columns[1]]
         three += load(weights, 2 * lanes) * values[columns[2]]
         four += load(weights, 3 * lanes) * values[columns[3]]
+        tile += 4
     return (one + two) + (three + four)
 
 
