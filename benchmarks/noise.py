@@ -8,6 +8,7 @@ The loop's time at foodsweep's error is interpolated in logarithms. Both times i
 
 import argparse
 import dataclasses
+import functools
 import math
 import tempfile
 import time
@@ -89,9 +90,8 @@ def by_loop(problem, step, replicate, shares_path):
     return plain_loop(problem.initial_biomass, given.extra_mortality, rates, step, draws, rng)
 
 
-def by_foodsweep(pipeline, streams, interval, replicate):
-    noise = dataclasses.replace(pipeline.forcing[0], interval=interval)
-    run = pipeline.with_parts(forcing=(noise,)).community(streams, replicate).run
+def by_foodsweep(pipeline, streams, replicate):
+    run = pipeline.community(streams, replicate).run
     return run.mean_biomass.sum() / run.total_biomass_sd
 
 
@@ -116,7 +116,8 @@ def compare(richness, webs):
     pipeline, streams = plan_sweep(compose("danet", overrides)).plan.prepare((0, 0))
 
     def ours(interval):
-        return lambda replicate: by_foodsweep(pipeline, streams, interval, replicate)
+        noise = dataclasses.replace(pipeline.forcing[0], interval=interval)
+        return functools.partial(by_foodsweep, pipeline.with_parts(forcing=(noise,)), streams)
 
     def loop(step, shares_path):
         def run(replicate):

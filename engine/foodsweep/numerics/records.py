@@ -6,6 +6,7 @@ block, so it can read every field by its slot.
 
 import ctypes
 import functools
+import struct
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar
 
@@ -100,23 +101,21 @@ def filled(
 
     Those in `scratch` point to so many slots of the block's own, which only kernels write and read.
     """
-    slots = _slots_of(kind)
+    slots, layout = _layout_of(kind)
+    numbers = [0] * len(slots)
     block = np.empty(len(slots) + (sum(scratch.values()) if scratch else 0), np.int64)
-    block[: len(slots)] = 0
     if scratch:
-        free = address_of(block) + 8 * len(slots)
+        free = address_of(block) + layout.size
         for name, length in scratch.items():
-            block[slots[name][0]], free = free, free + 8 * length
+            numbers[slots[name][0]], free = free, free + 8 * length
     for name, value in values.items():
-        slot, field = slots[name]
-        if field is NUMBER:
-            block.view(np.float64)[slot] = value
-        elif isinstance(value, np.ndarray):
-            if value.dtype != (np.float64 if field is NUMBERS else np.int64) or not value.flags.c_contiguous:
-                raise TypeError(f"{kind.__name__}.{name} needs a C-ordered array of {field.dtype}.")
-            block[slot] = address_of(value)
-        else:
-            block[slot] = value
+        slot, dtype = slots[name]
+        if dtype is not None and isinstance(value, np.ndarray):
+            if value.dtype != dtype or not value.flags.c_contiguous:
+                raise TypeError(f"{kind.__name__}.{name} needs a C-ordered array of {dtype}.")
+            value = address_of(value)
+        numbers[slot] = int(value) if type(value) is np.bool_ else value
+    layout.pack_into(block.data, 0, *numbers)
     return block
 
 
@@ -128,9 +127,14 @@ def address_of(array: np.ndarray) -> int:
 
 
 @functools.cache
-def _slots_of(kind: type[RecordType]) -> dict[str, tuple[int, Any]]:
-    hints = enumerate(kind.__annotations__.items())
-    return {name: (slot, hint.__metadata__[0]) for slot, (name, hint) in hints}
+def _layout_of(kind: type[RecordType]) -> tuple[dict[str, tuple[int, Any]], struct.Struct]:
+    """Each field's slot, with the type of the array that it points to; and the record's bytes."""
+    fields = {name: hint.__metadata__[0] for name, hint in kind.__annotations__.items()}
+    dtypes = [
+        np.dtype(each.dtype.name) if isinstance(each, types.CPointer) else None for each in fields.values()
+    ]
+    codes = "".join("d" if each is NUMBER else "q" for each in fields.values())
+    return dict(zip(fields, enumerate(dtypes), strict=True)), struct.Struct(codes)
 
 
 def viewer(kind: type[RecordType]) -> Any:

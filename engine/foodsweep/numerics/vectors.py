@@ -219,6 +219,9 @@ def store(builder: Any, pointer: Any, index: Any, value: Any) -> None:
     """Doubles are rounded if the pointer is to single precision."""
     if value.type.element != pointer.type.pointee:
         value = builder.fptrunc(value, ir.VectorType(pointer.type.pointee, LANES))
+    if getattr(value, "opname", "") == "select":
+        # LLVM would make a masked store of it, which takes AMD's processors some twenty cycles.
+        value = _intrinsic(builder, "arithmetic.fence", value)
     builder.store(value, _place(builder, pointer, index, value.type), align=4)
 
 

@@ -19,7 +19,17 @@ from foodsweep.changes.driving.drives import (
     rewind,
 )
 from foodsweep.changes.driving.schedule import DEMOGRAPHIC, TRACE, WHITE, Schedule
-from foodsweep.numerics.records import Count, Counts, Number, Numbers, RecordType, at_address, filled, record
+from foodsweep.numerics.records import (
+    Count,
+    Counts,
+    Number,
+    Numbers,
+    RecordType,
+    address_of,
+    at_address,
+    filled,
+    record,
+)
 from foodsweep.numerics.vectors import LANES, add, load, store
 from foodsweep.solver.equations import Equations
 from foodsweep.solver.problem import Problem
@@ -97,7 +107,7 @@ def forced_workspace(simulation: Any, hooks: Sequence[Hook]) -> Filled:
     is_gradual = schedule.is_gradual
     kernels = {RESTART: _restart, BEFORE_STEP: _pass_corners} | ({CLOCK: _follow} if is_gradual else {})
     longest = schedule.shortest_wave / STEPS_A_WAVE
-    targets = ForcedHook(Targets, kernels, clock=drives.block.ctypes.data, longest_step=longest, **losses)
+    targets = ForcedHook(Targets, kernels, clock=address_of(drives.block), longest_step=longest, **losses)
     targets.schedule, targets.drives = schedule, drives
     workspace = Filled(
         dynamics, layout, simulation.state, simulation.thresholds, simulation.time, [targets, *hooks]

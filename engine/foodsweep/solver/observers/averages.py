@@ -42,10 +42,11 @@ class Averages(Observer):
         self.forget()
 
     def forget(self) -> None:
-        rows = dict(zip(list(Integrals.__annotations__)[-6:], np.zeros((6, self._size + LANES)), strict=True))
+        rows = dict(zip(("duration", "sums", "squares"), np.zeros((3, self._size + 1)), strict=True))
+        scratch = dict.fromkeys(("ends", "step_sums", "step_squares"), self._size + LANES)
         settings = {"start": self._end - self._length, "longest_step": self._length / FEWEST_STEPS}
         kernels = {BEFORE_STEP: _shorten, STEP: _add}
-        self._hook = Hook(Integrals, kernels, restarts=self._restarts, **settings, **rows)
+        self._hook = Hook(Integrals, kernels, scratch, restarts=self._restarts, **settings, **rows)
 
     def hooks(self, layout: Layout) -> list[Hook]:
         return [self._hook]
