@@ -257,7 +257,7 @@ class Scheduler:
             if isinstance(forcing, Prescribed):
                 return Driver(forcing._label, schedule.COURSE, forcing.course, entries, _NONE)
             assert isinstance(forcing, ColoredNoise)
-            is_first = np.diff(rows, prepend=-1) > 0  # the rows come in order
+            is_first = rows != np.concatenate([[-1], rows[:-1]])  # the rows come in order
             units, positions = rows[is_first], is_first.cumsum() - 1
             draws = self._draws(
                 forcing,

@@ -181,9 +181,11 @@ def biomass_changes(event: Event, web: Web, initial: Floats) -> tuple[Floats, Fl
 
 def with_start(problem: Problem, web: Web, given: Any) -> Problem:
     """The problem with the initial biomasses that the user gave, and the model's own for the others."""
+    if given is None:
+        return problem
     values = np.asarray(given) if hasattr(given, "__array__") else given
-    if given is None or hasattr(given, "items"):
-        start = _by_species(web, _numbers({} if given is None else given, "initial_biomass"), math.nan)
+    if hasattr(given, "items"):
+        start = _by_species(web, _numbers(given, "initial_biomass"), math.nan)
     elif is_real(values) and np.shape(values) in ((), (web.richness,)):
         listed = np.broadcast_to(values, web.richness).tolist()
         start = np.array([_number("initial_biomass", value) for value in listed])
