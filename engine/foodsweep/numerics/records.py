@@ -119,11 +119,11 @@ def filled(
     return block
 
 
-def address_of(array: np.ndarray) -> int:
+def address_of(array: Any) -> int:
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array))  # a third of NumPy's time
     except (TypeError, ValueError):  # it is empty, read-only or has gaps
-        return array.ctypes.data
+        return int(array.ctypes.data)
 
 
 @functools.cache

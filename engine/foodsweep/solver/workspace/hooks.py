@@ -68,6 +68,7 @@ class Hook:
         kind: type[RecordType],
         kernels: Mapping[int, Any],
         scratch: Mapping[str, int] | None = None,
+        /,
         **fields: Any,
     ) -> None:
         self.fields, self.block = fields, filled(kind, fields, scratch)
