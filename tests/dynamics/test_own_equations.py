@@ -19,7 +19,8 @@ from foodsweep.metrics.experiments import Press, Removal
 from foodsweep.models.dynamic.base import EquationModel
 from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
 from foodsweep.numerics.eigenvalues import MARGINAL, spectrum_of
-from foodsweep.pipeline.replicates import Pipeline, compute
+from foodsweep.pipeline.batches import compute
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.solver.equations import Equations
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.generators.niche import Niche

@@ -15,7 +15,8 @@ from foodsweep.core.streams import Streams
 from foodsweep.core.variables import SPECIES, Outcome
 from foodsweep.metrics.base import Communities
 from foodsweep.metrics.stability import Reactivity, Stability
-from foodsweep.pipeline.replicates import Pipeline, Replicate, compute
+from foodsweep.pipeline.batches import Replicate, compute
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.sweep.batch import Batch, compute_rows
 from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.plan.planning import plan_sweep
@@ -199,15 +200,15 @@ SPARE_WORKER = """
 from foodsweep.metrics import strengths
 from foodsweep.metrics.loops import sums
 from foodsweep.numerics import eigenvalues
-from foodsweep.pipeline import replicates
+from foodsweep.pipeline import batches
 from tests.engine.test_batches import plan_of
 
 pipeline, streams = plan_of().prepare(())
 kernels = eigenvalues._solve_each, eigenvalues._largest_of_symmetric_parts
 kernels += sums.loop_sums_and_ratios, strengths.pairwise_and_complexity_of_each
-replicates.compile_ahead(pipeline)
+batches.compile_ahead(pipeline)
 print([len(kernel.signatures) for kernel in kernels])
-replicates.compute(replicates.Replicate(pipeline, streams, number) for number in range(20))
+batches.compute(batches.Replicate(pipeline, streams, number) for number in range(20))
 print([len(kernel.signatures) for kernel in kernels])
 """
 

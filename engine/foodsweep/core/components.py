@@ -256,6 +256,11 @@ def _with_parameters(component: Any) -> str:
     return own + section + heading + examples
 
 
+def is_built_in(code: Any) -> bool:
+    """Whether a class or a function is foodsweep's own, and not a user's."""
+    return bool(code.__module__.startswith("foodsweep."))
+
+
 def parameters_of(component: type) -> Mapping[str, Parameter]:
     """A component's parameters, in the order of their declaration."""
     return _parameters_of(component)

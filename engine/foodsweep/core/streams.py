@@ -2,11 +2,30 @@
 
 import contextlib
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 WEB, MODEL, NULL_MODEL, METRICS, NOISE, LANDSCAPE = range(6)
+
+_spare_generators: list[np.random.Generator] = []  # a new one takes as long as a small replicate
+
+
+class Generators(list[np.random.Generator]):
+    """One stream's generator for each replicate of a stack. A draw gets a first axis along them."""
+
+    def random(self, shape: Any) -> np.ndarray:
+        return self._drawn(np.random.Generator.random, shape)
+
+    def standard_normal(self, shape: Any) -> np.ndarray:
+        return self._drawn(np.random.Generator.standard_normal, shape)
+
+    def _drawn(self, draw: Any, shape: Any) -> np.ndarray:
+        values = np.empty((len(self), *shape) if type(shape) is tuple else (len(self), shape))
+        for generator, own in zip(self, values, strict=True):
+            draw(generator, None, np.float64, own)
+        return values
 
 
 class Streams:
@@ -53,6 +72,23 @@ class Streams:
         self._counter[2], self._counter[3] = stream, replicate
         generator.bit_generator.state = self._state
         return generator
+
+    @contextlib.contextmanager
+    def stacked(self, stream: int, replicates: Sequence[int]) -> Iterator[Generators]:
+        """Lend a generator for each replicate, at the start of its stream."""
+        generators, counter, state = Generators(), self._counter, self._state
+        counter[2] = stream
+        for replicate in replicates:
+            try:
+                generator = _spare_generators.pop()
+            except IndexError:
+                generator = np.random.Generator(np.random.Philox(key=self._key))
+            counter[3], generator.bit_generator.state = replicate, state
+            generators.append(generator)
+        try:
+            yield generators
+        finally:
+            _spare_generators.extend(generators)
 
 
 @contextlib.contextmanager

@@ -1,7 +1,7 @@
 """What metric sets offer to the pipeline."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -12,9 +12,11 @@ from foodsweep.core.copies import copy_with
 from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.errors import InputError
 from foodsweep.models.community import Community
-from foodsweep.numerics.arrays import Bools, described, real_array
-from foodsweep.numerics.stacks import Stack, stack_of, without_diagonals
+from foodsweep.numerics.arrays import Bools, Floats, Ints, described, real_array
+from foodsweep.numerics.eigenvalues import Eigen, spectrum_of
+from foodsweep.numerics.stacks import Stack, matrix_at, stack_of, without_diagonals
 from foodsweep.solver.coefficients import Coefficients
+from foodsweep.webs.web import Webs
 
 # A replicate may lack a matrix. The others are there whenever the model provides them.
 _NEEDS_OF_BATCHES = ((), ("matrix",), ("elasticities",))
@@ -120,10 +122,30 @@ class Metric(Component):
 
 
 class Communities:
-    """Several communities, for the metrics that measure them at once."""
+    """Several communities, for the metrics that measure them at once. Arrays have a first axis along them."""
 
-    def __init__(self, members: list[Community]) -> None:
+    def __init__(self, members: Sequence[Community] = (), **known: Any) -> None:
+        """Those of a stack have no members, and are given all that the metrics read."""
         self.members = members
+        vars(self).update(known)
+
+    @cached_property
+    def webs(self) -> Webs:
+        return Webs(np.array([community.web.adjacency for community in self.members]))
+
+    @cached_property
+    def alive(self) -> Bools:
+        return np.array([community.alive for community in self.members])
+
+    @cached_property
+    def biomasses(self) -> Floats:
+        """NaN for a community that has none."""
+        unknown = np.full(self.webs.richness, np.nan)
+        return np.array([unknown if each.biomasses is None else each.biomasses for each in self.members])
+
+    @cached_property
+    def draws(self) -> Ints:
+        return np.array([community.draws for community in self.members])
 
     @cached_property
     def matrices(self) -> Stack:
@@ -134,12 +156,18 @@ class Communities:
         return without_diagonals(self.matrices)
 
     @cached_property
-    def adjacencies(self) -> Bools:
-        return np.array([community.web.adjacency for community in self.members])
+    def known_eigens(self) -> list[Any]:
+        """The fields of each matrix's `Eigen`; None where it has not been found yet."""
+        return [vars(each).get("eigen") or each.known_eigen for each in self.members]
 
     @cached_property
-    def producers(self) -> Bools:
-        return np.logical_not(self.adjacencies.any(axis=2))
+    def precisions(self) -> Floats:
+        """Of each matrix's entries; 0 if they are exact."""
+        return np.array([getattr(each.dynamics, "jacobian_precision", 0.0) for each in self.members])
+
+    def eigen(self, at: int) -> Eigen:
+        known = self.known_eigens[at]
+        return Eigen(*known) if known else spectrum_of(matrix_at(self.matrices, at))
 
 
 def copy_for_waiting(community: Community) -> Community:

@@ -12,6 +12,7 @@ from foodsweep.models.community import Community
 from foodsweep.numerics import eigenvalues
 from foodsweep.numerics.eigenvalues import VERDICTS
 from foodsweep.numerics.neutral_modes import lack_neutral_modes, split_modes
+from foodsweep.numerics.stacks import matrix_at
 
 
 class Stability(BatchMetric):
@@ -42,21 +43,25 @@ class Stability(BatchMetric):
     )
 
     def measure_all(self, communities: Communities) -> dict[str, Any]:
-        members = communities.members
-        precisions = [getattr(each.dynamics, "jacobian_precision", 0.0) for each in members]
-        if any(each.known_eigen or "eigen" in vars(each) for each in members):
-            leading = np.array([each.eigen.leading_real for each in members])
-            verdicts = np.array([each.eigen.verdict for each in members])
+        precisions = communities.precisions
+        if any(communities.known_eigens):
+            spectra = [known or communities.eigen(at) for at, known in enumerate(communities.known_eigens)]
+            leading, verdicts = (
+                np.array([each[1] for each in spectra]),
+                np.array([each[2] for each in spectra]),
+            )
         else:
             leading, verdicts = eigenvalues.leading_reals_and_verdicts(communities.matrices)
         hollow = leading, verdicts
         if communities.off_diagonals is not communities.matrices:
             hollow = eigenvalues.leading_reals_and_verdicts(communities.off_diagonals)
-        neutral: list[float] = [0] * len(members)
+        neutral: list[float] = [0] * len(leading)
         nonneutral, judged = leading.tolist(), verdicts.tolist()
-        is_plain = lack_neutral_modes(communities.matrices, verdicts) & np.equal(precisions, 0)
+        is_plain = lack_neutral_modes(communities.matrices, verdicts) & (precisions == 0)
         for at in np.flatnonzero(~is_plain).tolist():
-            modes = split_modes(members[at].matrix, members[at].eigen, precisions[at])
+            modes = split_modes(
+                matrix_at(communities.matrices, at), communities.eigen(at), precisions.item(at)
+            )
             neutral[at], nonneutral[at], judged[at] = modes
         return {
             "leading_real": leading.tolist(),

@@ -37,7 +37,7 @@ class StrengthSummary(BatchMetric):
     )
 
     def measure_all(self, communities: Communities) -> dict[str, Any]:
-        pairwise, complexity = np.empty((2, len(communities.members)))
+        pairwise, complexity = np.empty((2, len(communities.matrices.sizes)))
         pairwise_and_complexity_of_each(communities.off_diagonals, pairwise, complexity)
         return {"pairwise_metric": pairwise, "complexity": complexity}
 

@@ -35,12 +35,13 @@ class WebSummary(BatchMetric):
     )
 
     def measure_all(self, communities: Communities) -> dict[str, Any]:
-        count, richness = communities.producers.shape
-        links, incoherences = links_and_incoherences(communities.adjacencies)
+        webs = communities.webs
+        count, richness = webs.producers.shape
+        links, incoherences = links_and_incoherences(webs.adjacency, webs.trophic_levels)
         return {
             "species_count": [richness] * count,
             "links": links,
-            "basal_count": communities.producers.sum(axis=1),
+            "basal_count": webs.producers.sum(axis=1),
             "incoherence": incoherences,
             "realized_connectance": links / richness**2,
         }

@@ -38,15 +38,12 @@ class Survival(BatchMetric):
     )
 
     def measure_all(self, communities: Communities) -> dict[str, Any]:
-        members = communities.members
-        alive = np.array([community.alive for community in members])
-        consumers = ~communities.producers
+        alive, biomasses, consumers = communities.alive, communities.biomasses, ~communities.webs.producers
         survivors, counts = alive.sum(axis=1), np.where(consumers.any(axis=1), consumers.sum(axis=1), np.nan)
-        is_given = [each.biomasses is not None for each in members]
-        biomasses = np.array([each.alive if each.biomasses is None else each.biomasses for each in members])
+        is_given = ~np.isnan(biomasses).all(axis=1)
         return {
             "survivors": survivors,
-            "draws": [community.draws for community in members],
+            "draws": communities.draws,
             "persistence": survivors / (alive.shape[1] or np.nan),
             "consumer_persistence": (alive & consumers).sum(axis=1) / counts,
             "total_biomass": np.where(is_given, np.where(alive, biomasses, 0.0).sum(axis=1), np.nan),

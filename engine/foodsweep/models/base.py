@@ -1,11 +1,13 @@
 """What every model offers to the pipeline."""
 
+import fnmatch
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from foodsweep.core.components import Component, Idle, Parts
+from foodsweep.core.components import Component, Idle, Parts, parameters_of
 from foodsweep.core.variables import Outcome
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats, real_array
@@ -28,6 +30,17 @@ class Model(Component):
 
     # Expressions that replace the generator's own defaults, in a sweep that has no other model.
     _web_defaults: ClassVar[Mapping[str, str]] = {}
+    # Patterns for the parameters that may be set in a stack; None if the model takes none. A dynamic model's
+    # hooks then get `Webs` and `Generators`. It is not inherited, since a subclass has hooks of its own.
+    _set_in_stacks: ClassVar[str | None] = None
+
+    @cached_property
+    def _takes_stacks(self) -> bool:
+        if (patterns := vars(type(self)).get("_set_in_stacks")) is None:
+            return False
+        declared = parameters_of(type(self))
+        free = {name for pattern in patterns.split() for name in fnmatch.filter(declared, pattern)}
+        return all(getattr(self, name) == declared[name].default for name in declared.keys() - free)
 
     def community(
         self, web: Web, rng: np.random.Generator, solver: "Solver", record: bool = False

@@ -14,8 +14,8 @@ Bools = NDArray[np.bool_]
 
 
 def outer(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """The outer product of two vectors, in a third of NumPy's time."""
-    return rows[:, None] * columns  # type: ignore[no-any-return]
+    """The outer product of two vectors, or of each pair, in a third of NumPy's time."""
+    return rows[..., None] * columns[..., None, :]  # type: ignore[no-any-return]
 
 
 def smallest(values: Floats) -> float:

@@ -1,1 +1,1 @@
-"""From a web to named values. `replicates` is the one path; `analysis` takes an empirical web along it."""
+"""From a web to named values. `replicates` is the path of one, and `batches` takes many along it."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.core.components import Parameter, parameters_of
+from foodsweep.core.components import Parameter, is_built_in, parameters_of
 from foodsweep.core.streams import side_stream
 from foodsweep.errors import InputError, NoWebError, unknown
 from foodsweep.metrics.experiments import ORDERS, first_in_order
@@ -139,7 +139,7 @@ def check_dynamic(model: Any) -> None:
             f"{name} is a static model, so there is nothing to simulate. Choose a dynamic one, such as "
             "allometric, bioenergetic or lotka_volterra; `analyze` takes the static ones."
         )
-    if not type(model).community.__module__.startswith("foodsweep."):
+    if not is_built_in(type(model).community):
         raise InputError(
             f"{name} makes its own run in `community`, so it takes no start, times, events or changes."
         )

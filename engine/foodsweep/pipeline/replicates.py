@@ -1,16 +1,9 @@
-"""The one path of a replicate: web, model, steady state, null model, metrics.
-
-`compute` takes a batch along it. Each replicate goes as far as it can alone, so that an error is its own and
-the caller can stop after any of them. The metrics that are written for many communities then measure them
-together.
-"""
+"""The one path of a replicate: web, model, steady state, null model, metrics."""
 
 import dataclasses
 import fnmatch
-import importlib
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,13 +11,13 @@ from foodsweep.changes.applying import Changes
 from foodsweep.changes.base import Forcing
 from foodsweep.changes.modification import Modify
 from foodsweep.changes.noise import Noise
-from foodsweep.core.components import parameters_of
+from foodsweep.core.components import is_built_in, parameters_of
 from foodsweep.core.lazy import Once
 from foodsweep.core.streams import Streams, rewound, side_stream
 from foodsweep.core.variables import ORIGINAL, Outcome, Variable
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.landscapes.base import Landscape
-from foodsweep.metrics.base import BatchMetric, Communities, Metric, copy_for_waiting
+from foodsweep.metrics.base import BatchMetric, Metric
 from foodsweep.metrics.experiments import ORDERS
 from foodsweep.metrics.over_time import Series
 from foodsweep.metrics.watching.solving import uses_flows, watched
@@ -35,17 +28,16 @@ from foodsweep.models.dynamic.assembly import Assembly
 from foodsweep.models.dynamic.base import DynamicModel
 from foodsweep.nulls.permutations import NullModel
 from foodsweep.numerics.arrays import Floats, described, real_array
-from foodsweep.numerics.compiling import link
 from foodsweep.pipeline.events import Event, check_events, scheduled, with_start
 from foodsweep.pipeline.landscape_checks import check_landscape
 from foodsweep.pipeline.landscapes import Drawn, MetaCommunity, static_community
+from foodsweep.pipeline.results import Results
+from foodsweep.pipeline.stacks import stack_length
 from foodsweep.pipeline.variation import Setting, Variation, setting_of
 from foodsweep.solver.settings import Solver
 from foodsweep.webs.source import GivenWebs, WebSource
 from foodsweep.webs.web import Web
 
-# Communities wait for their batch metrics until they hold this many pairs of species, at most some 15 MB.
-_MOST_PAIRS = 2**19
 _FAILED = Outcome.FAILED  # an enum's members are slow to look up
 
 
@@ -130,7 +122,11 @@ class Pipeline:
     def single_metrics(self) -> list[Metric]:
         """Users' sets come last: where a variable has a built-in one's name, the user's value is kept."""
         others = (metric for metric in self.metrics if not any(metric is each for each in self.batch_metrics))
-        return sorted(others, key=lambda metric: not _is_built_in(type(metric)))
+        return sorted(others, key=lambda metric: not is_built_in(type(metric)))
+
+    @Once
+    def stack_length(self) -> int:
+        return stack_length(self)
 
     @Once
     def watches_run(self) -> bool:
@@ -202,12 +198,12 @@ class Pipeline:
 
     @Once
     def _has_built_in_webs(self) -> bool:
-        is_generated = _is_built_in(type(self.web)) and not isinstance(self.web, GivenWebs)
-        return is_generated and _is_built_in(type(self.model).draw_web)
+        is_generated = is_built_in(type(self.web)) and not isinstance(self.web, GivenWebs)
+        return is_generated and is_built_in(type(self.model).draw_web)
 
     @Once
     def _has_built_in_community(self) -> bool:
-        return _is_built_in(type(self.model).community)
+        return is_built_in(type(self.model).community)
 
     @Once
     def _is_simulated(self) -> bool:
@@ -290,9 +286,25 @@ class Pipeline:
 
     def run(self, streams: Streams, replicate: int) -> tuple[Outcome, dict[str, Any]]:
         """One replicate's outcome and values. A run that fails raises, with the solver's message."""
-        results = compute([Replicate(self, streams, replicate)])
-        values = results.only_values()
-        return results.outcomes[0], values
+        results = Results()
+        outcome = self.add_to(results, 0, streams, replicate)
+        return outcome, results.only_values()
+
+    def add_to(self, results: Results, position: int, streams: Streams, replicate: int) -> Outcome:
+        """Take one replicate along the path. An error is its own, and goes into the results."""
+        try:
+            community, remembered = self.original(streams, replicate)
+            if remembered:
+                results.singles.append((position, remembered))
+            elif self.null_model:
+                results.add(position, self, community, streams, ORIGINAL)
+            results.add(position, self, self.randomized(community, streams, replicate), streams)
+        except NoWebError:
+            return Outcome.NO_WEB
+        except (Exception, SystemExit) as error:
+            results.fail(position, error)
+            return _FAILED
+        return community.outcome
 
     @Once
     def _remembered(self) -> list[tuple[Community, dict[str, Any]]]:
@@ -314,137 +326,11 @@ class Pipeline:
         return self._remembered[0]
 
 
-class Replicate(NamedTuple):
-    pipeline: Pipeline
-    streams: Streams
-    number: int
-
-
-class Results:
-    """What a batch gave, by position in it. The values of a position with an error count for nothing."""
-
-    def __init__(self) -> None:
-        self.outcomes: list[Outcome] = []
-        self.errors: dict[int, BaseException] = {}
-        self.columns: list[tuple[list[int], Mapping[str, Any]]] = []  # with a first axis along the positions
-        self.singles: list[tuple[int, Mapping[str, Any]]] = []  # these take precedence
-        self._waiting: dict[tuple[Any, ...], tuple[list[BatchMetric], list[int], list[Community]]] = {}
-        self._pairs = 0
-
-    def add(
-        self, position: int, pipeline: Pipeline, community: Community, streams: Streams, prefix: str = ""
-    ) -> None:
-        """Measure a community now, or with others when `finish` is called."""
-        if community.history and not prefix:
-            self.singles.append((position, community.history))
-        for metric in pipeline.single_metrics:
-            if (not prefix or "matrix" in metric.needs) and all(map(community.has, metric.needs)):
-                values = metric.checked(metric.measure(community, streams.for_metric()), community)
-                self.singles.append((position, _prefixed(values, prefix)))
-        # Sets that look at the web take those of one size together; None stands for any matrix.
-        richness = community.web.richness
-        sizes: list[int | None] = [] if prefix else [richness]
-        if community.has("matrix"):
-            sizes.append(None)
-        community = copy_for_waiting(community)
-        for size in sizes:
-            key = prefix, size, pipeline.batch_key
-            if (waiting := self._waiting.get(key)) is None:
-                metrics = [m for m in pipeline.batch_metrics if ("matrix" in m.needs) == (size is None)]
-                waiting = self._waiting[key] = metrics, [], []
-            waiting[1].append(position)
-            waiting[2].append(community)
-        self._pairs += (richness + 16) ** 2
-        if self._pairs > _MOST_PAIRS:
-            self.finish()
-
-    def finish(self) -> None:
-        waiting, self._waiting, self._pairs = self._waiting, {}, 0
-        for (prefix, *_), (metrics, positions, communities) in waiting.items():
-            self._measure(metrics, positions, communities, prefix)
-
-    def _measure(
-        self, metrics: list[BatchMetric], positions: list[int], members: list[Community], prefix: str
-    ) -> None:
-        communities = Communities(members)
-        try:
-            self.columns += [(positions, _prefixed(m.measure_all(communities), prefix)) for m in metrics]
-        except Exception as error:
-            if len(positions) == 1:
-                return self.fail(positions[0], error)
-            for position, community in zip(positions, members, strict=True):  # to see whose error it is
-                self._measure(metrics, [position], [community], prefix)
-
-    def fail(self, position: int, error: BaseException) -> None:
-        if isinstance(error, MemoryError | OSError):
-            raise error  # a fault of the machine is not a replicate's
-        self.errors[position] = error.with_traceback(None)  # its frames would keep their arrays
-
-    def only_values(self) -> dict[str, Any]:
-        """The values of a batch of one, or its error."""
-        self.finish()
-        for error in self.errors.values():
-            raise error
-        values = {name: column[0] for _, columns in self.columns for name, column in columns.items()}
-        return values | {name: value for _, single in self.singles for name, value in single.items()}
-
-
-def compute(replicates: Iterable[Replicate | BaseException]) -> Results:
-    """Take each replicate along the path. An error in the place of one is that replicate's failure."""
-    results = Results()
-    for position, replicate in enumerate(replicates):
-        outcome = _FAILED
-        try:
-            if isinstance(replicate, BaseException):
-                raise replicate
-            pipeline, streams, number = replicate
-            community, remembered = pipeline.original(streams, number)
-            if remembered:
-                results.singles.append((position, remembered))
-            elif pipeline.null_model:
-                results.add(position, pipeline, community, streams, ORIGINAL)
-            results.add(position, pipeline, pipeline.randomized(community, streams, number), streams)
-            outcome = community.outcome
-        except NoWebError:
-            outcome = Outcome.NO_WEB
-        except (Exception, SystemExit) as error:
-            results.fail(position, error)
-        results.outcomes.append(outcome)
-    results.finish()
-    return results
-
-
-def compile_ahead(pipeline: Pipeline) -> None:
-    """Fill the cache with the kernels that a batch in another process will need last."""
-    if isinstance(pipeline.model, DynamicModel):
-        importlib.import_module("foodsweep.solver.stepping.integration")  # declares the solver's kernels
-        link("foodsweep.solver")
-    web = Web(np.eye(2, k=-1, dtype=np.bool_))
-    community = Community(
-        web=web,
-        outcome=Outcome.STATIC,
-        alive=np.ones(2, bool),
-        members=np.arange(2),
-        jacobian=np.ones((2, 2)),
-    )
-    for metric in pipeline.batch_metrics:
-        if all(hasattr(community, need) for need in metric.needs):
-            metric.measure_all(Communities([community]))
-
-
-def _prefixed(values: Mapping[str, Any], prefix: str) -> Mapping[str, Any]:
-    return {prefix + name: value for name, value in values.items()} if prefix else values
-
-
-def _is_built_in(code: Any) -> bool:
-    return bool(code.__module__.startswith("foodsweep."))
-
-
 def _read_unforeseen(kind: type) -> set[str]:
     """The names that a user's subclass reads, of which the `idle_parameters` that it inherits cannot know."""
     names = set()
     for base in kind.__mro__:
-        if "idle_parameters" in vars(base) or _is_built_in(base):
+        if "idle_parameters" in vars(base) or is_built_in(base):
             break
         for name, member in vars(base).items():
             if not name.startswith("__") and hasattr(member, "__code__"):

@@ -1,7 +1,7 @@
 """The one loop in Python: it runs a problem from event to event, and then to its end."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from foodsweep.solver.criteria import DATE_ERROR, FINE_TOLERANCE, FINEST_TOLERAN
 from foodsweep.solver.events import ONCE_SETTLED, Event
 from foodsweep.solver.observers.averages import Averages
 from foodsweep.solver.observers.base import Observer
-from foodsweep.solver.problem import Problem
+from foodsweep.solver.problem import Layout, Problem
 from foodsweep.solver.run import Run
 from foodsweep.solver.stepping.advance import advance, has_exploded
 from foodsweep.solver.stepping.integration import ending_now, is_near_threshold, run_to_outcome
@@ -37,6 +37,17 @@ class Checkpoint(NamedTuple):
     extinction_times: Floats | None
     time: float
     steps: int
+
+
+def settle_each(problem: Problem, solver: Any) -> Iterator[Ending]:
+    """What `Simulation.run` comes to for each web of a stack, whose problem is only growth and feeding."""
+    initial, rules, species = problem.initial_biomass, solver.rules, problem.initial_biomass.shape[1]
+    thresholds, layout = solver.thresholds(initial, problem.masses), Layout(species, species, {})
+    workspace = Filled(problem.dynamics, layout, initial * (initial > thresholds), thresholds, 0.0, ())
+    link_for(run_to_outcome, workspace.block, rules, DATE_ERROR)
+    for web in range(len(initial)):
+        workspace.turn_to(web)
+        yield run_to_outcome(workspace.block, rules, DATE_ERROR)
 
 
 class Simulation:

@@ -17,7 +17,7 @@ from foodsweep.cube.store.blocks import PackedReplicates, Replicates
 from foodsweep.cube.store.schema import Schema, extra_shape
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.compiling import processor_name
-from foodsweep.pipeline import replicates as one_path
+from foodsweep.pipeline import batches
 from foodsweep.sweep.blas import one_blas_thread
 from foodsweep.sweep.plan.grid import CellPlan, Plan
 from foodsweep.sweep.watchdog import within
@@ -118,7 +118,7 @@ def compute_rows(plan: Plan, batch: Batch) -> tuple[Replicates, float]:
 
 def _filled(plan: Plan, numbers: Ints, until: float) -> Replicates:
     """The rows of the first replicates: at least one, and all unless `time.perf_counter` passes `until`."""
-    results, packer = one_path.compute(_prepared(plan, numbers, until)), RowPacker(plan.schema)
+    results, packer = batches.compute(_prepared(plan, numbers), until), RowPacker(plan.schema)
     values = np.tile(plan.schema.blank_row, (len(results.outcomes), 1))
     values[:, 0] = results.outcomes
     for positions, columns in results.columns:
@@ -140,7 +140,7 @@ def _filled(plan: Plan, numbers: Ints, until: float) -> Replicates:
     return Replicates(numbers[: len(values)], values, messages)
 
 
-def _prepared(plan: Plan, numbers: Ints, until: float) -> Iterator[one_path.Replicate | BaseException]:
+def _prepared(plan: Plan, numbers: Ints) -> Iterator[batches.Replicate | BaseException]:
     cells, replicates = np.divmod(numbers, plan.schema.replicates)
     ready, stream_numbers = -1, plan.grid.sample.stream_numbers(replicates).tolist()
     for position, cell in enumerate(cells.tolist()):
@@ -154,9 +154,7 @@ def _prepared(plan: Plan, numbers: Ints, until: float) -> Iterator[one_path.Repl
         except (Exception, SystemExit) as error:
             yield error
         else:
-            yield one_path.Replicate(pipeline, planned.streams, stream_numbers[position])
-        if time.perf_counter() >= until:
-            return
+            yield batches.Replicate(pipeline, planned.streams, stream_numbers[position])
 
 
 def failed_row(schema: Schema) -> Floats:

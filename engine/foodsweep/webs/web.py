@@ -10,7 +10,7 @@ from foodsweep.core.lazy import Once
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Bools, Floats, Ints, described, is_real, real_array
 from foodsweep.webs.budget import Budget
-from foodsweep.webs.structure.trophic import fed_species, producers_of, trophic_levels
+from foodsweep.webs.structure.trophic import fed_species, producers_of, trophic_levels, trophic_levels_of_each
 
 MAX_RICHNESS = 5000
 
@@ -250,6 +250,26 @@ class Web:
                 None if has_twins else self.budget.without({*self.names} - {*changes["names"]})
             )
         return dataclasses.replace(self, **changes)
+
+
+class Webs(Web):
+    """A stack: webs of one size that are only links. Every array has a first axis along them."""
+
+    def __init__(self, adjacency: Bools) -> None:
+        vars(self)["adjacency"] = adjacency
+
+    @property
+    def richness(self) -> int:
+        return int(self.adjacency.shape[-1])
+
+    @Once
+    def producers(self) -> Bools:  # type: ignore[override]
+        count, richness = self.adjacency.shape[:2]
+        return producers_of(self.adjacency.reshape(count * richness, richness)).reshape(count, richness)
+
+    @Once
+    def trophic_levels(self) -> Floats:  # type: ignore[override]
+        return trophic_levels_of_each(self.adjacency)
 
 
 def bare_web(adjacency: Bools, **traits: Floats) -> Web:

@@ -44,7 +44,7 @@ class LoopSums(BatchMetric):
     power_per_link: bool = parameter(False, "divide that power by the loop's length: α = ratio_power / n")
 
     def measure_all(self, communities: Communities) -> dict[str, Any]:
-        rows = np.empty((len(communities.members), 13))
+        rows = np.empty((len(communities.matrices.sizes), 13))
         loop_sums_and_ratios(communities.off_diagonals, self.ratio_power, self.power_per_link, rows)
         return {"loop_sum": rows[:, :6], "loop_ratio": rows[:, 6:12], "feedback_metric": rows[:, 12]}
 

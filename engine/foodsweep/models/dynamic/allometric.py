@@ -1,5 +1,7 @@
 """The allometric model."""
 
+from typing import Any
+
 import numpy as np
 
 from foodsweep.core import citations
@@ -28,6 +30,10 @@ class Allometric(SaturatingModel):
     """
 
     citation = citations.DOMINGUEZ_GARCIA
+    _set_in_stacks = (
+        "mass_ratio *efficiency *_exponent exponent_spread interference self_limitation growth_rate "
+        "carrying_capacity producer_loss metabolic_rate death_rate *_attack handling_time"
+    )
 
     mass_ratio: float = parameter(1.5, "Z: body mass of a consumer over that of its resource", above=0)
     hill_exponent: float = parameter(1.3, "h: 1 is a type II response, 2 a type III", minimum=1, maximum=5)
@@ -65,22 +71,20 @@ class Allometric(SaturatingModel):
             self.handling_consumer_exponent,
             self.handling_resource_exponent,
         )
-        draws = zip(means, rng.standard_normal(4).tolist(), strict=True)
-        exponents = [mean + self.exponent_spread * abs(mean) * draw for mean, draw in draws]
-        size = web.richness
-        powers = np.empty((6, size))
-        np.power(web.masses, np.array([1.0, *exponents, self.metabolic_exponent])[:, None], powers)
-        attack, saturation, rates = np.empty((size, size)), np.empty((size, size)), np.empty((4, size))
+        normals, shape, size = rng.standard_normal(4), web.adjacency.shape, web.richness
+        attack, saturation, growth, loss = np.empty(shape), np.empty(shape), *np.empty((2, *shape[:-1]))
         of_producers = self.herbivore_attack, self.growth_rate, self.producer_loss
         of_animals = self.carnivore_attack, 0.0, self.metabolic_rate + self.death_rate
-        constants = of_producers, of_animals, self.handling_time
-        _fill_rates(web.adjacency, web.producers, powers, *constants, attack, saturation, rates)
+        scaling = means, self.exponent_spread, self.metabolic_exponent, self.handling_time
+        given = web.adjacency, web.producers, web.masses, normals
+        flat: Any = [each.reshape(-1) for each in (*given, attack, saturation, growth, loss)]
+        _fill_rates(size, of_producers, of_animals, *scaling, *flat)
         return Coefficients(
             attack=attack,
             saturation=saturation,
             efficiency=self.assimilation(web),
-            growth=rates[0],
-            loss=rates[1],
+            growth=growth,
+            loss=loss,
             hill=self.hill_exponent,
             interference=self.interference,
             self_limitation=self.self_limitation and self.self_limitation * ~web.producers,
@@ -90,32 +94,39 @@ class Allometric(SaturatingModel):
 
 @kernel()
 def _fill_rates(
-    adjacency: Bools,
-    producers: Bools,
-    powers: Floats,
+    size: int,
     of_producers: tuple[float, float, float],
     of_animals: tuple[float, float, float],
+    means: tuple[float, ...],
+    spread: float,
+    metabolic_exponent: float,
     handling_time: float,
+    adjacency: Bools,
+    producers: Bools,
+    masses: Floats,
+    normals: Floats,
     attack: Floats,
     saturation: Floats,
-    rates: Floats,
+    growth: Floats,
+    loss: Floats,
 ) -> None:
-    """`powers` has the masses to the powers 1, p, u, v, y and that of losses.
-
-    The rows of `rates` become growth, loss, and a resource's factors in the attack and in the saturation.
-    """
-    size = len(adjacency)
-    for j in range(size):
-        exposure, growth, loss = of_producers if producers[j] else of_animals
-        exposure *= 1.0 if producers[j] else powers[2, j]
-        rates[0, j], rates[1, j] = growth, loss * powers[5, j]
-        rates[2, j], rates[3, j] = exposure, exposure * powers[4, j]
-    for i in range(size):
-        prey = 0
+    """The arrays are flat, and hold one web or several."""
+    exponents, in_attack, in_saturation = np.empty(4), np.empty(size), np.empty(size)
+    for web in range(len(normals) // 4):
+        for at in range(4):
+            exponents[at] = means[at] + spread * abs(means[at]) * normals[4 * web + at]
+        p, u, v, y, first = exponents[0], exponents[1], exponents[2], exponents[3], web * size
         for j in range(size):
-            prey += adjacency[i, j]
-        hunting = powers[1, i] / max(prey, 1)
-        per_mass, handling = hunting / powers[0, i], handling_time * hunting * powers[3, i]
-        for j in range(size):
-            attack[i, j] = per_mass * rates[2, j] * adjacency[i, j]
-            saturation[i, j] = handling * rates[3, j]
+            mass, is_producer = masses[first + j], producers[first + j]
+            exposure, growth[first + j], unit_loss = of_producers if is_producer else of_animals
+            in_attack[j] = exposure if is_producer else exposure * mass**u
+            in_saturation[j], loss[first + j] = in_attack[j] * mass**y, unit_loss * mass**metabolic_exponent
+        for i in range(first, first + size):
+            row, prey = slice(i * size, (i + 1) * size), 0
+            eats, attacks, saturations = adjacency[row], attack[row], saturation[row]
+            for j in range(size):
+                prey += eats[j]
+            hunting = masses[i] ** p / max(prey, 1)
+            per_mass, handling = hunting / masses[i], handling_time * hunting * masses[i] ** v
+            for j in range(size):
+                attacks[j], saturations[j] = per_mass * in_attack[j] * eats[j], handling * in_saturation[j]

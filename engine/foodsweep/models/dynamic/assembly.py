@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from foodsweep.core.components import Component, parameter
+from foodsweep.core.components import Component, is_built_in, parameter
 from foodsweep.core.variables import Dimension, Outcome, Variable
 from foodsweep.errors import InputError
 from foodsweep.models.dynamic.base import DynamicModel
@@ -84,7 +84,7 @@ class Assembly(Component):
     def check(self, cell: Any) -> None:
         if not isinstance(cell.model, DynamicModel) or getattr(cell.model, "depends_on_time", False):
             raise InputError("needs a dynamic model that can settle. Choose one, or set assembly=none.")
-        if not type(cell.model).community.__module__.startswith("foodsweep."):
+        if not is_built_in(type(cell.model).community):
             raise InputError("this model makes its own run in `community`. Set assembly=none.")
         if "balance" in cell.model.provides(cell.web):
             raise InputError("this model starts at a measured balance, and not empty. Set assembly=none.")

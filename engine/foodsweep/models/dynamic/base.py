@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from foodsweep.core.components import Idle, Parameter, Parts, parameter
+from foodsweep.core.components import Idle, Parameter, Parts, is_built_in, parameter
 from foodsweep.core.copies import copy_with
 from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError, listed
@@ -129,7 +129,7 @@ class DynamicModel(Model):
 
     def caveats(self, source: WebSource) -> list[str]:
         """A user's own model may read any of the web's rates, so only the built-in ones say this."""
-        if "production_ratios" not in source.provides or not type(self).__module__.startswith("foodsweep."):
+        if "production_ratios" not in source.provides or not is_built_in(type(self)):
             return []
         return [
             f"The model {type(self).__name__} has rates of its own, and ignores the web's P/B, Q/B and diet "
@@ -228,7 +228,7 @@ class DynamicModel(Model):
         # The start is drawn first, so that cells which differ in the model's parameters share it.
         initial = self._one_for_each(web, self.initial_biomass(web, rng), "initial_biomass")
         if self.start != "random":
-            initial = _given_start(web) if self.start == "web" else np.full(web.richness, self.start)
+            initial = _given_start(web) if self.start == "web" else np.full(initial.shape, self.start)
         masses, sized = self.body_masses(web, rng), web
         if masses is not web.masses:
             masses = self._one_for_each(web, masses, "body_masses")
@@ -300,7 +300,9 @@ class DynamicModel(Model):
     def _one_for_each(self, web: Web, values: Any, method: str) -> Floats:
         # A mass that the web leaves unknown may stay so.
         has_gaps = method == "body_masses" and web.masses is not None and np.isnan(web.masses).any()
-        return real_array(values, (web.richness,), f"{type(self).__name__}.{method}", finite=not has_gaps)
+        return real_array(
+            values, web.adjacency.shape[:-1], f"{type(self).__name__}.{method}", finite=not has_gaps
+        )
 
 
 class EquationModel(DynamicModel):

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +50,11 @@ class Bioenergetic(SaturatingModel):
     citation = (
         "Brose, U., Williams, R. J. & Martinez, N. D. (2006). Allometric scaling enhances stability in "
         "complex food webs. Ecology Letters 9, 1228–1236."
+    )
+    _set_in_stacks = (
+        "mass_ratio *efficiency response metabolic_class vertebrate_level metabolic_rate max_consumption "
+        "hill_exponent half_saturation interference growth_rate producer_loss background_mortality "
+        "carrying_capacity temperature"
     )
 
     response: str = parameter(
@@ -153,16 +159,17 @@ class Bioenergetic(SaturatingModel):
         efficiency = self.assimilation(web)
         if self.response == "classic":
             # Factors are gathered for each consumer, since a pass over all pairs costs far more.
-            effort = warmth["attack"] / np.maximum(web.adjacency.sum(axis=1), 1)
+            effort = warmth["attack"] / np.maximum(web.adjacency.sum(axis=-1), 1)
             encounters = outer(50 * effort * mass**0.45, mass**0.15) * web.adjacency
-            attack = encounters / mass[:, None]
+            attack = encounters / mass[..., None]
             saturation = encounters * outer(0.3 * warmth["handling"] * mass**-0.48, mass**-0.66)
         else:
             demand = warmth["handling"] / self.half_saturation**self.hill_exponent
             max_intake = (self.max_consumption or _by_class(vertebrates, 4, 8)) / warmth["handling"]
             attack, saturation = np.empty(web.adjacency.shape), np.empty(web.adjacency.shape)
-            intakes, attack[:] = np.multiply(max_intake, metabolism, np.empty(web.richness)), efficiency
-            _fill_feeding(web.adjacency, warmth["attack"], demand, intakes, attack, saturation)
+            intakes, attack[:] = np.multiply(max_intake, metabolism, np.empty(mass.shape)), efficiency
+            rows: Any = [each.reshape(-1, web.richness) for each in (web.adjacency, attack, saturation)]
+            _fill_feeding(warmth["attack"], demand, intakes.reshape(-1), *rows)
         capacity = self.carrying_capacity * warmth["capacity"]
         if self.shared_capacity and (count := np.count_nonzero(producers)):
             capacity *= (1 + self.producer_competition * (count - 1)) / count
@@ -219,11 +226,11 @@ class Bioenergetic(SaturatingModel):
 
 @kernel()
 def _fill_feeding(
-    adjacency: Bools, effort: float, demand: float, intakes: Floats, attack: Floats, saturation: Floats
+    effort: float, demand: float, intakes: Floats, adjacency: Bools, attack: Floats, saturation: Floats
 ) -> None:
     """Each consumer shares its effort among its prey. `attack` holds the efficiencies beforehand."""
-    size = len(adjacency)
-    for i in range(size):
+    size = adjacency.shape[1]
+    for i in range(len(adjacency)):
         prey = 0
         for j in range(size):
             prey += adjacency[i, j]

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from foodsweep.core.components import Idle, Parts, parameter
+from foodsweep.core.components import Idle, Parts, is_built_in, parameter
 from foodsweep.core.streams import is_of_a_replicate, rewound, side_stream
 from foodsweep.errors import InputError
 from foodsweep.models.dynamic.base import DynamicModel
@@ -64,6 +64,7 @@ class SizedModel(DynamicModel):
         on_producers = self.herbivore_efficiency or self.efficiency or self.usual_efficiencies[0]
         on_animals = self.carnivore_efficiency or self.efficiency or self.usual_efficiencies[1]
         usual = np.where(web.producers, on_producers, on_animals)
+        usual = usual[:, None] if usual.ndim > 1 else usual  # a stack's first axis is not the consumers'
         return np.asarray(self.from_web("use_web_efficiencies", web, usual))
 
     def idle_parameters(self, cell: Parts) -> Idle:
@@ -140,7 +141,6 @@ class SizedModel(DynamicModel):
         same numbers again, so there every spread has a side stream.
         """
         hooks = type(self).coefficients, type(self).body_masses
-        is_built_in = all(hook.__module__.startswith("foodsweep.") for hook in hooks)
-        if name == self._sole_draw and is_built_in and is_of_a_replicate(rng):
+        if name == self._sole_draw and all(map(is_built_in, hooks)) and is_of_a_replicate(rng):
             return rewound(rng)
         return contextlib.nullcontext(side_stream(rng, name))

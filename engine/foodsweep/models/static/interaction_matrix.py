@@ -37,6 +37,7 @@ class InteractionMatrix(StaticModel):
     """
 
     citation = JOHNSON_2014
+    _set_in_stacks = "*"
 
     efficiency: float = parameter(0.2, "η, a resource's effect on its consumer over the reverse; any sign")
     jacobian_form: str = parameter(

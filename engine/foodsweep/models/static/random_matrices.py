@@ -9,10 +9,11 @@ from foodsweep.core.citations import MAY
 from foodsweep.core.components import Idle, Parts, parameter, parameters_of
 from foodsweep.errors import InputError
 from foodsweep.models.base import StaticModel
-from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.arrays import Bools, Floats
+from foodsweep.numerics.compiling import kernel
 from foodsweep.webs.generators.base import WebGenerator
 from foodsweep.webs.source import GivenWebs, WebSource
-from foodsweep.webs.web import Web
+from foodsweep.webs.web import Web, bare_web
 
 _HONORED = {"richness", "connectance", *parameters_of(WebSource)}
 ALLESINA_TANG = (
@@ -76,6 +77,7 @@ class May(StaticModel):
     """
 
     citation = MAY
+    _set_in_stacks = "*"
 
     sigma: float = parameter(0.5, "standard deviation of strengths, σ", above=0)
     self_regulation: float = parameter(1.0, "d, minus the diagonal entries", minimum=0)
@@ -108,8 +110,8 @@ class May(StaticModel):
         adjacency = rng.random((size, size)) < connectance_of(source)
         if self.signs != "random" or self.reciprocity:
             adjacency = np.triu(adjacency) | np.triu(adjacency).T
-        np.fill_diagonal(adjacency, False)
-        return source.altered(Web(adjacency), rng)
+        adjacency.flat[:: size + 1] = False
+        return source.altered(bare_web(adjacency), rng)
 
     def matrix(self, web: Web, rng: np.random.Generator) -> Floats:
         matrix = np.zeros(web.adjacency.shape)
@@ -121,7 +123,7 @@ class May(StaticModel):
             matrix[web.adjacency] = self.sigma * normals[web.adjacency]
         else:
             matrix[web.adjacency] = rng.normal(0.0, self.sigma, web.links)
-        np.fill_diagonal(matrix, -self.self_regulation)
+        matrix.flat[:: web.richness + 1] = -self.self_regulation
         return matrix
 
     def _signs(self, size: int, rng: np.random.Generator) -> Floats:
@@ -145,6 +147,7 @@ class RandomStrengths(StaticModel):
     """
 
     citation = citations.NEUTEL_THORNE_2016
+    _set_in_stacks = "*"
 
     symmetric: bool = parameter(False, "draw both effects of a link from ranges of the same size")
     consumer_effect: float | None = parameter(
@@ -164,9 +167,21 @@ class RandomStrengths(StaticModel):
 
     def matrix(self, web: Web, rng: np.random.Generator) -> Floats:
         loss, gain = (1.0, 1.0) if self.symmetric else (10.0, 0.1)
-        consumers, resources = np.nonzero(web.adjacency)
-        matrix = np.zeros(web.adjacency.shape)
-        matrix[consumers, resources] = (self.resource_effect or gain) * rng.random(web.links)
-        matrix[resources, consumers] -= (self.consumer_effect or loss) * rng.random(web.links)
-        np.fill_diagonal(matrix, -self.self_regulation)
+        matrix, draws = np.zeros(web.adjacency.shape), rng.random((2, web.links))
+        effects = self.resource_effect or gain, self.consumer_effect or loss, -self.self_regulation
+        _fill_strengths(web.adjacency, draws, *effects, matrix)
         return matrix
+
+
+@kernel()
+def _fill_strengths(
+    adjacency: Bools, draws: Floats, gain: float, loss: float, diagonal: float, matrix: Floats
+) -> None:
+    link = 0
+    for consumer in range(len(matrix)):
+        for resource in range(len(matrix)):
+            if adjacency[consumer, resource]:
+                matrix[consumer, resource] += gain * draws[0, link]
+                matrix[resource, consumer] -= loss * draws[1, link]
+                link += 1
+        matrix[consumer, consumer] = diagonal

@@ -16,7 +16,6 @@ from foodsweep.numerics.vectors import (
     zeros_like,
 )
 from foodsweep.solver.problem import Layout
-from foodsweep.solver.stepping.control import IMPLICIT_SHRINKING, SAFETY
 from foodsweep.solver.terms.places import reading
 from foodsweep.solver.terms.pressure import Layer, layer_hook, pressure_on, scale_growth_jacobian
 from foodsweep.solver.workspace.fields import Workspace
@@ -26,6 +25,8 @@ from foodsweep.solver.workspace.hooks import GROWTH, GROWTH_JACOBIAN, TRIAL, Hoo
 # An ungrazed producer rests on the kink, at a net growth of 0. Down to minus this share of its intrinsic rate
 # it takes the derivative of the growing side, which is the slower one, so that rounding does not choose.
 KINK = 1e-11
+# A step that went too far past a kink is taken again, a little shorter than seems needed, within a limit.
+SAFETY, LEAST_SHARE = 0.9, 0.2
 
 
 def term(coefficients: Any, layout: Layout) -> Hook:
@@ -71,4 +72,4 @@ def _check_sides(work: Workspace, layer: Layer, trial: Any, step: float) -> None
     if work.was_implicit and layer.trespass:
         work.is_changed, error = 1.0, layer.trespass * step / work.tolerance
         if error > 1.0:
-            work.step_limit = min(work.step_limit, step * max(SAFETY / math.sqrt(error), IMPLICIT_SHRINKING))
+            work.step_limit = min(work.step_limit, step * max(SAFETY / math.sqrt(error), LEAST_SHARE))

@@ -24,7 +24,6 @@ OF_SPECIES = tuple(name for name, bounds in COEFFICIENTS.items() if bounds.axes 
 _LOSS, _CAPACITY = OF_SPECIES.index("loss"), OF_SPECIES.index("capacity")
 _COUNT, _ALL_FINE = len(COEFFICIENTS), -1
 _AXES, _, _LEAST, _MOST, _WHERE = map(np.array, zip(*COEFFICIENTS.values(), strict=True))
-_NOTHING: Floats = np.empty((0, 0))
 
 
 def laid_out(dynamics: Dynamics, biomass: Floats) -> tuple[Layout, Floats]:
@@ -36,7 +35,10 @@ def laid_out(dynamics: Dynamics, biomass: Floats) -> tuple[Layout, Floats]:
 
 
 class Filled:
-    """The `block` of a workspace, with everything that it points to. `start` and `loss` may be written to."""
+    """The `block` of a workspace, with everything that it points to. `start` and `loss` may be written to.
+
+    The arrays may be those of a stack of webs without hooks. It then holds the first, until `turn_to`.
+    """
 
     depends_on_time = acts_at_extinctions = False
 
@@ -45,29 +47,31 @@ class Filled:
     ) -> None:
         species, coefficients, self.time = layout.species, dynamics.growth_and_feeding(), time
         self.start = start = state.copy()
-        table = filled_rows(np.empty((len(OF_SPECIES), species)), coefficients, OF_SPECIES)
-        self.loss, competition = table[_LOSS], _NOTHING
+        stack = start.shape[:-1]
+        table, square = np.empty((*stack, len(OF_SPECIES), species)), (*stack, species, species)
+        rows = filled_rows(table.swapaxes(0, -2), coefficients, OF_SPECIES)
+        self.loss = rows[_LOSS]
+        competition: Floats = np.empty((*stack, 0, 0))
         if type(coefficients.extra_mortality) is not float or coefficients.extra_mortality:
-            self.loss += checked("extra_mortality", coefficients.extra_mortality, (species,), -math.inf)
+            self.loss += checked("extra_mortality", coefficients.extra_mortality, square[:-1], -math.inf)
         if coefficients.nutrients is not None:
-            table[_CAPACITY] = math.inf  # they limit growth in its place
+            rows[_CAPACITY] = math.inf  # they limit growth in its place
         elif coefficients.competition is not None:
-            competition = _matrix(coefficients, "competition", species)
-        attack = _matrix(coefficients, "attack", species)
-        efficiency = _matrix(coefficients, "efficiency", species)
-        matrices = attack, efficiency, _matrix(coefficients, "saturation", species), competition
+            competition = _matrix(coefficients, "competition", square)
+        attack = _matrix(coefficients, "attack", square)
+        efficiency = _matrix(coefficients, "efficiency", square)
+        matrices = attack, efficiency, _matrix(coefficients, "saturation", square), competition
         is_dense = species <= _DENSE_UP_TO or competition.size or coefficients.rewiring is not None
         links = species * species if is_dense else int(np.count_nonzero(attack))
         # Webs of about one size share their offsets. Arrays a power of two apart would thrash the cache.
-        offsets = fields.offsets_for(species, len(start), max(LANES, 1 << links.bit_length()) + 9 * LANES)
-        memory = np.empty(offsets.item(-1) + LANES)
+        offsets = fields.offsets_for(species, layout.size, max(LANES, 1 << links.bit_length()) + 9 * LANES)
         hill = 1.0 if type(coefficients.hill) is np.ndarray else positive("hill", coefficients.hill)
-        skip, wrong = _take(memory, offsets, table, matrices, start, thresholds)
-        if wrong != _ALL_FINE:
-            name = list(COEFFICIENTS)[wrong]
-            raise InputError(f"The coefficient `{name}` must be {COEFFICIENTS[name].allowed}.")
-        self.block, self._kept = memory[skip:], [table, matrices, thresholds]
-        self.block[SLOT["hill"]], self.block[SLOT["start_time"]] = hill, time
+        self._shared = np.empty(offsets.item(-1) + LANES), offsets, hill, float(time)
+        self._kept = [table, *matrices, start, thresholds]
+        if stack:
+            self.turn_to(0)
+        else:
+            self._take(self._kept)
         if (rates := dynamics.intrinsic_rates(layout)) is not None:
             self.point("given_intrinsic_rates", rates)
         if dynamics.consumers is not None:
@@ -75,6 +79,16 @@ class Filled:
         self.hooks = [*dynamics.hooks(layout), *more]
         if self.hooks:
             self._enter_hooks(layout)
+
+    def turn_to(self, web: int) -> None:
+        self._take([each[web] for each in self._kept])
+
+    def _take(self, arrays: list[Any]) -> None:
+        skip, wrong = _take(*self._shared, *arrays)
+        if wrong != _ALL_FINE:
+            name = list(COEFFICIENTS)[wrong]
+            raise InputError(f"The coefficient `{name}` must be {COEFFICIENTS[name].allowed}.")
+        self.block = self._shared[0][skip:]
 
     def _enter_hooks(self, layout: Layout) -> None:
         hooks, counts = self.hooks, self.counts
@@ -107,9 +121,9 @@ class Filled:
         return self.block[start : start + length].view(dtype)
 
 
-def _matrix(coefficients: Any, name: str, species: int) -> Floats:
+def _matrix(coefficients: Any, name: str, shape: tuple[int, ...]) -> Floats:
     """Copying a matrix that kernels can read as it is would only crowd the processor's cache."""
-    value, shape = getattr(coefficients, name), (species, species)
+    value = getattr(coefficients, name)
     is_plain = type(value) is np.ndarray and value.dtype == np.float64
     if is_plain and value.shape == shape and value.flags.carray:
         return value
@@ -153,18 +167,28 @@ def positive(name: str, value: Any) -> float:
 
 @outer
 def _take(
-    memory: Floats, offsets: Ints, table: Floats, matrices: Any, start: Floats, thresholds: Floats
+    memory: Floats,
+    offsets: Ints,
+    hill: float,
+    time: float,
+    table: Floats,
+    attack: Floats,
+    efficiency: Floats,
+    saturation: Floats,
+    competition: Floats,
+    start: Floats,
+    thresholds: Floats,
 ) -> tuple[int, int]:
     """Returns where the block begins, and `_first_out_of_range`. A matrix that is left out is empty."""
     skip = fields.lay_out(memory, offsets)
-    block = memory[skip:]
+    block, matrices = memory[skip:], (attack, efficiency, saturation, competition)
     work, slots, rows = fields.attach(block), as_integers(pointer(block)), 0
     for index in range(_COUNT):
         if _AXES[index] == 1:
             slots[FIRST_COEFFICIENT + index], rows = address(row_of(table, rows)), rows + 1
         elif len(matrices[index - rows]):
             slots[FIRST_COEFFICIENT + index] = address(pointer(matrices[index - rows]))
-    work.species, work.size = len(thresholds), len(start)
+    work.species, work.size, work.hill, work.start_time = len(thresholds), len(start), hill, time
     work.pause_steps = 1 + int(WORK_BETWEEN_PAUSES / (work.size + FIXED_COST) ** 2)
     work.last_left = work.web_links = -1
     work.given_start, work.given_thresholds = pointer(start), pointer(thresholds)

@@ -4,7 +4,7 @@ import gc
 import pickle
 import sys
 
-from foodsweep.pipeline.replicates import compile_ahead
+from foodsweep.pipeline.batches import compile_ahead
 from foodsweep.sweep.plan import Plan
 
 

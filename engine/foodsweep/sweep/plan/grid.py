@@ -17,8 +17,9 @@ from foodsweep.cube.store.schema import Schema
 from foodsweep.cube.store.stored_webs import digest_of
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats, Ints
+from foodsweep.pipeline.batches import Replicate, compute
 from foodsweep.pipeline.events import parsed_events
-from foodsweep.pipeline.replicates import Pipeline, Replicate, compute
+from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.sweep.config.values import evaluate, names_in
 from foodsweep.sweep.plan.sampling import Drawn, Sample
 from foodsweep.webs.source import GivenWebs

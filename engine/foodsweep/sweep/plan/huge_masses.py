@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foodsweep.core.components import is_built_in
 from foodsweep.models.dynamic.sized import SizedModel
 from foodsweep.sweep.plan.grid import CellPlan, Plan
 from foodsweep.sweep.plan.trial_webs import axis_label, sampled_cells, trial_webs, varied_lengths, work_of
@@ -57,7 +58,7 @@ def _follows_levels(plan: Plan, cell: tuple[int, ...]) -> bool:
     model = pipeline.model
     return (
         isinstance(model, SizedModel)
-        and type(model).body_masses.__module__.startswith("foodsweep.")
+        and is_built_in(type(model).body_masses)
         and model.derives_masses(pipeline.web)
         and (model.mass_ratio > 1 or bool(plan.grid.sample.factors))
     )

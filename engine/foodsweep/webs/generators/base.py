@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from foodsweep.core.components import parameter
+from foodsweep.core.streams import Generators
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.numerics.arrays import Bools, Floats, real_array
 from foodsweep.numerics.blocks import TABLE_ROWS, strong_blocks
 from foodsweep.numerics.compiling import kernel
 from foodsweep.webs.source import WebSource, nearest_whole
 from foodsweep.webs.structure.trophic import mark_fed
-from foodsweep.webs.web import MAX_RICHNESS, Web, bare_web
+from foodsweep.webs.web import MAX_RICHNESS, Web, Webs, bare_web
 
 Traits = TypeVar("Traits")
 
@@ -117,6 +118,10 @@ class WebGenerator(WebSource):
     def original(self, rng: np.random.Generator) -> Web:
         return bare_web(self.accepted_adjacency(rng))
 
+    def _generate_each(self, rngs: Generators) -> Webs:
+        """What `generate` gives with each generator, where that is only links."""
+        return Webs(np.array([self.generate(rng).adjacency for rng in rngs]))
+
     def accepted_adjacency(self, rng: np.random.Generator) -> Bools:
         """The first draw that meets the conditions."""
         return self.first_accepted(lambda: (self._checked(self.adjacency(rng)), None))[0]
@@ -126,7 +131,7 @@ class WebGenerator(WebSource):
         fewest, most = self.link_range
         for _ in range(self.max_attempts):
             adjacency, traits = draw()
-            if _meets_conditions(adjacency, self.cannibalism, fewest, most, self.connected):
+            if meets_conditions(adjacency, self.cannibalism, fewest, most, self.connected):
                 return adjacency, traits
         raise NoWebError(f"none of {self.max_attempts} webs met the generator's conditions")
 
@@ -138,7 +143,7 @@ class WebGenerator(WebSource):
 
 
 @kernel()
-def _meets_conditions(adjacency: Bools, cannibalism: bool, fewest: int, most: int, connected: bool) -> bool:
+def meets_conditions(adjacency: Bools, cannibalism: bool, fewest: int, most: int, connected: bool) -> bool:
     """Whether a draw is accepted. Without `cannibalism`, its self-links are first removed in place."""
     size, links = len(adjacency), 0
     for consumer in range(size):

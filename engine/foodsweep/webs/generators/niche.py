@@ -1,15 +1,18 @@
 """The niche model, and the two relatives that loosen its intervals."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from foodsweep.core.components import Idle, Parts, parameter
-from foodsweep.errors import InputError
-from foodsweep.numerics.arrays import Bools, Floats
+from foodsweep.core.streams import Generators
+from foodsweep.errors import InputError, NoWebError
+from foodsweep.numerics.arrays import Bools, Floats, Ints
 from foodsweep.numerics.compiling import kernel
-from foodsweep.webs.generators.base import WebGenerator, add_prey
+from foodsweep.webs.generators.base import WebGenerator, add_prey, meets_conditions
 from foodsweep.webs.structure.trophic import JOHNSON_2014
+from foodsweep.webs.web import Webs
 
 WILLIAMS_2000 = (
     "Williams, R. J. & Martinez, N. D. (2000). Simple rules yield complex food webs. Nature 404, 180–183."
@@ -71,12 +74,26 @@ class Niche(WebGenerator):
         """The links of the web that `original` would draw, and its species' niche values."""
         return self.first_accepted(lambda: self._links_and_niches(rng))
 
+    def _generate_each(self, rngs: Generators) -> Webs:
+        if type(self) is not Niche or self.alters_at_random:
+            return super()._generate_each(rngs)
+        adjacencies = np.empty((len(rngs), self.richness, self.richness), np.bool_)
+        share, wanted = 2 * self.connectance, np.arange(len(rngs))
+        rules = share / (1 - share), self.center_rule == "bounded"
+        conditions = self.cannibalism, *self.link_range, self.connected
+        for _ in range(self.max_attempts):
+            draws = Generators([rngs[web] for web in wanted.tolist()]).random((3, self.richness))
+            wanted = wanted[: _try_each(draws, *rules, conditions, wanted, adjacencies)]
+            if not len(wanted):
+                return Webs(adjacencies)
+        raise NoWebError(f"none of {self.max_attempts} webs met the generator's conditions")
+
     def _intervals(
         self, rng: np.random.Generator, mean_share: float, contiguity: float = 1.0
     ) -> tuple[Bools, Floats, Floats]:
         """Who lies in whose interval, of width contiguity·n·x where x has the given mean; n; and n·x."""
         draws = rng.random((3, self.richness))
-        adjacency = np.zeros((self.richness, self.richness), dtype=np.bool_)
+        adjacency = np.empty((self.richness, self.richness), dtype=np.bool_)
         is_bounded = self.center_rule == "bounded"
         _fill_intervals(draws, mean_share / (1 - mean_share), contiguity, is_bounded, adjacency)
         return adjacency, draws[0], draws[1]
@@ -94,6 +111,8 @@ def _fill_intervals(
             placed -= 1
         draws[0, placed] = niche
     draws[1, 0] = 0.0
+    for resource in range(len(adjacency)):
+        adjacency[0, resource] = False
     for consumer in range(1, len(adjacency)):
         niche = draws[0, consumer]
         draws[1, consumer] = niche * (1.0 - (1.0 - draws[1, consumer]) ** inverse_beta)
@@ -103,6 +122,19 @@ def _fill_intervals(
         high = low + 2.0 * half
         for resource in range(len(adjacency)):
             adjacency[consumer, resource] = (low <= draws[0, resource]) & (draws[0, resource] < high)
+
+
+@kernel()
+def _try_each(
+    draws: Floats, inverse_beta: float, is_bounded: bool, conditions: Any, wanted: Ints, adjacencies: Bools
+) -> int:
+    """One attempt at each of the `wanted` webs. Those that fail move to its front, and are counted."""
+    left = 0
+    for place in range(len(wanted)):
+        adjacency, wanted[left] = adjacencies[wanted[place]], wanted[place]
+        _fill_intervals(draws[place], inverse_beta, 1.0, is_bounded, adjacency)
+        left += not meets_conditions(adjacency, *conditions)
+    return left
 
 
 class GeneralizedNiche(Niche):

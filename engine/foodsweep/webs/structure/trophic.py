@@ -23,13 +23,20 @@ def trophic_levels(adjacency: Bools) -> Floats:
     consumers' means.
     """
     if len(adjacency) <= _LARGEST_FOR_KERNEL:
-        levels = np.empty(len(adjacency))
-        _solve_levels(adjacency, levels)
-        return levels
+        return trophic_levels_of_each(adjacency[None])[0]  # type: ignore[no-any-return]
     fed = fed_species(adjacency)
     links = adjacency & fed
     prey = np.maximum(links.sum(axis=1), 1.0)
     return np.where(fed, np.linalg.solve(np.diag(prey) - links, prey), np.nan)
+
+
+def trophic_levels_of_each(adjacencies: Bools) -> Floats:
+    """The same for several webs of one size."""
+    if adjacencies.shape[1] > _LARGEST_FOR_KERNEL:
+        return np.array([trophic_levels(each) for each in adjacencies])
+    levels = np.empty(adjacencies.shape[:2])
+    _solve_each(adjacencies, levels)
+    return levels
 
 
 def shortest_levels(adjacency: Bools) -> Floats:
@@ -39,6 +46,12 @@ def shortest_levels(adjacency: Bools) -> Floats:
         levels[newest] = level
         newest, level = adjacency[:, newest].any(axis=1) & np.isnan(levels), level + 1
     return levels
+
+
+@kernel()
+def _solve_each(adjacencies: Bools, levels: Floats) -> None:
+    for web in range(len(adjacencies)):
+        _solve_levels(adjacencies[web], levels[web])
 
 
 @kernel()
@@ -95,26 +108,27 @@ def incoherence(adjacency: Bools, levels: Floats) -> float:
     return np.sqrt(squares / links)
 
 
-def links_and_incoherences(adjacencies: Bools) -> tuple[Ints, Floats]:
+def links_and_incoherences(adjacencies: Bools, levels: Floats) -> tuple[Ints, Floats]:
     """Of several webs of one size."""
-    incoherences = np.empty(len(adjacencies))
-    if adjacencies.shape[1] <= _LARGEST_FOR_KERNEL:
-        _fill_incoherences(adjacencies, incoherences)
-    else:
-        incoherences[:] = [incoherence(each, trophic_levels(each)) for each in adjacencies]
-    return adjacencies.sum(axis=(1, 2)), incoherences
+    links, incoherences = np.empty(len(adjacencies), np.int64), np.empty(len(adjacencies))
+    _fill_links_and_incoherences(adjacencies, levels, links, incoherences)
+    return links, incoherences
 
 
 @kernel()
-def _fill_incoherences(adjacencies: Bools, incoherences: Floats) -> None:
-    levels = np.empty(adjacencies.shape[1])
+def _fill_links_and_incoherences(
+    adjacencies: Bools, levels: Floats, links: Ints, incoherences: Floats
+) -> None:
     for web in range(len(adjacencies)):
-        _solve_levels(adjacencies[web], levels)
-        incoherences[web] = incoherence(adjacencies[web], levels)
+        adjacency, count = adjacencies[web], 0
+        for consumer in range(len(adjacency)):
+            for resource in range(len(adjacency)):
+                count += adjacency[consumer, resource]
+        links[web], incoherences[web] = count, incoherence(adjacency, levels[web])
 
 
 def producers_of(adjacency: Bools) -> Bools:
-    """True for the species that eat nothing."""
+    """True for the species that eat nothing. The rows may be those of several webs."""
     producers = np.empty(len(adjacency), np.bool_)
     _mark_producers(adjacency, producers)
     return producers
@@ -124,7 +138,7 @@ def producers_of(adjacency: Bools) -> Bools:
 def _mark_producers(adjacency: Bools, producers: Bools) -> None:
     for consumer in range(len(adjacency)):
         eats = False
-        for resource in range(len(adjacency)):
+        for resource in range(adjacency.shape[1]):
             eats |= adjacency[consumer, resource]
         producers[consumer] = not eats
 

@@ -1,0 +1,102 @@
+"""Replicates of one cell that go along the path together, as arrays with a first axis along them.
+
+On a small web, Python's calls take far longer than the kernels. A stack makes them once: the same hooks and
+kernels draw its webs and fill in its rates, so each replicate gets the very bits that it gets alone.
+"""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from foodsweep.core.components import is_built_in
+from foodsweep.core.streams import MODEL, WEB, Generators, Streams
+from foodsweep.core.variables import Outcome
+from foodsweep.metrics.base import Communities
+from foodsweep.models.base import Model, StaticModel
+from foodsweep.models.community import MatrixView
+from foodsweep.numerics.arrays import real_array
+from foodsweep.numerics.stacks import stack_of
+from foodsweep.pipeline.results import Results
+from foodsweep.webs.generators.base import WebGenerator
+from foodsweep.webs.web import Webs, bare_web
+
+# A stack's matrices have about so many entries, so that they stay in the processor's cache.
+_MOST_PAIRS, _MOST_WEBS = 2**17, 512
+_PLAIN_VIEW = MatrixView()
+
+
+def stack_length(pipeline: Any) -> int:
+    """How many of a cell's replicates may share a stack; 1 if any part needs to see them one by one."""
+    web, model = pipeline.web, pipeline.model
+    added = pipeline.events, pipeline.modify, pipeline.forcing, pipeline.assembly, pipeline.landscape
+    if not model._takes_stacks or any(added) or pipeline.null_model or pipeline.single_metrics:
+        return 1
+    if not all(is_built_in(type(part)) for part in (web, pipeline.solver, *pipeline.metrics)):
+        return 1
+    is_only_links = isinstance(web, WebGenerator) and not web.provides
+    if not is_only_links or pipeline.matrix != _PLAIN_VIEW or pipeline.solver.horizon:
+        return 1
+    return int(max(min(_MOST_PAIRS // web.max_richness**2, _MOST_WEBS), 1))
+
+
+def add_stack(
+    results: Results, pipeline: Any, streams: Streams, numbers: Sequence[int], until: float
+) -> None:
+    """Add the first replicates, as `batches.compute` does. If any fails, it raises and adds nothing."""
+    model = pipeline.model
+    with streams.stacked(WEB, numbers) as rngs:
+        if type(model).draw_web is Model.draw_web:
+            webs = pipeline.web._generate_each(rngs)
+        else:
+            webs = Webs(np.array([model.draw_web(pipeline.web, rng).adjacency for rng in rngs]))
+    with streams.stacked(MODEL, numbers) as rngs:
+        if isinstance(model, StaticModel):
+            outcomes, with_matrix, known = _given_by_model(model, webs, rngs)
+        else:
+            outcomes, with_matrix, known = _simulated(model.problem(webs, rngs), pipeline.solver, until)
+    if len(outcomes) < len(numbers):
+        webs = Webs(webs.adjacency[: len(outcomes)])
+    draws, precisions = np.ones(len(outcomes), np.int64), np.zeros(len(with_matrix))
+    communities = Communities(webs=webs, draws=draws, precisions=precisions, **known)
+    first, columns = len(results.outcomes), []
+    for metric in pipeline.batch_metrics:
+        if len(measured := with_matrix if "matrix" in metric.needs else range(len(outcomes))):
+            columns.append((first + np.array(measured), metric.measure_all(communities)))
+    results.outcomes += outcomes
+    results.columns += columns
+
+
+def _given_by_model(model: StaticModel, webs: Webs, rngs: Generators) -> tuple[Any, ...]:
+    """The outcomes, the places of those with a matrix, and the rest of the `Communities`."""
+    given = [model.matrix(bare_web(links), rng) for links, rng in zip(webs.adjacency, rngs, strict=True)]
+    matrices, shape = stack_of(given), webs.adjacency.shape[:2]
+    real_array(matrices.entries, (webs.adjacency.size,), "A matrix")
+    known: dict[str, Any] = {"alive": np.ones(shape, np.bool_), "biomasses": np.full(shape, np.nan)}
+    known |= {"matrices": matrices, "known_eigens": [None] * len(given)}
+    return [Outcome.STATIC] * len(given), range(len(given)), known
+
+
+def _simulated(problem: Any, solver: Any, until: float) -> tuple[Any, ...]:
+    """The same for runs to their outcomes, as `DynamicModel.community_after` has them."""
+    from foodsweep.solver.simulation import settle_each  # a cluster's driver does without the kernels
+
+    endings = []
+    for ending in settle_each(problem, solver):
+        endings.append(ending)
+        if time.perf_counter() >= until:
+            break
+    outcomes, steady = [each.outcome for each in endings], Outcome.STEADY.value
+    if Outcome.FAILED in outcomes:
+        raise FloatingPointError
+    biomasses = np.array([each.mean for each in endings])
+    biomasses[np.equal(outcomes, Outcome.UNBOUNDED)] = np.nan
+    known: dict[str, Any] = {"alive": np.array([each.state for each in endings]) > 0, "biomasses": biomasses}
+    with_matrix = {at: each for at, each in enumerate(endings) if len(each.jacobian)}
+    if with_matrix:
+        known["matrices"] = stack_of([each.jacobian for each in with_matrix.values()])
+        known["known_eigens"] = [
+            each[-3:] if each.outcome == steady else None for each in with_matrix.values()
+        ]
+    return outcomes, list(with_matrix), known
