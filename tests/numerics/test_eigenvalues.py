@@ -166,7 +166,7 @@ def test_a_long_chain_has_its_closed_form_in_any_order(size, diagonal, expected)
         result = spectrum_of(matrix)
         assert distance(result.eigenvalues, exact) < 1e-13
         assert VERDICTS[result.verdict] == expected
-        assert eigenvalues.leading_reals_and_verdicts(stack_of([matrix]))[0] == result.leading_real
+        assert eigenvalues.spectra_of(stack_of([matrix]))[1] == result.leading_real
 
 
 @given(seeds, st.integers(2, 80), st.integers(1, 4), st.floats(0, 12))

@@ -13,8 +13,7 @@ from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.errors import InputError
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Bools, Floats, Ints, described, real_array
-from foodsweep.numerics.eigenvalues import Eigen, spectrum_of
-from foodsweep.numerics.stacks import Stack, matrix_at, stack_of, without_diagonals
+from foodsweep.numerics.stacks import Stack, stack_of, without_diagonals
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.webs.web import Webs
 
@@ -164,10 +163,6 @@ class Communities:
     def precisions(self) -> Floats:
         """Of each matrix's entries; 0 if they are exact."""
         return np.array([getattr(each.dynamics, "jacobian_precision", 0.0) for each in self.members])
-
-    def eigen(self, at: int) -> Eigen:
-        known = self.known_eigens[at]
-        return Eigen(*known) if known else spectrum_of(matrix_at(self.matrices, at))
 
 
 def copy_for_waiting(community: Community) -> Community:

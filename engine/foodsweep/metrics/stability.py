@@ -10,7 +10,7 @@ from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.metrics.base import BatchMetric, Communities, Metric
 from foodsweep.models.community import Community
 from foodsweep.numerics import eigenvalues
-from foodsweep.numerics.eigenvalues import VERDICTS
+from foodsweep.numerics.eigenvalues import VERDICTS, Eigen, spectra_of, spectrum_of
 from foodsweep.numerics.neutral_modes import lack_neutral_modes, split_modes
 from foodsweep.numerics.stacks import matrix_at
 
@@ -43,29 +43,29 @@ class Stability(BatchMetric):
     )
 
     def measure_all(self, communities: Communities) -> dict[str, Any]:
-        precisions = communities.precisions
+        matrices, precisions = communities.matrices, communities.precisions
         if any(communities.known_eigens):
-            spectra = [known or communities.eigen(at) for at, known in enumerate(communities.known_eigens)]
-            leading, verdicts = (
-                np.array([each[1] for each in spectra]),
-                np.array([each[2] for each in spectra]),
+            spectra = (
+                known or spectrum_of(matrix_at(matrices, at))
+                for at, known in enumerate(communities.known_eigens)
             )
+            values, *rest = zip(*spectra, strict=True)
+            leading, verdicts = map(np.array, rest)
         else:
-            leading, verdicts = eigenvalues.leading_reals_and_verdicts(communities.matrices)
+            values, leading, verdicts = spectra_of(matrices)  # type: ignore[assignment]
         hollow = leading, verdicts
-        if communities.off_diagonals is not communities.matrices:
-            hollow = eigenvalues.leading_reals_and_verdicts(communities.off_diagonals)
+        if communities.off_diagonals is not matrices:
+            hollow = spectra_of(communities.off_diagonals)[1:]
         neutral: list[float] = [0] * len(leading)
         nonneutral, judged = leading.tolist(), verdicts.tolist()
-        is_plain = lack_neutral_modes(communities.matrices, verdicts) & (precisions == 0)
+        is_plain = lack_neutral_modes(matrices, verdicts) & (precisions == 0)
         for at in np.flatnonzero(~is_plain).tolist():
-            modes = split_modes(
-                matrix_at(communities.matrices, at), communities.eigen(at), precisions.item(at)
-            )
-            neutral[at], nonneutral[at], judged[at] = modes
+            matrix = matrix_at(matrices, at)
+            whole = Eigen(values[at][: len(matrix)], nonneutral[at], judged[at])
+            neutral[at], nonneutral[at], judged[at] = split_modes(matrix, whole, precisions.item(at))
         return {
             "leading_real": leading.tolist(),
-            "leading_real_zero_diagonal": hollow[0],
+            "leading_real_zero_diagonal": hollow[0] + 0.0,  # or the sign of a 0 would hang on the batch
             "verdict": judged,
             "verdict_zero_diagonal": hollow[1],
             "neutral_modes": neutral,

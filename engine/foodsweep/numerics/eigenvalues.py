@@ -63,21 +63,25 @@ def spectrum_of(matrix: Floats) -> Eigen:
     return Eigen(values, leading, verdict)
 
 
-def leading_reals_and_verdicts(stack: Stack) -> tuple[Floats, Ints]:
-    """What `spectrum_of` finds, for each matrix of a stack."""
+def spectra_of(stack: Stack) -> tuple[np.ndarray, Floats, Ints]:
+    """The fields of `spectrum_of` for each matrix of a stack. Its eigenvalues begin a row of the first."""
     link()
-    leading, verdicts = np.empty(len(stack.sizes)), np.empty(len(stack.sizes), np.int64)
-    _solve_each(stack, np.empty(stack.sizes.max(), np.complex128), MAX_SWEEPS, leading, verdicts)
+    count = len(stack.sizes)
+    values, leading = np.empty((count, stack.sizes.max()), np.complex128), np.empty(count)
+    verdicts = np.empty(count, np.int64)
+    _solve_each(stack, values, MAX_SWEEPS, leading, verdicts)
     for index in (verdicts < 0).nonzero()[0].tolist():
-        _, leading[index], verdicts[index] = spectrum_of(matrix_at(stack, index))
-    return leading, verdicts
+        values[index, : stack.sizes[index]], leading[index], verdicts[index] = spectrum_of(
+            matrix_at(stack, index)
+        )
+    return values, leading, verdicts
 
 
 @kernel()
 def _solve_each(stack: Stack, values: np.ndarray, sweeps: int, leading: Floats, verdicts: Ints) -> None:
     for index in range(len(leading)):
         matrix = matrix_at(stack, index)
-        leading[index], verdict, is_whole = solve_blocks(matrix, values[: len(matrix)], sweeps)
+        leading[index], verdict, is_whole = solve_blocks(matrix, values[index][: len(matrix)], sweeps)
         verdicts[index] = verdict if is_whole else -1
 
 

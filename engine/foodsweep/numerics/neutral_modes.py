@@ -106,7 +106,7 @@ def _is_regular(matrix: Floats) -> bool:
 
 def _leads_clearly(whole: Eigen, neutral: int) -> bool:
     """Whether the leading eigenvalue lies well outside the ring over which rounding scatters the zeros."""
-    sizes = np.sort(np.abs(whole.eigenvalues))
+    sizes = sorted(np.abs(whole.eigenvalues).tolist())
     return bool(whole.leading_real > max(2 * sizes[neutral - 1], 1e-4 * sizes[-1]))
 
 

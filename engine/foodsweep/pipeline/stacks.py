@@ -36,7 +36,7 @@ def stack_length(pipeline: Any) -> int:
     if not all(is_built_in(type(part)) for part in (web, pipeline.solver, *pipeline.metrics)):
         return 1
     is_only_links = isinstance(web, WebGenerator) and not web.provides
-    if not is_only_links or pipeline.matrix != _PLAIN_VIEW or pipeline.solver.horizon:
+    if not is_only_links or pipeline.matrix != _PLAIN_VIEW or pipeline.solver.jacobian_at_mean:
         return 1
     return int(max(min(_MOST_PAIRS // web.max_richness**2, _MOST_WEBS), 1))
 
@@ -79,18 +79,18 @@ def _given_by_model(model: StaticModel, webs: Webs, rngs: Generators) -> tuple[A
 
 
 def _simulated(problem: Any, solver: Any, until: float) -> tuple[Any, ...]:
-    """The same for runs to their outcomes, as `DynamicModel.community_after` has them."""
-    from foodsweep.solver.simulation import settle_each  # a cluster's driver does without the kernels
+    """The same for runs, as `DynamicModel.community_after` has them."""
+    from foodsweep.solver.stacks import run_each  # a cluster's driver does without the kernels
 
     endings = []
-    for ending in settle_each(problem, solver):
+    for ending in run_each(problem, solver):
         endings.append(ending)
         if time.perf_counter() >= until:
             break
     outcomes, steady = [each.outcome for each in endings], Outcome.STEADY.value
     if Outcome.FAILED in outcomes:
         raise FloatingPointError
-    biomasses = np.array([each.mean for each in endings])
+    biomasses = np.array([each.state if solver.horizon else each.mean for each in endings])
     biomasses[np.equal(outcomes, Outcome.UNBOUNDED)] = np.nan
     known: dict[str, Any] = {"alive": np.array([each.state for each in endings]) > 0, "biomasses": biomasses}
     with_matrix = {at: each for at, each in enumerate(endings) if len(each.jacobian)}

@@ -1,7 +1,7 @@
 """The one loop in Python: it runs a problem from event to event, and then to its end."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +16,9 @@ from foodsweep.solver.criteria import DATE_ERROR, FINE_TOLERANCE, FINEST_TOLERAN
 from foodsweep.solver.events import ONCE_SETTLED, Event
 from foodsweep.solver.observers.averages import Averages
 from foodsweep.solver.observers.base import Observer
-from foodsweep.solver.problem import Layout, Problem
+from foodsweep.solver.problem import Problem
 from foodsweep.solver.run import Run
-from foodsweep.solver.stepping.advance import advance, has_exploded
+from foodsweep.solver.stepping.advance import EQUILIBRIUM, advance, has_exploded
 from foodsweep.solver.stepping.integration import ending_now, is_near_threshold, run_to_outcome
 from foodsweep.solver.workspace.fields import SLOT
 from foodsweep.solver.workspace.filling import Filled, laid_out
@@ -39,15 +39,18 @@ class Checkpoint(NamedTuple):
     steps: int
 
 
-def settle_each(problem: Problem, solver: Any) -> Iterator[Ending]:
-    """What `Simulation.run` comes to for each web of a stack, whose problem is only growth and feeding."""
-    initial, rules, species = problem.initial_biomass, solver.rules, problem.initial_biomass.shape[1]
-    thresholds, layout = solver.thresholds(initial, problem.masses), Layout(species, species, {})
-    workspace = Filled(problem.dynamics, layout, initial * (initial > thresholds), thresholds, 0.0, ())
-    link_for(run_to_outcome, workspace.block, rules, DATE_ERROR)
-    for web in range(len(initial)):
-        workspace.turn_to(web)
-        yield run_to_outcome(workspace.block, rules, DATE_ERROR)
+def step_budget_at(tolerance: float, solver: Any) -> int:
+    finer = solver.step_tolerance / max(tolerance, FINEST_TOLERANCE)
+    return int(solver.step_budget * finer**criteria.STEPS_BY_ACCURACY)
+
+
+def advance_by(block: Floats, duration: float, step_limit: int) -> int:
+    """Step until so much time has passed since the restart, or so many steps. Either is a BUDGET."""
+    stop = EQUILIBRIUM
+    while stop == EQUILIBRIUM:  # an extinction renews the search for one
+        block[SLOT["reach"]] = 0.0
+        stop = advance(block, math.inf, duration, step_limit)
+    return stop
 
 
 class Simulation:
@@ -133,7 +136,7 @@ class Simulation:
         return forcing.corner_count(end, self.problem.dynamics, self.layout) if forcing else 0.0
 
     def averages(self, end: float, window: float | None) -> list[Observer]:
-        averages = Averages(self, end, window)
+        averages = Averages(self.layout.size, self.time, end, window)
         return [averages, *(kind(averages, self.layout) for kind in self.more_averages)]
 
     def begin(self, tolerance: float, observers: Sequence[Observer] = ()) -> None:
@@ -143,11 +146,7 @@ class Simulation:
 
     def advance(self, until: float, step_limit: int) -> Stop:
         """Step to a time, or until `step_limit` steps have been taken since `begin`. Either is a BUDGET."""
-        block, stop = self.workspace.block, Stop.EQUILIBRIUM
-        while stop == Stop.EQUILIBRIUM:  # an extinction renews the search for one
-            block[SLOT["reach"]] = 0.0
-            stop = Stop(advance(block, math.inf, until - self.time, step_limit))
-        return stop
+        return Stop(advance_by(self.workspace.block, until - self.time, step_limit))
 
     def new_workspace(self, observers: Sequence[Observer] = ()) -> Filled:
         hooks = [hook for term in (*self.problem.terms, *observers) for hook in term.hooks(self.layout)]
@@ -185,9 +184,7 @@ class Simulation:
         """An observer's time that falls on an event waits, and so shows what the event left."""
         self.begin(tolerance, observers)
         block, state = self.workspace.block, self.workspace.array("web_state", self.layout.size)
-        finer = self.solver.step_tolerance / max(tolerance, FINEST_TOLERANCE)
-        budget = int(self.solver.step_budget * finer**criteria.STEPS_BY_ACCURACY)
-        budget += int(STEPS_A_CORNER * self._corner_count(end))
+        budget = step_budget_at(tolerance, self.solver) + int(STEPS_A_CORNER * self._corner_count(end))
         while True:
             due = min((observer.next_time for observer in observers), default=math.inf)
             time, budget = min(due, end), budget + 1  # each stop costs a step

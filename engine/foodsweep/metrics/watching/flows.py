@@ -71,7 +71,7 @@ def lasting_flows(simulation: Any, run: Run) -> Flows | None:
         simulation.begin(tolerance)
         simulation.advance(run.end_time, LASTING_STEPS)
         length = simulation.workspace.block[SLOT["time"]]
-    averages = Averages(simulation, length, length)
+    averages = Averages(simulation.layout.size, simulation.time, length, length)
     flows = FlowAverages(averages, simulation.layout, taper=length)
     simulation.begin(tolerance, [averages, flows])
     simulation.advance(length, 10 * LASTING_STEPS)

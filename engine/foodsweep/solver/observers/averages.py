@@ -36,17 +36,18 @@ class Integrals(RecordType):
 class Averages(Observer):
     """They cover the last `window`, or else the second half of the run from its last extinction on."""
 
-    def __init__(self, simulation: Any, end: float, window: float | None) -> None:
-        self._size = simulation.layout.size
-        self._length, self._end, self._restarts = window or (end - simulation.time) / 2, end, not window
-        self.forget()
+    def __init__(self, size: int, time: float, end: float, window: float | None) -> None:
+        """`size` is that of the state, and `time` the present one."""
+        self._size, self._restarts, length = size, not window, window or (end - time) / 2
+        self._rows = np.zeros((3, size + 1))
+        rows = dict(zip(("duration", "sums", "squares"), self._rows, strict=True))
+        scratch = dict.fromkeys(("ends", "step_sums", "step_squares"), size + LANES)
+        settings = {"start": end - length, "longest_step": length / FEWEST_STEPS, "restarts": self._restarts}
+        self._hook = Hook(Integrals, {BEFORE_STEP: _shorten, STEP: _add}, scratch, **settings, **rows)
+        self._unused = self._hook.block.copy()
 
     def forget(self) -> None:
-        rows = dict(zip(("duration", "sums", "squares"), np.zeros((3, self._size + 1)), strict=True))
-        scratch = dict.fromkeys(("ends", "step_sums", "step_squares"), self._size + LANES)
-        settings = {"start": self._end - self._length, "longest_step": self._length / FEWEST_STEPS}
-        kernels = {BEFORE_STEP: _shorten, STEP: _add}
-        self._hook = Hook(Integrals, kernels, scratch, restarts=self._restarts, **settings, **rows)
+        self._hook.block[:], self._rows[:] = self._unused, 0.0
 
     def hooks(self, layout: Layout) -> list[Hook]:
         return [self._hook]

@@ -37,7 +37,7 @@ def laid_out(dynamics: Dynamics, biomass: Floats) -> tuple[Layout, Floats]:
 class Filled:
     """The `block` of a workspace, with everything that it points to. `start` and `loss` may be written to.
 
-    The arrays may be those of a stack of webs without hooks. It then holds the first, until `turn_to`.
+    The arrays may be those of a stack of webs without terms. It then holds the first, until `turn_to`.
     """
 
     depends_on_time = acts_at_extinctions = False
@@ -68,10 +68,8 @@ class Filled:
         hill = 1.0 if type(coefficients.hill) is np.ndarray else positive("hill", coefficients.hill)
         self._shared = np.empty(offsets.item(-1) + LANES), offsets, hill, float(time)
         self._kept = [table, *matrices, start, thresholds]
-        if stack:
-            self.turn_to(0)
-        else:
-            self._take(self._kept)
+        self._stack = self._kept.copy()
+        self._take([each[0] for each in self._stack] if stack else self._stack)
         if (rates := dynamics.intrinsic_rates(layout)) is not None:
             self.point("given_intrinsic_rates", rates)
         if dynamics.consumers is not None:
@@ -79,9 +77,11 @@ class Filled:
         self.hooks = [*dynamics.hooks(layout), *more]
         if self.hooks:
             self._enter_hooks(layout)
+        self._settings = self.block[:FIRST_COEFFICIENT].copy() if stack else None
 
     def turn_to(self, web: int) -> None:
-        self._take([each[web] for each in self._kept])
+        self._take([each[web] for each in self._stack])
+        self.block[:FIRST_COEFFICIENT] = self._settings
 
     def _take(self, arrays: list[Any]) -> None:
         skip, wrong = _take(*self._shared, *arrays)
