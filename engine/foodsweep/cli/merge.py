@@ -15,9 +15,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from foodsweep.cube.store.status import read_status, resume_command
-    from foodsweep.sweep.run.merging import merge
+    from foodsweep.sweep.run.merging import merge, reuse_freed_memory
     from foodsweep.sweep.run.progress import Progress
 
+    reuse_freed_memory()
     store = merge(args.stores, args.out, Progress().say, allow_missing=args.allow_missing)
     status = read_status(store)
     print(f"Merged: {status.done:,} of {status.total:,} replicates are done in {store.storage.location}.")

@@ -118,11 +118,13 @@ def row_checksums(values: Floats) -> np.ndarray:
 class Block:
     """One block in memory. Rows past the grid's edge stay blank, as zarr pads its chunks."""
 
-    def __init__(self, store: Store, index: int) -> None:
+    def __init__(self, store: Store, index: int, will_be_filled: bool = False) -> None:
+        """If the caller will fill every replicate's row, only the padding is made blank."""
         schema = store.schema
         self._store, self.index = store, index
         self.numbers = schema.block_range(index)
-        self.arrays = {variable.name: _blank(variable, schema.block_rows) for variable in schema.variables}
+        first = len(self.numbers) if will_be_filled else 0
+        self.arrays = {v.name: _blank(v, schema.block_rows, first) for v in schema.variables}
         self.checksums = np.zeros(schema.block_rows, CHECKSUM)
         self.messages: dict[int, str] = {}
         self.damage: list[str] = []
@@ -175,9 +177,8 @@ class Block:
         Where rows were forgotten, the order is the reverse. Returns the files' keys.
         """
         store, index = self._store, self.index
-        chunks = {
-            store.variable_key(v, index): encoding.encode(self.arrays[v.name]) for v in store.schema.variables
-        }
+        encoded = map(encoding.encode, self.arrays.values())
+        chunks = dict(zip(store.variable_keys(index), encoded, strict=True))
         seal = _SEAL_MARK + _place(store.schema, index) + b"".join(c[-_CRC_BYTES:] for c in chunks.values())
         outcome, *values = chunks.items()
         checksums = store.chunk_key(CHECKSUMS, index), encoding.encode(self.checksums, seal)
@@ -231,8 +232,11 @@ class Block:
         return content or b""
 
 
-def _blank(variable: Variable, rows: int) -> np.ndarray:
-    return np.full((rows, math.prod(extra_shape(variable))), encoding.fill_value(variable))
+def _blank(variable: Variable, rows: int, first: int = 0) -> np.ndarray:
+    array = np.empty((rows, math.prod(extra_shape(variable))), encoding.stored_dtype(variable))
+    if first < rows:
+        array[first:] = encoding.fill_value(variable)
+    return array
 
 
 def _as_rows(arrays: list[np.ndarray]) -> Floats:
@@ -285,13 +289,15 @@ def read_sealed(store: Store, block: int) -> list[np.ndarray] | None:
 
     It is several times quicker than `Block.read`, which checks each replicate.
     """
-    schema, name = store.schema, store.chunk_key("", block)
-    checksums = store.storage.read(CHECKSUMS + name) or b""
+    schema = store.schema
+    checksums = store.storage.read(store.chunk_key(CHECKSUMS, block)) or b""
     if not (crcs := sealed_crcs(schema, block, checksums)):
         return None
     arrays = []
-    for position, variable in enumerate(schema.variables):
-        chunk = store.storage.read(variable.name + name + ".0" * len(variable.dims)) or b""
+    for position, (variable, key) in enumerate(
+        zip(schema.variables, store.variable_keys(block), strict=True)
+    ):
+        chunk = store.storage.read(key) or b""
         if chunk[-_CRC_BYTES:] != crcs[position * _CRC_BYTES :][:_CRC_BYTES]:
             return None
         size = schema.block_rows * math.prod(extra_shape(variable))

@@ -24,7 +24,7 @@ OnDamage = Callable[[Store, str], None]
 
 def joined_blocks(parts: Sequence[Store], target: Store, on_damage: OnDamage) -> Iterator[Block]:
     """Each block of the target, not yet written. What no part has computed is pending."""
-    block, index, filled = Block(target, 0), 0, 0
+    block, index, filled = Block(target, 0, will_be_filled=True), 0, 0
     windows = _Windows(parts, target, _arrays(block), on_damage)
     for columns, order in windows:
         while len(order):
@@ -39,11 +39,13 @@ def joined_blocks(parts: Sequence[Store], target: Store, on_damage: OnDamage) ->
                     else []
                 )
                 block.messages = {number: windows.messages.pop(number) for number in numbers}
-                block.forget(np.flatnonzero(np.isin(block.outcomes, (Outcome.PENDING, Outcome.SKIPPED))))
+                lacking = (block.outcomes == int(Outcome.PENDING)) | (block.outcomes == int(Outcome.SKIPPED))
+                if lacking.any():
+                    block.forget(np.flatnonzero(lacking))
                 yield block
                 index, filled = index + 1, 0
                 if index < target.schema.block_count:
-                    block = Block(target, index)
+                    block = Block(target, index, will_be_filled=True)
 
 
 class _Windows:

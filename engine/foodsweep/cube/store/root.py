@@ -116,6 +116,10 @@ class Store:
         """A variable's own dimensions are never split."""
         return self.chunk_key(variable.name, block) + ".0" * len(variable.dims)
 
+    def variable_keys(self, block: int) -> list[str]:
+        name = self.chunk_key("", block)
+        return [variable.name + name + ".0" * len(variable.dims) for variable in self.schema.variables]
+
     def block_of(self, chunk_name: str) -> int | None:
         """The block that a file belongs to, if it is a chunk of this generation."""
         grid = self.schema.block_grid

@@ -75,6 +75,7 @@ class LocalStorage:
         # As an argument of a command, a name with a leading dash would pass for a flag.
         self.location = f"./{location}" if location.startswith("-") else os.path.expanduser(location)
         self.root = Path(self.location).absolute()
+        self._prefix = os.path.join(self.root, "")  # a merge names tens of thousands of files
         if os.path.isfile(self.root):
             store = os.path.splitext(location)[0] + ".zarr"
             hint = f" Did you mean {store}?" * os.path.isdir(store)
@@ -86,7 +87,7 @@ class LocalStorage:
 
     def read(self, key: str, last: int = 0) -> bytes | None:
         def content() -> bytes:
-            with open(os.path.join(self.root, key), "rb") as file:
+            with open(self._prefix + key, "rb", buffering=0) as file:
                 if last:
                     file.seek(max(os.fstat(file.fileno()).st_size - last, 0))
                 return file.read()
@@ -98,7 +99,7 @@ class LocalStorage:
 
     def write(self, files: Mapping[str, bytes], durable: bool = False) -> None:
         for key, content in files.items():
-            path = str(self.root / key)
+            path = self._prefix + key
             try:
                 self._replace(path, content, durable)
             except FileNotFoundError:
@@ -108,12 +109,14 @@ class LocalStorage:
             self._sync_folders(files)
 
     def make_durable(self, keys: Iterable[str]) -> None:
-        def sync(key: str) -> None:
-            with open(os.path.join(self.root, key), "r+b") as file:
-                os.fsync(file.fileno())
-
         keys = list(keys)
-        collections.deque(in_threads(sync, keys), 0)
+
+        def sync(first: int) -> None:
+            for key in keys[first::_THREADS]:
+                with open(self._prefix + key, "r+b", buffering=0) as file:
+                    os.fsync(file.fileno())
+
+        collections.deque(in_threads(sync, range(_THREADS)), 0)
         self._sync_folders(keys)
 
     def _sync_folders(self, keys: Iterable[str]) -> None:

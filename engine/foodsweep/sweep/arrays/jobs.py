@@ -32,6 +32,7 @@ from foodsweep.sweep.clusters.job_commands import retirement_margin
 from foodsweep.sweep.plan import Plan
 from foodsweep.sweep.plan.planning import PlannedSweep
 from foodsweep.sweep.run.launch import Options, launch
+from foodsweep.sweep.run.merging import reuse_freed_memory
 from foodsweep.sweep.run.parts import as_part, some_of
 from foodsweep.sweep.run.progress import outcome_summary
 from foodsweep.sweep.watchdog import within
@@ -64,6 +65,7 @@ def _merge(folder: PartsFolder) -> str | None:
             f"Nothing was merged, since these parts are not finished: {some_of(list(map(str, unfinished)))}. "
             f"To go on: {resume_command(Store.open(folder.store))}"
         )
+    reuse_freed_memory()
     try:
         folder.merge(print)
     except (InputError, IncompleteRunError) as error:
