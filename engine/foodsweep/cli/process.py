@@ -9,11 +9,13 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.machinery import PathFinder
 from typing import Any
 
 from foodsweep.core import interrupts
 
 _is_ours = False
+_absent: set[str] = set()
 
 
 def own() -> None:
@@ -33,8 +35,17 @@ def own() -> None:
 
 def do_without(package: str) -> None:
     """From now on it seems absent, unless it is in use. Libraries import optional packages just in case."""
-    if _is_ours:
-        sys.modules.setdefault(package, None)  # type: ignore[arg-type]
+    if _is_ours and package not in sys.modules:
+        _absent.add(package)
+        sys.meta_path[:] = [_Finder if finder is PathFinder else finder for finder in sys.meta_path]
+
+
+class _Finder(PathFinder):
+    """None in `sys.modules` would not do, since some libraries take any entry there for the package."""
+
+    @classmethod
+    def find_spec(cls, fullname: str, path: Any = None, target: Any = None) -> Any:
+        return None if fullname in _absent else super().find_spec(fullname, path, target)
 
 
 def put_off(*packages: str) -> None:
