@@ -34,7 +34,7 @@ def cli(*arguments, **options):
 def own_process(*arguments):
     """The command as it ends, and the modules that it has imported."""
     script = "import sys; from foodsweep.cli.main import main; assert main() == 0;"
-    script += "print('\\0', *(name for name, module in sys.modules.items() if module))"
+    script += "print('\\0', *sys.modules)"
     command = [sys.executable, "-c", script, *map(str, arguments)]
     finished = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, check=True)
     finished.stdout, _, modules = finished.stdout.partition("\0")

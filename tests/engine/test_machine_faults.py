@@ -170,7 +170,10 @@ def test_refusals_that_pass_are_outwaited(tmp_path, store, monkeypatch, undistur
         monkeypatch.setattr(os, name, refusing_first(getattr(os, name)))
     reading = refusing_first(open)
     monkeypatch.setattr(
-        storage, "open", lambda path, mode: (reading if mode == "rb" else open)(path, mode), False
+        storage,
+        "open",
+        lambda path, mode, **how: (reading if mode == "rb" else open)(path, mode, **how),
+        False,
     )
     serial(store, *SWEEP, "replicates=10")
     grown = serial(store, *SWEEP)
