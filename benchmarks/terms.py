@@ -1,12 +1,12 @@
-"""What rewiring and the rarer terms cost beside a plain replicate of the same webs."""
+"""What rewiring and the rarer terms cost beside a plain replicate of the same webs. All go one by one."""
 
 import argparse
 
 import numpy as np
 from tables import print_head, print_row
-from timed_tasks import replicates
+from timed_tasks import replicates, replicates_alone
 
-BATCH = 20
+BATCH = 40
 CHOICES = {
     "nothing": "",
     **{
@@ -28,9 +28,10 @@ def main(models: list[str], webs: int) -> None:
     columns = []
     for model in models:
         sweeps = [f"base model={model} web.richness=50 replicates={webs} {more}" for more in CHOICES.values()]
-        times = np.mean([[replicates(sweep, batch) for sweep in sweeps] for batch in batches], axis=0)
+        runs = [*((replicates_alone, sweep) for sweep in sweeps), (replicates, sweeps[0])]
+        times = np.mean([[run(sweep, batch) for run, sweep in runs] for batch in batches], axis=0)
         columns += [times, times / times[0]]
-    for row in zip(CHOICES, *columns, strict=True):
+    for row in zip([*CHOICES, "nothing, in stacks"], *columns, strict=True):
         print_row(*row)
 
 

@@ -5,6 +5,7 @@ import gc
 import json
 import sys
 import time
+from unittest import mock
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -38,6 +39,12 @@ def replicates(sweep: str, numbers: list[int]) -> float:
     seconds = time.process_time() - start
     assert not rows.messages, rows.messages
     return 1e3 * seconds / len(numbers)
+
+
+def replicates_alone(sweep: str, numbers: list[int]) -> float:
+    """The same without stacks, as every sweep goes that has more than a plain model."""
+    with mock.patch("foodsweep.pipeline.stacks._MOST_WEBS", 1):
+        return replicates(sweep, numbers)
 
 
 def lapack_spectra(sweep: str, numbers: list[int]) -> float:

@@ -97,7 +97,7 @@ class Community:
     forcing: Any = None
     weak_noise: Any = None
     solver: Solver | None = None
-    rewired_web: Web | None = None
+    rewired_web: Deferrable[Web] = Deferrable()  # noqa: RUF009
     draws: int = 1
     known_eigen: tuple[Any, ...] | None = None
     may_explode: bool = False

@@ -1,6 +1,7 @@
 """The coefficients of the general equation, which every built-in dynamic model fills in."""
 
 import dataclasses
+import functools
 import importlib
 import math
 from typing import Any, Self
@@ -99,6 +100,9 @@ class Layers(_Normalized):
     refuge: Floats | None = None
     interference: Floats | None = None
     competition: Floats | None = None
+
+
+_NO_LAYERS = Layers()
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -200,7 +204,7 @@ class Coefficients(_Normalized, Dynamics):
         """Each term's file is loaded, and its kernels compiled, only when some coefficients need it."""
         if self.nutrients is None and self.allows_shortcuts:
             return []
-        layers = self.layers or Layers()
+        layers = self.layers or _NO_LAYERS
         # Those that change the growth do so in this order.
         uses = {"facilitation": layers.facilitation, "nutrients": self.nutrients, "space": layers.competition}
         uses |= {"refuge": layers.refuge, "interference": layers.interference}
@@ -318,5 +322,6 @@ class Coefficients(_Normalized, Dynamics):
         return fluxes_at(fixed, np.array(biomass, np.float64))
 
 
+@functools.cache
 def _term(name: str) -> Any:
     return importlib.import_module(f"foodsweep.solver.terms.{name}")

@@ -282,9 +282,9 @@ class DynamicModel(Model):
             known_eigen=run.spectrum,
         )
         if isinstance(dynamics, Coefficients) and run.outcome != Outcome.FAILED:
+            links = web.adjacency if dynamics.rewiring is None else dynamics.rewiring.links
             if dynamics.rewiring is not None:
-                community.rewired_web = dataclasses.replace(web, adjacency=dynamics.rewiring.links)
-            links = community.final_web.adjacency
+                community.rewired_web = lambda: dataclasses.replace(web, adjacency=links)
             community.efficiencies = lambda: np.where(links, dynamics.efficiency, 0.0)
             community.compute_fluxes = (lambda: dynamics.fluxes(run.biomass)) if is_bounded else None
         return community

@@ -164,20 +164,29 @@ def _by_overlap(diets: Diets) -> None:
 @inner
 def _by_profit(diets: Diets) -> None:
     """Every consumer takes its `optimal_diets` among the living. One that can handle none keeps its links."""
-    size, biomass, is_taken = diets.species, diets.biomass, diets.marks
+    size, biomass, masses, is_taken = diets.species, diets.biomass, diets.masses, diets.marks
     for consumer in range(size):
-        energy, time, is_consumer, taken = 0.0, 1.0, 0, 0
-        for place in range(size if biomass[consumer] > 0 else 0):
-            prey = diets.order[consumer * size + place]
-            rate, handling = diets.encounters[consumer * size + prey], diets.handling[consumer * size + prey]
+        if not biomass[consumer] > 0:
+            continue
+        row, energy, time, is_consumer, taken = consumer * size, 0.0, 1.0, 0, 0
+        first_links, links = shifted(diets.first_links, row), shifted(diets.links, row)
+        for prey in range(size):
+            is_consumer, is_taken[prey] = is_consumer | first_links[prey], 0
+        for place in range(size * is_consumer):
+            prey = diets.order[row + place]
+            rate, handling = diets.encounters[row + prey], diets.handling[row + prey]
             rate *= biomass[prey] if diets.by_biomass else 1.0 * (biomass[prey] > 0)
-            is_consumer, is_taken[prey] = is_consumer | diets.first_links[consumer * size + prey], 0
             if rate > 0 and handling < math.inf:
-                is_taken[prey] = diets.masses[prey] / handling >= energy / time
-                energy, time, taken = energy + rate * diets.masses[prey], time + rate * handling, 1
-        for prey in range(size * (is_consumer & taken)):
-            if biomass[prey] > 0:
-                diets.links[consumer * size + prey] = is_taken[prey]
+                if masses[prey] / handling < energy / time:
+                    break  # all later ones pay still less
+                energy, time, is_taken[prey], taken = (
+                    energy + rate * masses[prey],
+                    time + rate * handling,
+                    1,
+                    1,
+                )
+        for prey in range(size * taken):
+            links[prey] += (biomass[prey] > 0) * (is_taken[prey] - links[prey])
 
 
 @inner
@@ -219,8 +228,9 @@ def _act(diets: Diets, is_first: Any) -> None:
         if not diets.biomass[one] > 0:
             entropy[length], length, has_lost = one, length + 1, has_lost | (diets.alive[one] != 0)
     pcg.seed(diets.generator, entropy, length)
+    before, links = diets.before, diets.links
     for pair in range(size * size):
-        diets.before[pair] = diets.links[pair]
+        before[pair] = links[pair]
     if has_lost and diets.rule == SIMILARITY:
         _by_similarity(diets)
     elif has_lost and diets.rule == OVERLAP:
@@ -229,8 +239,8 @@ def _act(diets: Diets, is_first: Any) -> None:
         _by_profit(diets)
     for one in range(size):
         diets.alive[one], is_stale = diets.biomass[one] > 0, is_first or diets.preferences != INITIAL
-        for pair in range(one * size, (one + 1) * size):
-            is_stale |= diets.before[pair] != diets.links[pair]
+        for prey in range(size * diets.alive[one]):
+            is_stale |= shifted(before, one * size)[prey] != shifted(links, one * size)[prey]
         if is_stale:
             _set_rates(diets, one)
 

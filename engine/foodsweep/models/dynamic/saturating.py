@@ -112,7 +112,7 @@ class SaturatingModel(SizedModel):
             and web.facilitation is web.refuge is web.interference is web.competition is None
         ):
             return self.coefficients(sized, rng)
-        before_recipe = rng.bit_generator.state
+        before_recipe = rng.bit_generator.state if self.rewiring != "none" else None
         plain = self.coefficients(sized, rng)
         if not isinstance(plain, Coefficients):
             raise InputError(

@@ -21,10 +21,11 @@ def list_links(work: Workspace) -> None:
         crowding = crowding_of(work, one) if work.competing else 0.0
         rivals = shifted(work.given_competition, one * species) if crowding else attack
         for other in range(species):
-            consumer[links], resource[links] = one, other
-            links += (attack[other] != 0.0) | (crowding * rivals[other] != 0.0)
+            resource[links] = other
+            links += (attack[other] != 0.0) | (crowding != 0.0 and crowding * rivals[other] != 0.0)
         strength = 0.0
         for link in range(first, links):
+            consumer[link] = one
             saturation, gain, attack_rate, rivalry = coefficients_of(work, one, resource[link], crowding)
             strength = max(strength, saturation + abs(gain) + abs(attack_rate) + abs(rivalry))
             eats += attack_rate
