@@ -1,9 +1,9 @@
 """CPU time of a noisy run against a plain compiled loop, on the webs of the sweep `danet`.
 
 The loop takes classical Runge–Kutta steps of a fixed length over a list of links, and updates the noise
-exactly between them. Each method's error is that of the community stability against its own run at a step of
-1/32 on the same Brownian path, as a root mean square over the webs. A run that breaks down counts as 100%.
-The loop's time at foodsweep's error is interpolated in logarithms. Both times include drawing the web.
+exactly between them. A method's bias is the mean error of the community stability, against its own run at a
+step of 1/32 on the same Brownian path. It goes as the square of the step, so it is fitted to three steps, and
+the loop is timed at the step that gives it foodsweep's bias. Both times include drawing the web.
 """
 
 import argparse
@@ -16,7 +16,8 @@ from pathlib import Path
 
 import numba
 import numpy as np
-from tables import figure, print_head, print_row
+from scipy.stats import trim_mean
+from tables import print_head, print_row
 from threadpoolctl import threadpool_limits
 from watching import watch
 
@@ -24,7 +25,8 @@ from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.plan.planning import plan_sweep
 
 RICHNESSES = (10, 20, 40)
-STEPS, FINE = (0.25, 0.125, 0.0625), 1 / 32
+STEPS, FINE = (0.5, 0.25, 0.125), 1 / 32
+TIMED_WEBS = 20
 HORIZON, WINDOW, SD = 2000, 500, 0.3 / math.sqrt(2)
 SERIES = "metrics=[temporal,{name:series,times:{from:0,to:2000,step:1}}]"
 
@@ -107,8 +109,11 @@ def in_turns(runs, webs):
     return 1000 * np.min(turns, axis=0).mean(axis=0)
 
 
-def error_of(values, exact):
-    return math.sqrt(np.mean(np.nan_to_num(np.abs(np.divide(values, exact) - 1), nan=1).clip(max=1) ** 2))
+def bias_factor(run_with, webs):
+    """The bias over the step squared. A tenth of the webs at each end is cut, as extinctions moved there."""
+    exact, *coarse = (np.array(list(map(run_with(step), range(webs)))) for step in (FINE, *STEPS))
+    biases, squares = trim_mean(coarse / exact - 1, 0.1, axis=1), np.square(STEPS) - FINE**2
+    return biases.sum() / squares.sum()
 
 
 def compare(richness, webs):
@@ -127,19 +132,11 @@ def compare(richness, webs):
 
         return run
 
-    def errors(runs, finest):
-        exact = list(map(finest, range(webs)))
-        return [error_of(list(map(run, range(webs))), exact) for run in runs]
-
-    (own_error,) = errors([ours(None)], ours(FINE))
-    loop_errors = errors([loop(step, True) for step in STEPS], loop(FINE, True))
-    own, *plain = in_turns([ours(None), *(loop(step, False) for step in STEPS)], webs)
-    equal = math.exp(np.interp(-math.log(own_error), -np.log(loop_errors), np.log(plain)))
-    each = (
-        f"{figure(ms)} ({error:.2%})"
-        for ms, error in zip([own, *plain], [own_error, *loop_errors], strict=True)
-    )
-    print_row(richness, *each, equal / own)
+    own_factor, loop_factor = bias_factor(ours, webs), bias_factor(lambda step: loop(step, True), webs)
+    interval = pipeline.forcing[0].interval_for(1.0)
+    step = interval * math.sqrt(own_factor / loop_factor)
+    own, equal, same = in_turns([ours(None), loop(step, False), loop(interval, False)], min(webs, TIMED_WEBS))
+    print_row(richness, own, f"{own_factor * interval**2:.2%}", step, equal / own, same / own)
 
 
 def worker_memory():
@@ -158,11 +155,11 @@ def worker_memory():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=["speed", "memory"])
-    parser.add_argument("--webs", type=int, default=20)
+    parser.add_argument("--webs", type=int, default=100)
     options = parser.parse_args()
     if "speed" in options.parts:
-        loops = (f"loop of step {step}" for step in STEPS)
-        print_head("species", "foodsweep, ms (error)", *loops, "loop of equal error, over foodsweep")
+        ratios = "its time over foodsweep's", "the same at foodsweep's step"
+        print_head("species", "foodsweep, ms", "bias", "the loop's step of equal bias", *ratios)
         with threadpool_limits(1):
             for each in RICHNESSES:
                 compare(each, options.webs)

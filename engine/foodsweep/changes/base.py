@@ -61,7 +61,7 @@ class RateChange(Change):
 
     def entries(self, rate: Rate, web: Web) -> Bools:
         """Which of a rate's values it changes. None are, if the rate lacks an axis that it narrows."""
-        chosen = np.array(np.broadcast_to(rate.exists, rate.values.shape))
+        chosen = np.full(rate.values.shape, rate.exists)
         for key, names in self.narrowing.items():
             axis = axis_for(key, rate)
             if axis is None:

@@ -57,6 +57,7 @@ class Drive(RecordType):
     end: Number
     interval: Number
     memory: Number
+    renewal: Number  # √(1 − memory²), which keeps the variance at 1
     drift: Number
     sd: Numbers
     level: Numbers  # ε / sd
@@ -143,8 +144,9 @@ class Drives:
             "start": source.start,
             "end": source.end,
         }
-        fields |= {"interval": interval, "memory": source.memory_for(interval), "drift": source.drift}
-        return self._filled(Drive, **fields, sd=sd, level=level, factors=factors)
+        memory = source.memory_for(interval)
+        fields |= {"interval": interval, "memory": memory, "renewal": math.sqrt(1.0 - memory * memory)}
+        return self._filled(Drive, **fields, drift=source.drift, sd=sd, level=level, factors=factors)
 
 
 @inner
@@ -187,7 +189,7 @@ def _next_color(drive: Drive) -> None:
     paths, is_over = as_paths(at_address(drive.paths)), has_reached(drive.until, drive.end)
     if not is_over:
         read_interval(paths, drive.next)
-    kept, fresh = (0.0, 0.0) if is_over else (drive.memory, math.sqrt(1.0 - drive.memory * drive.memory))
+    kept, fresh = (0.0, 0.0) if is_over else (drive.memory, drive.renewal)
     for at in range(0, paths.count, LANES):
         level = kept * load(drive.level, at) + fresh * load(paths.increments, at)
         store(drive.level, at, level)
