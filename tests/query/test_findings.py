@@ -41,6 +41,11 @@ def test_medians_take_the_place_of_means_that_a_few_replicates_carry():
     assert f"typically {np.median(values):.3g}" in first and "medians" in first and "rises" in second
 
 
+def test_the_interval_of_a_biomass_does_not_reach_below_zero():
+    (sentence,) = findings(designed_cube({}, {"size": [1]}, total_biomass=np.array([[1.0, 2.0]])))
+    assert sentence == "The total biomass is on average 1.5 (95% interval 0 to 7.85)."
+
+
 def test_the_stability_of_shuffled_matrices_is_not_given_as_that_of_the_webs():
     cube = designed_cube(
         {}, {"null_model": ["none", "keep_none"]}, leading_real=[[-1], [2]] + NOISE[:2] / 100

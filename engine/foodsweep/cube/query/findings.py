@@ -33,6 +33,8 @@ _IN_WORDS = {
     "total_biomass": "the total biomass",
     "incoherence": "the webs’ trophic incoherence",
 }
+# The interval of a mean of few replicates may reach beyond what is possible.
+_RANGES = {"persistence": (0, 1), "total_biomass": (0, math.inf), "incoherence": (0, math.inf)}
 _SAME, _ZERO = 1e-9, 1e-14  # relative and absolute differences that are only rounding errors
 _FALSE_ALARMS = 0.05
 
@@ -97,7 +99,7 @@ def _of_variable(cube: xr.Dataset, name: str) -> Iterator[str]:
     value = typical(name)
     low, high = overall[f"{name}_ci_low"], overall[f"{name}_ci_high"]
     if not is_skewed and _number(low) != _number(high) and np.isfinite(low):
-        low, high = np.clip([low, high], 0, 1) if is_share else (low, high)
+        low, high = np.clip([low, high], *_RANGES.get(name, (-math.inf, math.inf)))
         value += f" (95% interval {_number(low)} to {_number(high)})"
     if is_shuffled:
         value = f"{typical(ORIGINAL + name)} in the webs as they are, and {value} in the shuffled matrices"
