@@ -4,7 +4,8 @@ Usage: python -m benchmarks.landscapes [scaling] [peers] [--replicate 0] [--pati
 
 The peers need scikit-sundae. Each gets the loosest tolerance at which it is as accurate as foodsweep
 at its defaults, and is stopped once it has taken `patience` times as long. All but the dense solver leave
-out the species that have died; that one keeps every equation, as Ryser et al.'s program does.
+out the species that have died; that one keeps every equation, as Ryser et al.'s program does. Their rates and
+derivatives are compiled loops of their own, with none of foodsweep's kernels.
 """
 
 import argparse
@@ -55,12 +56,20 @@ PEERS = {
     "SciPy's BDF, sparse LU": ("scipy", True),
     "CVODE, dense": ("dense", False),
 }
-TOLERANCES = 10.0 ** -np.arange(6, 11)
+TOLERANCES = 10.0 ** -np.arange(5, 10.5, 0.5)
+REPEATS = 3  # of a run of under so many seconds; the quickest counts, since a busy machine only adds time
+SHORT = 10.0
 
 
 def timed(function, *arguments, **keywords):
     start = time.process_time()
     return function(*arguments, **keywords), time.process_time() - start
+
+
+def quickest(function, *arguments, **keywords):
+    result, seconds = timed(function, *arguments, **keywords)
+    again = [timed(function, *arguments, **keywords)[1] for _ in range(REPEATS - 1) if seconds < SHORT]
+    return result, min([seconds, *again])
 
 
 def scaling():
@@ -113,7 +122,7 @@ def path_by_peer(problem, method, tolerance, drops_dead=True, seconds=np.inf):
 def peers(replicate, patience):
     problem, solver = problem_of(replicate), Solver(**RYSER["solver"])
     solver.solve(problem, times=TIMES)
-    (run, _), ours = timed(solver.solve, problem, times=TIMES)
+    (run, _), ours = quickest(solver.solve, problem, times=TIMES)
     reference = path_by_peer(problem, "blocks", 1e-11)
     own_error, tolerances = error(run.trajectory, reference), TOLERANCES
     survivors = reference[-1].reshape(problem.dynamics.shape).any(axis=0).sum()
@@ -126,7 +135,10 @@ def peers(replicate, patience):
             path, seconds = timed(path_by_peer, problem, method, tolerance, drops_dead, patience * ours)
             if isinstance(path, float) or error(path, reference) <= own_error:
                 break
-        tolerances = TOLERANCES[tolerance >= TOLERANCES]  # all are BDF, so no later one needs less
+        if seconds < SHORT and not isinstance(path, float):
+            seconds = quickest(path_by_peer, problem, method, tolerance, drops_dead)[1]
+        if tolerances is TOLERANCES:  # all are BDF, so no later one needs much less than the first
+            tolerances = TOLERANCES[4 * tolerance >= TOLERANCES]
         if isinstance(path, float):
             print_row(
                 name,
