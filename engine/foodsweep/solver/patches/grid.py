@@ -12,7 +12,7 @@ from numba import types
 
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.records import Count, Counts, Number, Numbers, RecordType, at_address, record, viewer
-from foodsweep.numerics.vectors import LANES, instruction, load, spread, store
+from foodsweep.numerics.vectors import LANES, instruction, largest, load, shifted, spread
 from foodsweep.solver.workspace.fields import Workspace, as_float64, inner
 from foodsweep.solver.workspace.packing import pack_web_state
 
@@ -41,6 +41,9 @@ class Patches(RecordType):
     flow_count: Count
     flows: Counts
     peaks: Numbers
+    watched_count: Count
+    watched: Counts  # the packed entries from which the peaks are found
+    is_endangered: Counts
     slack: Number  # all regions that have immigrants stay above their threshold by this much, in log
     complete_at: Count  # with so many alive, no absent population had one that could reach it
     # The packing. A tile is a link's shares for one vector of species.
@@ -143,19 +146,16 @@ def _keeps_others(work: Workspace, patches: Patches) -> bool:
 @inner
 def _build_tiles(patches: Patches) -> None:
     first, width, tile = patch_at(patches, 0), patches.width, 0
-    species = first.count - (first.size - first.species)
+    species, tiles, origin = first.count - (first.size - first.species), patches.tiles, first.origin
     for target in range(patches.count):
         for at in range(0, width, LANES):
             patches.first_tile[(target * width + at) // LANES] = tile
             for link in range(patches.first_link[target], patches.first_link[target + 1]):
-                source, is_used = patches.sources[link] * width + at, False
-                store(patches.tiles, tile * LANES, spread(0.0))
-                for lane in range(min(LANES, species - at)):
-                    share = patches.shares[link * first.species + first.origin[at + lane]]
-                    patches.tiles[tile * LANES + lane] = share
-                    is_used |= share * patches.greatest_rate[source + lane] != 0.0
-                patches.tile_sources[tile] = source
-                tile += is_used
+                source = patches.tile_sources[tile] = patches.sources[link] * width + at
+                shares = shifted(patches.shares, link * first.species)
+                for lane in range(LANES):
+                    tiles[tile * LANES + lane] = shares[origin[at + lane]] if at + lane < species else 0.0
+                tile += largest(load(tiles, tile * LANES) * load(patches.greatest_rate, source)) > 0.0
     patches.first_tile[patches.count * width // LANES] = tile
 
 

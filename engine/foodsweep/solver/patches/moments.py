@@ -7,9 +7,10 @@ import numpy as np
 
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.records import Count, Number, Numbers, RecordType, record
-from foodsweep.numerics.vectors import LANES, exp, load, store
+from foodsweep.numerics.vectors import LANES, exp, load, spread, store
 from foodsweep.solver.observers.averages import FEWEST_STEPS, POINTS, WEIGHTS
 from foodsweep.solver.observers.base import Observer
+from foodsweep.solver.patches.grid import aligned
 from foodsweep.solver.problem import Layout
 from foodsweep.solver.run import Run
 from foodsweep.solver.workspace.fields import Workspace, inner, now
@@ -43,7 +44,7 @@ class Moments(Observer):
         self.forget()
 
     def forget(self) -> None:
-        rows = np.zeros((6, self._size + sum(self._shape) + LANES))
+        rows = aligned(6, ((self._size + sum(self._shape)) // LANES + 1) * LANES)
         arrays = dict(zip(list(Sums.__annotations__)[-6:], rows, strict=True))
         kernels = {BEFORE_STEP: _shorten, STEP: _add}
         self._hook = Hook(Sums, kernels, patches=self._shape[0], **self._settings, **arrays)
@@ -119,20 +120,21 @@ def _values_at(work: Workspace, sums: Sums, share: float, time: float) -> int:
     for at in range(0, work.width, LANES):
         start, curve = load(work.log, at), load(work.bend, at) + share * load(work.twist, at)
         store(sums.biomass, at, exp(start + share * (load(work.trial, at) - start + (1.0 - share) * curve)))
-    for one in range(by_species + species + 1):
+    for one in range(by_patch, by_species + species + 1):
         values[one] = 0.0
-    for entry in range(work.count):
-        if work.alive[entry] != 0.0 or (
-            work.origin[entry] < work.species and work.web_extinction_time[work.origin[entry]] > time
-        ):
-            values[work.origin[entry]] = sums.biomass[entry]
+    origin, alive, biomass, deaths = work.origin, work.alive, sums.biomass, work.web_extinction_time
+    entry, populations = 0, work.count - (work.size - work.species)
     for patch in range(sums.patches):
-        together = 0.0
-        for one in range(species):
-            together += values[patch * species + one]
-            values[by_species + one] += values[patch * species + one]
+        together, first = 0.0, patch * species
+        while entry < populations and origin[entry] < first + species:
+            one = origin[entry]
+            values[one] = value = biomass[entry] if alive[entry] != 0.0 or deaths[one] > time else 0.0
+            values[by_species + one - first] += value
+            together, entry = together + value, entry + 1
         values[by_patch + patch] = together
         values[by_species + species] += together
+    for entry in range(populations, work.count):
+        values[origin[entry]] = biomass[entry]
     return by_species + species + 1  # type: ignore[no-any-return]
 
 
@@ -140,6 +142,8 @@ def _values_at(work: Workspace, sums: Sums, share: float, time: float) -> int:
 def _add(work: Workspace, sums: Sums, trial: Any, step: float) -> None:
     _heed_deaths(work, sums)
     first = max((sums.start - now(work)) / step, 0.0)
+    for at in range(0, work.size * (first < 1.0), LANES):  # for the entries that are no longer packed
+        store(sums.values, at, spread(0.0))
     for point in range(len(POINTS) * (first < 1.0)):
         share, weight = first + (1.0 - first) * POINTS[point], (1.0 - first) * step * WEIGHTS[point]
         count = _values_at(work, sums, share, now(work) + share * step)
@@ -148,8 +152,9 @@ def _add(work: Workspace, sums: Sums, trial: Any, step: float) -> None:
             weight *= (phase * (1.0 - phase)) ** 3
         for one in range(count * (sums.duration[0] == 0.0)):
             sums.origins[one], sums.sums[one], sums.squares[one] = sums.values[one], 0.0, 0.0
+        values, origins, totals, squares = sums.values, sums.origins, sums.sums, sums.squares
         for at in range(0, count, LANES):
-            change = load(sums.values, at) - load(sums.origins, at)
-            store(sums.sums, at, load(sums.sums, at) + weight * change)
-            store(sums.squares, at, load(sums.squares, at) + weight * change * change)
+            change = load(values, at) - load(origins, at)
+            store(totals, at, load(totals, at) + weight * change)
+            store(squares, at, load(squares, at) + weight * change * change)
         sums.duration[0] += weight

@@ -35,28 +35,51 @@ def pack(work: Workspace, patches: Patches, _: Any, time: float) -> None:
 
 
 @inner
+def _watch_all(work: Workspace, patches: Patches) -> None:
+    watched, alive, count = patches.watched, work.alive, 0
+    for entry in range(work.count - (work.size - work.species)):
+        watched[count] = entry
+        count += alive[entry] != 0.0
+    patches.watched_count = count
+
+
+@inner
+def _watch_endangered(work: Workspace, patches: Patches) -> None:
+    """Keep only the species of which a region's peak is not above 0."""
+    watched, origin, is_endangered, count = patches.watched, work.origin, patches.is_endangered, 0
+    for species in range(work.species // patches.count):
+        is_endangered[species] = False
+    for index in range(patches.watched_count):
+        one = origin[watched[index]]
+        is_endangered[patches.local_of[one]] |= not patches.peaks[patches.region_of[one]] > 0.0
+    for index in range(patches.watched_count):
+        watched[count] = watched[index]
+        count += is_endangered[patches.local_of[origin[watched[index]]]]
+    patches.watched_count = count
+
+
+@inner
 def _least_peak(work: Workspace, patches: Patches, share: float) -> float:
-    """Fill `peaks`, in log thresholds, at a share of the step. Returns the least of the fed populations'."""
-    peaks, region_of, origin = patches.peaks, patches.region_of, work.origin
-    populations = work.count - (work.size - work.species)
+    """Fill the watched `peaks`, in log thresholds, at a share of the step. Returns the least of the fed."""
+    peaks, region_of, origin, watched = patches.peaks, patches.region_of, work.origin, patches.watched
     for region in range(work.species):
         peaks[region] = -math.inf
-    for entry in range(populations):
-        if work.alive[entry] != 0.0:
-            log, one = work.log[entry], origin[entry]
-            if share == BOUND:
-                log = min(log, work.trial[entry]) - SAG * (abs(work.bend[entry]) + abs(work.twist[entry]))
-            elif share:
-                curve = work.bend[entry] + share * work.twist[entry]
-                log += share * (work.trial[entry] - log + (1.0 - share) * curve)
-            peaks[region_of[one]] = max(peaks[region_of[one]], log - patches.floors[one])
+    for index in range(patches.watched_count):
+        entry = watched[index]
+        log, one = work.log[entry], origin[entry]
+        if share == BOUND:
+            log = min(log, work.trial[entry]) - SAG * (abs(work.bend[entry]) + abs(work.twist[entry]))
+        elif share:
+            curve = work.bend[entry] + share * work.twist[entry]
+            log += share * (work.trial[entry] - log + (1.0 - share) * curve)
+        peaks[region_of[one]] = max(peaks[region_of[one]], log - patches.floors[one])
     for flow in range(0, 2 * patches.flow_count, 2):
         downstream = patches.flows[flow + 1]
         peaks[downstream] = max(peaks[downstream], peaks[patches.flows[flow]])
     least = math.inf
-    for entry in range(populations):
-        if work.alive[entry] != 0.0 and patches.is_fed[origin[entry]]:
-            least = min(least, peaks[region_of[origin[entry]]])
+    for index in range(patches.watched_count):
+        if patches.is_fed[origin[watched[index]]]:
+            least = min(least, peaks[region_of[origin[watched[index]]]])
     return least
 
 
@@ -160,6 +183,7 @@ def _colonise(work: Workspace, patches: Patches, time: float) -> float:
 @inner
 def _take_census(work: Workspace, patches: Patches, time: float) -> None:
     """Remove the regions that have died out, and colonise what can be reached."""
+    _watch_all(work, patches)
     patches.slack = _least_peak(work, patches, 0.0)
     if patches.slack <= 0.0:
         for entry in range(work.count - (work.size - work.species)):
@@ -226,9 +250,11 @@ def judge_trial(work: Workspace, patches: Patches, trial: Any, step: float) -> N
             work.step_limit = patch.step_limit
     patches.slack -= _deepest_fall(work)
     if patches.slack <= 0.0:
+        _watch_all(work, patches)
         patches.slack = _least_peak(work, patches, BOUND)
     if patches.slack > 0.0:
         return
+    _watch_endangered(work, patches)
     depth = PROMPT * work.tolerance
     for sample in range(1, SAMPLES + 1):
         if _least_peak(work, patches, sample / SAMPLES) < -2.0 * depth:

@@ -128,6 +128,8 @@ def _fields_of(equations: MetaWeb, places: Ints) -> dict[str, Any]:
         "flow_count": len(regions.flows),
         "flows": np.ascontiguousarray(regions.flows),
         "peaks": np.empty(places.size),
+        "watched": np.zeros(places.size + 1, np.int64),
+        "is_endangered": np.zeros(size, np.int64),
         "is_kept": np.zeros(size, np.int64),
         "slots": np.zeros(places.size, np.int64),
         "first_tile": np.zeros(count * vectors + 1, np.int64),
