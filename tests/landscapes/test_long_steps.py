@@ -7,6 +7,7 @@ import pytest
 
 import foodsweep
 from foodsweep import Outcome, simulate
+from foodsweep.solver.patches import multistep
 from foodsweep.solver.patches.equations import Dispersal, MetaWeb
 from foodsweep.solver.problem import Problem
 from tests.landscapes.reference import Given, System, drawn, equal_shares, local, path_links, with_auxiliary
@@ -118,3 +119,14 @@ def test_stiff_dispersal_creates_no_biomass(rate):
     start = np.random.default_rng(2).uniform(0.1, 1, (30, 1)) ** 4
     run, _ = foodsweep.Solver().solve(on_path([inert] * 30, start, rate)[0], times=np.array([1.0, 1e6]))
     np.testing.assert_allclose(run.trajectory.sum(axis=1), start.sum(), rtol=1e-6)
+
+
+def test_all_stages_of_a_step_of_rodas_have_one_matrix(monkeypatch):
+    """Its order needs the derivatives of dispersal at the step's start, though the rates have moved on."""
+    monkeypatch.setattr(multistep, "FINEST_TOLERANCE", 1.0)
+    _, coefficients, auxiliary = drawn(foodsweep.Ryser(nutrient_supply=5), foodsweep.Motif())
+    start, times = 10 ** np.random.default_rng(3).uniform(-1, 2, (3, 3)), np.array([100.0])
+    problem, system = on_path([coefficients] * 3, start, np.array([0, 0.05, 0.05]), 10.0)
+    run, _ = foodsweep.Solver(extinction_threshold=1e-30).solve(problem, times=times)
+    expected = system.path(with_auxiliary(start, auxiliary), times)[..., :3]
+    np.testing.assert_allclose(run.trajectory.reshape(1, 3, 3), expected, rtol=2e-5)

@@ -155,3 +155,11 @@ def test_a_patch_that_chance_empties_is_colonised_again():
     run = simulate(ONE, given, landscape=landscape, forcing=chance)
     assert run.trajectory[:, 1].min() < 1e-6 and run.rescued_populations == 1
     assert run.outcome == Outcome.STEADY and run.biomass.values == pytest.approx(1)
+
+
+@pytest.mark.parametrize("horizon", [None, 1e5])
+def test_a_run_goes_on_when_nothing_is_left(horizon):
+    landscape = {"name": "path", "patches": 9, "dispersal_rate": 100, "patch_start": "own"}
+    settings = {"solver": {"horizon": horizon}, "events": [{"time": 500, "remove": "all", "patch": 0}]}
+    run = simulate(ONE, Given(_coefficients=alone(0.0, 0.2)), landscape=landscape, **settings)
+    assert run.outcome == Outcome.COLLAPSED and not run.biomass.any()

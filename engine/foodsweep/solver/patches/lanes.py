@@ -99,7 +99,8 @@ def _pack(work: Workspace, lanes: Lanes, patches: Any) -> None:
     lanes.first[(RIVALS + 1) * species] = kept
     for entry in range(species):
         lanes.moves[entry] = False
-    for group in range(0, lanes.groups * LANES * width, LANES * width):
+    for number in range(lanes.groups):
+        group = number * LANES * width
         for at in range(0, width, LANES):
             transpose(
                 patches.greatest_rate, group + at, width, lanes.greatest_rate, group + at * LANES, LANES
