@@ -2,12 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from foodsweep.core.copies import copy_with
+from foodsweep.core.lazy import OnDemand
 from foodsweep.core.rates import BY_LINK, BY_SPECIES, Rate
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats
@@ -26,7 +28,7 @@ _OF_LAYERS = tuple(field.name for field in dataclasses.fields(Layers))
 _BY_PAIR = ("species", "giver")
 
 
-def rates_of(dynamics: Any, web: Web) -> dict[str, Rate]:
+def rates_of(dynamics: Any, web: Web) -> Mapping[str, Rate]:
     if isinstance(dynamics, Coefficients):
         return _rates_of_coefficients(dynamics, web)
     if isinstance(dynamics, Equations):
@@ -76,41 +78,52 @@ def _rate(axes: tuple[str, ...], shape: tuple[int, ...], value: Any, *rest: Any,
     return Rate(axes, values, *rest, **bounds)
 
 
-def _rates_of_coefficients(given: Coefficients, web: Web) -> dict[str, Rate]:
+def _rates_of_coefficients(given: Coefficients, web: Web) -> Mapping[str, Rate]:
+    """Most changes name one rate, so each is copied only when it is looked at."""
     size = web.richness
-    links, growers = (
-        web.adjacency | np.not_equal(given.attack, 0),
-        web.producers | np.not_equal(given.growth, 0),
-    )
-    eaters, row, square = links.any(axis=1), (size,), (size, size)
+
+    def by_species(name: str, exists: Callable[[], Any] = lambda: True, **bounds: Any) -> Callable[[], Rate]:
+        return lambda: _rate(BY_SPECIES, (size,), getattr(given, name), exists(), **bounds)
+
+    def by_link(name: str, **bounds: Any) -> Callable[[], Rate]:
+        return lambda: _rate(BY_LINK, (size, size), getattr(given, name), links(), **bounds)
+
+    def links() -> Any:
+        return web.adjacency | np.not_equal(given.attack, 0)
+
+    def growers() -> Any:
+        return web.producers | np.not_equal(given.growth, 0)
+
+    def competition() -> Rate:
+        rivals = np.eye(size) if given.competition is None else given.competition
+        between = np.outer(growers(), growers()) & (np.eye(size) == 0)
+        return _rate(_BY_PAIR, (size, size), rivals, between | (rivals != np.eye(size)))
+
     rates = {
-        "growth": _rate(BY_SPECIES, row, given.growth, growers),
-        "loss": _rate(BY_SPECIES, row, given.loss),
-        "extra_mortality": _rate(BY_SPECIES, row, given.extra_mortality),
-        "self_limitation": _rate(BY_SPECIES, row, given.self_limitation),
-        "attack": _rate(BY_LINK, square, given.attack, links),
-        "saturation": _rate(BY_LINK, square, given.saturation, links),
-        "efficiency": _rate(BY_LINK, square, given.efficiency, links, most=1.0),
-        "interference": _rate(BY_SPECIES, row, given.interference, eaters),
-        "hill": _rate(BY_SPECIES, row, given.hill, eaters, least=1.0),
+        "growth": by_species("growth", growers),
+        **{name: by_species(name) for name in ("loss", "extra_mortality", "self_limitation")},
+        "attack": by_link("attack"),
+        "saturation": by_link("saturation"),
+        "efficiency": by_link("efficiency", most=1.0),
+        "interference": by_species("interference", lambda: links().any(axis=1)),
+        "hill": by_species("hill", lambda: links().any(axis=1), least=1.0),
     }
     if given.nutrients is None:
-        rivals = np.eye(size) if given.competition is None else given.competition
-        rates["capacity"] = _rate(BY_SPECIES, row, given.capacity, growers, excludes_least=True)
-        between = np.outer(growers, growers) & (np.eye(size) == 0)
-        rates["competition"] = _rate(_BY_PAIR, square, rivals, between | (rivals != np.eye(size)))
+        rates |= {
+            "capacity": by_species("capacity", growers, excludes_least=True),
+            "competition": competition,
+        }
     else:
         lengths = {"species": size, "nutrient": np.size(given.nutrients.supply)}
         for name, axes in _OF_NUTRIENTS.items():
             shape, value = tuple(lengths[axis] for axis in axes), getattr(given.nutrients, name)
-            rates[f"nutrient_{name}"] = _rate(axes, shape, value, excludes_least=name != "content")
-    for name in _OF_LAYERS:
-        if (layer := getattr(given.layers, name, None)) is not None:
-            rates[f"{name}_layer"] = _rate(_BY_PAIR, square, layer, np.not_equal(layer, 0))
-    if given.adaptation is not None:
-        adapting = np.greater(given.adaptation, 0)
-        rates["adaptation"] = _rate(BY_SPECIES, row, given.adaptation, adapting, excludes_least=True)
-    return rates
+            rates[f"nutrient_{name}"] = partial(_rate, axes, shape, value, excludes_least=name != "content")
+    for name in _OF_LAYERS if given.layers else ():
+        if (layer := getattr(given.layers, name)) is not None:
+            rates[f"{name}_layer"] = partial(_rate, _BY_PAIR, (size, size), layer, np.not_equal(layer, 0))
+    if (adaptation := given.adaptation) is not None:
+        rates["adaptation"] = by_species("adaptation", lambda: np.greater(adaptation, 0), excludes_least=True)
+    return OnDemand(rates)
 
 
 def _with_coefficients(given: Coefficients, values: Mapping[str, Floats]) -> Coefficients:

@@ -1,6 +1,6 @@
-"""Attributes that are computed when they are first read."""
+"""Attributes and values that are computed when they are first read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Generic, TypeVar
 
 Value = TypeVar("Value")
@@ -33,3 +33,22 @@ class Deferrable(Generic[Value]):
         if callable(value):
             value = instance.__dict__[self._name] = value()
         return value
+
+
+class OnDemand(Mapping[str, Value]):
+    """A mapping whose values are made, each once, by the functions that it is given."""
+
+    def __init__(self, makers: Mapping[str, Callable[[], Value]]) -> None:
+        self._makers = makers
+        self._made: dict[str, Value] = {}
+
+    def __getitem__(self, key: str) -> Value:
+        if key not in self._made:
+            self._made[key] = self._makers[key]()
+        return self._made[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._makers)
+
+    def __len__(self) -> int:
+        return len(self._makers)

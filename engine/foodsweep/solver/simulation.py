@@ -207,7 +207,8 @@ class Simulation:
 
     def _ending_now(self, final: Floats, observers: Sequence[Observer], is_sound: bool) -> Ending:
         link()
-        mean = next((each.mean(final) for each in observers if isinstance(each, Averages)), final)
+        averages = [each for each in observers if isinstance(each, Averages)]
+        mean = averages[0].mean(final) if averages and self.solver.jacobian_at_mean else final
         return ending_now(self.workspace.block, mean, self.solver.rules, is_sound)
 
     def _settle(self, observers: Sequence[Observer], last_left: int) -> Run:

@@ -49,7 +49,7 @@ class Paths(RecordType):
 
 def paths_fields(key: int, units: np.ndarray, interval: float, correlation: float) -> dict[str, Any]:
     level, count = math.frexp(interval)[1], len(units)
-    rows = {"later_halves": np.zeros((TOP_LEVEL - level + 1, count)), "increments": np.zeros(count + LANES)}
+    rows = {"later_halves": np.empty((TOP_LEVEL - level + 1, count)), "increments": np.zeros(count + LANES)}
     return {"key": key, "count": count, "units": units, "level": level, "correlation": correlation, **rows}
 
 

@@ -93,12 +93,9 @@ class Drives:
 
     def __init__(self, schedule: Schedule, fastest_rate: float) -> None:
         self._kept: list[Any] = []
-        series, parameters = schedule.series, len(schedule.series.ranges)
+        parameters = len(schedule.series.ranges)
         first = [d for d in schedule.drivers if len(d.entries) and d.entries[0] < parameters]
         drivers = [*first, *(driver for driver in schedule.drivers if driver not in first)]
-        followers, highest = series.weights.shape[1], int(series.orders.max(initial=1))
-        weights = np.zeros((len(series.weights), -(-followers // LANES) * LANES))
-        weights[:, :followers] = series.weights
         self.values = np.zeros(len(schedule.base) + LANES)
         self.block = self._filled(
             Clock,
@@ -107,16 +104,8 @@ class Drives:
             drives=np.array([address_of(self._drive(d, fastest_rate)) for d in drivers], np.int64),
             count=len(schedule.base),
             base=schedule.base,
-            least=np.append(schedule.least, np.zeros(LANES)),
             values=self.values,
-            parameters=parameters,
-            followers=followers,
-            terms=len(weights),
-            highest_order=highest,
-            ranges=np.array(series.ranges, np.float64, order="C"),
-            orders=np.array(series.orders, np.int64, order="C"),
-            weights=weights,
-            polynomials=np.empty(parameters * (highest + 1) + len(weights)),
+            **(_fields_of_series(schedule) if parameters else {}),
         ).view(np.float64)
 
     def values_at(self, times: Floats) -> Floats:
@@ -147,6 +136,24 @@ class Drives:
         memory = source.memory_for(interval)
         fields |= {"interval": interval, "memory": memory, "renewal": math.sqrt(1.0 - memory * memory)}
         return self._filled(Drive, **fields, drift=source.drift, sd=sd, level=level, factors=factors)
+
+
+def _fields_of_series(schedule: Schedule) -> dict[str, Any]:
+    series, parameters = schedule.series, len(schedule.series.ranges)
+    followers, highest = series.weights.shape[1], int(series.orders.max(initial=1))
+    weights = np.zeros((len(series.weights), -(-followers // LANES) * LANES))
+    weights[:, :followers] = series.weights
+    return {
+        "least": np.append(schedule.least, np.zeros(LANES)),
+        "parameters": parameters,
+        "followers": followers,
+        "terms": len(weights),
+        "highest_order": highest,
+        "ranges": np.array(series.ranges, np.float64, order="C"),
+        "orders": np.array(series.orders, np.int64, order="C"),
+        "weights": weights,
+        "polynomials": np.empty(parameters * (highest + 1) + len(weights)),
+    }
 
 
 @inner

@@ -132,8 +132,8 @@ class Schedule:
         return self.with_rates(dynamics, arrays) if arrays else dynamics
 
     def fastest_rate(self, dynamics: Any, layout: Any) -> float:
-        """The fastest of the species' intrinsic rates, without forcing. The intervals of noise follow it."""
-        if len(self.courses) == len(self.drivers):
+        """The fastest of the species' intrinsic rates, without forcing. The intervals of kicks follow it."""
+        if all(driver.kind in (COURSE, COLORED) for driver in self.drivers):
             return 1.0
         dynamics = self.with_rates(dynamics, self.rates) if self.rates else dynamics
         usual, own = dynamics.growth_and_feeding(), dynamics.intrinsic_rates(layout)
