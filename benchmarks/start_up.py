@@ -64,7 +64,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=measures, nargs="+", default=measures)
     parser.add_argument("--rounds", type=int, default=3, help="each takes about a minute")
-    parser.add_argument("--replicates", type=int, default=20_000, help="of the long sweep")
+    parser.add_argument("--replicates", type=int, default=10_000, help="of the long sweep")
     args = parser.parse_args()
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     both = environments()

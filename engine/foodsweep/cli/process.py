@@ -14,6 +14,7 @@ from typing import Any
 
 from foodsweep.core import interrupts
 
+UNUSED_NUMPY = ("numpy.f2py", "numpy.testing")  # which SciPy imports with all the rest
 _is_ours = False
 _absent: set[str] = set()
 

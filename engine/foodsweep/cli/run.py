@@ -5,6 +5,7 @@ import json
 import sys
 from typing import TYPE_CHECKING
 
+from foodsweep.cli import process
 from foodsweep.cli.shared import add_run_arguments, print_summary
 
 if TYPE_CHECKING:
@@ -30,14 +31,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from foodsweep.cube.store.status import read_status
-    from foodsweep.cube.store.storage import storage_at
-    from foodsweep.sweep.arrays.submitting import run_or_submit
-    from foodsweep.sweep.config.request import compose
-    from foodsweep.sweep.plan.planning import plan_sweep
-    from foodsweep.sweep.run.changes import added_metrics, with_stored_variables
-    from foodsweep.sweep.run.launch import Options, check_destination, default_location
-    from foodsweep.sweep.run.parts import as_part
+    with process.importing():
+        process.put_off(*process.UNUSED_NUMPY)
+        from foodsweep.cube.store.status import read_status
+        from foodsweep.cube.store.storage import storage_at
+        from foodsweep.sweep.arrays.submitting import run_or_submit
+        from foodsweep.sweep.config.request import compose
+        from foodsweep.sweep.plan.planning import plan_sweep
+        from foodsweep.sweep.run.changes import added_metrics, with_stored_variables
+        from foodsweep.sweep.run.launch import Options, check_destination, default_location
+        from foodsweep.sweep.run.parts import as_part
 
     planned = as_part(plan_sweep(compose(args.sweep, args.overrides)), args.part)
     out = default_location(planned, args.out)

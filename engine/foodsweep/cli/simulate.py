@@ -72,7 +72,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     with process.importing():
-        process.put_off("numpy.f2py", "numpy.testing")  # SciPy imports all of NumPy
+        process.put_off(*process.UNUSED_NUMPY)
         from foodsweep.core.files import check_target, replacing
         from foodsweep.sweep.run.simulating import experiment, plan_one
 

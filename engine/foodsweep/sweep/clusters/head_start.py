@@ -16,7 +16,7 @@ from foodsweep.sweep.plan import Plan
 
 _MOST_SPECIES = 200  # on all patches together; such a run takes a few megabytes
 _MOST_VALUES = 100_000  # of one replicate
-_SURELY_LONG = 50_000  # replicates
+_SURELY_LONG = 300_000  # species in all replicates together, each of which takes 10 µs or more
 _TICK_SECONDS = 0.05
 # Seconds of computing. Before the first, the driver's estimate is still mostly that of loading kernels.
 _TRIAL_SECONDS, _LONGEST_ALONE_SECONDS = 0.4, 8.0
@@ -92,7 +92,8 @@ class HeadStart(Executor):
             watcher = threading.Thread(target=self._share_compiling, daemon=True)
             watcher.start()
             self._owned.callback(watcher.join)
-            if self._plan.schema.total >= _SURELY_LONG or self._proves_long(self._here):
+            species = self._plan.schema.total * self._plan.largest_web
+            if species >= _SURELY_LONG or self._proves_long(self._here):
                 self._own(self._cluster.start_workers(self._plan, self._say))
         except Exception as error:
             self._started.put(error)
