@@ -37,7 +37,7 @@ def is_safe_in_driver(cluster: Cluster, plan: Plan) -> bool:
 class HeadStart(Executor):
     """Computes as `Serial` does until workers are ready, which a thread starts once the sweep proves long.
 
-    If the user has asked for a number of workers or for their dashboard, they start at once and do it all.
+    They start at once and do it all if it is plainly long, or the user asks for their number or dashboard.
     """
 
     def __init__(self, cluster: Local, plan: Plan, say: Say) -> None:
@@ -45,7 +45,8 @@ class HeadStart(Executor):
         cluster.require_extras()
         self._cluster, self._plan, self._say = cluster, plan, say
         self._callers = set(sys._current_frames())  # a script may run its sweep while it is imported
-        self._here = None if cluster.workers or cluster.dashboard else SerialExecutor(plan)
+        is_long = plan.schema.total * plan.largest_web >= _SURELY_LONG
+        self._here = None if is_long or cluster.workers or cluster.dashboard else SerialExecutor(plan)
         self._workers: Executor | None = None
         self._held: list[Batch] = []
         self._started: queue.SimpleQueue[Executor | Exception] = queue.SimpleQueue()
@@ -92,8 +93,7 @@ class HeadStart(Executor):
             watcher = threading.Thread(target=self._share_compiling, daemon=True)
             watcher.start()
             self._owned.callback(watcher.join)
-            species = self._plan.schema.total * self._plan.largest_web
-            if species >= _SURELY_LONG or self._proves_long(self._here):
+            if self._proves_long(self._here):
                 self._own(self._cluster.start_workers(self._plan, self._say))
         except Exception as error:
             self._started.put(error)
