@@ -8,6 +8,7 @@ Values are copied as they are stored.
 import functools
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from typing import IO
 
 import numpy as np
 
@@ -73,19 +74,33 @@ class _Windows:
         folder = storage.root / PRIVATE if isinstance(storage, LocalStorage) else None
         with tempfile.TemporaryFile(dir=folder) as scratch:
             for index, first in enumerate(range(0, total, count * self._block_rows)):
-                scratch.seek(0)
-                for tiles in in_threads(functools.partial(self._tiles_of, index), self._parts):
-                    scratch.write(tiles.view(np.uint8).data)
+                self._fill(scratch, index)
                 end = min(first + count * self._block_rows, total)
                 for tile, start in enumerate(range(first, end, count * self._tile_rows)):
-                    for part, room in enumerate(window.view(np.uint8).reshape(count, -1)):
-                        scratch.seek((part * self._tiles + tile) * self._tile.itemsize)
-                        scratch.readinto(room.data)
+                    place = scratch.seek((self._tiles - 1 - tile) * window.nbytes)
+                    scratch.readinto(window.view(np.uint8).data)
+                    scratch.truncate(place)
                     for column, field in zip(columns, self._tile.names or (), strict=True):
                         column[...] = window[field]
                     numbers = np.arange(start, min(start + count * self._tile_rows, end))
                     order = takers(numbers, count) * self._tile_rows + (numbers - start) // count
                     yield [column.reshape(-1, *column.shape[2:]) for column in columns], order
+
+    def _fill(self, scratch: IO[bytes], index: int) -> None:
+        """With one block of every part. Neighbors are written together, so that writes are large.
+
+        The first window lies last. So the file can give back its room as fast as the whole needs it.
+        """
+        count, tile_bytes = len(self._parts), self._tile.itemsize
+        together = min(max(_WINDOW_BYTES // (self._tiles * tile_bytes), 1), count)
+        gathered = np.empty((self._tiles, together, tile_bytes), np.uint8)
+        for part, tiles in enumerate(in_threads(functools.partial(self._tiles_of, index), self._parts)):
+            place = part % together
+            gathered[:, place] = tiles.view(np.uint8).reshape(self._tiles, tile_bytes)
+            if place == together - 1 or part == count - 1:
+                for window, row in enumerate(gathered[::-1]):
+                    scratch.seek((window * count + part - place) * tile_bytes)
+                    scratch.write(row[: place + 1].data)
 
     def _tiles_of(self, index: int, part: Store | None) -> np.ndarray:
         if part is None or index >= part.schema.block_count:  # some parts are shorter by one

@@ -14,7 +14,7 @@ from foodsweep.errors import InputError
 
 _READING_SECONDS = 2.0  # short, since a reader that truly lacks permission waits as long
 _S3_KEYS = " (set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE)"
-_THREADS = 8
+_THREADS = min(max(os.cpu_count() or 1, 2), 8)  # more than the cores would only contend for the GIL
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 
