@@ -4,12 +4,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numba import types
 
 from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.core.streams import Generators
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.numerics.arrays import Bools, Floats, Ints
-from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.compiling import kernel, link, linked
+from foodsweep.numerics.records import COUNT, NOTHING, NUMBER, TABLE, TRUTH
 from foodsweep.webs.generators.base import WebGenerator, add_prey, meets_conditions
 from foodsweep.webs.structure.trophic import JOHNSON_2014
 from foodsweep.webs.web import Webs
@@ -81,6 +83,7 @@ class Niche(WebGenerator):
         share, wanted = 2 * self.connectance, np.arange(len(rngs))
         rules = share / (1 - share), self.center_rule == "bounded"
         conditions = self.cannibalism, *self.link_range, self.connected
+        link("foodsweep.webs")
         for _ in range(self.max_attempts):
             draws = Generators([rngs[web] for web in wanted.tolist()]).random((3, self.richness))
             wanted = wanted[: _try_each(draws, *rules, conditions, wanted, adjacencies)]
@@ -124,6 +127,11 @@ def _fill_intervals(
             adjacency[consumer, resource] = (low <= draws[0, resource]) & (draws[0, resource] < high)
 
 
+_LINKS = types.boolean[:, ::1]
+_fill = linked(_fill_intervals, NOTHING(TABLE, NUMBER, NUMBER, TRUTH, _LINKS))
+_is_accepted = linked(meets_conditions, TRUTH(_LINKS, TRUTH, COUNT, COUNT, TRUTH))
+
+
 @kernel()
 def _try_each(
     draws: Floats, inverse_beta: float, is_bounded: bool, conditions: Any, wanted: Ints, adjacencies: Bools
@@ -132,8 +140,8 @@ def _try_each(
     left = 0
     for place in range(len(wanted)):
         adjacency, wanted[left] = adjacencies[wanted[place]], wanted[place]
-        _fill_intervals(draws[place], inverse_beta, 1.0, is_bounded, adjacency)
-        left += not meets_conditions(adjacency, *conditions)
+        _fill(draws[place], inverse_beta, 1.0, is_bounded, adjacency)
+        left += not _is_accepted(adjacency, *conditions)
     return left
 
 
