@@ -7,12 +7,10 @@ row, and a link between two patches moves eight species at once.
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.records import Count, Counts, Number, Numbers, RecordType, at_address, record, viewer
-from foodsweep.numerics.vectors import LANES, instruction, largest, load, shifted, spread
+from foodsweep.numerics.vectors import LANES, largest, load, shifted, spread
 from foodsweep.solver.workspace.fields import Workspace, as_float64, inner
 from foodsweep.solver.workspace.packing import pack_web_state
 
@@ -93,7 +91,6 @@ class Patches(RecordType):
 _FIELDS = list(Patches.__annotations__)
 GRIDS = _FIELDS[_FIELDS.index("log") :]
 as_patches = viewer(Patches)
-_BLOCK = types.CPointer, types.Integer, types.Integer  # an array, the place of a first row, and the stride
 
 
 def aligned(rows: int, length: int) -> Floats:
@@ -101,28 +98,6 @@ def aligned(rows: int, length: int) -> Floats:
     memory = np.zeros(rows * length + LANES)
     skip = -memory.ctypes.data // memory.itemsize % LANES
     return memory[skip : skip + rows * length].reshape(rows, length)
-
-
-@instruction(types.none, _BLOCK * 2)
-def transpose(builder: Any, *blocks: Any) -> None:
-    """Copy a block of eight vectors, with rows and lanes exchanged."""
-
-    def place(block: Any, row: int) -> Any:
-        array, first, stride = block
-        index = builder.add(first, builder.mul(stride, stride.type(row)))
-        return builder.bitcast(
-            builder.gep(array, [index]), ir.VectorType(ir.DoubleType(), LANES).as_pointer()
-        )
-
-    rows, order = [builder.load(place(blocks[:3], row), align=8) for row in range(LANES)], ir.IntType(32)
-    for bit in (1, 2, 4):  # each pass exchanges one bit of the row's number with that of the lane's
-        for row in (row for row in range(LANES) if not row & bit):
-            pair = rows[row], rows[row + bit]
-            for half in (0, bit):
-                lanes = [(lane & ~bit) + half + LANES * bool(lane & bit) for lane in range(LANES)]
-                rows[row + half] = builder.shuffle_vector(*pair, ir.VectorType(order, LANES)(lanes))
-    for row in range(LANES):
-        builder.store(rows[row], place(blocks[3:], row), align=8)
 
 
 @inner

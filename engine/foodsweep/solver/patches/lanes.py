@@ -17,6 +17,7 @@ from foodsweep.numerics.records import (
     call_at,
     record,
 )
+from foodsweep.numerics.transposition import transpose
 from foodsweep.numerics.vectors import (
     LANES,
     add,
@@ -29,7 +30,7 @@ from foodsweep.numerics.vectors import (
     store,
     where_positive,
 )
-from foodsweep.solver.patches.grid import arriving, as_patches, patch_at, transpose
+from foodsweep.solver.patches.grid import arriving, as_patches, patch_at
 from foodsweep.solver.workspace.fields import Workspace, inner
 from foodsweep.solver.workspace.hooks import PACKED, call_hooks, hook
 
