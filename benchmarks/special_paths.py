@@ -24,6 +24,12 @@ def main(webs: int, communities: int) -> None:
                 both, (("replicates", f"{name} replicates={webs}", cell) for cell in cells)
             )
             print_row("single precision", f"`{name}`", f"{without / usual:.2f}")
+    with versions([present]) as (version,):
+        cells = np.arange(2 * SURVEY_CELLS * webs).reshape(-1, 2 * webs).tolist()
+        calls = [(f"survey replicates={2 * webs}", cell) for cell in cells]
+        tasks = "replicates", "replicates_alone"
+        usual, without = np.mean([[version.call(task, *call) for task in tasks] for call in calls], axis=0)
+        print_row("stacks", "`survey`", f"{without / usual:.2f}")
     with versions([present, present]) as both:
         both[1].call("switch_off", "shortcuts")
         numbers = steady_replicates(both, COMPARED, communities)
