@@ -56,6 +56,9 @@ class Array(Sweep):
     def logs(self):
         return [path.read_text() for path in self.parts.glob("logs/*.log")]
 
+    def wait_until_inactive(self):
+        wait_for(lambda: not self.progress()["is_active"], 120)
+
     def wait_for_merging_job(self, words):
         wait_for(lambda: any(words in text for text in self.logs()), 240)
 
@@ -103,6 +106,7 @@ def test_tasks_that_are_killed_or_out_of_time_lose_nothing_that_they_stored(slur
     for array in arrays:
         array.wait_for_merging_job("these parts are not finished: 1, 2, 3")
         assert sum("Compiling for all tasks" in text for text in array.logs()) == 1
+        array.wait_until_inactive()  # on another host, the killed task's lease counts for a minute
         assert array.command("status", array.store).count("ends: Stopped before the walltime") == 1
         stored, begun = array.progress()["computed"], len(array.computed())
         assert 0 < stored < 6000
