@@ -15,6 +15,8 @@ import platformdirs
 
 RELEASE = "d05acac"
 ROOT = Path(__file__).parents[1]
+# The workers of both versions keep the memory that they have freed.
+AS_IN_WORKERS = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 
 
 def unpacked_release() -> Path:
@@ -53,7 +55,7 @@ def versions(chosen: list[dict[str, str]] | None = None) -> Iterator[list[Versio
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with ExitStack() as running:
         processes = (
-            subprocess.Popen(command, env=environment, **pipes) for environment in chosen or environments()
+            subprocess.Popen(command, env=each | AS_IN_WORKERS, **pipes) for each in chosen or environments()
         )
         yield [Version(running.enter_context(process)) for process in processes]
 

@@ -14,8 +14,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from foodsweep.core.memory import reuse_freed_memory
     from foodsweep.cube.store.status import read_status, resume_command
-    from foodsweep.sweep.run.merging import merge, reuse_freed_memory
+    from foodsweep.sweep.run.merging import merge
     from foodsweep.sweep.run.progress import Progress
 
     reuse_freed_memory()

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from foodsweep.core.copies import copy_with
 from foodsweep.numerics.arrays import Bools, Floats, is_real
 from foodsweep.solver.problem import Dynamics, Layout
 
@@ -245,10 +246,8 @@ class Coefficients(_Normalized, Dynamics):
         count = np.size(pool.supply) if pool else 0
         if pool is None and self.adaptation is None:
             return self
-        pool = pool and dataclasses.replace(pool, initial=levels[:count])
-        return dataclasses.replace(
-            self, nutrients=pool, efforts=levels[count:] if len(levels) > count else None
-        )
+        pool = pool and copy_with(pool, initial=levels[:count])
+        return copy_with(self, nutrients=pool, efforts=levels[count:] if len(levels) > count else None)
 
     def continuing(self, earlier: Self) -> Self:
         if self.rewiring is None or earlier.rewiring is None:

@@ -34,9 +34,7 @@ class Diets(RecordType):
     levels: Numbers
     possible_attack: Numbers  # see `Rewiring`
     possible_saturation: Numbers
-    order: (
-        Counts  # of each consumer's resources, the most profitable first; with the next four, see `Foraging`
-    )
+    order: Counts  # with the next four, see `Foraging`
     masses: Numbers
     encounters: Numbers
     handling: Numbers
@@ -51,6 +49,7 @@ class Diets(RecordType):
     before: Counts  # the links before the rule acts
     marks: Counts
     candidates: Counts
+    is_released: Counts
     generator: Counts
     is_changed: Count
 
@@ -65,7 +64,8 @@ class RewiringHook(Hook):
             [rewiring.links.ravel(), rewiring.alive, rewiring.favourites], dtype=np.int64
         )
         self._now, self._rates = at_start.copy(), np.zeros((2, size, size))
-        scratch = dict.fromkeys(("marks", "candidates", "generator"), size + pcg.WORDS) | {"before": size**2}
+        rows = "marks", "candidates", "is_released", "generator"
+        scratch = dict.fromkeys(rows, size + pcg.WORDS) | {"before": size**2}
         fields = {"links": self._now, "alive": self._now[-2 * size :], "favourites": self._now[-size:]}
         fields |= {"possible_attack": rewiring.attack, "possible_saturation": rewiring.saturation}
         fields |= {"attack": self._rates[0], "saturation": self._rates[1]}
@@ -140,20 +140,26 @@ def _by_similarity(diets: Diets) -> None:
 def _by_overlap(diets: Diets) -> None:
     """Each prey of the lost may gain a higher consumer: an eater of what shared a consumer with it."""
     size, before, was_alive, alike = diets.species, diets.before, diets.alive, diets.marks
+    biomass, levels, is_released = diets.biomass, diets.levels, diets.is_released
     for prey in range(size):
-        is_released, count = 0, 0
-        for consumer in range(size if diets.biomass[prey] > 0 and was_alive[prey] else 0):
-            alike[consumer] = 0
-            is_released |= (
-                before[consumer * size + prey] & was_alive[consumer] & (diets.biomass[consumer] <= 0)
-            )
-        for consumer in range(size * is_released):
-            for other in range(size * (before[consumer * size + prey] & was_alive[consumer])):
-                alike[other] |= before[consumer * size + other] & was_alive[other]
-        for consumer in range(size * is_released):
+        is_released[prey] = 0
+    for lost in range(size):
+        for prey in range(size if was_alive[lost] and biomass[lost] <= 0 else 0):
+            is_released[prey] |= before[lost * size + prey]
+    for prey in range(size):
+        if not (is_released[prey] and biomass[prey] > 0 and was_alive[prey]):
+            continue
+        for other in range(size):
+            alike[other] = 0
+        for consumer in range(size):
+            diet = shifted(before, consumer * size)
+            for other in range(size * (diet[prey] & was_alive[consumer])):
+                alike[other] |= diet[other] & was_alive[other]
+        count = 0
+        for consumer in range(size):
             diet, overlaps = shifted(before, consumer * size), 0
-            is_higher = diets.levels[consumer] > diets.levels[prey] + SAME_LEVEL
-            if is_higher and diets.biomass[consumer] > 0 and was_alive[consumer] and not diet[prey]:
+            is_higher = levels[consumer] > levels[prey] + SAME_LEVEL
+            if is_higher & (biomass[consumer] > 0) & (was_alive[consumer] > diet[prey]):
                 for other in range(size):
                     overlaps |= diet[other] & alike[other]
             diets.candidates[count], count = consumer, count + overlaps
@@ -164,29 +170,27 @@ def _by_overlap(diets: Diets) -> None:
 @inner
 def _by_profit(diets: Diets) -> None:
     """Every consumer takes its `optimal_diets` among the living. One that can handle none keeps its links."""
-    size, biomass, masses, is_taken = diets.species, diets.biomass, diets.masses, diets.marks
+    size, biomass, masses, edible = diets.species, diets.biomass, diets.masses, diets.candidates
     for consumer in range(size):
-        if not biomass[consumer] > 0:
-            continue
-        row, energy, time, is_consumer, taken = consumer * size, 0.0, 1.0, 0, 0
-        first_links, links = shifted(diets.first_links, row), shifted(diets.links, row)
-        for prey in range(size):
-            is_consumer, is_taken[prey] = is_consumer | first_links[prey], 0
+        row, is_consumer, count = consumer * size, 0, 0
+        first_links, order = shifted(diets.first_links, row), shifted(diets.order, row)
+        for prey in range(size * (biomass[consumer] > 0)):
+            is_consumer |= first_links[prey]
+        encounters, handling = shifted(diets.encounters, row), shifted(diets.handling, row)
         for place in range(size * is_consumer):
-            prey = diets.order[row + place]
-            rate, handling = diets.encounters[row + prey], diets.handling[row + prey]
-            rate *= biomass[prey] if diets.by_biomass else 1.0 * (biomass[prey] > 0)
-            if rate > 0 and handling < math.inf:
-                if masses[prey] / handling < energy / time:
-                    break  # all later ones pay still less
-                energy, time, is_taken[prey], taken = (
-                    energy + rate * masses[prey],
-                    time + rate * handling,
-                    1,
-                    1,
-                )
-        for prey in range(size * taken):
-            links[prey] += (biomass[prey] > 0) * (is_taken[prey] - links[prey])
+            prey = edible[count] = order[place]
+            if not handling[prey] < math.inf:
+                break  # those that it cannot handle come last
+            count += (encounters[prey] > 0) & (biomass[prey] > 0)
+        energy, time, links = 0.0, 1.0, shifted(diets.links, row)
+        for prey in range(size if count else 0):
+            links[prey] &= biomass[prey] <= 0
+        for place in range(count):
+            prey = edible[place]
+            if masses[prey] / handling[prey] < energy / time:
+                break  # all later ones pay still less
+            rate = encounters[prey] * (biomass[prey] if diets.by_biomass else 1.0)
+            energy, time, links[prey] = energy + rate * masses[prey], time + rate * handling[prey], 1
 
 
 @inner

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from foodsweep.core.copies import copy_with
 from foodsweep.numerics.arrays import Bools, Floats, Ints
 from foodsweep.solver.problem import Dynamics, Problem
 
@@ -83,7 +84,7 @@ class MetaWeb(Dynamics):
     def starting_at(self, auxiliary_state: Floats) -> Self:
         rows = auxiliary_state.reshape(len(self.patches), -1)
         patches = [
-            dataclasses.replace(patch, dynamics=patch.dynamics.starting_at(row))
+            copy_with(patch, dynamics=patch.dynamics.starting_at(row))
             for patch, row in zip(self.patches, rows, strict=True)
         ]
         return dataclasses.replace(self, patches=tuple(patches))

@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from foodsweep.core import interrupts
+from foodsweep.core.memory import reuse_freed_memory
 from foodsweep.core.text import command_line
 from foodsweep.cube.store.root import Store
 from foodsweep.cube.store.status import read_status, resume_command
@@ -32,7 +33,6 @@ from foodsweep.sweep.clusters.job_commands import retirement_margin
 from foodsweep.sweep.plan import Plan
 from foodsweep.sweep.plan.planning import PlannedSweep
 from foodsweep.sweep.run.launch import Options, launch
-from foodsweep.sweep.run.merging import reuse_freed_memory
 from foodsweep.sweep.run.parts import as_part, some_of
 from foodsweep.sweep.run.progress import outcome_summary
 from foodsweep.sweep.watchdog import within
@@ -53,6 +53,7 @@ def _serve(store: str, name: str, task: str, job_start: str) -> str | None:
             f"This job has {release()}, but was submitted by {folder.record.release}. "
             "Install the same version on both."
         )
+    reuse_freed_memory()
     if task == "merge":
         return _merge(folder)
     walltime = folder.record.walltime
@@ -65,7 +66,6 @@ def _merge(folder: PartsFolder) -> str | None:
             f"Nothing was merged, since these parts are not finished: {some_of(list(map(str, unfinished)))}. "
             f"To go on: {resume_command(Store.open(folder.store))}"
         )
-    reuse_freed_memory()
     try:
         folder.merge(print)
     except (InputError, IncompleteRunError) as error:

@@ -21,6 +21,7 @@ import dask
 from distributed import Client, Future, KilledWorker, LocalCluster, Status, WorkerPlugin, get_worker
 
 from foodsweep import version
+from foodsweep.core.memory import reuse_freed_memory
 from foodsweep.core.text import duration
 from foodsweep.errors import IncompleteRunError, InputError
 from foodsweep.numerics.compiling import warm_up
@@ -40,9 +41,6 @@ DASK_SETTINGS: dict[str, Any] = {
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,
-    # Dask's own setting hands memory back to the system after every replicate, only to fetch it again.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
     # macOS's own BLAS takes its number of threads from nowhere else.
     "distributed.nanny.pre-spawn-environ.VECLIB_MAXIMUM_THREADS": 1,
     # Or Dask would give up for good on a worker whose replacement is not back within 15 s.
@@ -250,6 +248,7 @@ class _LocalSetUp(WorkerPlugin):
             ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
         # The collector would go through every imported object again and again, and once more at exit.
         gc.freeze()
+        reuse_freed_memory()
 
 
 def _answer(client: Client, request: Callable[[], Any], seconds: float | None = None) -> Any:

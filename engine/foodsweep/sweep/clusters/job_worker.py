@@ -17,6 +17,7 @@ from distributed import Security, Status, Worker
 from distributed.comm import get_address_host
 from distributed.utils import get_ip
 
+from foodsweep.core.memory import reuse_freed_memory
 from foodsweep.sweep.clusters.dask_executor import DASK_SETTINGS
 from foodsweep.sweep.clusters.job_commands import retirement_margin
 from foodsweep.sweep.clusters.job_queue import CONNECTION, RETIRED
@@ -49,6 +50,7 @@ def _serve_job(folder: str, job: str, workers: str, job_start: str) -> str | Non
 
     # The driver shows the end of the log, which routine messages would crowd.
     logging.getLogger("distributed").setLevel(logging.WARNING)
+    reuse_freed_memory()
     # Forked, so that the workers share the imports, and one that crashed is back at once.
     context = multiprocessing.get_context("fork")
     running: dict[Any, Any] = {}

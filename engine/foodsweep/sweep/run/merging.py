@@ -1,9 +1,7 @@
 """Joining stores of one experiment. Nothing is computed, so no code that they name is run."""
 
-import ctypes
 import itertools
 import os
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -30,15 +28,6 @@ from foodsweep.sweep.run.parts import in_order, missing_among, some_of
 from foodsweep.sweep.run.rechecking import first_difference, is_one_machine
 from foodsweep.sweep.run.rounds import RoundWriter
 from foodsweep.sweep.run.scenarios import scenario_differences
-
-_MALLOC_OPTIONS = {-1: 2**27, -3: 2**25, -8: 1}  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX
-
-
-def reuse_freed_memory() -> None:
-    """For a process that only merges. glibc would hand each array back, and pay for the next one's pages."""
-    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for option, value in _MALLOC_OPTIONS.items():
-            set_option(option, value)
 
 
 def merge(
