@@ -1,14 +1,17 @@
 """Landscapes: how time and memory grow with the patches, and one of Ryser's size beside CVODE and SciPy.
 
-Usage: python -m benchmarks.landscapes [scaling] [peers] [--replicate 0] [--patience 120]
+Usage: python -m benchmarks.landscapes [scaling] [peers] [--replicates 0 1] [--patience 120]
 
 The peers need scikit-sundae. Each gets the loosest tolerance at which it is as accurate as foodsweep
 at its defaults, and is stopped once it has taken `patience` times as long. All but the dense solver leave
 out the species that have died; that one keeps every equation, as Ryser et al.'s program does. Their rates and
 derivatives are compiled loops of their own, with none of foodsweep's kernels.
+
+An irregular run magnifies any error until its end is arbitrary, so no accuracy can be compared on it.
 """
 
 import argparse
+import dataclasses
 import time
 import tracemalloc
 
@@ -57,8 +60,12 @@ PEERS = {
     "CVODE, dense": ("dense", False),
 }
 TOLERANCES = 10.0 ** -np.arange(5, 10.5, 0.5)
+IRREGULAR = 0.1  # a tenth of the tolerance moves some log biomass of such a run by more than this
+STEPS_A_LOOK = (
+    20  # of CVODE, for extinctions; the reference looks at every step, or it would miss a short dip
+)
 REPEATS = 3  # of a run of under so many seconds; the quickest counts, since a busy machine only adds time
-SHORT = 10.0
+SHORT = 3.0
 
 
 def timed(function, *arguments, **keywords):
@@ -104,64 +111,70 @@ def error(biomass, reference):
     return np.abs(np.log(np.maximum(biomass, THRESHOLD) / np.maximum(reference, THRESHOLD))[counted]).max()
 
 
-def path_by_peer(problem, method, tolerance, drops_dead=True, seconds=np.inf):
-    """The biomasses at TIMES; or, if so many seconds were too few, the time that it reached."""
+def path_by_peer(problem, method, tolerance, drops_dead=True, seconds=np.inf, steps_a_look=STEPS_A_LOOK):
+    """The biomasses at TIMES, or None if so many seconds were too few."""
     from benchmarks.peers.landscape import integrate
 
     state = problem.dynamics.by_patch(Solver().simulation(problem).state)
     rows, deadline = [], time.process_time() + seconds
     for start, end in zip([0, *TIMES], TIMES, strict=False):
-        settings = method, tolerance, drops_dead, deadline
-        state, reached = integrate(problem.dynamics, state, THRESHOLD, end - start, *settings)
+        settings = method, tolerance, drops_dead, deadline, steps_a_look
+        state = integrate(problem.dynamics, state, THRESHOLD, end - start, *settings)
         if state is None:
-            return float(start + reached)
+            return None
         rows.append(state[:, :-1].ravel())
     return np.array(rows)
 
 
+def peer_time(problem, method, drops_dead, tolerances, is_accurate, patience):
+    """The loosest tolerance that is accurate, or the finest; the seconds; and whether it was stopped."""
+    for tolerance in tolerances:
+        path, seconds = timed(path_by_peer, problem, method, tolerance, drops_dead, patience)
+        if path is None or is_accurate(path):
+            break
+    if seconds < SHORT and path is not None:
+        seconds = quickest(path_by_peer, problem, method, tolerance, drops_dead)[1]
+    return tolerance, seconds, path is None
+
+
 def peers(replicate, patience):
     problem, solver = problem_of(replicate), Solver(**RYSER["solver"])
-    solver.solve(problem, times=TIMES)
     (run, _), ours = quickest(solver.solve, problem, times=TIMES)
-    reference = path_by_peer(problem, "blocks", 1e-11)
-    own_error, tolerances = error(run.trajectory, reference), TOLERANCES
-    survivors = reference[-1].reshape(problem.dynamics.shape).any(axis=0).sum()
-    print_head(
-        f"replicate {replicate}, {survivors} survivors", "tolerance", "error", "seconds", "over foodsweep"
-    )
-    print_row("foodsweep", "default", f"{own_error:.0e}", ours, 1.0)
-    for name, (method, drops_dead) in PEERS.items():
-        for tolerance in tolerances:
-            path, seconds = timed(path_by_peer, problem, method, tolerance, drops_dead, patience * ours)
-            if isinstance(path, float) or error(path, reference) <= own_error:
-                break
-        if seconds < SHORT and not isinstance(path, float):
-            seconds = quickest(path_by_peer, problem, method, tolerance, drops_dead)[1]
+    row = [replicate, run.final_biomass.reshape(problem.dynamics.shape).any(axis=0).sum(), ours]
+    finer = dataclasses.replace(solver, step_tolerance=solver.step_tolerance / 10)
+    if error(run.trajectory, finer.solve(problem, times=TIMES)[0].trajectory) > IRREGULAR:
+        print_row(*row, "irregular", *[""] * len(PEERS))
+        return
+    reference = path_by_peer(problem, "band", 1e-11, steps_a_look=1)
+    own_error, tolerances, ratios = error(run.trajectory, reference), TOLERANCES, []
+    for method, drops_dead in PEERS.values():
+        tolerance, seconds, is_stopped = peer_time(
+            problem,
+            method,
+            drops_dead,
+            tolerances,
+            lambda path: error(path, reference) <= own_error,
+            patience * ours,
+        )
         if tolerances is TOLERANCES:  # all are BDF, so no later one needs much less than the first
             tolerances = TOLERANCES[4 * tolerance >= TOLERANCES]
-        if isinstance(path, float):
-            print_row(
-                name,
-                f"{tolerance:.0e}",
-                f"stopped at t = {path:,.0f}",
-                seconds,
-                f"over {figure(seconds / ours)}",
-            )
-        else:
-            print_row(name, f"{tolerance:.0e}", f"{error(path, reference):.0e}", seconds, seconds / ours)
+        ratios.append(f"{'over ' * is_stopped}{figure(seconds / ours)} at {tolerance:.0e}")
+    print_row(*row, f"{own_error:.0e}", *ratios)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=["scaling", "peers"])
-    parser.add_argument("--replicate", type=int, default=0)
+    parser.add_argument("--replicates", type=int, nargs="+", default=range(10))
     parser.add_argument("--patience", type=float, default=120)
     options = parser.parse_args()
     with threadpool_limits(1):
         if "scaling" in options.parts:
             scaling()
         if "peers" in options.parts:
-            peers(options.replicate, options.patience)
+            print_head("replicate", "survivors", "foodsweep, s", "its error", *PEERS)
+            for replicate in options.replicates:
+                peers(replicate, options.patience)
 
 
 if __name__ == "__main__":

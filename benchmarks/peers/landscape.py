@@ -25,7 +25,8 @@ new_gmres = _function("SUNLinSol_SPGMR", _P, _P, c_int, c_int, _P)
 set_preconditioner = _function("CVodeSetPreconditioner", c_int, _P, _P, _P)
 set_stop = _function("CVodeSetStopTime", c_int, _P, c_double)
 matrix_values, step = cvode.matrix_values, cvode.step
-PRECONDITION_LEFT, STEPS_A_LOOK = 1, 20
+PRECONDITION_LEFT = 1
+RECOVERED = 1e6  # a dead population stays in the equations until a new start, or until it has risen so far
 _DATA, _ANY, _TIME = types.CPointer(types.voidptr), types.voidptr, types.float64
 fast = numba.njit(fastmath=True, error_model="numpy")
 
@@ -202,8 +203,8 @@ def _apply_blocks(time, vector, rates, right, result, gamma, tolerance, side, da
 
 
 @numba.njit
-def _steps(solver, vector, until, now):
-    for _ in range(STEPS_A_LOOK):
+def _steps(solver, vector, until, now, count):
+    for _ in range(count):
         status = step(solver, until, vector, now.ctypes.data, cvode.ONE_STEP)
         if status:
             return status
@@ -235,7 +236,7 @@ class System:
         self.columns, self.routes = [*kept, -1], np.array([dispersal.sources, dispersal.targets])[:, is_used]
         present = state[:, self.columns]
         self.alive, self.logs = present > 0, np.log(np.where(present > 0, present, 1.0), order="C")
-        self.alive_at_start = self.alive[:, :-1].any(axis=0)
+        self.followed, self.alive_at_start = self.alive.copy(), self.alive[:, :-1].any(axis=0)
         grids = np.zeros((8, *present.shape))
         grids[0] = self.alive
         arrays = [
@@ -248,8 +249,8 @@ class System:
         self._arrays = list(map(np.ascontiguousarray, arrays))
         self.addresses = np.array([array.ctypes.data for array in self._arrays])
 
-    def by_cvode(self, linear_solver, tolerance, duration):
-        """Yields the time now and then, with `logs` as they are then."""
+    def by_cvode(self, linear_solver, tolerance, duration, steps):
+        """Yields the time after so many steps, with `logs` as they are then."""
         size, block = self.logs.size, self.logs.shape[1]
         vector = cvode.new_vector(size, self.logs.ctypes.data, CONTEXT)
         solver, matrix, now = cvode.new_solver(cvode.BDF, CONTEXT), None, np.zeros(1)
@@ -275,7 +276,7 @@ class System:
         assert not any(statuses), statuses
         try:
             while now[0] < duration:
-                if _steps(solver, vector, duration, now) < 0:
+                if _steps(solver, vector, duration, now, steps) < 0:
                     raise FloatingPointError("CVODE failed")
                 yield now[0]
         finally:
@@ -310,8 +311,8 @@ class System:
             yield stepper.t
 
 
-def integrate(equations, state, threshold, end, method, tolerance, drops_dead, deadline):
-    """The state at the end, or None if the processor's clock passed the deadline; and the time."""
+def integrate(equations, state, threshold, end, method, tolerance, drops_dead, deadline, steps_a_look):
+    """The state at the end, or None if the processor's clock passed the deadline."""
     state, now = state.copy(), 0.0
     while now < end:
         kept = np.flatnonzero(state[:, :-1].any(axis=0) | (not drops_dead))
@@ -319,13 +320,16 @@ def integrate(equations, state, threshold, end, method, tolerance, drops_dead, d
         steps = (
             system.by_scipy(tolerance, end - now)
             if method == "scipy"
-            else system.by_cvode(method, tolerance, end - now)
+            else system.by_cvode(method, tolerance, end - now, steps_a_look)
         )
         for elapsed in steps:
             now = end if elapsed >= end - start else start + elapsed
             if time.process_time() > deadline:
-                return None, now
-            state[:, system.columns] = np.exp(system.logs) * system.alive
+                return None
+            levels = np.exp(system.logs)
+            state[:, system.columns] = levels * system.alive
+            if (levels[system.followed & ~system.alive] > RECOVERED * threshold).any():
+                break
             biomass = state[:, :-1]
             if (is_low := (biomass > 0) & (biomass <= threshold)).any():
                 is_dead = is_low & (equations.peaks(biomass.ravel()) <= threshold).reshape(biomass.shape)
@@ -334,4 +338,4 @@ def integrate(equations, state, threshold, end, method, tolerance, drops_dead, d
                 # One that is left a while longer costs less than a new start for every population.
                 if not biomass[:, kept].any(axis=0)[system.alive_at_start].all():
                     break
-    return state, now
+    return state
