@@ -82,8 +82,8 @@ def test_help_imports_nothing_heavy():
 def test_status_and_simulate_import_only_what_they_use(command, store):
     serial(store, *PROBE, "replicates=2")
     for arguments, unused in {
-        ("status", store, "--verify"): {"numba", "pandas", "psutil", "numcodecs.registry"},
-        ("simulate", "motif"): {"pyarrow", "xarray", "dask", "hydra", "numpy.f2py.f2py2e"},
+        ("status", store, "--verify"): {"numba", "pandas", "psutil"},
+        ("simulate", "motif"): {"pyarrow", "xarray", "dask", "hydra"},
     }.items():
         finished, modules = own_process(*arguments)
         assert finished.stdout == command(*arguments)[1]

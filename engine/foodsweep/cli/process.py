@@ -1,9 +1,7 @@
 """What a command may do to a process of its own, and not to that of a program which calls it."""
 
 import atexit
-import functools
 import gc
-import importlib.util
 import io
 import os
 import sys
@@ -14,7 +12,6 @@ from typing import Any
 
 from foodsweep.core import interrupts
 
-UNUSED_NUMPY = ("numpy.f2py", "numpy.testing")  # which SciPy imports with all the rest
 _is_ours = False
 _absent: set[str] = set()
 
@@ -47,25 +44,6 @@ class _Finder(PathFinder):
     @classmethod
     def find_spec(cls, fullname: str, path: Any = None, target: Any = None) -> Any:
         return None if fullname in _absent else super().find_spec(fullname, path, target)
-
-
-def put_off(*packages: str) -> None:
-    """These count as imported, but each one's `__init__` runs only when a name is first taken from it."""
-    for package in packages if _is_ours else ():
-        if package not in sys.modules and (spec := importlib.util.find_spec(package)):
-            module = sys.modules[package] = importlib.util.module_from_spec(spec)
-            vars(module)["__getattr__"] = functools.partial(_from_whole, module)
-            if "." in package:
-                parent, _, name = package.rpartition(".")
-                setattr(sys.modules[parent], name, module)
-
-
-def _from_whole(module: Any, name: str) -> Any:
-    if name.startswith("__") and name not in ("__all__", "__version__"):  # as when all modules are searched
-        raise AttributeError(name)
-    del module.__getattr__
-    module.__spec__.loader.exec_module(module)
-    return getattr(module, name)
 
 
 @contextmanager

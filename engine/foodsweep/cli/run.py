@@ -32,7 +32,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     with process.importing():
-        process.put_off(*process.UNUSED_NUMPY)
         from foodsweep.cube.store.status import read_status
         from foodsweep.cube.store.storage import storage_at
         from foodsweep.sweep.arrays.submitting import run_or_submit

@@ -72,7 +72,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     with process.importing():
-        process.put_off(*process.UNUSED_NUMPY)
         from foodsweep.core.files import check_target, replacing
         from foodsweep.sweep.run.simulating import experiment, plan_one
 

@@ -5,7 +5,6 @@ import dataclasses
 import json
 from typing import TYPE_CHECKING, Any
 
-from foodsweep.cli import process
 from foodsweep.cli.shared import add_store
 from foodsweep.core.text import printable
 
@@ -23,7 +22,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    process.put_off("numcodecs")  # it would look for plug-ins, and load all codecs
     from foodsweep.cube.store.root import Store
     from foodsweep.cube.store.status import read_status, resume_command, status_of_chunks
 
