@@ -63,6 +63,23 @@ def test_a_species_dies_when_it_is_below_the_threshold_in_every_patch():
     assert run.trajectory[0].min() < 1e-6 and not run.biomass.any() and run.outcome == Outcome.COLLAPSED
 
 
+@pytest.mark.parametrize(
+    ("events", "start"),
+    [
+        ([{"time": 9, "destroy": 1}], 5),
+        ([{"time": 7, "remove": 1, "patch": 0}, {"time": 8, "remove": 1}, {"time": 9, "destroy": 1}], 8),
+    ],
+)
+def test_averages_begin_anew_only_when_a_species_is_lost_everywhere(events, start):
+    rates = {"growth": np.zeros(2), "loss": np.full(2, 0.1)}
+    decay = Given(_coefficients=foodsweep.Coefficients(attack=np.zeros((2, 2)), efficiency=0.0, **rates))
+    settings = {"landscape": {"name": "path", "patches": 2}, "initial_biomass": np.ones((2, 2))}
+    run = simulate(foodsweep.Web(np.zeros((2, 2))), decay, events=events, times=[10], **settings)
+    integrals = 10 * (np.exp(-0.1 * start) - np.exp(-0.1 * np.array([10, 9])))
+    # The patch that is left keeps its emigrants.
+    np.testing.assert_allclose(run.mean_biomass.isel(species=0), integrals / (10 - start), rtol=1e-5)
+
+
 def test_what_lies_upstream_dies_alone_if_nothing_swims_up():
     landscape = {"name": "river", "patches": 2, "upstream_weight": 0}
     bad = {"bad": {"rate": "loss", "patch": 1, "to": 2}}

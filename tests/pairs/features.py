@@ -47,8 +47,11 @@ SHORT = {"solver": {"horizon": Time(40)}}
 FORCINGS = {
     "sine": {"rate": "growth", "amplitude": 0.3, "period": Time(7)},
     "ramp": {"parameter": "harvest_rate", "to": Rate(0.05), "end": Time(25)},
+    "pulse": {"rate": "loss", "times": 2, "start": Time(3), "end": Time(5), "period": Time(11)},
+    "table": {"rate": "growth", "acts": "times", "path": str(Path(__file__).with_name("weather.csv"))},
     "colored_noise": {"rate": "loss", "sd": 0.2, "correlation_time": Time(2)},
     "white_noise": {"sd": Intensity(0.02)},
+    "demographic_noise": {"sd": Intensity(1e-4)},
 }
 RING = {"name": "ring", "patches": 3, "patch_start": "own", "dispersal_rate": Rate(0.05)}
 LANDSCAPES = {
@@ -90,10 +93,9 @@ def _of_keys() -> Iterator[Feature]:
     yield Feature("horizon", "late", {"solver": {"horizon": Time(1500)}})
     yield Feature("modify", "loss", {"modify": {"cull": {"rate": "loss", "species": 2, "times": 1.3}}})
     yield Feature("modify", "by 1", {"modify": {"cull": {"rate": "loss", "times": 1}}}, is_neutral=True)
-    for name, settings in FORCINGS.items():
-        yield Feature(
-            "forcing", name, {"forcing": {"weather": {"name": name, **settings}}, **SHORT}, hides=True
-        )
+    for name in catalog.names("forcing"):
+        forcing = {"weather": {"name": name, **FORCINGS[name]}}
+        yield Feature("forcing", name, {"forcing": forcing, **SHORT}, hides=True)
     yield Feature("assembly", "sequential", {"assembly": {"name": "sequential", "max_arrivals": 12}})
     for name, settings in LANDSCAPES.items():
         yield Feature("landscape", name, {"landscape": {"name": name, "patches": 3, **settings}}, hides=True)

@@ -22,9 +22,10 @@ class Sums(RecordType):
     start: Number
     length: Number
     fades: Count  # whether the weights fade toward both ends, so that cycles cut there do not bias them
-    restarts: Count  # whether an extinction begins the stretch anew
+    restarts: Count  # whether a species' extinction in its last patch begins the stretch anew
     patches: Count
-    living: Count
+    living: Count  # entries of the state
+    survivors: Count  # species
     duration: Numbers  # one value
     biomass: Numbers  # packed
     # The entries of the state, and then the totals: by patch, by species, and of all.
@@ -57,7 +58,9 @@ class Moments(Observer):
         final = np.append(run.final_biomass, run.auxiliary_state)
         mean, sd, duration = final, np.zeros(size + patches + species + 1), fields["duration"][0]
         shift = fields["sums"] / (duration or 1.0)
-        has_just_lost = self._settings["restarts"] and (fields["origins"] + shift)[:size][final == 0].any()
+        is_lost = ~run.final_biomass.reshape(patches, species).any(axis=0)
+        by_species = (fields["origins"] + shift)[size + patches :][:species]
+        has_just_lost = self._settings["restarts"] and by_species[is_lost].any()
         if duration and not has_just_lost:
             mean = np.maximum(fields["origins"] + shift, 0.0)[:size]
             sd = np.sqrt(np.maximum(fields["squares"] / duration - shift**2, 0.0))
@@ -98,12 +101,21 @@ def _note_lows(work: Workspace, lows: Lows, log: Any, time: float) -> None:
 
 @inner
 def _heed_deaths(work: Workspace, sums: Sums) -> None:
-    if sums.restarts and work.living < sums.living:
-        for one in range(work.species):
-            if work.web_extinction_time[one] > sums.start:
-                sums.start = work.web_extinction_time[one]
-        sums.duration[0] = 0.0
-    sums.living = work.living
+    """Populations may come and go without end, so only the loss of a whole species counts."""
+    if not sums.restarts or (work.living == sums.living and not work.is_changed):
+        return
+    species, survivors, last = work.species // sums.patches, 0, sums.start
+    for one in range(species):
+        death, population = -math.inf, one
+        while population < work.species and not math.isnan(work.web_extinction_time[population]):
+            death, population = max(death, work.web_extinction_time[population]), population + species
+        if population < work.species:
+            survivors += 1
+        else:
+            last = max(last, death)
+    if survivors < sums.survivors:
+        sums.start, sums.duration[0] = last, 0.0
+    sums.living, sums.survivors = work.living, survivors
 
 
 @hook
