@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 from tables import print_head, print_row
-from timed_tasks import replicates, replicates_alone
+from timed_tasks import community_of, replicates, replicates_alone
 
 BATCH = 40
 CHOICES = {
@@ -21,16 +21,16 @@ CHOICES = {
 
 
 def main(models: list[str], webs: int) -> None:
-    print_head(
-        "added, at 50 species", *(f"`{model}`: {unit}" for model in models for unit in ("ms", "times"))
-    )
+    units = "ms", "times", "steps"
+    print_head("added, at 50 species", *(f"`{model}`: {unit}" for model in models for unit in units))
     batches = [batch.tolist() for batch in np.array_split(range(webs), -(-webs // BATCH))]
     columns = []
     for model in models:
         sweeps = [f"base model={model} web.richness=50 replicates={webs} {more}" for more in CHOICES.values()]
         runs = [*((replicates_alone, sweep) for sweep in sweeps), (replicates, sweeps[0])]
         times = np.mean([[run(sweep, batch) for run, sweep in runs] for batch in batches], axis=0)
-        columns += [times, times / times[0]]
+        steps = [np.mean([community_of(sweep, web)[1].run.steps for web in range(webs)]) for _, sweep in runs]
+        columns += [times, times / times[0], steps]
     for row in zip([*CHOICES, "nothing, in stacks"], *columns, strict=True):
         print_row(*row)
 
