@@ -140,7 +140,7 @@ def peer_time(problem, method, drops_dead, tolerances, is_accurate, patience):
 def peers(replicate, patience):
     problem, solver = problem_of(replicate), Solver(**RYSER["solver"])
     (run, _), ours = quickest(solver.solve, problem, times=TIMES)
-    row = [replicate, run.final_biomass.reshape(problem.dynamics.shape).any(axis=0).sum(), ours]
+    row = [replicate, int(run.final_biomass.reshape(problem.dynamics.shape).any(axis=0).sum()), ours]
     finer = dataclasses.replace(solver, step_tolerance=solver.step_tolerance / 10)
     if error(run.trajectory, finer.solve(problem, times=TIMES)[0].trajectory) > IRREGULAR:
         print_row(*row, "irregular", *[""] * len(PEERS))

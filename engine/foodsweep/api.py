@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 from foodsweep.sweep.arrays.submitting import run_or_submit
 from foodsweep.sweep.config.request import compose
 from foodsweep.sweep.plan.planning import PlannedSweep, plan_sweep
-from foodsweep.sweep.run.launch import Options, default_location, sweep_to_resume
+from foodsweep.sweep.run.launch import Options, default_location
 from foodsweep.sweep.run.parts import as_part
+from foodsweep.sweep.run.stored_sweeps import sweep_to_resume
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -93,7 +93,8 @@ def test_status_and_simulate_import_only_what_they_use(command, store):
 def test_planning_a_plain_sweep_imports_no_slow_part_of_scipy():
     script = (
         "from foodsweep.sweep.run import launch; from foodsweep.sweep.config.request import compose;"
-        "import sys; launch.plan_sweep(compose('base', [])); print(*sys.modules)"
+        "from foodsweep.sweep.plan.planning import plan_sweep;"
+        "import sys; plan_sweep(compose('base', [])); print(*sys.modules)"
     )
     modules = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert "foodsweep.webs.generators.niche" in modules

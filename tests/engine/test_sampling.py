@@ -6,7 +6,7 @@ from scipy import stats
 
 import foodsweep
 from foodsweep.sweep.config.request import compose
-from foodsweep.sweep.plan.grid import CellPlan
+from foodsweep.sweep.plan.cells import CellPlan
 from foodsweep.sweep.plan.planning import plan_sweep
 from tests.engine.support import assert_same_cube, serial
 

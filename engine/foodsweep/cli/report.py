@@ -8,7 +8,7 @@ from foodsweep.cli.shared import add_store, default_name
 from foodsweep.errors import InputError, NoWebError
 
 if TYPE_CHECKING:
-    from foodsweep.sweep.plan.grid import Plan
+    from foodsweep.sweep.plan.cells import Plan
     from foodsweep.webs.web import Web
 
 LARGEST_WEB = 300
@@ -30,7 +30,7 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.cube.store.status import read_status
     from foodsweep.plots.report import report
     from foodsweep.sweep.plan.idle import idle_parameters
-    from foodsweep.sweep.run.launch import stored_sweep
+    from foodsweep.sweep.run.stored_sweeps import stored_sweep
 
     cube = open_cube(args.store)
     out = check_target(args.out or default_name(args.store) + ".html", (".html", ".htm"))
@@ -54,7 +54,7 @@ def _example_web(plan: "Plan") -> "tuple[str, Web] | None":
     """A web of the middle cell, or of the first if that one is too large to read, with its caption."""
     import numpy as np
 
-    from foodsweep.sweep.plan.grid import CellPlan
+    from foodsweep.sweep.plan.cells import CellPlan
     from foodsweep.sweep.plan.trial_webs import axis_label, trial_webs
 
     axes, shaping = plan.schema.axes, plan.grid.axes_of(plan.grid.stages["web"])

@@ -16,7 +16,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from foodsweep.sweep.arrays.submitting import run_or_submit
-    from foodsweep.sweep.run.launch import Options, sweep_to_resume
+    from foodsweep.sweep.run.launch import Options
+    from foodsweep.sweep.run.stored_sweeps import sweep_to_resume
 
     planned = sweep_to_resume(
         args.store, args.overrides, args.allow_code, has_client=False, retry_failed=args.retry_failed

@@ -19,7 +19,7 @@ from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.compiling import processor_name
 from foodsweep.pipeline import batches
 from foodsweep.sweep.blas import one_blas_thread
-from foodsweep.sweep.plan.grid import CellPlan, Plan
+from foodsweep.sweep.plan.cells import CellPlan, Plan
 from foodsweep.sweep.watchdog import within
 
 _LONGEST_MESSAGE = 500

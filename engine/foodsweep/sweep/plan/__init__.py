@@ -2,9 +2,9 @@
 
 Start at `planning.plan_sweep`. It makes the `grid` by `building`, loads any `given_webs`, refuses what
 `checks` finds, and warns of `idle` settings and gives the `drawn_warnings`. `sampling` draws parameters, and
-`precision` is the rule by which a cell stops. Workers need only `grid` and `sampling`.
+`precision` is the rule by which a cell stops. Workers need only `cells`, `grid` and `sampling`.
 """
 
-from foodsweep.sweep.plan.grid import Plan
+from foodsweep.sweep.plan.cells import Plan
 
 __all__ = ["Plan"]

@@ -6,8 +6,9 @@ import random
 from collections.abc import Iterator
 
 from foodsweep.errors import InputError
+from foodsweep.sweep.plan.cells import CellPlan, Plan
 from foodsweep.sweep.plan.change_trials import Findings, check_changes
-from foodsweep.sweep.plan.grid import Cell, CellPlan, Grid, Plan
+from foodsweep.sweep.plan.grid import Cell, Grid
 
 # A small grid is tried on several webs, since a generated one may lack what a change names.
 _MOST_CELLS, _TRIALS, _MOST_WEBS, _SAMPLE_POINTS = 300, 24, 8, 8

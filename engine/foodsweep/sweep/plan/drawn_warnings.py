@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 from foodsweep.models.dynamic.base import DynamicModel
 from foodsweep.sweep.child import running
-from foodsweep.sweep.plan.grid import Plan
+from foodsweep.sweep.plan.cells import Plan
 from foodsweep.sweep.plan.huge_masses import mass_warnings
 from foodsweep.sweep.plan.starvation import starvation_warnings
 

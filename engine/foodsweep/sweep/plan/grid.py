@@ -1,4 +1,4 @@
-"""The plan: all that a worker needs to turn a replicate's number into its components and streams."""
+"""The grid: a sweep's stages and axes, and the components that they give in each cell."""
 
 import dataclasses
 import itertools
@@ -8,16 +8,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
-import numpy as np
-
 from foodsweep.core import catalog
 from foodsweep.core.components import Component, Parameter, parameters_of
 from foodsweep.core.streams import Streams
-from foodsweep.cube.store.schema import Schema
 from foodsweep.cube.store.stored_webs import digest_of
 from foodsweep.errors import InputError
-from foodsweep.numerics.arrays import Floats, Ints
-from foodsweep.pipeline.batches import Replicate, compute
 from foodsweep.pipeline.events import parsed_events
 from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.sweep.config.values import evaluate, names_in
@@ -65,7 +60,7 @@ class Choice:
     def reading_of(self, source: GivenWebs) -> str:
         """What decides how its files are read, as one comparable text."""
         options = parameters_of(type(source)).keys() - parameters_of(GivenWebs).keys() - {"path"}
-        return self.own_webs + json.dumps(_departures(source, options), sort_keys=True)
+        return self.own_webs + json.dumps(departures(source, options), sort_keys=True)
 
 
 @dataclasses.dataclass
@@ -196,7 +191,7 @@ class Grid:
 
     def values(self, stage: Stage, cell: Cell, drawn: Drawn | None = None) -> dict[str, Any]:
         """The parameters of a stage's component in one cell, with expressions computed."""
-        return _StageValues(self, stage, cell).all_at(drawn or self.typical)
+        return StageValues(self, stage, cell).all_at(drawn or self.typical)
 
     def component(self, stage: Stage, cell: Cell, drawn: Drawn | None = None) -> Any:
         choice = self.choice(stage, cell)
@@ -217,7 +212,7 @@ class Grid:
     def pipeline(self, cell: Cell, drawn: Drawn | None = None) -> Pipeline:
         parts = {name: self.component(self.stages[name], cell, drawn) for name in PIPELINE_STAGES}
         for key, stages in self.entries_in(cell).items():
-            parts[key] = _added(key, [self.component(stage, cell, drawn) for stage in stages])
+            parts[key] = added_entries(key, [self.component(stage, cell, drawn) for stage in stages])
         return Pipeline(**parts, metrics=tuple(self.component(s, cell, drawn) for s in self.metric_stages()))
 
     def kept_web(self, choice: Choice, source: GivenWebs) -> KeptWeb:
@@ -238,7 +233,7 @@ class Grid:
         return names if self.sample.factors else {}
 
 
-class _StageValues:
+class StageValues:
     """One stage's parameters in one cell. All that the cell fixes is worked out once."""
 
     def __init__(self, grid: Grid, stage: Stage, cell: Cell) -> None:
@@ -252,7 +247,7 @@ class _StageValues:
         self.expressions = choice.expressions()
         self.names_used = set().union(*map(names_in, self.expressions.values()))
         needs_web = self.expressions and stage.name != "web"
-        self._web = _StageValues(grid, grid.stages["web"], cell) if needs_web else None
+        self._web = StageValues(grid, grid.stages["web"], cell) if needs_web else None
 
     def all_at(self, drawn: Drawn) -> dict[str, Any]:
         return self._fixed | self.varying_at(drawn)
@@ -278,170 +273,12 @@ class _StageValues:
         return values
 
 
-class CellPlan:
-    """One cell, ready to give each of its replicates its components."""
-
-    def __init__(self, plan: "Plan", cell: Cell) -> None:
-        self._grid = grid = plan.grid
-        self._step_budget = plan.step_budget
-        self._pipeline, self._sample = plan.pipeline(cell), grid.sample_in(cell)
-        stages = grid.stages.values() if grid.sample.factors else ()
-        values = {stage.name: _StageValues(grid, stage, cell) for stage in stages}
-        self._varying = {name: each for name, each in values.items() if each.sampled or each.expressions}
-        self._parts = {name: getattr(self._pipeline, name) for name in PIPELINE_STAGES}
-        self._parts |= zip(
-            (stage.name for stage in grid.metric_stages()), self._pipeline.metrics, strict=True
-        )
-        self._entries = grid.entries_in(cell)
-        labels = [stage.name for stages in self._entries.values() for stage in stages]
-        self._parts |= {label: grid.component(grid.stages[label], cell) for label in labels}
-        key: list[Any] = [plan.seed]
-        for name in ("web",) if plan.paired else (*PIPELINE_STAGES, *labels):
-            key += self._key_of(name, cell)
-        self._key = json.dumps(key, sort_keys=True)
-        self.streams = Streams(self._key)
-
-    def drawn(self, replicates: Ints) -> list[Drawn]:
-        sample = self._sample
-        return (
-            sample.at(sample.quantiles(self._key, replicates)) if sample.factors else [{}] * len(replicates)
-        )
-
-    def pipeline_at(self, drawn: Drawn) -> Pipeline:
-        """The cell's components with one replicate's values. Raises InputError if they cannot hold."""
-        pipeline = self._with_values(drawn) if self._varying else self._pipeline
-        if self._step_budget is None:
-            return pipeline
-        return pipeline.with_parts(solver=dataclasses.replace(pipeline.solver, step_budget=self._step_budget))
-
-    def _with_values(self, drawn: Drawn) -> Pipeline:
-        parts = {
-            name: _with_checked_values(self._parts[name], values.varying_at(drawn))
-            for name, values in self._varying.items()
-        }
-        for key, stages in self._entries.items():
-            if any(stage.name in parts for stage in stages):
-                parts[key] = _added(key, [parts.pop(s.name, self._parts[s.name]) for s in stages])
-        if parts.keys() - {*PIPELINE_STAGES, *self._entries}:
-            sets = [stage.name for stage in self._grid.metric_stages()]
-            parts["metrics"] = tuple(parts.pop(name, self._parts[name]) for name in sets)
-        return self._pipeline.with_parts(**parts)
-
-    def stored_values(self, replicates: Ints) -> dict[str, Floats]:
-        """The sampled parameters and those that follow expressions, by variable."""
-        grid, quantiles = self._grid, self._sample.quantiles(self._key, replicates)
-        columns = zip(self._sample.factors.items(), quantiles.T, strict=True)
-        stored = {name: factor.numbers(column) for (name, factor), column in columns}
-        for (stage, name), variable in grid.followers.items():
-            # In other cells than those with the expression, the parameter may be a plain number, or absent.
-            stored[variable] = np.full(
-                len(replicates), getattr(self._parts.get(stage), name, None), dtype=float
-            )
-        following = {stage: values for stage, values in self._varying.items() if values.expressions}
-        for index, drawn in enumerate(self._sample.at(quantiles) if following else ()):
-            for stage, values in following.items():
-                try:
-                    computed = values.varying_at(drawn)
-                except InputError:  # the replicate fails with this message
-                    computed = {}
-                for name in values.expressions:
-                    stored[grid.followers[stage, name]][index] = computed.get(name, np.nan)
-        return stored
-
-    def _key_of(self, name: str, cell: Cell) -> list[Any]:
-        """A component's share of the streams' key: all that the cell fixes of it."""
-        part, choice = self._parts[name], self._grid.choice(self._grid.stages[name], cell)
-        if part is None:
-            return []
-        is_given = isinstance(part, GivenWebs)
-        names = set(parameters_of(GivenWebs) if is_given else choice.parameters.keys() - choice.fields.keys())
-        fixed = {}
-        if varying := self._varying.get(name):
-            names -= {*varying.sampled, *varying.expressions}
-            labels = self._grid.labels(cell).items()
-            fixed = {axis: at for axis, at in labels if axis in varying.names_used} | varying.expressions
-        return [
-            self._grid.kept_web(choice, part).stream_key if is_given else choice.label,
-            _departures(part, names) | fixed,
-        ]
-
-
-@dataclasses.dataclass
-class Plan:
-    grid: Grid
-    schema: Schema
-    seed: int
-    paired: bool
-    # A replicate that fails for want of steps is computed again with each of these in turn.
-    raised_step_budgets: tuple[int, ...] = ()
-    step_budget: int | None = None  # one of those, in place of the solver's own
-    largest_web: int = 0  # in species
-    most_patches: int = 1
-
-    def cell(self, index: int) -> tuple[int, ...]:
-        return tuple(int(i) for i in np.unravel_index(index, self.schema.shape[:-1]))
-
-    def pipeline(self, cell: Cell, drawn: Drawn | None = None) -> Pipeline:
-        return self.grid.pipeline(cell, drawn)
-
-    def prepare(self, cell: Cell, replicate: int = 0) -> tuple[Pipeline, Streams]:
-        """One replicate's components, and its cell's streams. Seek those to `stream_number(replicate)`."""
-        planned = CellPlan(self, cell)
-        return planned.pipeline_at(planned.drawn(np.array([replicate]))[0]), planned.streams
-
-    def stream_number(self, replicate: int) -> int:
-        return int(self.grid.sample.stream_numbers(np.array(replicate)))
-
-    def sampled_values(self, cell: Cell, replicate: int) -> dict[str, float]:
-        stored = CellPlan(self, cell).stored_values(np.array([replicate])) if self.grid.sample.factors else {}
-        return {name: column.item() for name, column in stored.items()}
-
-    def fill_sampled(self, numbers: Ints, values: Floats) -> None:
-        """Write these replicates' sampled parameters into their rows, however they ended."""
-        cells, replicates = np.divmod(numbers, self.schema.replicates)
-        for cell in np.unique(cells).tolist() if self.grid.sample.factors else ():
-            for name, column in (
-                CellPlan(self, self.cell(cell)).stored_values(replicates[cells == cell]).items()
-            ):
-                if name in self.schema.columns:
-                    values[cells == cell, self.schema.columns[name].start] = column
-
-    def with_metrics(self, names: Sequence[str] | None) -> "Plan":
-        """The plan with these metric sets alone, or all. The variables of the others are then missing."""
-        if names is None:
-            return self
-        stages = {
-            name: each for name, each in self.grid.stages.items() if name in names or not each.is_metric
-        }
-        return dataclasses.replace(self, grid=dataclasses.replace(self.grid, stages=stages))
-
-    def retry_after(self, failure: str) -> "Plan | None":
-        """The plan with the next step budget, if there is one and the failure's message asks for it."""
-        if not self.raised_step_budgets or STEP_BUDGET not in failure:
-            return None
-        budget, *later = self.raised_step_budgets
-        return dataclasses.replace(self, step_budget=budget, raised_step_budgets=tuple(later))
-
-    def prepare_as_stored(self, cell: Cell, replicate: int) -> tuple[Pipeline, Streams]:
-        """As `prepare`, with the step budget that the replicate took. Finding that may take a run or more."""
-        pipeline, streams = self.prepare(cell, replicate)
-        if self.raised_step_budgets:
-            errors = compute([Replicate(pipeline, streams, self.stream_number(replicate))]).errors
-            if errors and (retry := self.retry_after(str(errors[0]))):
-                return retry.prepare_as_stored(cell, replicate)
-        return pipeline, streams
-
-    def users_classes(self) -> list[type]:
-        kinds = (c.kind for stage in self.grid.stages.values() for c in stage.choices if c.target and c.kind)
-        return list(dict.fromkeys(kinds))
-
-
 def cells_along(grid: Grid, axes: set[str]) -> Iterator[tuple[int, ...]]:
     """Every combination of the given axes, with all others at their first value."""
     return itertools.product(*(range(len(v) if name in axes else 1) for name, v in grid.axes.items()))
 
 
-def _added(key: str, entries: list[Any]) -> tuple[Any, ...]:
+def added_entries(key: str, entries: list[Any]) -> tuple[Any, ...]:
     """The entries of a key, as the field of `Pipeline` with its name takes them."""
     return parsed_events([entry.written for entry in entries]) if key == "events" else tuple(entries)
 
@@ -452,21 +289,7 @@ def _shared(kind: Any, /, **values: Any) -> Any:
     return kind(**values)
 
 
-def _with_checked_values(component: Any, values: dict[str, Any]) -> Any:
-    """As `dataclasses.replace`, but many times quicker, since no value is checked again."""
-    kind = type(component)
-    if kind.__post_init__ is not Component.__post_init__:
-        return dataclasses.replace(component, **values)
-    changed = object.__new__(kind)
-    state = vars(component)
-    if len(state) > len(kind.__dataclass_fields__):  # what it has cached would be stale
-        state = {name: value for name, value in state.items() if name in kind.__dataclass_fields__}
-    vars(changed).update(state, **values)
-    changed.validate()
-    return changed
-
-
-def _departures(component: Component, names: Iterable[str]) -> dict[str, Any]:
+def departures(component: Component, names: Iterable[str]) -> dict[str, Any]:
     """Only values off their defaults, so that a later release's new parameter changes no stream."""
     declared, values = parameters_of(type(component)), component.settings()
     return {name: values[name] for name in names if values[name] != declared[name].first_default}

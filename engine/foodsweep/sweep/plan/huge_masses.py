@@ -10,7 +10,7 @@ import numpy as np
 
 from foodsweep.core.components import is_built_in
 from foodsweep.models.dynamic.sized import SizedModel
-from foodsweep.sweep.plan.grid import CellPlan, Plan
+from foodsweep.sweep.plan.cells import CellPlan, Plan
 from foodsweep.sweep.plan.trial_webs import axis_label, sampled_cells, trial_webs, varied_lengths, work_of
 
 # In powers of ten of a producer's mass: a blue whale has about 1e20 times the mass of a bacterium.

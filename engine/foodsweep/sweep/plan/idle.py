@@ -6,7 +6,8 @@ import random
 from collections.abc import Iterable, Iterator
 
 from foodsweep.sweep.config.values import names_in
-from foodsweep.sweep.plan.grid import Cell, Choice, Grid, Plan, Stage
+from foodsweep.sweep.plan.cells import Plan
+from foodsweep.sweep.plan.grid import Cell, Choice, Grid, Stage
 from foodsweep.sweep.plan.sampling import Drawn
 
 _MOST_CELLS = 2000

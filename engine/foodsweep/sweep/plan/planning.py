@@ -22,6 +22,7 @@ from foodsweep.sweep.plan.building import (
     build_grid,
     section,
 )
+from foodsweep.sweep.plan.cells import Plan
 from foodsweep.sweep.plan.change_checks import change_notes
 from foodsweep.sweep.plan.checks import CellChecks
 from foodsweep.sweep.plan.drawn_warnings import (
@@ -30,7 +31,7 @@ from foodsweep.sweep.plan.drawn_warnings import (
     has_consumers_to_check,
 )
 from foodsweep.sweep.plan.given_webs import Loader, bind_webs, web_digests, web_records
-from foodsweep.sweep.plan.grid import OPTIONAL_STAGES, PIPELINE_STAGES, Choice, Grid, Plan, Stage, cells_along
+from foodsweep.sweep.plan.grid import OPTIONAL_STAGES, PIPELINE_STAGES, Choice, Grid, Stage, cells_along
 from foodsweep.sweep.plan.idle import idle_notes
 from foodsweep.sweep.plan.precision import ROUND_ENDS, Target, targets_of
 

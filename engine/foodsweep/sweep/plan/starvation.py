@@ -9,7 +9,7 @@ import numpy as np
 
 from foodsweep.models.dynamic.base import DynamicModel
 from foodsweep.solver.coefficients import Coefficients
-from foodsweep.sweep.plan.grid import CellPlan, Plan
+from foodsweep.sweep.plan.cells import CellPlan, Plan
 from foodsweep.sweep.plan.trial_webs import axis_label, sampled_cells, trial_webs, varied_lengths, work_of
 
 # Below this share lie the odd species that a feeding cycle gives a very high trophic level.

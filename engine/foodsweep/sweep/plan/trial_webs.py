@@ -10,7 +10,7 @@ import numpy as np
 
 from foodsweep.cube.store.schema import Axis
 from foodsweep.models.base import Model
-from foodsweep.sweep.plan.grid import CellPlan, Plan
+from foodsweep.sweep.plan.cells import CellPlan, Plan
 from foodsweep.webs.generators.base import WebGenerator
 from foodsweep.webs.web import Web
 

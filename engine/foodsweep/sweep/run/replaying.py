@@ -17,8 +17,9 @@ from foodsweep.sweep.config.values import as_number
 from foodsweep.sweep.plan.planning import PlannedSweep
 from foodsweep.sweep.run import changes
 from foodsweep.sweep.run.datasets import OneReplicate
-from foodsweep.sweep.run.launch import Location, stored_sweep
+from foodsweep.sweep.run.launch import Location
 from foodsweep.sweep.run.rechecking import difference_here
+from foodsweep.sweep.run.stored_sweeps import stored_sweep
 
 
 def replay(location: Location, labels: Mapping[str, Any], allow_code: bool) -> OneReplicate:
