@@ -19,7 +19,7 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.sweep.run.merging import merge
     from foodsweep.sweep.run.progress import Progress
 
-    reuse_freed_memory()
+    reuse_freed_memory(across_threads=True)
     store = merge(args.stores, args.out, Progress().say, allow_missing=args.allow_missing)
     status = read_status(store)
     print(f"Merged: {status.done:,} of {status.total:,} replicates are done in {store.storage.location}.")

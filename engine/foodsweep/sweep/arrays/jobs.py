@@ -53,7 +53,7 @@ def _serve(store: str, name: str, task: str, job_start: str) -> str | None:
             f"This job has {release()}, but was submitted by {folder.record.release}. "
             "Install the same version on both."
         )
-    reuse_freed_memory()
+    reuse_freed_memory(across_threads=task == "merge")
     if task == "merge":
         return _merge(folder)
     walltime = folder.record.walltime
