@@ -172,6 +172,7 @@ def main():
         if "scaling" in options.parts:
             scaling()
         if "peers" in options.parts:
+            Solver(**RYSER["solver"]).solve(problem_of(0), times=TIMES)  # compiles what it must
             print_head("replicate", "survivors", "foodsweep, s", "its error", *PEERS)
             for replicate in options.replicates:
                 peers(replicate, options.patience)
