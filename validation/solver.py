@@ -32,6 +32,7 @@ def answer(community, work):
     numbers = (
         *reference.system_of(problem[0], np.append(problem[1], community.run.final_nutrients)),
         *problem[1:],
+        *([pool.initial] if (pool := community.dynamics.nutrients) else []),
     )
     key = hashlib.sha256(b"".join(np.asarray(part).tobytes() for part in numbers))
     key.update(inspect.getsource(reference).encode())

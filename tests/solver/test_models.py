@@ -3,6 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+import foodsweep
 from foodsweep.core.streams import Streams
 from foodsweep.core.variables import Outcome
 from foodsweep.errors import InputError
@@ -168,3 +169,11 @@ def test_a_recipe_that_returns_something_else_is_told_so():
 
     with pytest.raises(InputError, match="must return Coefficients, not dict"):
         community_of(Forgetful())
+
+
+def test_a_communitys_equations_repeat_its_run_from_the_first_levels_of_the_nutrients():
+    web = foodsweep.Motif().generate(np.random.default_rng(0))
+    model = foodsweep.Bioenergetic(nutrients=2, producer_loss=0.05)
+    community = model.community(web, np.random.default_rng(0), foodsweep.Solver(horizon=5))
+    again = community.solver.run(community.dynamics, community.run.initial_biomass)
+    assert again.final_biomass.tolist() == community.run.final_biomass.tolist()

@@ -260,7 +260,8 @@ class Simulation:
                 f"the state or its rates stopped being finite at time {ending.time:g}; "
                 "look for a species whose growth nothing limits"
             )
-        if self.layout.blocks:
+        # Efforts and detritus are part of the flows. Nutrients keep their start, so the run can be repeated.
+        if self.layout.blocks.keys() - {"nutrients"}:
             dynamics = dynamics.starting_at(
                 (ending.state if is_timed else ending.mean)[self.layout.species :]
             )
