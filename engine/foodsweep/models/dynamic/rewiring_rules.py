@@ -49,7 +49,6 @@ class Diets(RecordType):
     before: Counts  # the links before the rule acts
     marks: Counts
     candidates: Counts
-    is_released: Counts
     generator: Counts
     is_changed: Count
 
@@ -64,8 +63,7 @@ class RewiringHook(Hook):
             [rewiring.links.ravel(), rewiring.alive, rewiring.favourites], dtype=np.int64
         )
         self._now, self._rates = at_start.copy(), np.zeros((2, size, size))
-        rows = "marks", "candidates", "is_released", "generator"
-        scratch = dict.fromkeys(rows, size + pcg.WORDS) | {"before": size**2}
+        scratch = dict.fromkeys(("marks", "candidates", "generator"), size + pcg.WORDS) | {"before": size**2}
         fields = {"links": self._now, "alive": self._now[-2 * size :], "favourites": self._now[-size:]}
         fields |= {"possible_attack": rewiring.attack, "possible_saturation": rewiring.saturation}
         fields |= {"attack": self._rates[0], "saturation": self._rates[1]}
@@ -140,26 +138,20 @@ def _by_similarity(diets: Diets) -> None:
 def _by_overlap(diets: Diets) -> None:
     """Each prey of the lost may gain a higher consumer: an eater of what shared a consumer with it."""
     size, before, was_alive, alike = diets.species, diets.before, diets.alive, diets.marks
-    biomass, levels, is_released = diets.biomass, diets.levels, diets.is_released
     for prey in range(size):
-        is_released[prey] = 0
-    for lost in range(size):
-        for prey in range(size if was_alive[lost] and biomass[lost] <= 0 else 0):
-            is_released[prey] |= before[lost * size + prey]
-    for prey in range(size):
-        if not (is_released[prey] and biomass[prey] > 0 and was_alive[prey]):
-            continue
-        for other in range(size):
-            alike[other] = 0
-        for consumer in range(size):
-            diet = shifted(before, consumer * size)
-            for other in range(size * (diet[prey] & was_alive[consumer])):
-                alike[other] |= diet[other] & was_alive[other]
-        count = 0
-        for consumer in range(size):
+        is_released, count = 0, 0
+        for consumer in range(size if diets.biomass[prey] > 0 and was_alive[prey] else 0):
+            alike[consumer] = 0
+            is_released |= (
+                before[consumer * size + prey] & was_alive[consumer] & (diets.biomass[consumer] <= 0)
+            )
+        for consumer in range(size * is_released):
+            for other in range(size * (before[consumer * size + prey] & was_alive[consumer])):
+                alike[other] |= before[consumer * size + other] & was_alive[other]
+        for consumer in range(size * is_released):
             diet, overlaps = shifted(before, consumer * size), 0
-            is_higher = levels[consumer] > levels[prey] + SAME_LEVEL
-            if is_higher & (biomass[consumer] > 0) & (was_alive[consumer] > diet[prey]):
+            is_higher = diets.levels[consumer] > diets.levels[prey] + SAME_LEVEL
+            if is_higher and diets.biomass[consumer] > 0 and was_alive[consumer] and not diet[prey]:
                 for other in range(size):
                     overlaps |= diet[other] & alike[other]
             diets.candidates[count], count = consumer, count + overlaps
