@@ -61,9 +61,8 @@ PEERS = {
 }
 TOLERANCES = 10.0 ** -np.arange(5, 10.5, 0.5)
 IRREGULAR = 0.1  # a tenth of the tolerance moves some log biomass of such a run by more than this
-STEPS_A_LOOK = (
-    20  # of CVODE, for extinctions; the reference looks at every step, or it would miss a short dip
-)
+# CVODE looks for extinctions after so many steps. The reference looks after each, so as to miss no short dip.
+STEPS_A_LOOK = 20
 REPEATS = 3  # of a run of under so many seconds; the quickest counts, since a busy machine only adds time
 SHORT = 3.0
 

@@ -202,9 +202,10 @@ class PartsFolder:
 
     def status(self) -> ArrayStatus:
         record, queue, progress = self.record, self.queue(), self.progress()
-        is_active = queue.is_at_work(progress) or progress.is_running
+        has_jobs = queue.is_at_work(progress)
+        is_active = has_jobs or progress.is_running
         problems = [f"Cannot start: {why}" for why in queue.stuck.values()]
-        if is_active and not queue.is_at_work(progress):
+        if progress.is_running and not has_jobs:
             problems.append("A part is still being written, or its task was killed within the last minute.")
         if not is_active:
             stopped = [n for n in progress.unfinished if n in record.unfinished][:_MOST_LOGS_SHOWN]

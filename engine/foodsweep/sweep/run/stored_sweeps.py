@@ -1,7 +1,6 @@
 """The sweep that a store describes, planned again to be resumed, replayed or reported."""
 
 import copy
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -17,9 +16,8 @@ from foodsweep.sweep.plan.given_webs import stored_webs_loader
 from foodsweep.sweep.plan.grid import STEP_BUDGET
 from foodsweep.sweep.plan.planning import PlannedSweep, plan_sweep
 from foodsweep.sweep.run import changes
-from foodsweep.sweep.run.parts import (
-    as_part,
-)
+from foodsweep.sweep.run.launch import Location
+from foodsweep.sweep.run.parts import as_part
 
 
 def stored_sweep(store: Store, overrides: Sequence[str] = (), allow_code: bool = False) -> PlannedSweep:
@@ -42,7 +40,7 @@ def stored_sweep(store: Store, overrides: Sequence[str] = (), allow_code: bool =
 
 
 def sweep_to_resume(
-    location: str | os.PathLike[str],
+    location: Location,
     overrides: Sequence[str],
     allow_code: bool,
     has_client: bool,
