@@ -4,7 +4,6 @@ On a small web, Python's calls take far longer than the kernels. A stack makes t
 kernels draw its webs and fill in its rates, so each replicate gets the very bits that it gets alone.
 """
 
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +18,7 @@ from foodsweep.models.community import MatrixView
 from foodsweep.numerics.arrays import real_array
 from foodsweep.numerics.stacks import stack_of
 from foodsweep.pipeline.results import Results
+from foodsweep.pipeline.stacked_runs import simulated
 from foodsweep.webs.generators.base import WebGenerator
 from foodsweep.webs.web import Webs, bare_web
 
@@ -55,7 +55,7 @@ def add_stack(
         if isinstance(model, StaticModel):
             outcomes, with_matrix, known = _given_by_model(model, webs, rngs)
         else:
-            outcomes, with_matrix, known = _simulated(model.problem(webs, rngs), pipeline.solver, until)
+            outcomes, with_matrix, known = simulated(model.problem(webs, rngs), pipeline.solver, until)
     if len(outcomes) < len(numbers):
         webs = Webs(webs.adjacency[: len(outcomes)])
     draws, precisions = np.ones(len(outcomes), np.int64), np.zeros(len(with_matrix))
@@ -76,27 +76,3 @@ def _given_by_model(model: StaticModel, webs: Webs, rngs: Generators) -> tuple[A
     known: dict[str, Any] = {"alive": np.ones(shape, np.bool_), "biomasses": np.full(shape, np.nan)}
     known |= {"matrices": matrices, "known_eigens": [None] * len(given)}
     return [Outcome.STATIC] * len(given), range(len(given)), known
-
-
-def _simulated(problem: Any, solver: Any, until: float) -> tuple[Any, ...]:
-    """The same for runs, as `DynamicModel.community_after` has them."""
-    from foodsweep.solver.stacks import run_each  # a cluster's driver does without the kernels
-
-    endings = []
-    for ending in run_each(problem, solver):
-        endings.append(ending)
-        if time.perf_counter() >= until:
-            break
-    outcomes, steady = [each.outcome for each in endings], Outcome.STEADY.value
-    if Outcome.FAILED in outcomes:
-        raise FloatingPointError
-    biomasses = np.array([each.state if solver.horizon else each.mean for each in endings])
-    biomasses[np.equal(outcomes, Outcome.UNBOUNDED)] = np.nan
-    known: dict[str, Any] = {"alive": np.array([each.state for each in endings]) > 0, "biomasses": biomasses}
-    with_matrix = {at: each for at, each in enumerate(endings) if len(each.jacobian)}
-    if with_matrix:
-        known["matrices"] = stack_of([each.jacobian for each in with_matrix.values()])
-        known["known_eigens"] = [
-            each[-3:] if each.outcome == steady else None for each in with_matrix.values()
-        ]
-    return outcomes, list(with_matrix), known
