@@ -19,7 +19,7 @@ from foodsweep.metrics.experiments import Press, Removal
 from foodsweep.models.dynamic.base import EquationModel
 from foodsweep.models.dynamic.lotka_volterra import LotkaVolterra
 from foodsweep.numerics.eigenvalues import MARGINAL, spectrum_of
-from foodsweep.pipeline.batches import Replicate, compute
+from foodsweep.pipeline.batches import Cohort, compute
 from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.solver.equations import Equations
 from foodsweep.solver.settings import Solver
@@ -347,7 +347,7 @@ class JittedFragile(Fragile):
 def test_an_exception_along_the_way_fails_its_replicate_alone(model):
     def replicate(limit):
         pipeline = Pipeline(web=Niche(richness=5), model=model(limit=limit, start=0.1))
-        return Replicate(pipeline, Streams("pond"), 0)
+        return Cohort(pipeline, Streams("pond"), [0])
 
     results = compute(map(replicate, (2.0, 0.9, 2.0)))
     assert results.outcomes == [Outcome.STEADY, Outcome.FAILED, Outcome.STEADY]

@@ -15,7 +15,7 @@ from foodsweep.core.streams import Streams
 from foodsweep.core.variables import SPECIES, Outcome
 from foodsweep.metrics.base import Communities
 from foodsweep.metrics.stability import Reactivity, Stability
-from foodsweep.pipeline.batches import Replicate, compute
+from foodsweep.pipeline.batches import Cohort, compute
 from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.sweep.batch import Batch, compute_rows
 from foodsweep.sweep.config.request import compose
@@ -102,7 +102,7 @@ def test_a_batch_out_of_time_hands_back_its_rest():
 def results_of(count=12, **parts):
     parts = {"web": foodsweep.Niche(richness=6), "model": foodsweep.RandomStrengths(), **parts}
     pipeline, streams = Pipeline(**parts), Streams()
-    return compute(Replicate(pipeline, streams, number) for number in range(count))
+    return compute([Cohort(pipeline, streams, range(count))])
 
 
 def test_an_error_in_a_batch_metric_is_that_of_its_community_alone():
@@ -208,7 +208,7 @@ kernels = eigenvalues._solve_each, eigenvalues._largest_of_symmetric_parts
 kernels += sums.loop_sums_and_ratios, strengths.pairwise_and_complexity_of_each
 batches.compile_ahead(pipeline)
 print([len(kernel.signatures) for kernel in kernels])
-batches.compute(batches.Replicate(pipeline, streams, number) for number in range(20))
+batches.compute([batches.Cohort(pipeline, streams, range(20))])
 print([len(kernel.signatures) for kernel in kernels])
 """
 

@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 import foodsweep
 from foodsweep.core import catalog
 from foodsweep.core.components import parameters_of
-from foodsweep.core.streams import MODEL, Streams
+from foodsweep.core.streams import WEB, Streams
 from foodsweep.core.variables import Outcome
+from foodsweep.errors import NoWebError
+from foodsweep.numerics.philox import Generators
 from foodsweep.pipeline.results import Results
 from foodsweep.pipeline.stacks import add_stack
 from tests.engine.test_batches import plan_of
@@ -114,12 +116,20 @@ def test_parts_of_a_user_see_one_replicate_at_a_time():
         assert dataclasses.replace(BASE, **{place: own}).stack_length == 1 < BASE.stack_length
 
 
-def test_a_stack_draws_what_each_stream_would():
-    streams = Streams("draws")
-    with streams.stacked(MODEL, [7, 2]) as rngs:
-        drawn = rngs.random((2, 3)), rngs.standard_normal(4)
-    for row, replicate in enumerate([7, 2]):
-        streams.seek(replicate)
-        np.testing.assert_equal(
-            [each[row] for each in drawn], [streams.model.random((2, 3)), streams.model.standard_normal(4)]
-        )
+@pytest.mark.parametrize("generator", ["niche", "cascade", "random"])
+def test_a_stack_has_as_many_attempts_as_each_web(generator):
+    kind, streams = catalog.component_class("web", generator), Streams("attempts")
+
+    def succeeds(draw, *arguments):
+        try:
+            return draw(*arguments) is not None
+        except NoWebError:
+            return False
+
+    seen = set()
+    for attempts in range(1, 60):
+        source = kind(richness=6, connectance=0.2, link_tolerance=0.2, connected=True, max_attempts=attempts)
+        alone = all(succeeds(source.generate, streams.start_of(WEB, number)) for number in range(5))
+        assert succeeds(source._generate_each, Generators(streams, WEB, range(5))) == alone
+        seen.add(alone)
+    assert seen == {False, True}

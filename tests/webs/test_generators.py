@@ -195,3 +195,20 @@ def test_random_links_are_equally_likely():
     frequency = stack(RandomGraph(richness=10, connectance=0.4, producers=2), 2000).mean(axis=0)
     assert not frequency[:2].any()
     assert frequency[2:] == pytest.approx(0.5, abs=0.045)
+
+
+@pytest.mark.parametrize("richness", [2, 5, 9, 20, 70])
+def test_just_the_draws_that_miss_a_condition_are_rejected(richness):
+    drawn = (
+        np.random.default_rng(richness).random((200, richness, richness)) < np.log(richness) / richness * 0.6
+    )
+
+    def is_fit(links):
+        graph = nx.DiGraph(links)
+        producers = [species for species, prey in graph.out_degree if not prey]
+        fed = set(producers).union(*(nx.ancestors(graph, each) for each in producers))
+        return len(fed) == richness and nx.is_weakly_connected(graph)
+
+    unfit = [at for at, links in enumerate(drawn) if not is_fit(links)]
+    assert 0 < len(unfit) < len(drawn)
+    assert sorted(Niche(richness=richness, connectance=0.3, connected=True)._rejected(drawn)) == unfit

@@ -2,30 +2,13 @@
 
 import contextlib
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 WEB, MODEL, NULL_MODEL, METRICS, NOISE, LANDSCAPE = range(6)
-
-_spare_generators: list[np.random.Generator] = []  # a new one takes as long as a small replicate
-
-
-class Generators(list[np.random.Generator]):
-    """One stream's generator for each replicate of a stack. A draw gets a first axis along them."""
-
-    def random(self, shape: Any) -> np.ndarray:
-        return self._drawn(np.random.Generator.random, shape)
-
-    def standard_normal(self, shape: Any) -> np.ndarray:
-        return self._drawn(np.random.Generator.standard_normal, shape)
-
-    def _drawn(self, draw: Any, shape: Any) -> np.ndarray:
-        values = np.empty((len(self), *shape) if type(shape) is tuple else (len(self), shape))
-        for generator, own in zip(self, values, strict=True):
-            draw(generator, None, np.float64, own)
-        return values
+BLOCK = 4  # Philox gives so many words for each value of its counter
 
 
 class Streams:
@@ -36,17 +19,10 @@ class Streams:
     """
 
     def __init__(self, key: str = "") -> None:
-        self._key = np.frombuffer(hashlib.blake2b(key.encode(), digest_size=16).digest(), dtype="<u8")
+        self.key = np.frombuffer(hashlib.blake2b(key.encode(), digest_size=16).digest(), dtype="<u8")
         self._generators: dict[int, np.random.Generator] = {}
         self._counter = [0, 0, 0, 0]
-        self._state = {
-            "bit_generator": "Philox",
-            "state": {"counter": self._counter, "key": self._key.tolist()},
-            "buffer": [0, 0, 0, 0],
-            "buffer_pos": 4,
-            "has_uint32": 0,
-            "uinteger": 0,
-        }
+        self._state = self._state_at(self._counter)
         self.seek(0)
 
     def seek(self, replicate: int) -> None:
@@ -68,27 +44,33 @@ class Streams:
     def start_of(self, stream: int, replicate: int) -> np.random.Generator:
         """One stream's generator, moved to the start of a replicate. It is made when it is first needed."""
         if (generator := self._generators.get(stream)) is None:
-            generator = self._generators[stream] = np.random.Generator(np.random.Philox(key=self._key))
+            generator = self._generators[stream] = np.random.Generator(np.random.Philox(key=self.key))
         self._counter[2], self._counter[3] = stream, replicate
         generator.bit_generator.state = self._state
         return generator
 
-    @contextlib.contextmanager
-    def stacked(self, stream: int, replicates: Sequence[int]) -> Iterator[Generators]:
-        """Lend a generator for each replicate, at the start of its stream."""
-        generators, counter, state = Generators(), self._counter, self._state
-        counter[2] = stream
-        for replicate in replicates:
-            try:
-                generator = _spare_generators.pop()
-            except IndexError:
-                generator = np.random.Generator(np.random.Philox(key=self._key))
-            counter[3], generator.bit_generator.state = replicate, state
-            generators.append(generator)
-        try:
-            yield generators
-        finally:
-            _spare_generators.extend(generators)
+    def each_at(self, stream: int, places: Iterable[tuple[int, int]]) -> Iterator[np.random.Generator]:
+        """One stream's generator, moved in turn to each replicate and so many words past its start."""
+        generator, counter = self.start_of(stream, 0), [0, 0, stream, 0]
+        bits, state = generator.bit_generator, self._state_at(counter)
+        for counter[3], words in places:
+            counter[0], ahead = divmod(words, BLOCK)
+            bits.state = state
+            while ahead:
+                ahead -= 1
+                bits.random_raw()
+            yield generator
+
+    def _state_at(self, counter: list[int]) -> Any:
+        """Philox's state, which follows any change of this list."""
+        return {
+            "bit_generator": "Philox",
+            "state": {"counter": counter, "key": self.key.tolist()},
+            "buffer": [0] * BLOCK,
+            "buffer_pos": BLOCK,
+            "has_uint32": 0,
+            "uinteger": 0,
+        }
 
 
 @contextlib.contextmanager

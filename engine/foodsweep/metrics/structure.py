@@ -11,7 +11,7 @@ from foodsweep.models.community import Community
 from foodsweep.webs.source import without_self_links
 from foodsweep.webs.structure.chain_length import mean_chain_length
 from foodsweep.webs.structure.modularity import directed_modularity, greedy_modularity
-from foodsweep.webs.structure.trophic import JOHNSON_2014, incoherence, links_and_incoherences
+from foodsweep.webs.structure.trophic import JOHNSON_2014, incoherence, incoherences
 
 
 class WebSummary(BatchMetric):
@@ -37,13 +37,12 @@ class WebSummary(BatchMetric):
     def measure_all(self, communities: Communities) -> dict[str, Any]:
         webs = communities.webs
         count, richness = webs.producers.shape
-        links, incoherences = links_and_incoherences(webs.adjacency, webs.trophic_levels)
         return {
-            "species_count": [richness] * count,
-            "links": links,
+            "species_count": np.full(count, richness),
+            "links": webs.links,
             "basal_count": webs.producers.sum(axis=1),
-            "incoherence": incoherences,
-            "realized_connectance": links / richness**2,
+            "incoherence": incoherences(webs.adjacency, webs.trophic_levels),
+            "realized_connectance": webs.links / richness**2,
         }
 
 

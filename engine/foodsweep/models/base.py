@@ -3,7 +3,7 @@
 import fnmatch
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from foodsweep.core.components import Component, Idle, Parts, parameters_of
 from foodsweep.core.variables import Outcome
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats, real_array
+from foodsweep.numerics.philox import Generators
+from foodsweep.webs.generators.base import WebGenerator
 from foodsweep.webs.source import WebSource
-from foodsweep.webs.web import Web
+from foodsweep.webs.web import Web, Webs, bare_web
 
 if TYPE_CHECKING:
     from foodsweep.solver.settings import Solver
@@ -51,6 +53,12 @@ class Model(Component):
     def draw_web(self, source: WebSource, rng: np.random.Generator) -> Web:
         """The web to work on. A model that brings its own structure overrides this."""
         return source.generate(rng)
+
+    def _draw_webs(self, source: WebGenerator, rngs: Generators) -> Webs:
+        """What `draw_web` gives with each generator."""
+        if type(self).draw_web is Model.draw_web:
+            return source._generate_each(rngs)
+        return Webs(np.array([self.draw_web(source, rng).adjacency for rng in rngs]))
 
     def max_richness(self, source: WebSource) -> int:
         return source.max_richness
@@ -115,6 +123,22 @@ class StaticModel(Model):
             A row and a column for each species. Entry [i, j] is the effect of species j on species i.
         """
         raise TypeError(f"{type(self).__name__} must define matrix(self, web, rng).")
+
+    @property
+    def _matrix_takes_stacks(self) -> bool:
+        """Whether `matrix` also takes `Webs` and `Generators`."""
+        return False
+
+    def _matrices(self, webs: Webs, rngs: Generators) -> Floats:
+        """What `matrix` gives for each web with its generator."""
+        matrix: Any = self.matrix
+        if self._matrix_takes_stacks:
+            given = matrix(webs, rngs)
+        else:
+            given = np.array(
+                [matrix(*each) for each in zip(map(bare_web, webs.adjacency), rngs, strict=True)]
+            )
+        return real_array(given, webs.adjacency.shape, f"{type(self).__name__}.matrix")
 
     def community(
         self, web: Web, rng: np.random.Generator, solver: "Solver", record: bool = False

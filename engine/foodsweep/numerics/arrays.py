@@ -18,6 +18,12 @@ def outer(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return rows[..., None] * columns[..., None, :]  # type: ignore[no-any-return]
 
 
+def diagonals(matrices: np.ndarray) -> np.ndarray:
+    """The diagonal of a C-ordered matrix, or of each, as a view that may be written to."""
+    size = matrices.shape[-1]
+    return matrices.reshape(*matrices.shape[:-2], size * size)[..., :: size + 1]
+
+
 def smallest(values: Floats) -> float:
     """`values.min()`, in a fifth of its time on a short array."""
     return values.item(values.argmin())

@@ -4,8 +4,8 @@ import contextlib
 import importlib
 import math
 import time
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,57 +23,48 @@ from foodsweep.webs.web import Web
 _SHORTEST_STACK = 3  # for fewer, its arrays cost more than they save
 
 
-class Replicate(NamedTuple):
+class Cohort(NamedTuple):
+    """Replicates with the very same components."""
+
     pipeline: Pipeline
     streams: Streams
-    number: int
+    numbers: Sequence[int]
 
 
-def compute(replicates: Iterable[Replicate | BaseException], until: float = math.inf) -> Results:
+def compute(cohorts: Iterable[Cohort | BaseException], until: float = math.inf) -> Results:
     """The results of the first replicates: at least one, and all unless `time.perf_counter` passes `until`.
 
-    An error in the place of a replicate is its failure.
+    An error in the place of a cohort is the failure of one replicate.
     """
     results = Results()
-    for _ in _adding(results, replicates, until):
+    for _ in _adding(results, cohorts, until):
         if time.perf_counter() >= until:
             break
     results.finish()
     return results
 
 
-def _adding(results: Results, replicates: Iterable[Any], until: float) -> Iterator[None]:
+def _adding(results: Results, cohorts: Iterable[Cohort | BaseException], until: float) -> Iterator[None]:
     """It yields wherever the batch may end."""
-    for group in _groups(replicates):
-        if len(group) >= _SHORTEST_STACK:
-            # One by one, they will show whose error it is.
-            with contextlib.suppress(Exception):
-                pipeline, streams, _ = group[0]
-                add_stack(results, pipeline, streams, [each.number for each in group], until)
-                group = []
-            if not group:
-                yield
-        for each in group:
-            if isinstance(each, BaseException):
-                results.fail(len(results.outcomes), each)
-                results.outcomes.append(Outcome.FAILED)
-            else:
-                results.outcomes.append(each.pipeline.add_to(results, len(results.outcomes), *each[1:]))
+    for cohort in cohorts:
+        if isinstance(cohort, BaseException):
+            results.fail(len(results.outcomes), cohort)
+            results.outcomes.append(Outcome.FAILED)
             yield
-
-
-def _groups(replicates: Iterable[Any]) -> Iterator[list[Any]]:
-    """Neighbors that can share a stack."""
-    group: list[Any] = []
-    for each in replicates:
-        if group and not (type(each) is Replicate and each[0] is group[0][0] and each[1] is group[0][1]):
-            yield group
-            group = []
-        group.append(each)
-        if type(each) is not Replicate or len(group) >= each.pipeline.stack_length:
-            yield group
-            group = []
-    yield group
+            continue
+        pipeline, streams, numbers = cohort
+        length = pipeline.stack_length if len(numbers) >= _SHORTEST_STACK else len(numbers)
+        for first in range(0, len(numbers), length):
+            if len(left := numbers[first : first + length]) >= _SHORTEST_STACK:
+                # One by one, they will show whose error it is.
+                with contextlib.suppress(Exception):
+                    add_stack(results, pipeline, streams, left, until)
+                    left = ()
+                if not left:
+                    yield
+            for number in left:
+                results.outcomes.append(pipeline.add_to(results, len(results.outcomes), streams, number))
+                yield
 
 
 def compile_ahead(pipeline: Pipeline) -> None:

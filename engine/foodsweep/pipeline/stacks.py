@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 
 from foodsweep.core.components import is_built_in
-from foodsweep.core.streams import MODEL, WEB, Generators, Streams
+from foodsweep.core.streams import MODEL, WEB, Streams
 from foodsweep.core.variables import Outcome
 from foodsweep.metrics.base import Communities
-from foodsweep.models.base import Model, StaticModel
+from foodsweep.models.base import StaticModel
 from foodsweep.models.community import MatrixView
-from foodsweep.numerics.arrays import real_array
-from foodsweep.numerics.stacks import stack_of
+from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.philox import Generators
+from foodsweep.numerics.stacks import Stack
 from foodsweep.pipeline.results import Results
 from foodsweep.pipeline.stacked_runs import simulated
 from foodsweep.webs.generators.base import WebGenerator
-from foodsweep.webs.web import Webs, bare_web
+from foodsweep.webs.web import Webs
 
 # A stack's matrices have about so many entries, so that they stay in the processor's cache.
 _MOST_PAIRS, _MOST_WEBS = 2**17, 512
@@ -46,33 +47,32 @@ def add_stack(
 ) -> None:
     """Add the first replicates, as `batches.compute` does. If any fails, it raises and adds nothing."""
     model = pipeline.model
-    with streams.stacked(WEB, numbers) as rngs:
-        if type(model).draw_web is Model.draw_web:
-            webs = pipeline.web._generate_each(rngs)
-        else:
-            webs = Webs(np.array([model.draw_web(pipeline.web, rng).adjacency for rng in rngs]))
-    with streams.stacked(MODEL, numbers) as rngs:
-        if isinstance(model, StaticModel):
-            outcomes, with_matrix, known = _given_by_model(model, webs, rngs)
-        else:
-            outcomes, with_matrix, known = simulated(model.problem(webs, rngs), pipeline.solver, until)
+    webs, rngs = (
+        model._draw_webs(pipeline.web, Generators(streams, WEB, numbers)),
+        Generators(streams, MODEL, numbers),
+    )
+    if isinstance(model, StaticModel):
+        outcomes, with_matrix, known = _given_by_model(model._matrices(webs, rngs))
+    else:
+        outcomes, with_matrix, known = simulated(model.problem(webs, rngs), pipeline.solver, until)
     if len(outcomes) < len(numbers):
         webs = Webs(webs.adjacency[: len(outcomes)])
     draws, precisions = np.ones(len(outcomes), np.int64), np.zeros(len(with_matrix))
     communities = Communities(webs=webs, draws=draws, precisions=precisions, **known)
     first, columns = len(results.outcomes), []
+    everyone = range(first, first + len(outcomes))
+    of_matrices = everyone if len(with_matrix) == len(everyone) else first + np.array(with_matrix)
     for metric in pipeline.batch_metrics:
-        if len(measured := with_matrix if "matrix" in metric.needs else range(len(outcomes))):
-            columns.append((first + np.array(measured), metric.measure_all(communities)))
+        if len(measured := of_matrices if "matrix" in metric.needs else everyone):
+            columns.append((measured, metric.measure_all(communities)))
     results.outcomes += outcomes
     results.columns += columns
 
 
-def _given_by_model(model: StaticModel, webs: Webs, rngs: Generators) -> tuple[Any, ...]:
+def _given_by_model(given: Floats) -> tuple[Any, ...]:
     """The outcomes, the places of those with a matrix, and the rest of the `Communities`."""
-    given = [model.matrix(bare_web(links), rng) for links, rng in zip(webs.adjacency, rngs, strict=True)]
-    matrices, shape = stack_of(given), webs.adjacency.shape[:2]
-    real_array(matrices.entries, (webs.adjacency.size,), "A matrix")
+    count, size = shape = given.shape[:2]
+    matrices = Stack(given.ravel(), size * size * np.arange(count), np.full(count, size))
     known: dict[str, Any] = {"alive": np.ones(shape, np.bool_), "biomasses": np.full(shape, np.nan)}
-    known |= {"matrices": matrices, "known_eigens": [None] * len(given)}
-    return [Outcome.STATIC] * len(given), range(len(given)), known
+    known |= {"matrices": matrices, "known_eigens": [None] * count}
+    return [Outcome.STATIC] * count, range(count), known

@@ -3,11 +3,12 @@
 import dataclasses
 import functools
 import importlib.metadata
+import itertools
 import json
 import math
 import platform
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -119,13 +120,14 @@ def compute_rows(plan: Plan, batch: Batch) -> tuple[Replicates, float]:
 def _filled(plan: Plan, numbers: Ints, until: float) -> Replicates:
     """The rows of the first replicates: at least one, and all unless `time.perf_counter` passes `until`."""
     results, packer = batches.compute(_prepared(plan, numbers), until), RowPacker(plan.schema)
-    values = np.tile(plan.schema.blank_row, (len(results.outcomes), 1))
-    values[:, 0] = results.outcomes
+    values = np.full((len(results.outcomes), plan.schema.width), plan.schema.blank_row)
+    values[:, 0] = np.frombuffer(bytes(results.outcomes), np.uint8)  # NumPy is slow to read an enum's members
     for positions, columns in results.columns:
-        packer.pack_columns(columns, values, np.array(positions))
+        packer.pack_columns(columns, values, positions)
     for position, measured in results.singles:
         packer.pack(measured, values[position])
-    values[list(results.errors)] = failed_row(plan.schema)
+    for position in results.errors:
+        values[position] = failed_row(plan.schema)
     plan.fill_sampled(numbers[: len(values)], values)
     packer.round_counts(values)
     messages = {
@@ -140,21 +142,26 @@ def _filled(plan: Plan, numbers: Ints, until: float) -> Replicates:
     return Replicates(numbers[: len(values)], values, messages)
 
 
-def _prepared(plan: Plan, numbers: Ints) -> Iterator[batches.Replicate | BaseException]:
+def _prepared(plan: Plan, numbers: Ints) -> Iterator[batches.Cohort | BaseException]:
     cells, replicates = np.divmod(numbers, plan.schema.replicates)
-    ready, stream_numbers = -1, plan.grid.sample.stream_numbers(replicates).tolist()
-    for position, cell in enumerate(cells.tolist()):
-        try:
-            if cell != ready:
-                planned = CellPlan(plan, plan.cell(cell))
-                drawn, ready = iter(planned.drawn(replicates[position:][cells[position:] == cell])), cell
-            pipeline = planned.pipeline_at(next(drawn))
-        except (MemoryError, OSError):
-            raise
-        except (Exception, SystemExit) as error:
-            yield error
-        else:
-            yield batches.Replicate(pipeline, planned.streams, stream_numbers[position])
+    stream_numbers = plan.grid.sample.stream_numbers(replicates).tolist()
+    changes = (cells[1:] != cells[:-1]).nonzero()[0] + 1
+    for first, end in itertools.pairwise([0, *changes.tolist(), len(numbers)]):
+        planned = None
+        while first < end:
+            try:
+                if planned is None:
+                    cell = CellPlan(plan, plan.cell(cells.item(first)))
+                    drawn, planned = iter(cell.drawn(replicates[first:end])), cell
+                pipeline, count = planned.pipeline_at(next(drawn)), 1 if planned.varies else end - first
+            except (MemoryError, OSError):
+                raise
+            except (Exception, SystemExit) as error:
+                yield error
+                first += 1
+            else:
+                yield batches.Cohort(pipeline, planned.streams, stream_numbers[first : first + count])
+                first += count
 
 
 def failed_row(schema: Schema) -> Floats:
@@ -180,17 +187,14 @@ class RowPacker:
                 columns, shape = self._schema.columns[name], np.shape(value)
                 row[columns].reshape(self._shapes[name])[tuple(map(slice, shape))] = value
 
-    def pack_columns(self, measured: Mapping[str, Any], values: Floats, rows: Ints) -> None:
+    def pack_columns(self, measured: Mapping[str, Any], values: Floats, positions: Sequence[int]) -> None:
+        rows = slice(positions.start, positions.stop) if isinstance(positions, range) else np.array(positions)
         for name, value in measured.items():
             if name in self._schema.columns:
                 values[rows, self._scalars.get(name) or self._schema.columns[name]] = value
 
     def round_counts(self, values: Floats) -> None:
         """Make counts and flags exactly what their stored types can hold; what they cannot is missing."""
-        for variable in self._schema.variables:
-            if variable.flags or variable.dtype == "int32":
-                view = values[:, self._schema.columns[variable.name]]
-                least, most = (0, len(variable.flags) - 1) if variable.flags else (1 - 2**31, 2**31 - 1)
-                view[:] = np.where(
-                    (view >= least) & (view <= most), np.rint(view), 0 if variable.flags else np.nan
-                )
+        columns, least, most, missing = self._schema.whole_columns
+        counts = values.T[columns]
+        values.T[columns] = np.where((counts >= least) & (counts <= most), np.rint(counts), missing)

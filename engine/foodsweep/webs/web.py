@@ -10,7 +10,13 @@ from foodsweep.core.lazy import Once
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Bools, Floats, Ints, described, is_real, real_array
 from foodsweep.webs.budget import Budget
-from foodsweep.webs.structure.trophic import fed_species, producers_of, trophic_levels, trophic_levels_of_each
+from foodsweep.webs.structure.trophic import (
+    fed_species,
+    prey_counts,
+    producers_of,
+    trophic_levels,
+    trophic_levels_of_each,
+)
 
 MAX_RICHNESS = 5000
 
@@ -263,9 +269,16 @@ class Webs(Web):
         return int(self.adjacency.shape[-1])
 
     @Once
+    def links(self) -> Ints:  # type: ignore[override]
+        return np.einsum("ij->i", self._prey_counts)  # type: ignore[no-any-return]
+
+    @Once
     def producers(self) -> Bools:  # type: ignore[override]
-        count, richness = self.adjacency.shape[:2]
-        return producers_of(self.adjacency.reshape(count * richness, richness)).reshape(count, richness)
+        return np.logical_not(self._prey_counts)
+
+    @Once
+    def _prey_counts(self) -> Ints:
+        return prey_counts(self.adjacency)
 
     @Once
     def trophic_levels(self) -> Floats:  # type: ignore[override]

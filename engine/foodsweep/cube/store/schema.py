@@ -92,6 +92,18 @@ class Schema:
         return row
 
     @cached_property
+    def whole_columns(self) -> tuple[Ints, Floats, Floats, Floats]:
+        """The columns of counts and flags; and, each in a row, their least, greatest and missing values."""
+        table = [
+            (column, 0, len(v.flags) - 1, 0) if v.flags else (column, 1 - 2**31, 2**31 - 1, np.nan)
+            for v in self.variables
+            if v.flags or v.dtype == "int32"
+            for column in range(self.width)[self.columns[v.name]]
+        ]
+        columns, least, most, missing = np.array(table, np.float64).reshape(-1, 4).T
+        return columns.astype(np.int64), least[:, None], most[:, None], missing[:, None]
+
+    @cached_property
     def block_grid(self) -> tuple[int, ...]:
         return tuple(math.ceil(length / chunk) for length, chunk in zip(self.shape, self.chunks, strict=True))
 

@@ -9,6 +9,9 @@ from foodsweep.core.components import Idle, Parts, parameter
 from foodsweep.models.dynamic.saturating import SaturatingModel
 from foodsweep.numerics.arrays import Bools, Floats
 from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.flags import flags_from
+from foodsweep.numerics.records import pointer
+from foodsweep.numerics.vectors import shifted
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.webs.web import Web
 
@@ -77,7 +80,7 @@ class Allometric(SaturatingModel):
         of_animals = self.carnivore_attack, 0.0, self.metabolic_rate + self.death_rate
         scaling = means, self.exponent_spread, self.metabolic_exponent, self.handling_time
         given = web.adjacency, web.producers, web.masses, normals
-        flat: Any = [each.reshape(-1) for each in (*given, attack, saturation, growth, loss)]
+        flat: Any = [each.ravel() for each in (*given, attack, saturation, growth, loss)]
         _fill_rates(size, of_producers, of_animals, *scaling, *flat)
         return Coefficients(
             attack=attack,
@@ -122,8 +125,8 @@ def _fill_rates(
             in_attack[j] = exposure if is_producer else exposure * mass**u
             in_saturation[j], loss[first + j] = in_attack[j] * mass**y, unit_loss * mass**metabolic_exponent
         for i in range(first, first + size):
-            row, prey = slice(i * size, (i + 1) * size), 0
-            eats, attacks, saturations = adjacency[row], attack[row], saturation[row]
+            eats, prey = flags_from(adjacency, i * size), 0
+            attacks, saturations = shifted(pointer(attack), i * size), shifted(pointer(saturation), i * size)
             for j in range(size):
                 prey += eats[j]
             hunting = masses[i] ** p / max(prey, 1)

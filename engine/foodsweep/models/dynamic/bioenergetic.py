@@ -11,6 +11,9 @@ from foodsweep.errors import InputError
 from foodsweep.models.dynamic.saturating import SaturatingModel
 from foodsweep.numerics.arrays import Bools, Floats, outer
 from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.flags import flags_from
+from foodsweep.numerics.records import pointer
+from foodsweep.numerics.vectors import shifted
 from foodsweep.solver.coefficients import Coefficients, Nutrients
 from foodsweep.webs.source import GivenWebs, WebSource
 from foodsweep.webs.web import Web
@@ -167,9 +170,14 @@ class Bioenergetic(SaturatingModel):
             demand = warmth["handling"] / self.half_saturation**self.hill_exponent
             max_intake = (self.max_consumption or _by_class(vertebrates, 4, 8)) / warmth["handling"]
             attack, saturation = np.empty(web.adjacency.shape), np.empty(web.adjacency.shape)
-            intakes, attack[:] = np.multiply(max_intake, metabolism, np.empty(mass.shape)), efficiency
-            rows: Any = [each.reshape(-1, web.richness) for each in (web.adjacency, attack, saturation)]
-            _fill_feeding(warmth["attack"], demand, intakes.reshape(-1), *rows)
+            intakes = np.multiply(max_intake, metabolism, np.empty(mass.shape))
+            # A subclass may give the efficiencies in any shape that broadcasts.
+            is_by_resource = np.size(efficiency) == mass.size and np.shape(efficiency)[-1:] == mass.shape[-1:]
+            divisors = np.asarray(
+                efficiency if is_by_resource else np.full(attack.shape, efficiency), np.float64
+            )
+            flat: Any = [each.ravel() for each in (intakes, divisors, web.adjacency, attack, saturation)]
+            _fill_feeding(web.richness, warmth["attack"], demand, *flat)
         capacity = self.carrying_capacity * warmth["capacity"]
         if self.shared_capacity and (count := np.count_nonzero(producers)):
             capacity *= (1 + self.producer_competition * (count - 1)) / count
@@ -224,20 +232,28 @@ class Bioenergetic(SaturatingModel):
         )
 
 
-@kernel()
+@kernel(_nrt=False)
 def _fill_feeding(
-    effort: float, demand: float, intakes: Floats, adjacency: Bools, attack: Floats, saturation: Floats
+    size: int,
+    effort: float,
+    demand: float,
+    intakes: Floats,
+    efficiency: Floats,
+    adjacency: Bools,
+    attack: Floats,
+    saturation: Floats,
 ) -> None:
-    """Each consumer shares its effort among its prey. `attack` holds the efficiencies beforehand."""
-    size = adjacency.shape[1]
-    for i in range(len(adjacency)):
-        prey = 0
+    """Each consumer shares its effort among its prey. The arrays are flat, and hold one web or several."""
+    is_by_link = len(efficiency) == len(attack)  # or else by resource
+    for i in range(len(intakes)):
+        eats, prey = flags_from(adjacency, i * size), 0
         for j in range(size):
-            prey += adjacency[i, j]
+            prey += eats[j]
         share, intake = demand * (effort / max(prey, 1)), intakes[i]
+        attacks, saturations = shifted(pointer(attack), i * size), shifted(pointer(saturation), i * size)
+        efficiencies = shifted(pointer(efficiency), i * size if is_by_link else i - i % size)
         for j in range(size):
-            saturation[i, j] = adjacency[i, j] * share
-            attack[i, j] = intake * saturation[i, j] / attack[i, j]
+            saturations[j], attacks[j] = eats[j] * share, intake * (eats[j] * share) / efficiencies[j]
 
 
 def _by_class(vertebrates: Bools | bool, of_vertebrates: float, of_others: float) -> Floats | float:

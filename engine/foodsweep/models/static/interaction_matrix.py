@@ -95,11 +95,15 @@ class InteractionMatrix(StaticModel):
             community.compute_fluxes = web.fluxes.copy
         return community
 
+    @property
+    def _matrix_takes_stacks(self) -> bool:
+        return self.jacobian_form == "w" and not self.strength_noise
+
     def matrix(self, web: Web, rng: np.random.Generator) -> Floats:
         eats = web.adjacency.astype(np.float64)
         matrix: Floats
         if self.jacobian_form == "w":
-            matrix = self.efficiency * eats - eats.T
+            matrix = self.efficiency * eats - eats.mT
         else:
             # The pyramid draws only if it is noisy, which must not change the noise of the strengths.
             strength_rng = side_stream(rng, "strength_noise") if self.strength_noise else rng

@@ -9,11 +9,15 @@ from foodsweep.core.citations import MAY
 from foodsweep.core.components import Idle, Parts, parameter, parameters_of
 from foodsweep.errors import InputError
 from foodsweep.models.base import StaticModel
-from foodsweep.numerics.arrays import Bools, Floats
+from foodsweep.numerics.arrays import Bools, Floats, diagonals
 from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.flags import flags_from
+from foodsweep.numerics.philox import Generators
+from foodsweep.numerics.records import pointer
+from foodsweep.numerics.vectors import shifted
 from foodsweep.webs.generators.base import WebGenerator
 from foodsweep.webs.source import GivenWebs, WebSource
-from foodsweep.webs.web import Web, bare_web
+from foodsweep.webs.web import Web, Webs, bare_web
 
 _HONORED = {"richness", "connectance", *parameters_of(WebSource)}
 ALLESINA_TANG = (
@@ -31,7 +35,7 @@ _PAIR_SIGNS = {
 def correlated_pairs(size: int, correlation: float, rng: np.random.Generator) -> Floats:
     """A matrix of standard normal entries, in which [i, j] and [j, i] have the given correlation."""
     normals = rng.standard_normal((size, size))
-    mirrored = correlation * normals.T + np.sqrt(1 - correlation**2) * normals
+    mirrored = correlation * normals.mT + np.sqrt(1 - correlation**2) * normals
     return np.triu(normals, 1) + np.tril(mirrored, -1)
 
 
@@ -106,12 +110,24 @@ class May(StaticModel):
         return frozenset({"matrix"})
 
     def draw_web(self, source: WebSource, rng: np.random.Generator) -> Web:
+        return source.altered(bare_web(self._links(source, rng)), rng)
+
+    def _draw_webs(self, source: WebGenerator, rngs: Generators) -> Webs:
+        return (
+            super()._draw_webs(source, rngs) if source.alters_at_random else Webs(self._links(source, rngs))
+        )
+
+    def _links(self, source: WebSource, rng: np.random.Generator | Generators) -> Bools:
         size = source.original_richness
         adjacency = rng.random((size, size)) < connectance_of(source)
         if self.signs != "random" or self.reciprocity:
-            adjacency = np.triu(adjacency) | np.triu(adjacency).T
-        adjacency.flat[:: size + 1] = False
-        return source.altered(bare_web(adjacency), rng)
+            adjacency = np.ascontiguousarray(np.triu(adjacency) | np.triu(adjacency).mT)
+        diagonals(adjacency)[:] = False
+        return adjacency
+
+    @property
+    def _matrix_takes_stacks(self) -> bool:
+        return self.signs == "random"
 
     def matrix(self, web: Web, rng: np.random.Generator) -> Floats:
         matrix = np.zeros(web.adjacency.shape)
@@ -122,8 +138,8 @@ class May(StaticModel):
             normals = correlated_pairs(web.richness, self.reciprocity, rng)
             matrix[web.adjacency] = self.sigma * normals[web.adjacency]
         else:
-            matrix[web.adjacency] = rng.normal(0.0, self.sigma, web.links)
-        matrix.flat[:: web.richness + 1] = -self.self_regulation
+            matrix.put(np.flatnonzero(web.adjacency), self.sigma * rng.standard_normal(web.links))
+        diagonals(matrix)[:] = -self.self_regulation
         return matrix
 
     def _signs(self, size: int, rng: np.random.Generator) -> Floats:
@@ -165,23 +181,35 @@ class RandomStrengths(StaticModel):
         if self.self_regulation == 1:
             yield "matrix.scale_rows", "self_regulation is 1"
 
+    @property
+    def _matrix_takes_stacks(self) -> bool:
+        return True
+
     def matrix(self, web: Web, rng: np.random.Generator) -> Floats:
         loss, gain = (1.0, 1.0) if self.symmetric else (10.0, 0.1)
-        matrix, draws = np.zeros(web.adjacency.shape), rng.random((2, web.links))
+        matrix, draws = np.zeros(web.adjacency.shape), rng.random(2 * web.links)
         effects = self.resource_effect or gain, self.consumer_effect or loss, -self.self_regulation
-        _fill_strengths(web.adjacency, draws, *effects, matrix)
+        _fill_strengths(web.richness, web.adjacency.ravel(), draws, *effects, matrix.ravel())
         return matrix
 
 
 @kernel()
 def _fill_strengths(
-    adjacency: Bools, draws: Floats, gain: float, loss: float, diagonal: float, matrix: Floats
+    size: int, adjacency: Bools, draws: Floats, gain: float, loss: float, diagonal: float, matrices: Floats
 ) -> None:
-    link = 0
-    for consumer in range(len(matrix)):
-        for resource in range(len(matrix)):
-            if adjacency[consumer, resource]:
-                matrix[consumer, resource] += gain * draws[0, link]
-                matrix[resource, consumer] -= loss * draws[1, link]
-                link += 1
-        matrix[consumer, consumer] = diagonal
+    """The arrays are flat. Each web has a draw for each link's gain, and then one for each link's loss."""
+    own, places = pointer(draws), np.empty((size * size, 2), np.uint32)
+    for web in range(len(adjacency) // max(size * size, 1)):
+        eats, matrix = flags_from(adjacency, web * size**2), shifted(pointer(matrices), web * size**2)
+        links = np.uint64(0)
+        for consumer in range(size):
+            for resource in range(size):  # a branch here could not be predicted
+                places[links, 0], places[links, 1] = consumer * size + resource, resource * size + consumer
+                links += np.uint64(eats[consumer * size + resource])
+        count = np.int64(links)
+        for link in range(count):
+            matrix[places[link, 0]] += gain * own[link]
+            matrix[places[link, 1]] -= loss * own[count + link]
+        for species in range(size):
+            matrix[species * (size + 1)] = diagonal
+        own = shifted(own, 2 * count)

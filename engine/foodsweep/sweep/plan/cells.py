@@ -12,7 +12,7 @@ from foodsweep.core.streams import Streams
 from foodsweep.cube.store.schema import Schema
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats, Ints
-from foodsweep.pipeline.batches import Replicate, compute
+from foodsweep.pipeline.batches import Cohort, compute
 from foodsweep.pipeline.replicates import Pipeline
 from foodsweep.sweep.plan.grid import (
     PIPELINE_STAGES,
@@ -49,6 +49,11 @@ class CellPlan:
             key += self._key_of(name, cell)
         self._key = json.dumps(key, sort_keys=True)
         self.streams = Streams(self._key)
+
+    @property
+    def varies(self) -> bool:
+        """Whether its replicates have components of their own."""
+        return bool(self._varying)
 
     def drawn(self, replicates: Ints) -> list[Drawn]:
         sample = self._sample
@@ -147,8 +152,10 @@ class Plan:
 
     def fill_sampled(self, numbers: Ints, values: Floats) -> None:
         """Write these replicates' sampled parameters into their rows, however they ended."""
+        if not self.grid.sample.factors:
+            return
         cells, replicates = np.divmod(numbers, self.schema.replicates)
-        for cell in np.unique(cells).tolist() if self.grid.sample.factors else ():
+        for cell in np.unique(cells).tolist():
             for name, column in (
                 CellPlan(self, self.cell(cell)).stored_values(replicates[cells == cell]).items()
             ):
@@ -175,7 +182,7 @@ class Plan:
         """As `prepare`, with the step budget that the replicate took. Finding that may take a run or more."""
         pipeline, streams = self.prepare(cell, replicate)
         if self.raised_step_budgets:
-            errors = compute([Replicate(pipeline, streams, self.stream_number(replicate))]).errors
+            errors = compute([Cohort(pipeline, streams, [self.stream_number(replicate)])]).errors
             if errors and (retry := self.retry_after(str(errors[0]))):
                 return retry.prepare_as_stored(cell, replicate)
         return pipeline, streams

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from foodsweep.core.components import parameter
-from foodsweep.core.streams import Generators
 from foodsweep.errors import InputError, NoWebError
-from foodsweep.numerics.arrays import Bools, Floats, real_array
-from foodsweep.numerics.blocks import TABLE_ROWS, strong_blocks
+from foodsweep.numerics.arrays import Bools, Floats, Ints, real_array
 from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.flags import flags_from
+from foodsweep.numerics.philox import Generators
 from foodsweep.webs.source import WebSource, nearest_whole
 from foodsweep.webs.structure.trophic import mark_fed
 from foodsweep.webs.web import MAX_RICHNESS, Web, Webs, bare_web
@@ -36,6 +36,9 @@ class WebGenerator(WebSource):
     >>> Downward(richness=10, connectance=0.2, link_tolerance=0).generate(np.random.default_rng(1)).links
     20
     """
+
+    # Whether `adjacency` also takes `Generators`. It is not inherited, since a subclass has hooks of its own.
+    _draws_stacks: ClassVar[bool] = False
 
     richness: int = parameter(20, "number of species, S", minimum=2, maximum=MAX_RICHNESS)
     connectance: float = parameter(0.15, "expected links over richness squared, L/S²", above=0, below=1)
@@ -120,7 +123,20 @@ class WebGenerator(WebSource):
 
     def _generate_each(self, rngs: Generators) -> Webs:
         """What `generate` gives with each generator, where that is only links."""
-        return Webs(np.array([self.generate(rng).adjacency for rng in rngs]))
+        if self.alters_at_random or not vars(type(self)).get("_draws_stacks"):
+            return Webs(np.array([self.generate(rng).adjacency for rng in rngs]))
+        draw: Any = self.adjacency
+        adjacencies = draw(rngs)
+        wanted = self._rejected(adjacencies)
+        for _ in range(1, self.max_attempts):
+            if not len(wanted):
+                break
+            drawn = draw(rngs.among(wanted))
+            rejected = self._rejected(drawn)
+            adjacencies[wanted], wanted = drawn, wanted[rejected]
+        if len(wanted):
+            raise self._no_web()
+        return Webs(adjacencies)
 
     def accepted_adjacency(self, rng: np.random.Generator) -> Bools:
         """The first draw that meets the conditions."""
@@ -128,12 +144,21 @@ class WebGenerator(WebSource):
 
     def first_accepted(self, draw: Callable[[], tuple[Bools, Traits]]) -> tuple[Bools, Traits]:
         """Call `draw`, which gives links and the traits behind them, until the links meet the conditions."""
-        fewest, most = self.link_range
         for _ in range(self.max_attempts):
             adjacency, traits = draw()
-            if meets_conditions(adjacency, self.cannibalism, fewest, most, self.connected):
+            adjacency = np.ascontiguousarray(adjacency, np.bool_)
+            if not len(self._rejected(adjacency[None])):
                 return adjacency, traits
-        raise NoWebError(f"none of {self.max_attempts} webs met the generator's conditions")
+        raise self._no_web()
+
+    def _no_web(self) -> NoWebError:
+        return NoWebError(f"none of {self.max_attempts} webs met the generator's conditions")
+
+    def _rejected(self, adjacencies: Bools) -> Ints:
+        """The places of the draws that fail. Without `cannibalism`, self-links are first removed in place."""
+        places, fed = np.empty(len(adjacencies), np.int64), np.empty(adjacencies.shape[1], np.bool_)
+        count = _list_unfit(adjacencies, self.cannibalism, *self.link_range, fed, places)
+        return places[: _add_divided(adjacencies, places, count) if self.connected else count]
 
     def _checked(self, drawn: Any) -> Bools:
         shape = self.richness, self.richness
@@ -142,23 +167,44 @@ class WebGenerator(WebSource):
         return np.ascontiguousarray(real_array(drawn, shape, f"{type(self).__name__}.adjacency") != 0)
 
 
+@kernel(_nrt=False)
+def _list_unfit(
+    adjacencies: Bools, cannibalism: bool, fewest: int, most: int, fed: Bools, places: Ints
+) -> int:
+    """List and count the webs with too few or too many links, or with a species that is not fed."""
+    size, count = adjacencies.shape[1], 0
+    for web in range(len(adjacencies)):
+        eats, links = flags_from(adjacencies, web * size * size), 0
+        for species in range(size):
+            eats[species * (size + 1)] &= cannibalism
+        for pair in range(size * size):
+            links += eats[pair]
+        places[count] = web
+        count += not fewest <= links <= most or mark_fed(eats, size, flags_from(fed, 0)) < size
+    return count
+
+
 @kernel()
-def meets_conditions(adjacency: Bools, cannibalism: bool, fewest: int, most: int, connected: bool) -> bool:
-    """Whether a draw is accepted. Without `cannibalism`, its self-links are first removed in place."""
-    size, links = len(adjacency), 0
-    for consumer in range(size):
-        adjacency[consumer, consumer] &= cannibalism
-        for resource in range(size):
-            links += adjacency[consumer, resource]
-    if not fewest <= links <= most or mark_fed(adjacency, np.empty(size, np.bool_)) < size:
-        return False
-    if not connected:
-        return True
-    undirected = np.empty((size, size))
-    for consumer in range(size):
-        for resource in range(size):
-            undirected[consumer, resource] = adjacency[consumer, resource] | adjacency[resource, consumer]
-    return strong_blocks(undirected, np.zeros((TABLE_ROWS, size), np.int64)) == 1
+def _add_divided(adjacencies: Bools, places: Ints, count: int) -> int:
+    """Add the webs of several pieces to the first `count` places, which ascend. Returns their new count."""
+    size, listed, passed = adjacencies.shape[1], count, 0
+    order = np.empty(size, np.int64)  # those that were reached come first
+    for web in range(len(adjacencies)):
+        if passed < listed and places[passed] == web:
+            passed += 1
+            continue
+        for species in range(size):
+            order[species] = species
+        visited, reached = 0, 1
+        while visited < reached < size:
+            one, visited = order[visited], visited + 1
+            for place in range(reached, size):
+                other = order[place]
+                order[place], order[reached] = order[reached], other
+                reached += adjacencies[web, one, other] | adjacencies[web, other, one]
+        if reached < size:
+            places[count], count = web, count + 1
+    return count
 
 
 @kernel()

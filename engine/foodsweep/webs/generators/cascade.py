@@ -27,6 +27,7 @@ class Cascade(WebGenerator):
         "Cohen, J. E. & Newman, C. M. (1985). A stochastic theory of community food webs I. Models and "
         "aggregated data. Proceedings of the Royal Society of London B 224, 421–448."
     )
+    _draws_stacks = True
 
     @property
     def most_links(self) -> float:

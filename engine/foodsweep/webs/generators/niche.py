@@ -1,20 +1,18 @@
 """The niche model, and the two relatives that loosen its intervals."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numba import types
 
 from foodsweep.core.components import Idle, Parts, parameter
-from foodsweep.core.streams import Generators
-from foodsweep.errors import InputError, NoWebError
-from foodsweep.numerics.arrays import Bools, Floats, Ints
-from foodsweep.numerics.compiling import kernel, link, linked
-from foodsweep.numerics.records import COUNT, NOTHING, NUMBER, TABLE, TRUTH
-from foodsweep.webs.generators.base import WebGenerator, add_prey, meets_conditions
+from foodsweep.errors import InputError
+from foodsweep.numerics.arrays import Bools, Floats
+from foodsweep.numerics.compiling import kernel
+from foodsweep.numerics.flags import flags_from
+from foodsweep.numerics.records import pointer
+from foodsweep.numerics.vectors import shifted
+from foodsweep.webs.generators.base import WebGenerator, add_prey
 from foodsweep.webs.structure.trophic import JOHNSON_2014
-from foodsweep.webs.web import Webs
 
 WILLIAMS_2000 = (
     "Williams, R. J. & Martinez, N. D. (2000). Simple rules yield complex food webs. Nature 404, 180–183."
@@ -42,6 +40,7 @@ class Niche(WebGenerator):
     """
 
     citation = WILLIAMS_2000
+    _draws_stacks = True
 
     center_rule: str = parameter(
         "bounded",
@@ -76,73 +75,37 @@ class Niche(WebGenerator):
         """The links of the web that `original` would draw, and its species' niche values."""
         return self.first_accepted(lambda: self._links_and_niches(rng))
 
-    def _generate_each(self, rngs: Generators) -> Webs:
-        if type(self) is not Niche or self.alters_at_random:
-            return super()._generate_each(rngs)
-        adjacencies = np.empty((len(rngs), self.richness, self.richness), np.bool_)
-        share, wanted = 2 * self.connectance, np.arange(len(rngs))
-        rules = share / (1 - share), self.center_rule == "bounded"
-        conditions = self.cannibalism, *self.link_range, self.connected
-        link("foodsweep.webs")
-        for _ in range(self.max_attempts):
-            draws = Generators([rngs[web] for web in wanted.tolist()]).random((3, self.richness))
-            wanted = wanted[: _try_each(draws, *rules, conditions, wanted, adjacencies)]
-            if not len(wanted):
-                return Webs(adjacencies)
-        raise NoWebError(f"none of {self.max_attempts} webs met the generator's conditions")
-
     def _intervals(
         self, rng: np.random.Generator, mean_share: float, contiguity: float = 1.0
     ) -> tuple[Bools, Floats, Floats]:
         """Who lies in whose interval, of width contiguity·n·x where x has the given mean; n; and n·x."""
-        draws = rng.random((3, self.richness))
-        adjacency = np.empty((self.richness, self.richness), dtype=np.bool_)
-        is_bounded = self.center_rule == "bounded"
-        _fill_intervals(draws, mean_share / (1 - mean_share), contiguity, is_bounded, adjacency)
-        return adjacency, draws[0], draws[1]
+        size, is_bounded = self.richness, self.center_rule == "bounded"
+        draws = rng.random((3, size))
+        niches, adjacency = draws[..., 0, :], np.empty((*draws.shape[:-2], size, size), np.bool_)
+        niches.sort()
+        rules = mean_share / (1 - mean_share), contiguity, is_bounded
+        _fill_intervals(size, draws.ravel(), *rules, adjacency.ravel())
+        return adjacency, niches, draws[..., 1, :]
 
 
-@kernel()
+@kernel(_nrt=False)
 def _fill_intervals(
-    draws: Floats, inverse_beta: float, contiguity: float, is_bounded: bool, adjacency: Bools
+    size: int, draws: Floats, inverse_beta: float, contiguity: float, is_bounded: bool, adjacency: Bools
 ) -> None:
-    """The rows of `draws` are uniforms. The first is sorted into niche values, and the second becomes n·x."""
-    for placed in range(1, len(adjacency)):  # no slower than the links, and quick to compile
-        niche = draws[0, placed]
-        while placed and draws[0, placed - 1] > niche:
-            draws[0, placed] = draws[0, placed - 1]
-            placed -= 1
-        draws[0, placed] = niche
-    draws[1, 0] = 0.0
-    for resource in range(len(adjacency)):
-        adjacency[0, resource] = False
-    for consumer in range(1, len(adjacency)):
-        niche = draws[0, consumer]
-        draws[1, consumer] = niche * (1.0 - (1.0 - draws[1, consumer]) ** inverse_beta)
-        half = 0.5 * contiguity * draws[1, consumer]
-        highest_center = 1.0 - half if is_bounded and niche >= 1.0 - half else niche
-        low = draws[2, consumer] * (highest_center - half)
-        high = low + 2.0 * half
-        for resource in range(len(adjacency)):
-            adjacency[consumer, resource] = (low <= draws[0, resource]) & (draws[0, resource] < high)
-
-
-_LINKS = types.boolean[:, ::1]
-_fill = linked(_fill_intervals, NOTHING(TABLE, NUMBER, NUMBER, TRUTH, _LINKS))
-_is_accepted = linked(meets_conditions, TRUTH(_LINKS, TRUTH, COUNT, COUNT, TRUTH))
-
-
-@kernel()
-def _try_each(
-    draws: Floats, inverse_beta: float, is_bounded: bool, conditions: Any, wanted: Ints, adjacencies: Bools
-) -> int:
-    """One attempt at each of the `wanted` webs. Those that fail move to its front, and are counted."""
-    left = 0
-    for place in range(len(wanted)):
-        adjacency, wanted[left] = adjacencies[wanted[place]], wanted[place]
-        _fill(draws[place], inverse_beta, 1.0, is_bounded, adjacency)
-        left += not _is_accepted(adjacency, *conditions)
-    return left
+    """The arrays are flat. Each web has n, and two rows of uniforms; the first of those becomes n·x."""
+    for web in range(len(draws) // (3 * size)):
+        niches = shifted(pointer(draws), 3 * size * web)
+        ranges, centers = shifted(niches, size), shifted(niches, 2 * size)
+        ranges[0] = 0.0
+        for consumer in range(1, size):
+            ranges[consumer] = niches[consumer] * (1.0 - (1.0 - ranges[consumer]) ** inverse_beta)
+        for consumer in range(size):
+            niche, half = niches[consumer], 0.5 * contiguity * ranges[consumer]
+            highest_center = 1.0 - half if is_bounded and niche >= 1.0 - half else niche
+            low = centers[consumer] * (highest_center - half)
+            high, eats = low + 2.0 * half, flags_from(adjacency, (web * size + consumer) * size)
+            for resource in range(size):
+                eats[resource] = (low <= niches[resource]) & (niches[resource] < high)
 
 
 class GeneralizedNiche(Niche):

@@ -23,6 +23,8 @@ class RandomGraph(WebGenerator):
     5
     """
 
+    _draws_stacks = True
+
     producers: float = parameter(1, "species that are given no prey; rounded to a whole number", above=0)
 
     @property
@@ -31,5 +33,5 @@ class RandomGraph(WebGenerator):
 
     def adjacency(self, rng: np.random.Generator) -> Bools:
         adjacency = rng.random((self.richness, self.richness)) < self.expected_links / self.most_links
-        adjacency[: self.whole_producers(self.producers)] = False
+        adjacency[..., : self.whole_producers(self.producers), :] = False
         return adjacency
