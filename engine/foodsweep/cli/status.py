@@ -5,6 +5,7 @@ import dataclasses
 import json
 from typing import TYPE_CHECKING, Any
 
+from foodsweep.cli import process
 from foodsweep.cli.shared import add_store
 from foodsweep.core.text import printable
 
@@ -22,8 +23,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from foodsweep.cube.store.root import Store
-    from foodsweep.cube.store.status import read_status, resume_command, status_of_chunks
+    with process.importing():
+        from foodsweep.cube.store.root import Store
+        from foodsweep.cube.store.status import read_status, resume_command, status_of_chunks
 
     store = Store.open(args.store)
     status = read_status(store, args.verify)

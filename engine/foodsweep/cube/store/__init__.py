@@ -5,4 +5,7 @@ replicate lies. `blocks.Block` reads and writes the replicates that share a chun
 results into blocks under a `lock.Lock`, and `regridding` moves them into another grid. Readers go through
 `snapshot.Snapshot`, and `status.read_status` counts and verifies. `parts` says which replicates a part of a
 sweep holds, and `joining` puts them back in order.
+
+Importing NumPy takes longer than all the rest of `foodsweep status`. So `status`, `root`, `schema`, `arrays`,
+`chunks` and `seals` import it only in the functions that need it.
 """

@@ -1,16 +1,13 @@
 """Blocks: the replicates that share a chunk of every variable, read with checks and written in order.
 
 A block's file of checksums is written last, and vouches for the rest. It holds a hash of each replicate's
-values, and ends in a seal: a hash of the block's place in the grid, and the CRC of each variable's chunk. So
-a reader can trust one chunk without reading the others. A file without a seal vouches by its hashes alone.
+values, and ends in a seal. A file without a seal vouches by its hashes alone.
 """
 
 import dataclasses
-import hashlib
 import json
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
@@ -18,6 +15,7 @@ from foodsweep.core.variables import Outcome, Variable
 from foodsweep.cube.store import encoding
 from foodsweep.cube.store.root import CHECKSUMS, MESSAGES, Store
 from foodsweep.cube.store.schema import Schema, extra_shape
+from foodsweep.cube.store.seals import CRC_BYTES, read_messages, seal_of, sealed_crcs
 from foodsweep.numerics.arrays import Floats, Ints
 
 CHECKSUM = np.dtype("uint32")
@@ -30,7 +28,6 @@ MEASURED_OUTCOMES = (
     Outcome.STATIC,
     Outcome.UNBOUNDED,
 )
-_SEAL_MARK, _PLACE_BYTES, _CRC_BYTES = b"seal:v1:", 8, 4
 
 
 @dataclasses.dataclass
@@ -179,7 +176,7 @@ class Block:
         store, index = self._store, self.index
         encoded = map(encoding.encode, self.arrays.values())
         chunks = dict(zip(store.variable_keys(index), encoded, strict=True))
-        seal = _SEAL_MARK + _place(store.schema, index) + b"".join(c[-_CRC_BYTES:] for c in chunks.values())
+        seal = seal_of(store.schema, index, chunks.values())
         outcome, *values = chunks.items()
         checksums = store.chunk_key(CHECKSUMS, index), encoding.encode(self.checksums, seal)
         if not self._has_checksums and not takes_back:  # so outcomes without this file always mean a loss
@@ -202,7 +199,7 @@ class Block:
         self._has_checksums = bool(vouching) and not self.damage
         expected = bool(self.checksums.any())
         crcs = b"".join(
-            self._read_into(self.arrays[v.name], store.variable_key(v, index), expected)[-_CRC_BYTES:]
+            self._read_into(self.arrays[v.name], store.variable_key(v, index), expected)[-CRC_BYTES:]
             for v in store.schema.variables
         )
         self.messages = read_messages(store, index)
@@ -243,47 +240,6 @@ def _as_rows(arrays: list[np.ndarray]) -> Floats:
     return np.concatenate([encoding.from_stored(array) for array in arrays], axis=1, dtype=float)
 
 
-def _place(schema: Schema, block: int) -> bytes:
-    return hashlib.sha256(schema.digest + str(block).encode()).digest()[:_PLACE_BYTES]
-
-
-def _seal_length(schema: Schema) -> int:
-    """With the CRC of its own file, which follows it."""
-    return len(_SEAL_MARK) + _PLACE_BYTES + _CRC_BYTES * (len(schema.variables) + 1)
-
-
-def sealed_crcs(schema: Schema, block: int, checksums: bytes) -> bytes | None:
-    """The chunks' CRCs, from the end of their checksums. None without a seal; empty for another place's."""
-    _, mark, seal = checksums[-_seal_length(schema) : -_CRC_BYTES].partition(_SEAL_MARK)
-    if not mark:
-        return None
-    return seal[_PLACE_BYTES:] if seal[:_PLACE_BYTES] == _place(schema, block) else b""
-
-
-def is_vouched_for(chunk: bytes, crcs: bytes, position: int) -> bool:
-    """Whether this is the chunk of the variable at that position in the schema."""
-    return chunk[-_CRC_BYTES:] == crcs[position * _CRC_BYTES :][:_CRC_BYTES] and encoding.is_intact(chunk)
-
-
-@dataclasses.dataclass(frozen=True)
-class Glance:
-    """What a block's outcomes and seal tell, without its values."""
-
-    is_started: bool
-    outcomes: np.ndarray | None  # None if they are lost or damaged, or the checksums do not go with them
-    crcs: bytes | None  # None without a seal
-
-    @classmethod
-    def at(cls, store: Store, block: int) -> "Glance":
-        schema = store.schema
-        ending = store.storage.read(store.chunk_key(CHECKSUMS, block), last=_seal_length(schema))
-        chunk = store.storage.read(store.variable_key(schema.variables[0], block))
-        crcs = sealed_crcs(schema, block, ending or b"")
-        if ending and chunk and (crcs is None or is_vouched_for(chunk, crcs, 0)):
-            return cls(True, encoding.decode(chunk, np.dtype("int8"), schema.block_rows), crcs)
-        return cls(ending is not None or chunk is not None, None, None)
-
-
 def read_sealed(store: Store, block: int) -> list[np.ndarray] | None:
     """Each variable's values and then the checksums, flat; None unless the seal vouches for all of them.
 
@@ -298,7 +254,7 @@ def read_sealed(store: Store, block: int) -> list[np.ndarray] | None:
         zip(schema.variables, store.variable_keys(block), strict=True)
     ):
         chunk = store.storage.read(key) or b""
-        if chunk[-_CRC_BYTES:] != crcs[position * _CRC_BYTES :][:_CRC_BYTES]:
+        if chunk[-CRC_BYTES:] != crcs[position * CRC_BYTES :][:CRC_BYTES]:
             return None
         size = schema.block_rows * math.prod(extra_shape(variable))
         arrays.append(encoding.decode(chunk, encoding.stored_dtype(variable), size))
@@ -311,11 +267,3 @@ def read_outcomes(store: Store, block: int) -> np.ndarray | None:
     """A block's outcomes alone, unchecked against its values; None if that chunk is lost or damaged."""
     content = store.storage.read(store.variable_key(store.schema.variables[0], block))
     return encoding.decode(content or b"", np.dtype("int8"), store.schema.block_rows)
-
-
-def read_messages(store: Store, block: int) -> dict[int, str]:
-    numbers = store.schema.block_range(block)
-    with suppress(ValueError, TypeError, AttributeError):  # a cut file loses the messages, but no result
-        by_text = json.loads(store.storage.read(store.chunk_key(MESSAGES, block)) or b"{}")
-        return {number: text for text, those in by_text.items() for number in those if number in numbers}
-    return {}

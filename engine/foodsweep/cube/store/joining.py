@@ -13,9 +13,10 @@ from typing import IO
 import numpy as np
 
 from foodsweep.core.variables import Outcome
-from foodsweep.cube.store.blocks import Block, read_messages, read_sealed
+from foodsweep.cube.store.blocks import Block, read_sealed
 from foodsweep.cube.store.parts import takers
 from foodsweep.cube.store.root import PRIVATE, Store
+from foodsweep.cube.store.seals import read_messages
 from foodsweep.cube.store.storage import LocalStorage, in_threads
 
 _WINDOW_BYTES = 2**25

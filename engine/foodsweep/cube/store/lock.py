@@ -8,7 +8,6 @@ A lease names the place that it is for, so the one in a copy of a running store 
 
 import json
 import os
-import socket
 import threading
 import time
 from collections.abc import Callable
@@ -32,7 +31,7 @@ class Lock:
         self._storage, self._say = storage, say
         self._identity = {
             "token": os.urandom(16).hex(),
-            "host": socket.gethostname(),
+            "host": _host(),
             "pid": os.getpid(),
             "process_start": _start_of(os.getpid()),
         }
@@ -96,7 +95,7 @@ class Lock:
     def _outwait(self, lease: dict[str, Any] | None) -> None:
         if lease is None or not _may_be_alive(lease, self._storage, _SURELY_DEAD_SECONDS):
             return
-        if lease["host"] == socket.gethostname():
+        if lease["host"] == _host():
             raise self._refusal(lease)
         self._say(
             f"Watching for up to {WATCH_SECONDS:.0f} s whether the run on {lease['host']} is still alive."
@@ -154,12 +153,18 @@ def _read_lease(storage: Storage) -> dict[str, Any] | None:
 
 
 def _may_be_alive(lease: dict[str, Any], storage: Storage, patience: float) -> bool:
-    if lease["host"] != socket.gethostname():
+    if lease["host"] != _host():
         return bool(time.time() - lease["renewed"] < patience)
     if lease["place"] not in (None, storage.identity()):
         return False
     start = _start_of(lease["pid"])
     return start is not None and abs(start - lease["process_start"]) < 2
+
+
+def _host() -> str:
+    import socket  # not for the status of a store at rest
+
+    return socket.gethostname()
 
 
 def _start_of(pid: int) -> float | None:

@@ -28,13 +28,16 @@ class Part:
     def schema(self) -> Schema:
         """That of its store. All parts are chunked alike."""
         hands, left = divmod(self.whole.total, self.count)
-        size = hands + int(self.numbers(np.array([hands]))[0] < self.whole.total)
+        size = hands + int(self.number_of(hands) < self.whole.total)
         chunks = Schema((), hands + bool(left), self.whole.variables).chunks
         return Schema((), size, self.whole.variables, chunks)
 
     def numbers(self, places: Ints) -> Ints:
         """The numbers in the whole sweep of the replicates at these places in the part's store."""
         return places * self.count + (self.number - 1 - _first_taker(places, self.count)) % self.count
+
+    def number_of(self, place: int) -> int:
+        return int(self.numbers(np.array([place]))[0])
 
     def places(self, numbers: Ints) -> Ints:
         """The inverse; -1 for the replicates of other parts, and for -1."""

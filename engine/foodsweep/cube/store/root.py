@@ -6,19 +6,19 @@ import os
 import re
 from contextlib import suppress
 from functools import cached_property, lru_cache
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from foodsweep.core.files import PARTIAL
 from foodsweep.core.variables import OUTCOME, Outcome, Variable
-from foodsweep.cube.store import encoding
-from foodsweep.cube.store.arrays import array_documents, coordinates, layout_of
-from foodsweep.cube.store.parts import Part
-from foodsweep.cube.store.schema import Axis, Schema
+from foodsweep.cube.store import chunks
+from foodsweep.cube.store.arrays import array_documents, coordinate_arrays, layout_of
+from foodsweep.cube.store.schema import Axis, Schema, number_at
 from foodsweep.cube.store.storage import Storage, storage_at
 from foodsweep.errors import InputError
 from foodsweep.version import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from foodsweep.cube.store.parts import Part
 
 ROOT = "zarr.json"
 PRIVATE = "_foodsweep"
@@ -81,7 +81,7 @@ class Store:
         raise _refusal(storage, content)
 
     @cached_property
-    def part(self) -> Part | None:
+    def part(self) -> "Part | None":
         return part_in(self.records, self.schema.variables)
 
     @property
@@ -110,7 +110,7 @@ class Store:
         return mine == theirs
 
     def chunk_key(self, folder: str, block: int) -> str:
-        return f"{folder}/{encoding.chunk_name(self.schema.block_position(block), self.generation)}"
+        return f"{folder}/{chunks.chunk_name(self.schema.block_position(block), self.generation)}"
 
     def variable_key(self, variable: Variable, block: int) -> str:
         """A variable's own dimensions are never split."""
@@ -123,11 +123,9 @@ class Store:
     def block_of(self, chunk_name: str) -> int | None:
         """The block that a file belongs to, if it is a chunk of this generation."""
         grid = self.schema.block_grid
-        if encoding.is_of_generation(chunk_name, self.generation):
-            with suppress(ValueError, TypeError):
-                return int(
-                    np.ravel_multi_index((encoding.chunk_position(chunk_name) or [])[: len(grid)], grid)
-                )
+        if chunks.is_of_generation(chunk_name, self.generation):
+            with suppress(ValueError):
+                return number_at((chunks.chunk_position(chunk_name) or [])[: len(grid)], grid)
         return None
 
     def blocks_in(self, folder: str) -> set[int]:
@@ -190,12 +188,14 @@ class Store:
     def damaged_metadata(self) -> list[str]:
         """Array documents and coordinates that cannot be read. `commit` writes them again."""
         damaged = [key for key in self._documents() if not _is_json(self.storage.read(key))]
-        chunks = {key: self.storage.read(key) for key in self.coordinate_chunks()}
-        return damaged + [key for key, content in chunks.items() if not encoding.is_intact(content or b"")]
+        stored = {key: self.storage.read(key) for key in self.coordinate_chunks()}
+        return damaged + [key for key, content in stored.items() if not chunks.is_intact(content or b"")]
 
     def coordinate_chunks(self) -> dict[str, bytes]:
-        chunk = encoding.chunk_name([0], self.generation)
-        return {f"{name}/{chunk}": encoding.encode(labels) for name, labels, _ in coordinates(self.schema)}
+        from foodsweep.cube.store.encoding import encode
+
+        chunk = chunks.chunk_name([0], self.generation)
+        return {f"{name}/{chunk}": encode(labels) for name, labels in coordinate_arrays(self.schema)}
 
     def _is_laid_out_as(self, arrays: dict[str, Any], expected: dict[str, list[Any]]) -> bool:
         schema, storage = self.schema, self.storage
@@ -223,7 +223,7 @@ class Store:
                 f"{folder}/{name}" if folder else name
                 for name in self.storage.names(folder)
                 if (name.endswith(PARTIAL) and (folder or name.startswith(ROOT)))
-                or (folder and encoding.is_of_generation(name, generation))
+                or (folder and chunks.is_of_generation(name, generation))
             )
 
     def _remove_all_but(self, *kept: "Store | None") -> None:
@@ -233,7 +233,7 @@ class Store:
             self.storage.delete(
                 f"{folder}/{name}"
                 for name in self.storage.names(folder)
-                if name == ROOT or name.endswith(PARTIAL) or encoding.chunk_position(name)
+                if name == ROOT or name.endswith(PARTIAL) or chunks.chunk_position(name)
             )
             self.storage.remove_if_empty(folder)
         self.storage.delete(self._web_keys().difference(*(store._web_keys() for store in others)))
@@ -279,9 +279,11 @@ def _parsed_layout(text: str) -> tuple[dict[str, Any], Schema, dict[str, list[An
     return layout, schema, {name: layout_of(document) for name, document in arrays.items()}
 
 
-def part_in(records: dict[str, Any], variables: tuple[Variable, ...]) -> Part | None:
+def part_in(records: dict[str, Any], variables: tuple[Variable, ...]) -> "Part | None":
     if not (record := records.get("part")):
         return None
+    from foodsweep.cube.store.parts import Part
+
     axes = tuple(Axis(**{**axis, "labels": tuple(axis["labels"])}) for axis in record["axes"])
     return Part(record["number"], record["count"], Schema(axes, record["replicates"], variables))
 
@@ -339,7 +341,7 @@ def _is_vacant(storage: Storage) -> bool:
     if PRIVATE not in names:
         return all(map(_LITTER.fullmatch, names))
     staged = _read_staged(storage)
-    has_results = any(map(encoding.chunk_position, storage.names(OUTCOME.name)))
+    has_results = any(map(chunks.chunk_position, storage.names(OUTCOME.name)))
     return not has_results or (staged is not None and staged.generation == 0)
 
 

@@ -1,18 +1,20 @@
 """The shape of a cube, and where each replicate and each variable lies in it."""
 
+from __future__ import annotations
+
 import dataclasses
 import hashlib
 import itertools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from foodsweep.core.variables import SPECIES, Dimension, Variable
-from foodsweep.numerics.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from foodsweep.numerics.arrays import Floats, Ints
 
 REPLICATE = "replicate"
 
@@ -85,6 +87,8 @@ class Schema:
     @cached_property
     def blank_row(self) -> Floats:
         """A replicate that is pending: flags are 0 and all else is NaN."""
+        import numpy as np
+
         row = np.full(self.width, np.nan)
         for variable in self.variables:
             if variable.flags:
@@ -94,6 +98,8 @@ class Schema:
     @cached_property
     def whole_columns(self) -> tuple[Ints, Floats, Floats, Floats]:
         """The columns of counts and flags; and, each in a row, their least, greatest and missing values."""
+        import numpy as np
+
         table = [
             (column, 0, len(v.flags) - 1, 0) if v.flags else (column, 1 - 2**31, 2**31 - 1, np.nan)
             for v in self.variables
@@ -116,24 +122,26 @@ class Schema:
         return math.prod(self.chunks)
 
     def block_position(self, block: int) -> tuple[int, ...]:
-        return tuple(int(index) for index in np.unravel_index(block, self.block_grid))
+        return _position_of(block, self.block_grid)
 
     def block_range(self, block: int) -> range:
         first = [index * chunk for index, chunk in zip(self.block_position(block), self.chunks, strict=True)]
         spans = zip(first, self.chunks, self.shape, strict=True)
-        start = int(np.ravel_multi_index(first, self.shape))
+        start = number_at(first, self.shape)
         return range(start, start + math.prod(min(chunk, length - at) for at, chunk, length in spans))
 
     def blocks_of(self, numbers: Ints) -> Ints:
+        import numpy as np
+
         positions = np.unravel_index(numbers, self.shape)
         in_grid = tuple(position // chunk for position, chunk in zip(positions, self.chunks, strict=True))
         return np.asarray(np.ravel_multi_index(in_grid, self.block_grid))
 
     def describe(self, number: int) -> dict[str, Any]:
         """The labels of one replicate, by dimension."""
-        *cell, replicate = np.unravel_index(number, self.shape)
+        *cell, replicate = _position_of(number, self.shape)
         labels = {axis.name: axis.labels[index] for axis, index in zip(self.axes, cell, strict=True)}
-        return {**labels, REPLICATE: int(replicate)}
+        return {**labels, REPLICATE: replicate}
 
     def place_of(self, number: int) -> str:
         """The same as text, in the form that `foodsweep replay` takes."""
@@ -146,11 +154,11 @@ class Schema:
         cells = [axes, self.replicates]
         return hashlib.sha256(json.dumps([cells, self.chunks, list(self.columns)]).encode()).digest()
 
-    def same_grid(self, other: "Schema") -> bool:
+    def same_grid(self, other: Schema) -> bool:
         mine, theirs = ([(axis.name, axis.labels) for axis in schema.axes] for schema in (self, other))
         return mine == theirs and self.replicates == other.replicates
 
-    def same_cells(self, other: "Schema") -> bool:
+    def same_cells(self, other: Schema) -> bool:
         """Whether chunks written for one hold the right values for the other, given equal chunking."""
 
         def essence(schema: Schema) -> object:
@@ -162,7 +170,7 @@ class Schema:
         return dataclasses.asdict(self)
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "Schema":
+    def from_json(cls, stored: Mapping[str, Any]) -> Schema:
         def variable(fields: Mapping[str, Any]) -> Variable:
             dims = tuple(Dimension(**{**dim, "labels": tuple(dim["labels"])}) for dim in fields["dims"])
             return Variable(**{**fields, "dims": dims, "flags": tuple(fields["flags"])})
@@ -173,6 +181,23 @@ class Schema:
             variables=tuple(map(variable, stored["variables"])),
             chunks=tuple(stored["chunks"]),
         )
+
+
+def number_at(position: Sequence[int], shape: Sequence[int]) -> int:
+    """Counted in C order. Raises ValueError for a position that the shape does not have."""
+    number = 0
+    for index, length in zip(position, shape, strict=True):
+        number = number * length + range(length).index(index)
+    return number
+
+
+def _position_of(number: int, shape: Sequence[int]) -> tuple[int, ...]:
+    position, rest = [0] * len(shape), int(number)
+    for axis in reversed(range(len(shape))):
+        rest, position[axis] = divmod(rest, shape[axis])
+    if rest:
+        raise ValueError(f"{number} is beyond the shape {shape}")
+    return tuple(position)
 
 
 def extra_shape(variable: Variable) -> tuple[int, ...]:

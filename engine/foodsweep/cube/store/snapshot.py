@@ -10,9 +10,10 @@ import numpy as np
 from foodsweep.core.text import command_line
 from foodsweep.core.variables import OUTCOME, Outcome
 from foodsweep.cube.store import encoding
-from foodsweep.cube.store.blocks import MEASURED_OUTCOMES, Block, Glance, is_vouched_for
+from foodsweep.cube.store.blocks import MEASURED_OUTCOMES, Block
 from foodsweep.cube.store.regridding import Regridded
 from foodsweep.cube.store.root import ROOT, Store
+from foodsweep.cube.store.seals import Glance, is_vouched_for
 from foodsweep.errors import InputError
 
 _FINAL = -1  # in place of an outcome that no run changes
@@ -81,9 +82,8 @@ class Snapshot:
             if not glance.is_started:
                 return _FirstSight(b"", b"")
             if glance.crcs and glance.outcomes is not None:
-                return _FirstSight.of(
-                    glance.outcomes[: len(self._store.schema.block_range(index))], glance.crcs
-                )
+                rows = len(self._store.schema.block_range(index))
+                return _FirstSight.of(np.frombuffer(glance.outcomes, np.int8, rows), glance.crcs)
         with self._rebuilding:
             if index not in self._seen:
                 block = self._checked_block(index)

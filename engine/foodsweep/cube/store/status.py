@@ -4,14 +4,12 @@ import collections
 import dataclasses
 from typing import Any
 
-import numpy as np
-
 from foodsweep import version
 from foodsweep.core.text import command_line
 from foodsweep.core.variables import OUTCOME_NAMES, Outcome
-from foodsweep.cube.store.blocks import Block, Glance, read_messages
 from foodsweep.cube.store.lock import is_being_written
 from foodsweep.cube.store.root import CHECKSUMS, MESSAGES, Store, no_store
+from foodsweep.cube.store.seals import Glance, read_messages
 
 _MOST_MESSAGES = 20
 
@@ -45,7 +43,7 @@ def read_status(store: Store, verify: bool = False) -> Status:
 def status_of_chunks(store: Store, verify: bool = False) -> Status:
     """The same for one generation, committed or not."""
     schema, whole, part, running = store.schema, store.whole, store.part, is_being_written(store.storage)
-    counts = np.zeros(len(Outcome), np.int64)
+    counts = [0] * len(Outcome)
     damage = store.damaged_metadata() if verify and not running else []
     damage = [f"{key}: missing, truncated or corrupt" for key in damage]
     repeats: collections.Counter[str] = collections.Counter()
@@ -55,26 +53,33 @@ def status_of_chunks(store: Store, verify: bool = False) -> Status:
     for index in started:
         outcomes = Glance.at(store, index).outcomes if index in intact else None
         if outcomes is None:
+            from foodsweep.cube.store.blocks import Block
+
             block = Block.read(store, index)
             if verify and block.unvouched and not block.damage and not running:
                 block.damage.append(f"{store.chunk_key(CHECKSUMS, index)}: out of date")
             damage += block.damage
-            outcomes = block.outcomes
-        counts += np.bincount(outcomes.view(np.uint8), minlength=len(Outcome))[: len(Outcome)]
+            outcomes = block.outcomes.tobytes()
+        for code in filter(outcomes.__contains__, range(1, len(counts))):  # a search is quicker than a count
+            counts[code] += outcomes.count(code)
         for number, text in sorted(read_messages(store, index).items()) if index in with_messages else ():
             if outcomes[number - schema.block_range(index).start]:
                 repeats[text] += 1
-                first.setdefault(text, part.numbers(np.array([number])).item() if part else number)
+                first.setdefault(text, number)
     for index in {index for blocks in store.skipped_blocks for index in blocks}.difference(started):
         counts[Outcome.SKIPPED] += len(schema.block_range(index))
-    done = int(counts[1:].sum())
+    done = sum(counts[1:])
     counts[Outcome.PENDING] = schema.total - done
     failures = [
-        {"message": text, "count": count, "first": whole.describe(first[text])}
+        {
+            "message": text,
+            "count": count,
+            "first": whole.describe(part.number_of(first[text]) if part else first[text]),
+        }
         for text, count in repeats.most_common(_MOST_MESSAGES)
     ]
     sizes = dict(zip(whole.dims, whole.shape, strict=True))
-    outcome_counts = dict(zip(OUTCOME_NAMES, counts.tolist(), strict=True))
+    outcome_counts = dict(zip(OUTCOME_NAMES, counts, strict=True))
     return Status(
         sizes, schema.total, done, outcome_counts, running, failures, damage, str(part) if part else None
     )
