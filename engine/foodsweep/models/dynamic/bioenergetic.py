@@ -245,7 +245,7 @@ def _fill_feeding(
 ) -> None:
     """Each consumer shares its effort among its prey. The arrays are flat, and hold one web or several."""
     is_by_link = len(efficiency) == len(attack)  # or else by resource
-    for i in range(len(intakes)):
+    for i in range(len(adjacency) // max(size, 1)):
         eats, prey = flags_from(adjacency, i * size), 0
         for j in range(size):
             prey += eats[j]
