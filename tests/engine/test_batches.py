@@ -143,7 +143,7 @@ def test_components_may_fill_the_same_array_for_every_replicate():
     results = results_of(web=Thrifty(richness=6), model=Diagonal(), metrics=metrics)
     values = {name: column for _, columns in results.columns for name, column in columns.items()}
     assert list(zip(values["links"], values["leading_real"], strict=True)) == drawn
-    assert [single["largest"][0] for _, single in results.singles] == values["leading_real"]
+    assert [single["largest"][0] for _, single in results.singles] == list(values["leading_real"])
 
 
 def test_a_subclass_of_a_built_in_metric_is_measured_by_its_own_method():
@@ -199,12 +199,12 @@ def test_a_run_reaches_lapack_for_a_large_spectrum():
 SPARE_WORKER = """
 from foodsweep.metrics import strengths
 from foodsweep.metrics.loops import sums
-from foodsweep.numerics import eigenvalues
+from foodsweep.numerics import block_spectra, neutral_modes
 from foodsweep.pipeline import batches
 from tests.engine.test_batches import plan_of
 
 pipeline, streams = plan_of().prepare(())
-kernels = eigenvalues._solve_each, eigenvalues._largest_of_symmetric_parts
+kernels = block_spectra.solve_each, neutral_modes._deflate_each
 kernels += sums.loop_sums_and_ratios, strengths.pairwise_and_complexity_of_each
 batches.compile_ahead(pipeline)
 print([len(kernel.signatures) for kernel in kernels])

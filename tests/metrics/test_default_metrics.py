@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from foodsweep.core import catalog
+from foodsweep.metrics.base import Communities
 from foodsweep.metrics.loops.sums import LoopSums
 from foodsweep.metrics.stability import Reactivity, Spectrum, Stability
 from foodsweep.metrics.strengths import StrengthStatistics, StrengthSummary
@@ -17,6 +18,7 @@ from foodsweep.metrics.survivors import Survival
 from foodsweep.numerics.eigenvalues import VERDICTS
 from foodsweep.webs.web import Web
 from tests.metrics.communities import community_of, measure, predator_prey, sparse_normal
+from tests.numerics.test_eigenvalues import assorted
 
 matrices = st.builds(sparse_normal, st.integers(5, 30), st.floats(0.6, 1), st.integers(0, 10**6))
 
@@ -114,6 +116,23 @@ def test_strength_metrics_follow_their_definitions(matrix):
 def test_degenerate_matrices_give_no_warning_and_no_infinity(name, matrix):
     values = measure(catalog.component_class("metrics", name)(), matrix)
     assert not any(np.isinf(value).any() for value in values.values())
+
+
+@pytest.mark.parametrize("metric", [Stability(), Reactivity(), LoopSums(), StrengthSummary()])
+def test_a_community_has_the_same_values_in_a_batch_as_alone(metric):
+    rng = np.random.default_rng(0)
+    matrices = [matrix for _ in range(120) if len(matrix := assorted(rng, 36))]
+    together = metric.measure_all(Communities([community_of(matrix) for matrix in matrices]))
+    alone = [measure(metric, matrix) for matrix in matrices]
+    for name, values in together.items():
+        np.testing.assert_array_equal(values, [each[name] for each in alone])
+
+
+@pytest.mark.parametrize("size", [31, 32, 33, 63, 64, 65, 130])
+def test_loop_sums_count_the_closed_walks_of_a_larger_web(size):
+    links = (np.random.default_rng(size).random((size, size)) < 0.2) & ~np.eye(size, dtype=bool)
+    walks = [np.trace(np.linalg.matrix_power(links.astype(np.int64), length)) for length in range(2, 8)]
+    assert measure(LoopSums(), links)["loop_sum"].tolist() == walks
 
 
 def default_values():

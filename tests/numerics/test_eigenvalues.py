@@ -193,3 +193,66 @@ def test_a_chain_with_a_few_more_links_equals_high_precision(seed):
     with mpmath.workdps(60):
         exact = np.array(mpmath.eig(mpmath.matrix(matrix.tolist()), right=False), dtype=complex)
     assert distance(spectrum_of(shuffled(matrix, seed)).eigenvalues, exact) < 1e-11
+
+
+def assorted(rng, largest):
+    """One of the kinds of matrix that take different turns in the kernels."""
+    size, seed = int(rng.integers(1, largest + 1)), int(rng.integers(10**6))
+    web = predator_prey(size, rng.uniform(0.1, 0.6), seed)
+    kinds = (
+        web,
+        web - np.diag(web.diagonal()),
+        -np.sign(web),  # exact cancellations, and zeros of both signs
+        10 ** rng.uniform(-12, 0, (size, 1)) * web,
+        10 ** rng.uniform(-200, 200) * in_other_units(web, seed),
+        sparse_normal(size, rng.uniform(0.1, 1), seed),
+        shuffled(chain(size, 0), seed),
+        rotated(jordan(size, 0), seed),
+        np.roll(np.eye(size), 1, axis=0),
+        np.where(rng.random((size, size)) < 0.02, rng.choice([np.nan, np.inf]), web),
+        np.zeros((size - 1, size - 1)),
+    )
+    return kinds[rng.integers(len(kinds))]
+
+
+@pytest.mark.parametrize("sweeps", [eigenvalues.MAX_SWEEPS, 4])  # with 4, some lanes stall and others do not
+@pytest.mark.parametrize(("count", "largest"), [(300, 4), (300, 12), (200, 26), (40, 70)])
+def test_a_matrix_has_the_same_bits_in_any_lane_and_batch_as_alone(count, largest, sweeps, monkeypatch):
+    monkeypatch.setattr(eigenvalues, "MAX_SWEEPS", sweeps)
+    rng = np.random.default_rng(largest)
+    matrices = [assorted(rng, largest) for _ in range(count)]
+    alone = [(*spectrum_of(matrix), largest_symmetric_eigenvalue(matrix)) for matrix in matrices]
+    for taken in (count, count // 2, 9):
+        chosen = rng.permutation(count)[:taken]
+        stack = stack_of([matrices[index] for index in chosen])
+        together = *eigenvalues.spectra_of(stack), eigenvalues.largest_symmetric_eigenvalues(stack)
+        for field, found in enumerate(together):
+            expected = np.hstack([alone[index][field] for index in chosen])
+            np.testing.assert_array_equal(found, expected)
+            parts = np.hstack([found.real, found.imag, expected.real, expected.imag])
+            assert not np.signbit(parts[parts == 0]).any()
+
+
+def test_a_stack_equals_lapack():
+    rng = np.random.default_rng(0)
+    matrices = [
+        make(size, 0.4, size) + np.diag(rng.normal(size=size))
+        for size in range(1, 70)
+        for make in (predator_prey, sparse_normal)
+    ]
+    stack = stack_of(matrices)
+    values, leading, _ = eigenvalues.spectra_of(stack)
+    reactivities = eigenvalues.largest_symmetric_eigenvalues(stack)
+    for at, (matrix, own) in enumerate(zip(matrices, np.split(values, stack.sizes.cumsum()), strict=False)):
+        assert distance(own, np.linalg.eigvals(matrix)) < 1e-10
+        assert leading[at] == own.real.max()
+        assert reactivities[at] == pytest.approx(np.linalg.eigvalsh(matrix + matrix.T)[-1] / 2, rel=1e-13)
+
+
+@pytest.mark.parametrize("size", [2, 9, 40, 150, 399])
+def test_symmetric_parts_with_repeated_and_graded_eigenvalues_have_their_closed_forms(size):
+    assert largest_symmetric_eigenvalue(-np.ones((size, size))) == pytest.approx(0, abs=1e-15 * size)
+    assert largest_symmetric_eigenvalue(rotated(-np.eye(size), size)) == pytest.approx(-1, rel=1e-13)
+    assert largest_symmetric_eigenvalue(np.eye(size, k=1)) == pytest.approx(np.cos(np.pi / (size + 1)), 1e-14)
+    slow = np.diag([-1.0, *[-1e-18] * (size - 1)])
+    assert largest_symmetric_eigenvalue(slow) == pytest.approx(-1e-18, rel=0, abs=1e-19)

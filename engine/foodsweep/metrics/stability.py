@@ -10,8 +10,8 @@ from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.metrics.base import BatchMetric, Communities, Metric
 from foodsweep.models.community import Community
 from foodsweep.numerics import eigenvalues
-from foodsweep.numerics.eigenvalues import VERDICTS, Eigen, spectra_of, spectrum_of
-from foodsweep.numerics.neutral_modes import lack_neutral_modes, split_modes
+from foodsweep.numerics.eigenvalues import VERDICTS, spectra_of, spectrum_of
+from foodsweep.numerics.neutral_modes import split_each
 from foodsweep.numerics.stacks import matrix_at
 
 
@@ -43,29 +43,23 @@ class Stability(BatchMetric):
     )
 
     def measure_all(self, communities: Communities) -> dict[str, Any]:
-        matrices, precisions = communities.matrices, communities.precisions
+        matrices = communities.matrices
         if any(communities.known_eigens):
-            spectra = (
+            spectra = [
                 known or spectrum_of(matrix_at(matrices, at))
                 for at, known in enumerate(communities.known_eigens)
-            )
-            values, *rest = zip(*spectra, strict=True)
-            leading, verdicts = map(np.array, rest)
+            ]
+            each, *rest = zip(*spectra, strict=True)
+            values, (leading, verdicts) = np.concatenate(each, dtype=complex), map(np.array, rest)
         else:
-            values, leading, verdicts = spectra_of(matrices)  # type: ignore[assignment]
+            values, leading, verdicts = spectra_of(matrices)
         hollow = leading, verdicts
         if communities.off_diagonals is not matrices:
             hollow = spectra_of(communities.off_diagonals)[1:]
-        neutral: list[float] = [0] * len(leading)
-        nonneutral, judged = leading.tolist(), verdicts.tolist()
-        is_plain = lack_neutral_modes(matrices, verdicts) & (precisions == 0)
-        for at in np.flatnonzero(~is_plain).tolist():
-            matrix = matrix_at(matrices, at)
-            whole = Eigen(values[at][: len(matrix)], nonneutral[at], judged[at])
-            neutral[at], nonneutral[at], judged[at] = split_modes(matrix, whole, precisions.item(at))
+        neutral, nonneutral, judged = split_each(matrices, values, leading, verdicts, communities.precisions)
         return {
-            "leading_real": leading.tolist(),
-            "leading_real_zero_diagonal": hollow[0] + 0.0,  # or the sign of a 0 would hang on the batch
+            "leading_real": leading,
+            "leading_real_zero_diagonal": hollow[0],
             "verdict": judged,
             "verdict_zero_diagonal": hollow[1],
             "neutral_modes": neutral,

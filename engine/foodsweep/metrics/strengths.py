@@ -9,9 +9,11 @@ from foodsweep.core import citations
 from foodsweep.core.variables import Variable
 from foodsweep.metrics.base import BatchMetric, Communities, Metric
 from foodsweep.models.community import Community
-from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.compiling import kernel
-from foodsweep.numerics.stacks import Stack, matrix_at
+from foodsweep.numerics.lanewise import fused, load_before, where
+from foodsweep.numerics.squares import Square, row_at, square_at
+from foodsweep.numerics.vectors import LANES, pointer_to, shifted, spread, total
 
 
 class StrengthSummary(BatchMetric):
@@ -38,7 +40,7 @@ class StrengthSummary(BatchMetric):
 
     def measure_all(self, communities: Communities) -> dict[str, Any]:
         pairwise, complexity = np.empty((2, len(communities.matrices.sizes)))
-        pairwise_and_complexity_of_each(communities.off_diagonals, pairwise, complexity)
+        pairwise_and_complexity_of_each(*communities.off_diagonals, pairwise, complexity)
         return {"pairwise_metric": pairwise, "complexity": complexity}
 
 
@@ -70,12 +72,12 @@ class StrengthStatistics(Metric):
         strengths = community.off_diagonal[community.off_diagonal != 0]
         if strengths.size == 0:
             return {}
-        mean, spread = strengths.mean(), strengths.std() if np.ptp(strengths) else 0.0
-        values = {"strength_mean": mean, "strength_sd": spread}
+        mean, sd = strengths.mean(), strengths.std() if np.ptp(strengths) else 0.0
+        values = {"strength_mean": mean, "strength_sd": sd}
         if mean:
-            values["strength_cv"] = spread / mean
-        if spread:
-            scores = (strengths - mean) / spread
+            values["strength_cv"] = sd / mean
+        if sd:
+            scores = (strengths - mean) / sd
             values |= {"strength_skewness": np.mean(scores**3), "strength_kurtosis": np.mean(scores**4)}
         if (positive := strengths[strengths > 0]).size:
             values |= {
@@ -85,33 +87,44 @@ class StrengthStatistics(Metric):
         return values
 
 
-@kernel()
-def pairwise_and_complexity(matrix: Floats) -> tuple[float, float]:
+@kernel(_nrt=False)
+def _pairwise_and_complexity(hollow: Square, size: int) -> tuple[float, float]:
     """√(SV)(1 + ρ) − E over all off-diagonal entries, and σ√(SC) over the non-zero ones."""
-    size = len(matrix)
-    places, filled, summed = size * (size - 1), 0, 0.0
+    places, entries, summed = size * (size - 1), row_at(hollow, 0), 0.0
     for i in range(size):
+        row_sum = 0.0
         for j in range(i):
-            summed += matrix[i, j] + matrix[j, i]
-            filled += (matrix[i, j] != 0.0) + (matrix[j, i] != 0.0)
-    if filled == 0:
-        return (0.0, 0.0) if places else (np.nan, np.nan)
-    mean, filled_mean = summed / places, summed / filled
-    squares = paired = filled_squares = 0.0
+            row_sum += hollow[i, j] + hollow[j, i]  # in pairs, which may cancel exactly
+        summed += row_sum
+    counts = deviations = spread(0.0)
+    for place in range(0, size * size, LANES):
+        counts += where(load_before(entries, place, size * size) == 0.0, 0.0, 1.0)
+    filled = total(counts)
+    if not filled:
+        return (0.0, 0.0) if places else (math.nan, math.nan)
+    mean, filled_mean, paired = summed / places, summed / filled, 0.0
+    for place in range(0, size * size, LANES):
+        strengths = load_before(entries, place, size * size)
+        gaps = where(strengths == 0.0, 0.0, strengths - filled_mean)
+        deviations = fused(deviations, gaps, gaps)
     for i in range(size):
+        row_sum = 0.0
         for j in range(i):
-            one, other = matrix[i, j] - mean, matrix[j, i] - mean
-            squares += one * one + other * other
-            paired += (one + other) * (one + other)
-            one = (matrix[i, j] - filled_mean) * (matrix[i, j] != 0.0)
-            other = (matrix[j, i] - filled_mean) * (matrix[j, i] != 0.0)
-            filled_squares += one * one + other * other
+            pair = (hollow[i, j] - mean) + (hollow[j, i] - mean)
+            row_sum += pair * pair
+        paired += row_sum
+    # The squares about the mean are those within the non-zero entries, and those between them and the zeros.
+    filled_squares = total(deviations)
+    squares = filled_squares + (places - filled) * mean * filled_mean
     # 1 + ρ is paired / squares, which does not cancel when ρ is near −1.
-    spread = math.sqrt(size * squares / places) * paired / squares if squares > 0.0 else 0.0
-    return spread - mean, math.sqrt(size * filled_squares / places)
+    scatter = math.sqrt(size * squares / places) * paired / squares if squares > 0.0 else 0.0
+    return scatter - mean, math.sqrt(size * filled_squares / places)
 
 
-@kernel()
-def pairwise_and_complexity_of_each(stack: Stack, pairwise: Floats, complexity: Floats) -> None:
+@kernel(_nrt=False)
+def pairwise_and_complexity_of_each(
+    entries: Floats, starts: Ints, sizes: Ints, pairwise: Floats, complexity: Floats
+) -> None:
     for web in range(len(pairwise)):
-        pairwise[web], complexity[web] = pairwise_and_complexity(matrix_at(stack, web))
+        hollow = square_at(shifted(pointer_to(entries), starts[web]), sizes[web])
+        pairwise[web], complexity[web] = _pairwise_and_complexity(hollow, sizes[web])

@@ -10,28 +10,24 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, objmode, types
+from numba import njit, objmode
 from numba.extending import overload
 
 from foodsweep.numerics.arrays import Floats, Ints
-from foodsweep.numerics.blocks import ENDS, ORDER, TABLE_ROWS, load_balanced, strong_blocks
-from foodsweep.numerics.compiling import CALLEE_OPTIONS, also_in_kernels, kernel, link, linked
-from foodsweep.numerics.qr import (
-    EPSILON,
-    francis,
-    hessenberg,
-    is_nearly_eigenvalue,
-    largest_tridiagonal_eigenvalue,
-    load_symmetric_part,
-    room_for,
-)
-from foodsweep.numerics.stacks import Stack, matrix_at, stack_of
+from foodsweep.numerics.balancing import balance
+from foodsweep.numerics.block_spectra import LAPACK_SIZE, MOST_IN_LANES, solve_each, solve_each_linked
+from foodsweep.numerics.blocks import ENDS, ORDER, TABLE_ROWS, strong_blocks
+from foodsweep.numerics.compiling import CALLEE_OPTIONS, kernel
+from foodsweep.numerics.qr import EPSILON
+from foodsweep.numerics.squares import from_row, square_at
+from foodsweep.numerics.stacks import Stack, matrix_at, stack_of_one
+from foodsweep.numerics.vectors import padded_rows, pointer_to
+from foodsweep.numerics.verdicts import MARGINAL as MARGINAL
+from foodsweep.numerics.verdicts import NEAR_SHARE, judge
+from foodsweep.numerics.verdicts import STABLE as STABLE
+from foodsweep.numerics.verdicts import UNDEFINED as UNDEFINED
+from foodsweep.numerics.verdicts import UNSTABLE as UNSTABLE
 
-UNDEFINED, STABLE, MARGINAL, UNSTABLE = range(4)
-# From this size on, LAPACK's blocked algorithms are the faster.
-LAPACK_SIZE = 400
-# For each of Python's own constants, numba would compile `hessenberg` anew.
-_GENERAL, _SYMMETRIC = np.False_, np.True_
 VERDICTS = ("undefined", "stable", "marginal", "unstable")
 MAX_SWEEPS = 60  # for one eigenvalue; two or three are usual
 
@@ -50,77 +46,85 @@ def spectrum_of(matrix: Floats) -> Eigen:
     Each strongly connected block is solved and judged on its own scale. So a species in no loop gives
     its diagonal entry exactly, and a slow part of a web is not drowned in the rounding of a fast one.
     """
-    matrix = np.ascontiguousarray(matrix, np.float64)
-    values = np.empty(len(matrix), np.complex128)
-    leading, verdict, is_whole = _solve_blocks(matrix, values, MAX_SWEEPS)
-    if not is_whole:
-        table = np.zeros((TABLE_ROWS, len(matrix)), np.int64)
-        blocks = strong_blocks(matrix, table)
-        for start, end in itertools.pairwise([0, *table[ENDS, :blocks].tolist()]):
-            if np.isnan(values[start]):
-                real, judged = _by_lapack(matrix, table, start, values[start:end])
-                leading, verdict = max(leading, real), max(verdict, judged)
-    return Eigen(values, leading, verdict)
+    values, leading, verdicts = _solve(stack_of_one(matrix), len(matrix), symmetric=False)
+    return Eigen(values, leading.item(), verdicts.item())
 
 
 def spectra_of(stack: Stack) -> tuple[np.ndarray, Floats, Ints]:
-    """The fields of `spectrum_of` for each matrix of a stack. Its eigenvalues begin a row of the first."""
-    link()
-    count = len(stack.sizes)
-    values, leading = np.empty((count, stack.sizes.max()), np.complex128), np.empty(count)
-    verdicts = np.empty(count, np.int64)
-    _solve_each(stack, values, MAX_SWEEPS, leading, verdicts)
-    for index in (verdicts < 0).nonzero()[0].tolist():
-        values[index, : stack.sizes[index]], leading[index], verdicts[index] = spectrum_of(
-            matrix_at(stack, index)
-        )
-    return values, leading, verdicts
-
-
-@kernel()
-def _solve_each(stack: Stack, values: np.ndarray, sweeps: int, leading: Floats, verdicts: Ints) -> None:
-    for index in range(len(leading)):
-        matrix = matrix_at(stack, index)
-        leading[index], verdict, is_whole = solve_blocks(matrix, values[index][: len(matrix)], sweeps)
-        verdicts[index] = verdict if is_whole else -1
+    """The fields of `spectrum_of` for each matrix of a stack. All eigenvalues are in one row."""
+    return _solve(stack, stack.sizes.sum(), symmetric=False)
 
 
 def largest_symmetric_eigenvalue(matrix: Floats) -> float:
     """The largest eigenvalue of (J + Jᵀ)/2."""
-    return largest_symmetric_eigenvalues(stack_of([matrix])).item()
+    return largest_symmetric_eigenvalues(stack_of_one(matrix)).item()
 
 
 def largest_symmetric_eigenvalues(stack: Stack) -> Floats:
     """The same for each matrix of a stack."""
-    largest = np.full(len(stack.sizes), math.nan)
-    _largest_of_symmetric_parts(stack, largest)
-    for index in (stack.sizes >= LAPACK_SIZE).nonzero()[0].tolist():
+    return _solve(stack, stack.sizes.sum(), symmetric=True)[1]
+
+
+def _solve(stack: Stack, rows: int, symmetric: bool) -> tuple[np.ndarray, Floats, Ints]:
+    """`solve_each`, and then LAPACK for the blocks that it leaves out."""
+    entries, starts, sizes = stack
+    found = np.empty(rows, np.complex128), np.empty(len(sizes)), np.empty(len(sizes), np.int64)
+    if solve_each(entries, starts, sizes, symmetric, MAX_SWEEPS, MOST_IN_LANES, *found):
+        return found
+    values, leading, verdicts = found
+    for index, own in enumerate(np.split(values, sizes.cumsum()[:-1])):
         matrix = matrix_at(stack, index)
-        if np.isfinite(part := 0.5 * (matrix + matrix.T)).all():
-            largest[index] = np.linalg.eigvalsh(part)[-1]
-    return largest
+        if symmetric and len(matrix) >= LAPACK_SIZE:
+            part = 0.5 * (matrix + matrix.T)
+            leading[index] = np.linalg.eigvalsh(part)[-1] if np.isfinite(part).all() else math.nan
+        elif not symmetric and np.isnan(own).any():
+            table = np.empty((TABLE_ROWS, len(matrix)), np.int64)
+            blocks = strong_blocks(matrix, table)
+            for start, end in itertools.pairwise([0, *table[ENDS, :blocks].tolist()]):
+                if np.isnan(own[start]):
+                    members = table[ORDER, start:end]
+                    real, verdict = _by_lapack(matrix[np.ix_(members, members)], own[start:end])
+                    leading[index], verdicts[index] = max(leading[index], real), max(verdicts[index], verdict)
+    return found
 
 
-def _by_lapack(matrix: Floats, table: Ints, start: int, values: np.ndarray) -> tuple[float, int]:
+def _by_lapack(block: Floats, values: np.ndarray) -> tuple[float, int]:
     """Fill `values` with one block's eigenvalues, and return their largest real part and verdict."""
-    size = len(values)
-    work = np.zeros((size + 1, size))
-    unit = _power_of_two_near(load_balanced(matrix, table, start, size, work))
-    block = work[:size] / unit
-    values[:] = unit * np.linalg.eigvals(block)
-    rightmost, norm = int(values.real.argmax()), float(np.linalg.norm(block))
-    leading = values.item(rightmost)
-    if _has_a_clear_sign(block, norm, leading / unit):
-        return leading.real, STABLE if leading.real < 0 else UNSTABLE
+    size = len(block)
+    room = padded_rows(3 * size + 4, size + 1)
+    room[:size, :size] = block
+    _balance_room(room, size)
+    unit = math.ldexp(0.5, math.frexp(np.abs(room[:size]).max() + 1e-300)[1])
+    block = room[:size, :size] / unit
+    scaled, norm = np.linalg.eigvals(block), float(np.linalg.norm(block))
+    values[:], leading = unit * scaled, complex(scaled[scaled.real.argmax()])
+    if _has_a_clear_sign(block, norm, leading):
+        return unit * leading.real, STABLE if leading.real < 0 else UNSTABLE
     import scipy.linalg  # slow to import, and seldom needed
 
-    reduced = np.ascontiguousarray(scipy.linalg.hessenberg(block))
-    return leading.real, _judge_block(reduced, norm, unit, values, rightmost)
+    room = padded_rows(size + 7, size + 1)
+    room[:size, :size] = scipy.linalg.hessenberg(block)
+    room[size + 1 : size + 3, :size] = scaled.real, scaled.imag
+    return unit * leading.real, _judge_room(room, size, norm)
+
+
+@kernel()
+def _balance_room(room: Floats, size: int) -> None:
+    """The rows are the block, four of scratch, and twice the block's for Newton's method."""
+    block = square_at(pointer_to(room), room.shape[1])
+    balance(block, size, float(size), from_row(block, size), from_row(block, size + 4))
+
+
+@kernel()
+def _judge_room(room: Floats, size: int, norm: float) -> int:
+    """The rows are a Hessenberg matrix, one of zeros, two with its eigenvalues, and four of scratch."""
+    h = square_at(pointer_to(room), room.shape[1])
+    return int(judge(h, size, float(size), from_row(h, size + 3), norm, from_row(h, size + 1))[1])
 
 
 def _has_a_clear_sign(block: Floats, norm: float, value: complex) -> bool:
-    """The test of `_judge_block` with a wide margin, by one factorisation instead of a Hessenberg form."""
-    point = complex(0.1459 * value.real, value.imag) if value.imag else 0.1459 * value.real
+    """The test of `judge` with a wide margin, by one factorisation instead of a Hessenberg form."""
+    point = complex(NEAR_SHARE * value.real, value.imag) if value.imag else NEAR_SHARE * value.real
     shifted = block - point * np.eye(len(block))
     return magnification(shifted) * 4 * len(block) * EPSILON * norm < 1e-5
 
@@ -134,50 +138,19 @@ def magnification(matrix: np.ndarray) -> float:
         return math.inf
 
 
-@kernel()
-def _solve_blocks(matrix: Floats, values: np.ndarray, most_sweeps: int) -> tuple[float, int, bool]:
-    """Fill `values`. Returns their largest real part, the verdict, and whether that covers all blocks.
-
-    A block that is too large, or on which the iteration stalls, is left out with NaN as its first value.
-    """
-    table = np.zeros((TABLE_ROWS, len(matrix)), np.int64)
-    blocks = strong_blocks(matrix, table)
-    if blocks == 0:
-        for index in range(len(values)):
-            values[index] = complex(math.nan, math.nan)
-        return math.nan, UNDEFINED, True
-    leading, verdict, is_whole = -math.inf, STABLE, True
-    for block in range(blocks):
-        start, end = table[ENDS, block - 1] * (block > 0), table[ENDS, block]
-        size, real, judged = end - start, -math.inf, UNDEFINED
-        if size == 1:
-            values[start] = real = matrix[table[ORDER, start], table[ORDER, start]]
-            judged = STABLE if real < 0 else UNSTABLE if real > 0 else MARGINAL
-        elif size < LAPACK_SIZE:
-            work, own = room_for(size), values[start:end]
-            unit = _power_of_two_near(load_balanced(matrix, table, start, size, work))
-            norm = hessenberg(work, size, 1 / unit, _GENERAL)
-            reduced = work.copy()
-            rightmost = francis(work, size, norm, unit, most_sweeps, own)
-            if rightmost >= 0:
-                real, judged = own[rightmost].real, _judge_block(reduced, norm, unit, own, rightmost)
-        if judged == UNDEFINED:
-            values[start], is_whole = math.nan, False
-        leading, verdict = real if real > leading else leading, judged if judged > verdict else verdict
-    return leading, verdict, is_whole
-
-
-# The same, for other kernels to call.
-_SOLUTION = types.Tuple((types.float64, types.int64, types.boolean))
-solve_blocks = linked(_solve_blocks, _SOLUTION(types.f8[:, ::1], types.c16[::1], types.int64))
-
-
 @overload(spectrum_of, jit_options=CALLEE_OPTIONS, strict=False)
 def _in_kernels(matrix: Any) -> Any:
     def compiled(matrix: Floats) -> Eigen:
-        values = np.empty(len(matrix), np.complex128)
-        leading, verdict, is_whole = solve_blocks(matrix, values, MAX_SWEEPS)
-        return Eigen(values, leading, verdict) if is_whole else _by_python(matrix)
+        values, leading = np.empty(len(matrix), np.complex128), np.empty(1)
+        numbers = np.empty(3, np.int64)  # one array, as making it takes longer than a small matrix does
+        start, size, verdict = numbers[0:1], numbers[1:2], numbers[2:3]
+        start[0], size[0] = 0, len(matrix)
+        entries = matrix.reshape(matrix.size)
+        if solve_each_linked(
+            entries, start, size, False, MAX_SWEEPS, MOST_IN_LANES, values, leading, verdict
+        ):
+            return Eigen(values, leading[0], verdict[0])
+        return _by_python(matrix)
 
     return compiled
 
@@ -187,46 +160,3 @@ def _by_python(matrix: Floats) -> Eigen:
     with objmode(values="complex128[::1]", leading="float64", verdict="int64"):  # to reach LAPACK
         values, leading, verdict = spectrum_of(matrix)
     return Eigen(values, leading, verdict)
-
-
-@kernel()
-def _judge_block(reduced: Floats, norm: float, unit: float, values: np.ndarray, rightmost: int) -> int:
-    """The verdict on the eigenvalues of unit × a Hessenberg matrix.
-
-    A sign is certain if some point on the way from the eigenvalue to the imaginary axis is out of the
-    rounding error's reach. For a simple eigenvalue this compares its real part with error × condition
-    number. Unlike that product, it stays finite for a defective one.
-    """
-    size = len(values)
-    # The computed eigenvalues are exact for a matrix that differs from the block by at most this much.
-    error = 4 * size * EPSILON * norm
-    spare = np.empty((2, size), np.complex128)
-    for turn in range(size + 1):
-        # Rounding scatters a defective zero far enough to hide a true instability, so others get a turn.
-        value = values[turn - 1 if turn else rightmost]
-        real, imag = value.real / unit, value.imag / unit
-        if abs(real) > error and (turn == 0 or (real > 0 and imag >= 0)):
-            for share in (0.1459, 0.382):  # two points, as one may hit another eigenvalue
-                if not is_nearly_eigenvalue(reduced, size, complex(share * real, imag), error, spare):
-                    return STABLE if real < 0 else UNSTABLE
-    return MARGINAL
-
-
-@kernel()
-def _largest_of_symmetric_parts(stack: Stack, largest: Floats) -> None:
-    """For each J of a stack that is finite and not LAPACK's, the largest eigenvalue of (J + Jᵀ)/2."""
-    for index in range(len(largest)):
-        size = stack.sizes[index]
-        if size >= LAPACK_SIZE:
-            continue
-        work = room_for(size)
-        extent = load_symmetric_part(matrix_at(stack, index), work)
-        if math.isfinite(extent):
-            unit = _power_of_two_near(extent)
-            norm = hessenberg(work, size, 1 / unit, _SYMMETRIC)
-            largest[index] = unit * largest_tridiagonal_eigenvalue(work, size, norm)
-
-
-@also_in_kernels
-def _power_of_two_near(value: float) -> float:
-    return math.ldexp(0.5, math.frexp(value + 1e-300)[1])

@@ -8,6 +8,8 @@ import numpy as np
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.compiling import also_in_kernels, kernel
 
+_FIRST = np.zeros(1, np.int64)
+
 
 class Stack(NamedTuple):
     entries: Floats  # matrix by matrix, and row by row
@@ -18,6 +20,11 @@ class Stack(NamedTuple):
 def stack_of(matrices: Sequence[Floats]) -> Stack:
     sizes = np.array([len(matrix) for matrix in matrices], np.int64)
     return Stack(np.concatenate(matrices, axis=None, dtype=np.float64), np.cumsum(sizes**2) - sizes**2, sizes)
+
+
+def stack_of_one(matrix: Floats) -> Stack:
+    """The same for one matrix, with fewer calls."""
+    return Stack(np.array(matrix, np.float64, order="C").ravel(), _FIRST, np.array([len(matrix)], np.int64))
 
 
 @also_in_kernels

@@ -47,6 +47,7 @@ class VectorType(KernelType):
 
 
 _vector, _single_vector = VectorType("foodsweep.Vector"), VectorType("foodsweep.SingleVector")
+VECTOR = _vector  # for the instructions of other files
 
 
 @register_model(VectorType)
@@ -233,6 +234,12 @@ def add(builder: Any, pointer: Any, index: Any, value: Any) -> None:
 @instruction(lambda pointer, index: pointer, (types.CPointer, types.Integer))
 def shifted(builder: Any, pointer: Any, index: Any) -> Any:
     return builder.gep(pointer, [index])
+
+
+@instruction(lambda array: types.CPointer(array.dtype), (types.Array,))
+def pointer_to(builder: Any, array: Any) -> Any:
+    """Numba frees an array after its last use, so the array must belong to the kernel's caller."""
+    return builder.extract_value(array, _DATA)
 
 
 @instruction(types.CPointer(types.float64), (types.Array, types.Integer))

@@ -1,5 +1,6 @@
 """Feedback summed over all closed walks of a length."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,17 @@ from foodsweep.core import citations
 from foodsweep.core.components import parameter
 from foodsweep.core.variables import Dimension, Variable
 from foodsweep.metrics.base import BatchMetric, Communities
-from foodsweep.numerics.arrays import Floats
+from foodsweep.numerics.arrays import Floats, Ints
+from foodsweep.numerics.blocks import WORD, mark_links
 from foodsweep.numerics.compiling import kernel
-from foodsweep.numerics.stacks import Stack, matrix_at
-from foodsweep.numerics.vectors import LANES, add_product, load, padded_rows, row_of, spread, store
+from foodsweep.numerics.lanewise import fused, load_before, lowest_bit, magnitude, rounded_up
+from foodsweep.numerics.squares import Square, aligned, from_row, in_vectors, row_at, square_at, stride_of
+from foodsweep.numerics.transposition import transpose
+from foodsweep.numerics.vectors import LANES, load, pointer_to, row_of, shifted, spread, total
 
 LOOP_LENGTH = Dimension("loop_length", (2, 3, 4, 5, 6, 7), "links in the loop")
+_POWERS = 4
+_STRIP = 4 * LANES  # columns of a product: with four sums under way, none waits for its last term
 
 
 class LoopSums(BatchMetric):
@@ -45,68 +51,81 @@ class LoopSums(BatchMetric):
 
     def measure_all(self, communities: Communities) -> dict[str, Any]:
         rows = np.empty((len(communities.matrices.sizes), 13))
-        loop_sums_and_ratios(communities.off_diagonals, self.ratio_power, self.power_per_link, rows)
+        largest = int(communities.matrices.sizes.max())
+        memory = np.empty(_POWERS * (largest + LANES) * (largest + _STRIP + LANES) + (LANES + 1) * LANES)
+        links = np.empty(largest * (largest // WORD + 1), np.int64)
+        power = float(self.ratio_power)
+        loop_sums_and_ratios(*communities.off_diagonals, power, self.power_per_link, rows, memory, links)
         return {"loop_sum": rows[:, :6], "loop_ratio": rows[:, 6:12], "feedback_metric": rows[:, 12]}
 
 
-@kernel()
-def loop_sums_and_ratios(stack: Stack, power: float, per_link: bool, rows: Floats) -> None:
+@kernel(_nrt=False)
+def loop_sums_and_ratios(
+    entries: Floats,
+    starts: Ints,
+    sizes: Ints,
+    power: float,
+    per_link: bool,
+    rows: Floats,
+    memory: Floats,
+    links: Ints,
+) -> None:
+    """For each Γ of a stack, write tr Γⁿ for n = 2…7, their six ratios, and the feedback metric."""
+    block = aligned(memory)
     for web in range(len(rows)):
-        _fill_row(matrix_at(stack, web), power, per_link, rows[web])
+        size, out = sizes[web], row_of(rows, web)
+        hollow = square_at(shifted(pointer_to(entries), starts[web]), size)
+        powers = square_at(shifted(block, LANES * LANES), rounded_up(size, _STRIP) + LANES)
+        _fill_powers(hollow, size, powers, pointer_to(links))
+        _fill_traces(powers, size, block, out)
+        out[6] = math.nan
+        for k in range(1, 6):
+            ratio = magnitude(out[k] / out[k - 1]) if out[k - 1] != 0.0 else math.nan
+            exponent = power / (k + 2) if per_link else power
+            out[6 + k] = ratio if exponent == 1.0 else ratio**exponent
+        out[12] = magnitude((out[1] / 3) / (out[0] / 2)) ** (1 / 3) if out[0] != 0.0 else math.nan
 
 
-@kernel()
-def _fill_row(hollow: Floats, power: float, per_link: bool, out: Floats) -> None:
-    """Write tr Γⁿ for n = 2…7, their six ratios, and the feedback metric.
-
-    The first four powers of Γ are enough, as tr AB = Σ A_ij B_ji.
-    """
-    size = len(hollow)
-    powers = _powers(hollow)
-    a2 = a3 = a4 = a5 = a6 = a7 = 0.0
-    for i in range(size):
-        first, second = row_of(powers, i), row_of(powers, size + i)
-        third, fourth = row_of(powers, 2 * size + i), row_of(powers, 3 * size + i)
-        for j in range(size):
-            back_in_one, back_in_two = row_of(powers, j)[i], row_of(powers, size + j)[i]
-            back_in_three = row_of(powers, 2 * size + j)[i]
-            a2 += first[j] * back_in_one
-            a3 += second[j] * back_in_one
-            a4 += second[j] * back_in_two
-            a5 += third[j] * back_in_two
-            a6 += third[j] * back_in_three
-            a7 += fourth[j] * back_in_three
-    out[0], out[1], out[2], out[3], out[4], out[5], out[6] = a2, a3, a4, a5, a6, a7, np.nan
-    for k in range(1, 6):
-        exponent = power / (k + 2) if per_link else power
-        out[6 + k] = abs(out[k] / out[k - 1]) ** exponent if out[k - 1] != 0.0 else np.nan
-    out[12] = abs((a3 / 3) / (a2 / 2)) ** (1 / 3) if a2 != 0.0 else np.nan
-
-
-@kernel()
-def _powers(hollow: Floats) -> Floats:
+@kernel(_nrt=False)
+def _fill_powers(hollow: Square, size: int, powers: Square, links: Ints) -> None:
     """Γ to Γ⁴, one below the other. Each is Γ times the last, which skips the many zeros of Γ."""
-    size, strip = len(hollow), 4 * LANES  # with four sums under way, none waits for its last term
-    powers = padded_rows(4 * size, -(-size // strip) * strip)
-    columns, ends, filled = np.empty(size * size + 1, np.int64), np.empty(size, np.int64), 0
-    for i in range(size):
-        for j in range(size):
-            powers[i, j], columns[filled] = hollow[i, j], j
-            filled += hollow[i, j] != 0.0
-        ends[i] = filled
-    for last in range(0, 3 * size, size or 1):
-        for j in range(0, size, strip):
+    rows, height, words = in_vectors(powers), rounded_up(size, LANES), size // WORD + 1
+    mark_links(hollow, size, links)
+    for j in range(0, stride_of(powers) - LANES, LANES):
+        for i in range(size):
+            rows[i, j] = load_before(row_at(hollow, i), j, size)
+        for i in range(size, height):
+            rows[2 * height + i, j] = 0.0  # Γ³ is read in blocks of eight rows
+    for power in range(1, _POWERS):
+        for j in range(0, size, _STRIP):
             for i in range(size):
                 one = two = three = four = spread(0.0)
-                for place in range(ends[i - 1] if i else 0, ends[i]):
-                    entry, row = row_of(powers, i)[columns[place]], row_of(powers, last + columns[place])
-                    one = add_product(one, entry, load(row, j))
-                    two = add_product(two, entry, load(row, j + LANES))
-                    three = add_product(three, entry, load(row, j + 2 * LANES))
-                    four = add_product(four, entry, load(row, j + 3 * LANES))
-                row = row_of(powers, last + size + i)
-                store(row, j, one)
-                store(row, j + LANES, two)
-                store(row, j + 2 * LANES, three)
-                store(row, j + 3 * LANES, four)
-    return powers
+                for word in range(words):
+                    bits = links[i * words + word]
+                    while bits:
+                        k, bits = word * WORD + lowest_bit(bits), bits & (bits - 1)
+                        entry, row = hollow[i, k], from_row(rows, (power - 1) * height + k)
+                        one, two = fused(one, entry, row[0, j]), fused(two, entry, row[0, j + LANES])
+                        three = fused(three, entry, row[0, j + 2 * LANES])
+                        four = fused(four, entry, row[0, j + 3 * LANES])
+                row = from_row(rows, power * height + i)
+                row[0, j], row[0, j + LANES] = one, two
+                row[0, j + 2 * LANES], row[0, j + 3 * LANES] = three, four
+
+
+@kernel(_nrt=False)
+def _fill_traces(powers: Square, size: int, block: Floats, out: Floats) -> None:
+    """The first four powers are enough, as tr AΓ³ = Σ A_ij (Γ³)_ji. `block` has room for eight vectors."""
+    rows, height = in_vectors(powers), rounded_up(size, LANES)
+    a2 = a3 = 0.0
+    for i in range(size):
+        a2, a3 = a2 + powers[height + i, i], a3 + powers[2 * height + i, i]
+    a4 = a5 = a6 = a7 = spread(0.0)
+    for first in range(0, size, LANES):
+        for j in range(0, size, LANES):
+            transpose(row_at(powers, 2 * height + j), first, stride_of(powers), block, 0, LANES)
+            for i in range(first, min(first + LANES, size)):
+                back = load(block, (i - first) * LANES)
+                a4, a5 = fused(a4, back, rows[i, j]), fused(a5, back, rows[height + i, j])
+                a6, a7 = fused(a6, back, rows[2 * height + i, j]), fused(a7, back, rows[3 * height + i, j])
+    out[0], out[1], out[2], out[3], out[4], out[5] = a2, a3, total(a4), total(a5), total(a6), total(a7)
