@@ -1,13 +1,30 @@
-"""What each special path of the solver gains: the time without it, over the time with it."""
+"""What each special path gains: the time without it, over the time with it."""
 
 import argparse
 import tempfile
+from unittest import mock
 
 import numpy as np
 from perturbations import COMPARED, steady_replicates, sweep_of
 from release import environments, in_turns, versions
 from speed import SURVEY_CELLS
 from tables import print_head, print_row
+from threadpoolctl import threadpool_limits
+from timed_tasks import plan_of, replicates
+
+IN_LANES = ("gross_2009", "art_variants", "survey")
+
+
+def lanes_gain(name: str, webs: int) -> float:
+    """Eigenvalues of eight blocks at once. The limit is an argument of the kernel, so one process will do."""
+    sweep, times = f"{name} replicates={webs}", []
+    for cell in np.arange(plan_of(sweep).schema.total).reshape(-1, webs).tolist():
+        replicates(sweep, cell[:1])  # prepares the cell
+        usual = replicates(sweep, cell)
+        with mock.patch("foodsweep.numerics.eigenvalues.MOST_IN_LANES", 0):
+            times.append((usual, replicates(sweep, cell)))
+    usual, without = np.sum(times, axis=0)
+    return without / usual
 
 
 def main(webs: int, communities: int) -> None:
@@ -30,6 +47,9 @@ def main(webs: int, communities: int) -> None:
         tasks = "replicates", "replicates_alone"
         usual, without = np.mean([[version.call(task, *call) for task in tasks] for call in calls], axis=0)
         print_row("stacks", "`survey`", f"{without / usual:.2f}")
+    with threadpool_limits(1):
+        for name in IN_LANES:
+            print_row("eigenvalues in lanes", f"`{name}`", f"{lanes_gain(name, 2 * webs):.2f}")
     with versions([present, present]) as both:
         both[1].call("switch_off", "shortcuts")
         numbers = steady_replicates(both, COMPARED, communities)
