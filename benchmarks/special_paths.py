@@ -16,12 +16,12 @@ IN_LANES = ("gross_2009", "art_variants", "survey")
 
 
 def lanes_gain(name: str, webs: int) -> float:
-    """Eigenvalues of eight blocks at once. The limit is an argument of the kernel, so one process will do."""
+    """Eigenvalues of eight blocks at once. An argument switches that off, so one process will do."""
     sweep, times = f"{name} replicates={webs}", []
     for cell in np.arange(plan_of(sweep).schema.total).reshape(-1, webs).tolist():
         replicates(sweep, cell[:1])  # prepares the cell
         usual = replicates(sweep, cell)
-        with mock.patch("foodsweep.numerics.eigenvalues.MOST_IN_LANES", 0):
+        with mock.patch("foodsweep.numerics.eigenvalues.entry_of_lanes", lambda: 0):
             times.append((usual, replicates(sweep, cell)))
     usual, without = np.sum(times, axis=0)
     return without / usual

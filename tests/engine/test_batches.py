@@ -204,7 +204,7 @@ from foodsweep.pipeline import batches
 from tests.engine.test_batches import plan_of
 
 pipeline, streams = plan_of().prepare(())
-kernels = block_spectra.solve_each, neutral_modes._deflate_each
+kernels = block_spectra.solve_each, block_spectra._solve, neutral_modes._deflate_each
 kernels += sums.loop_sums_and_ratios, strengths.pairwise_and_complexity_of_each
 batches.compile_ahead(pipeline)
 print([len(kernel.signatures) for kernel in kernels])
@@ -218,4 +218,4 @@ def test_a_spare_worker_compiles_the_very_kernels_that_a_batch_calls(request):
     printed = subprocess.check_output(
         [sys.executable, "-c", SPARE_WORKER], text=True, cwd=request.config.rootpath
     )
-    assert printed.splitlines() == ["[1, 1, 1, 1]"] * 2
+    assert printed.splitlines() == ["[1, 1, 1, 1, 1]"] * 2

@@ -12,8 +12,9 @@ from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.compiling import kernel
 from foodsweep.numerics.lanewise import fused, load_before, where
+from foodsweep.numerics.records import pointer
 from foodsweep.numerics.squares import Square, row_at, square_at
-from foodsweep.numerics.vectors import LANES, pointer_to, shifted, spread, total
+from foodsweep.numerics.vectors import LANES, shifted, spread, total
 
 
 class StrengthSummary(BatchMetric):
@@ -126,5 +127,5 @@ def pairwise_and_complexity_of_each(
     entries: Floats, starts: Ints, sizes: Ints, pairwise: Floats, complexity: Floats
 ) -> None:
     for web in range(len(pairwise)):
-        hollow = square_at(shifted(pointer_to(entries), starts[web]), sizes[web])
+        hollow = square_at(shifted(pointer(entries), starts[web]), sizes[web])
         pairwise[web], complexity[web] = _pairwise_and_complexity(hollow, sizes[web])

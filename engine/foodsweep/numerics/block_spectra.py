@@ -4,7 +4,9 @@ The QR iteration on a small block mostly waits for a square root and a division,
 of a vector take little longer than one. Both ways run the same code, and give the same bits.
 """
 
+import functools
 import math
+from typing import Any
 
 import numpy as np
 from numba import types
@@ -22,7 +24,9 @@ from foodsweep.numerics.qr import (
     normalize,
     read_eigenvalues,
 )
+from foodsweep.numerics.records import call_at, pointer
 from foodsweep.numerics.squares import (
+    EIGHT_SQUARES,
     Square,
     aligned,
     clear,
@@ -32,13 +36,13 @@ from foodsweep.numerics.squares import (
     square_at,
     stride_of,
 )
-from foodsweep.numerics.vectors import LANES, pointer_to, shifted
+from foodsweep.numerics.vectors import LANES, shifted
 from foodsweep.numerics.verdicts import MARGINAL, STABLE, UNDEFINED, UNSTABLE, judge
 
 # From this size on, LAPACK's blocked algorithms are the faster.
 LAPACK_SIZE = 400
 # Eight larger blocks would not fit the processor's cache.
-MOST_IN_LANES = 100
+_MOST_IN_LANES = 100
 # A symmetric block needs no QR iteration, and the reduction of a large one fills its vectors alone.
 _MOST_SYMMETRIC_IN_LANES = 48
 # Lanes cost about as much as this many of their largest block, solved alone.
@@ -61,7 +65,7 @@ def solve_each(
     sizes: Ints,
     symmetric: bool,
     most_sweeps: int,
-    most_in_lanes: int,
+    lanes_entry: int,
     values: np.ndarray,
     leading: Floats,
     verdicts: Ints,
@@ -70,6 +74,7 @@ def solve_each(
 
     Returns whether that covers all blocks. One that is too large, or on which the iteration stalls, is left
     out with NaN as its first value. With `symmetric`, only `leading` is found, and for (J + Jᵀ)/2.
+    `lanes_entry` is `entry_of_lanes()`, or 0 to solve every block alone.
     """
     columns, largest = 1, 0
     for index in range(len(sizes)):
@@ -79,12 +84,15 @@ def solve_each(
     if not blocks:
         return True
     largest = min(table[_SIZE, table[_QUEUE, 0]], LAPACK_SIZE)
-    in_lanes = min(largest, most_in_lanes, _MOST_SYMMETRIC_IN_LANES if symmetric else largest)
-    in_lanes *= blocks >= _COST_OF_LANES
+    in_lanes = 0
+    if lanes_entry and blocks >= _COST_OF_LANES:
+        in_lanes = min(largest, _MOST_SYMMETRIC_IN_LANES if symmetric else _MOST_IN_LANES)
     memory = np.empty(max(_room_length(largest, 1), _room_length(in_lanes, LANES)) + LANES)
-    given = pointer_to(entries), pointer_to(starts), pointer_to(sizes)
-    found = pointer_to(values), pointer_to(leading), pointer_to(verdicts)
-    return _solve_queue(given, symmetric, most_sweeps, in_lanes, found, table, blocks, memory)
+    given = pointer(entries), pointer(starts), pointer(sizes)
+    found = pointer(values), pointer(leading), pointer(verdicts)
+    return _solve_queue(
+        given, symmetric, float(most_sweeps), lanes_entry, in_lanes, found, table, blocks, memory
+    )
 
 
 # The same, for other kernels to call.
@@ -92,6 +100,16 @@ _FLOATS, _INTS = types.f8[::1], types.i8[::1]
 solve_each_linked = linked(
     solve_each, types.b1(_FLOATS, _INTS, _INTS, types.b1, types.i8, types.i8, types.c16[::1], _FLOATS, _INTS)
 )
+
+
+@functools.cache
+def entry_of_lanes() -> int:
+    """The address of the kernel for eight blocks. It is apart, so that the solver need not wait for it."""
+    arguments = EIGHT_SQUARES, types.int64, types.boolean, types.float64
+    function: Any = _solve
+    function.compile(arguments)
+    compiled = function.overloads[arguments]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
 @kernel(_nrt=False)
@@ -110,9 +128,9 @@ def _list_blocks(
     for column in range(table.shape[1]):
         table[_HEADS, column] = -1
     for index in range(len(sizes)):
-        size, order = sizes[index], shifted(pointer_to(table), first)
-        matrix = square_at(shifted(pointer_to(entries), starts[index]), size)
-        ends = shifted(pointer_to(table), _QUEUE * table.shape[1])  # that row is filled last
+        size, order = sizes[index], shifted(pointer(table), first)
+        matrix = square_at(shifted(pointer(entries), starts[index]), size)
+        ends = shifted(pointer(table), _QUEUE * table.shape[1])  # that row is filled last
         count, ends[0], start = 1, size, 0
         for i in range(size):
             order[i], values[first + i] = i, complex(math.nan, math.nan)
@@ -144,7 +162,8 @@ def _list_blocks(
 def _solve_queue(
     given: tuple,
     symmetric: bool,
-    most_sweeps: int,
+    most_sweeps: float,
+    lanes_entry: int,
     in_lanes: int,
     found: tuple,
     table: Ints,
@@ -154,7 +173,7 @@ def _solve_queue(
     """Take the next eight blocks if they are worth it, or else one. What fails in a lane is tried alone."""
     entries, starts, sizes = given
     values, leading, verdicts = found
-    room, queue = aligned(memory), shifted(pointer_to(table), _QUEUE * table.shape[1])
+    room, queue = aligned(memory), shifted(pointer(table), _QUEUE * table.shape[1])
     done = alone_until = 0
     is_whole = True
     while done < blocks:
@@ -165,20 +184,20 @@ def _solve_queue(
         for lane in range(count):
             work += table[_SIZE, queue[done + lane]] * table[_SIZE, queue[done + lane]]
         pitch = LANES
-        if size > in_lanes or done < alone_until or work < _COST_OF_LANES * size * size:
+        if not 0 < size <= in_lanes or done < alone_until or work < _COST_OF_LANES * size * size:
             count = pitch = 1
         stride = room_stride(size, pitch)
         clear(room, (_BLOCK + size + _ROWS_BELOW) * stride)
         for lane in range(count):
             block, own = queue[done + lane], square_at(shifted(room, lane), stride)
-            index, order = table[_MATRIX, block], shifted(pointer_to(table), table[_FIRST, block])
+            index, order = table[_MATRIX, block], shifted(pointer(table), table[_FIRST, block])
             matrix = square_at(shifted(entries, starts[index]), sizes[index])
             own[_NOTES, _OWN_SIZE] = float(table[_SIZE, block])
             gather(matrix, order, table[_SIZE, block], symmetric, from_row(own, _BLOCK), pitch)
         if pitch == 1:
             _solve(square_at(room, stride), size, symmetric, most_sweeps)
         else:
-            _solve(eight_squares_at(room, stride), size, symmetric, most_sweeps)
+            call_at(lanes_entry, eight_squares_at(room, stride), size, symmetric, most_sweeps)
         alone_until, failed = max(alone_until, done + count), 0
         for lane in range(count - 1, -1, -1):
             block, own = queue[done + lane], square_at(shifted(room, lane), stride)
@@ -201,7 +220,7 @@ def _solve_queue(
 
 
 @kernel(_nrt=False)
-def _solve(room: Square, size: int, symmetric: bool, most_sweeps: int) -> None:
+def _solve(room: Square, size: int, symmetric: bool, most_sweeps: float) -> None:
     """Fill in a room's notes and eigenvalues. The verdict stays `undefined` if that fails."""
     block, values, sizes = from_row(room, _BLOCK), from_row(room, _REAL), room[_NOTES, _OWN_SIZE]
     spare = from_row(block, size + _ROWS_BELOW)

@@ -10,8 +10,9 @@ import numpy as np
 from foodsweep.numerics.arrays import Bools, Floats, Ints
 from foodsweep.numerics.compiling import also_in_kernels, kernel
 from foodsweep.numerics.lanewise import fused, lanes_with, load_before, lowest_bit
+from foodsweep.numerics.records import pointer
 from foodsweep.numerics.squares import Square, row_at, square_at
-from foodsweep.numerics.vectors import LANES, pointer_to, shifted, spread, total
+from foodsweep.numerics.vectors import LANES, shifted, spread, total
 
 ORDER, ENDS = range(2)
 TABLE_ROWS = 2
@@ -40,9 +41,9 @@ def strong_blocks(matrix: Floats, table: Ints) -> int:
 
 @kernel(_nrt=False)
 def _find_in_array(matrix: Floats, table: Ints, scratch: Ints) -> int:
-    size, order = len(matrix), pointer_to(table)
+    size, order = len(matrix), pointer(table)
     ends = shifted(order, table.shape[1])
-    return find_blocks(square_at(pointer_to(matrix), size), size, order, ends, pointer_to(scratch))
+    return find_blocks(square_at(pointer(matrix), size), size, order, ends, pointer(scratch))
 
 
 @also_in_kernels

@@ -15,13 +15,14 @@ from numba.extending import overload
 
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.balancing import balance
-from foodsweep.numerics.block_spectra import LAPACK_SIZE, MOST_IN_LANES, solve_each, solve_each_linked
+from foodsweep.numerics.block_spectra import LAPACK_SIZE, entry_of_lanes, solve_each, solve_each_linked
 from foodsweep.numerics.blocks import ENDS, ORDER, TABLE_ROWS, strong_blocks
 from foodsweep.numerics.compiling import CALLEE_OPTIONS, kernel
 from foodsweep.numerics.qr import EPSILON
+from foodsweep.numerics.records import pointer
 from foodsweep.numerics.squares import from_row, square_at
 from foodsweep.numerics.stacks import Stack, matrix_at, stack_of_one
-from foodsweep.numerics.vectors import padded_rows, pointer_to
+from foodsweep.numerics.vectors import padded_rows
 from foodsweep.numerics.verdicts import MARGINAL as MARGINAL
 from foodsweep.numerics.verdicts import NEAR_SHARE, judge
 from foodsweep.numerics.verdicts import STABLE as STABLE
@@ -46,13 +47,13 @@ def spectrum_of(matrix: Floats) -> Eigen:
     Each strongly connected block is solved and judged on its own scale. So a species in no loop gives
     its diagonal entry exactly, and a slow part of a web is not drowned in the rounding of a fast one.
     """
-    values, leading, verdicts = _solve(stack_of_one(matrix), len(matrix), symmetric=False)
+    values, leading, verdicts = _solve(stack_of_one(matrix), len(matrix), symmetric=False, lanes_entry=0)
     return Eigen(values, leading.item(), verdicts.item())
 
 
 def spectra_of(stack: Stack) -> tuple[np.ndarray, Floats, Ints]:
     """The fields of `spectrum_of` for each matrix of a stack. All eigenvalues are in one row."""
-    return _solve(stack, stack.sizes.sum(), symmetric=False)
+    return _solve(stack, stack.sizes.sum(), symmetric=False, lanes_entry=entry_of_lanes())
 
 
 def largest_symmetric_eigenvalue(matrix: Floats) -> float:
@@ -62,14 +63,14 @@ def largest_symmetric_eigenvalue(matrix: Floats) -> float:
 
 def largest_symmetric_eigenvalues(stack: Stack) -> Floats:
     """The same for each matrix of a stack."""
-    return _solve(stack, stack.sizes.sum(), symmetric=True)[1]
+    return _solve(stack, stack.sizes.sum(), symmetric=True, lanes_entry=entry_of_lanes())[1]
 
 
-def _solve(stack: Stack, rows: int, symmetric: bool) -> tuple[np.ndarray, Floats, Ints]:
+def _solve(stack: Stack, rows: int, symmetric: bool, lanes_entry: int) -> tuple[np.ndarray, Floats, Ints]:
     """`solve_each`, and then LAPACK for the blocks that it leaves out."""
     entries, starts, sizes = stack
     found = np.empty(rows, np.complex128), np.empty(len(sizes)), np.empty(len(sizes), np.int64)
-    if solve_each(entries, starts, sizes, symmetric, MAX_SWEEPS, MOST_IN_LANES, *found):
+    if solve_each(entries, starts, sizes, symmetric, MAX_SWEEPS, lanes_entry, *found):
         return found
     values, leading, verdicts = found
     for index, own in enumerate(np.split(values, sizes.cumsum()[:-1])):
@@ -111,14 +112,14 @@ def _by_lapack(block: Floats, values: np.ndarray) -> tuple[float, int]:
 @kernel()
 def _balance_room(room: Floats, size: int) -> None:
     """The rows are the block, four of scratch, and twice the block's for Newton's method."""
-    block = square_at(pointer_to(room), room.shape[1])
+    block = square_at(pointer(room), room.shape[1])
     balance(block, size, float(size), from_row(block, size), from_row(block, size + 4))
 
 
 @kernel()
 def _judge_room(room: Floats, size: int, norm: float) -> int:
     """The rows are a Hessenberg matrix, one of zeros, two with its eigenvalues, and four of scratch."""
-    h = square_at(pointer_to(room), room.shape[1])
+    h = square_at(pointer(room), room.shape[1])
     return int(judge(h, size, float(size), from_row(h, size + 3), norm, from_row(h, size + 1))[1])
 
 
@@ -142,13 +143,11 @@ def magnification(matrix: np.ndarray) -> float:
 def _in_kernels(matrix: Any) -> Any:
     def compiled(matrix: Floats) -> Eigen:
         values, leading = np.empty(len(matrix), np.complex128), np.empty(1)
-        numbers = np.empty(3, np.int64)  # one array, as making it takes longer than a small matrix does
-        start, size, verdict = numbers[0:1], numbers[1:2], numbers[2:3]
+        numbers = np.empty((3, 1), np.int64)  # making three arrays takes as long as solving a small matrix
+        start, size, verdict = numbers[0], numbers[1], numbers[2]
         start[0], size[0] = 0, len(matrix)
         entries = matrix.reshape(matrix.size)
-        if solve_each_linked(
-            entries, start, size, False, MAX_SWEEPS, MOST_IN_LANES, values, leading, verdict
-        ):
+        if solve_each_linked(entries, start, size, False, MAX_SWEEPS, 0, values, leading, verdict):
             return Eigen(values, leading[0], verdict[0])
         return _by_python(matrix)
 

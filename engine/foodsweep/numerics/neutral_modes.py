@@ -13,9 +13,10 @@ from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.compiling import kernel
 from foodsweep.numerics.eigenvalues import MARGINAL, STABLE, UNDEFINED, UNSTABLE, Eigen, spectra_of
 from foodsweep.numerics.rank import deflate, is_regular, scratch_for
+from foodsweep.numerics.records import pointer
 from foodsweep.numerics.squares import aligned, square_at
 from foodsweep.numerics.stacks import Stack, stack_of_one
-from foodsweep.numerics.vectors import pointer_to, shifted
+from foodsweep.numerics.vectors import shifted
 
 _PATTERNLESS = np.sin(np.arange(1, 10_001) ** 2)  # the probes of `is_regular`
 
@@ -79,15 +80,15 @@ def _deflate_each(
     room, first, needs_others = aligned(memory), 0, False
     for index in range(len(sizes)):
         size, verdict, precision = sizes[index], verdicts[index], precisions[index]
-        matrix = square_at(shifted(pointer_to(entries), starts[index]), size)
-        own, first = shifted(pointer_to(values), first), first + size
+        matrix = square_at(shifted(pointer(entries), starts[index]), size)
+        own, first = shifted(pointer(values), first), first + size
         if verdict == UNDEFINED:
             neutral[index] = leading[index] = math.nan
             continue
         is_decided = not precision and verdict != MARGINAL
         if is_decided and (verdict == STABLE or is_regular(matrix, size, probes, room)):
             continue
-        left = deflate(matrix, size, precision, shifted(pointer_to(others), starts[index]), room, indices)
+        left = deflate(matrix, size, precision, shifted(pointer(others), starts[index]), room, indices)
         neutral[index] = zeros = size - left
         if not left:
             leading[index] = math.nan

@@ -116,7 +116,7 @@ def hessenberg(h: Square, size: int, scratch: Square, symmetric: bool) -> None:
 
 
 @kernel(_nrt=False)
-def francis(h: Square, size: int, scratch: Square, norm: Entry, most_sweeps: int) -> bool:
+def francis(h: Square, size: int, scratch: Square, norm: Entry, most_sweeps: float) -> bool:
     """Split a Hessenberg matrix into blocks of one or two rows. Returns whether the iteration converged.
 
     It is Francis's double-shift QR. Each lane works on its own window from `top` to `last`, the lowest with
@@ -144,7 +144,7 @@ def francis(h: Square, size: int, scratch: Square, norm: Entry, most_sweeps: int
             coupling = where(is_last, h[k, k - 1] * h[k - 1, k], coupling)
             kick = where(is_last, magnitude(h[k, k - 1]) + magnitude(h[k - 1, k - 2]), kick)
         sweeps = where((last == previous) & (last > 0.0), sweeps + 1.0, 1.0)
-        if lanes_with(sweeps > float(most_sweeps)):
+        if lanes_with(sweeps > most_sweeps):
             return False
         cycle = where((last == previous) & (cycle < _USUAL_SWEEPS), cycle + 1.0, 1.0)
         is_stuck = cycle == _USUAL_SWEEPS  # other shifts break a symmetry that stalls the usual ones

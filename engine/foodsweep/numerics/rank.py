@@ -20,8 +20,9 @@ from foodsweep.numerics.lanewise import (
     where,
 )
 from foodsweep.numerics.qr import EPSILON
+from foodsweep.numerics.records import pointer
 from foodsweep.numerics.squares import Square, clear, from_row, in_vectors, row_at, square_at, stride_of
-from foodsweep.numerics.vectors import LANES, larger, pointer_to, shifted, spread
+from foodsweep.numerics.vectors import LANES, larger, shifted, spread
 
 # The most that a regular matrix with entries up to 1 magnifies a right-hand side without a pattern.
 _MOST_MAGNIFIED = 1e7
@@ -73,7 +74,7 @@ def deflate(matrix: Square, size: int, precision: float, others: Floats, room: F
     A block of rank r is L U, where L has r columns, and U L has its other eigenvalues. A defective zero
     leaves a zero in U L, which goes in the next turn.
     """
-    order, ends = pointer_to(indices), shifted(pointer_to(indices), size)
+    order, ends = pointer(indices), shifted(pointer(indices), size)
     scratch, result = shifted(ends, size), square_at(room, size)
     clear(room, size * size)
     placed = start = 0

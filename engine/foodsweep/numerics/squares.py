@@ -16,17 +16,8 @@ from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiler import KernelType
 from foodsweep.numerics.compiling import kernel
 from foodsweep.numerics.lanewise import DOUBLES, INDEX, Entry, counted_from, fused
-from foodsweep.numerics.vectors import (
-    LANES,
-    VECTOR,
-    VectorType,
-    instruction,
-    load,
-    pointer_to,
-    spread,
-    store,
-    total,
-)
+from foodsweep.numerics.records import pointer
+from foodsweep.numerics.vectors import LANES, VECTOR, VectorType, instruction, load, spread, store, total
 
 Square = Any  # in annotations
 
@@ -50,8 +41,8 @@ class _StripsType(_ViewType):
     """One matrix, where an index gives the eight entries of a row from there on."""
 
 
-_one, _eight = _OneType("foodsweep.Square"), _EightType("foodsweep.EightSquares")
-_strips = _StripsType("foodsweep.Strips")
+_one, _strips = _OneType("foodsweep.Square"), _StripsType("foodsweep.Strips")
+EIGHT_SQUARES = _EightType("foodsweep.EightSquares")
 
 
 class _ViewModel(models.PrimitiveModel):
@@ -61,10 +52,13 @@ class _ViewModel(models.PrimitiveModel):
 
 @instruction(types.CPointer(types.float64), (types.Array,))
 def aligned(builder: Any, array: Any) -> Any:
-    """`pointer_to`, less up to seven numbers at the start, so that it begins a line of the cache."""
-    pointer = pointer_to(builder, array)
-    skipped = builder.lshr(builder.neg(builder.ptrtoint(pointer, INDEX)), INDEX(3))
-    return builder.gep(pointer, [builder.and_(skipped, INDEX(LANES - 1))])
+    """`pointer`, less up to seven numbers at the start, so that it begins a line of the cache.
+
+    Numba frees an array after its last use, so either must be taken from an array of the kernel's caller.
+    """
+    start = pointer(builder, array)
+    skipped = builder.lshr(builder.neg(builder.ptrtoint(start, INDEX)), INDEX(3))
+    return builder.gep(start, [builder.and_(skipped, INDEX(LANES - 1))])
 
 
 @instruction(types.CPointer(types.float64), ())
@@ -75,14 +69,14 @@ def eight_vectors(builder: Any) -> Any:
 
 
 @instruction(_one, (types.CPointer, types.Integer))
-def square_at(builder: Any, pointer: Any, stride: Any) -> Any:
+def square_at(builder: Any, start: Any, stride: Any) -> Any:
     """One matrix, with `stride` numbers from a row to the next."""
-    return cgutils.make_anonymous_struct(builder, [pointer, stride])
+    return cgutils.make_anonymous_struct(builder, [start, stride])
 
 
-@instruction(_eight, (types.CPointer, types.Integer))
-def eight_squares_at(builder: Any, pointer: Any, stride: Any) -> Any:
-    return square_at(builder, pointer, stride)
+@instruction(EIGHT_SQUARES, (types.CPointer, types.Integer))
+def eight_squares_at(builder: Any, start: Any, stride: Any) -> Any:
+    return square_at(builder, start, stride)
 
 
 @instruction(lambda view: _strips if view == _one else view, (_ViewType,))
@@ -113,8 +107,8 @@ def _register(kind: type[_ViewType]) -> None:
         return builder.gep(row_at(builder, view, row), [builder.mul(column, INDEX(kind.pitch))])
 
     def get(builder: Any, view: Any, index: Any) -> Any:
-        pointer = place(builder, view, index)
-        return builder.load(pointer) if kind is _OneType else load(builder, pointer, INDEX(0))
+        start = place(builder, view, index)
+        return builder.load(start) if kind is _OneType else load(builder, start, INDEX(0))
 
     def put(builder: Any, view: Any, index: Any, value: Any) -> None:
         if kind is _OneType:
@@ -186,6 +180,6 @@ def dot(first: Square, second: Square, count: int) -> Entry:
 
 
 @kernel(_nrt=False)
-def clear(pointer: Floats, count: int) -> None:
+def clear(start: Floats, count: int) -> None:
     for index in range(count):
-        pointer[index] = 0.0
+        start[index] = 0.0

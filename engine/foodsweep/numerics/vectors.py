@@ -236,12 +236,6 @@ def shifted(builder: Any, pointer: Any, index: Any) -> Any:
     return builder.gep(pointer, [index])
 
 
-@instruction(lambda array: types.CPointer(array.dtype), (types.Array,))
-def pointer_to(builder: Any, array: Any) -> Any:
-    """Numba frees an array after its last use, so the array must belong to the kernel's caller."""
-    return builder.extract_value(array, _DATA)
-
-
 @instruction(types.CPointer(types.float64), (types.Array, types.Integer))
 def row_of(builder: Any, matrix: Any, row: Any) -> Any:
     """A pointer to a row of a C-ordered matrix."""

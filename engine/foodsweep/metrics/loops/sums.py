@@ -13,9 +13,10 @@ from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.blocks import WORD, mark_links
 from foodsweep.numerics.compiling import kernel
 from foodsweep.numerics.lanewise import fused, load_before, lowest_bit, magnitude, rounded_up
+from foodsweep.numerics.records import pointer
 from foodsweep.numerics.squares import Square, aligned, from_row, in_vectors, row_at, square_at, stride_of
 from foodsweep.numerics.transposition import transpose
-from foodsweep.numerics.vectors import LANES, load, pointer_to, row_of, shifted, spread, total
+from foodsweep.numerics.vectors import LANES, load, row_of, shifted, spread, total
 
 LOOP_LENGTH = Dimension("loop_length", (2, 3, 4, 5, 6, 7), "links in the loop")
 _POWERS = 4
@@ -74,9 +75,9 @@ def loop_sums_and_ratios(
     block = aligned(memory)
     for web in range(len(rows)):
         size, out = sizes[web], row_of(rows, web)
-        hollow = square_at(shifted(pointer_to(entries), starts[web]), size)
+        hollow = square_at(shifted(pointer(entries), starts[web]), size)
         powers = square_at(shifted(block, LANES * LANES), rounded_up(size, _STRIP) + LANES)
-        _fill_powers(hollow, size, powers, pointer_to(links))
+        _fill_powers(hollow, size, powers, pointer(links))
         _fill_traces(powers, size, block, out)
         out[6] = math.nan
         for k in range(1, 6):
