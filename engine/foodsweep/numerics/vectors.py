@@ -243,7 +243,7 @@ def row_of(builder: Any, matrix: Any, row: Any) -> Any:
     return builder.gep(builder.extract_value(matrix, _DATA), [offset])
 
 
-@instruction(_vector, *itertools.product((VectorType, types.Float), repeat=3))
+@instruction(_kind, *itertools.product((VectorType, types.Float), repeat=3))
 def add_product(builder: Any, addend: Any, first: Any, second: Any) -> Any:
     """addend + first × second. Unlike the operators, it fixes which product is fused with the sum."""
     return _intrinsic(builder, "fmuladd", *_alike(builder, first, second, addend))

@@ -2,13 +2,20 @@
 
 from typing import Any
 
-from foodsweep.numerics.vectors import exp, lanes_of, load, store, zeros_like
-from foodsweep.solver.terms.feeding import add_feeding, add_feeding_jacobian
+from foodsweep.numerics.exponential import LOG2_E
+from foodsweep.numerics.vectors import lanes_of, load, store, zeros_like
+from foodsweep.solver.terms.feeding import add_feeding, add_feeding_jacobian, set_food
 from foodsweep.solver.terms.growth import add_growth_jacobian, set_growth
 from foodsweep.solver.workspace import hooks
 from foodsweep.solver.workspace.fields import Workspace, inner
 from foodsweep.solver.workspace.hooks import call_hooks
 from foodsweep.solver.workspace.tiles import build_tiles
+
+
+@inner
+def renew_tiles(work: Workspace) -> None:
+    build_tiles(work)
+    call_hooks(work, hooks.PACKED, work.log, 0.0)
 
 
 @inner
@@ -21,22 +28,10 @@ def rates(work: Workspace, log: Any, rate: Any, time: float) -> None:
     if work.is_float64 and work.depends_on_time:
         call_hooks(work, hooks.CLOCK, log, time)
     if not work.has_tiles:
-        build_tiles(work)
-        call_hooks(work, hooks.PACKED, log, time)
-    zero, excess, alive = zeros_like(log), work.hill - 1.0, work.alive
+        renew_tiles(work)
+    zero, excess = zeros_like(log), work.hill - 1.0
     for block in range(work.width // lanes_of(log)):
-        at = block * lanes_of(log)
-        value = load(log, at)
-        biomass = exp(value) * load(alive, at)
-        if excess == 0.0:
-            exposure = zero + 1.0
-        elif excess == 1.0:
-            exposure = biomass
-        else:
-            exposure = exp(excess * value)
-        store(work.biomass, at, biomass)
-        store(work.exposure, at, exposure)
-        store(work.food, at, biomass * exposure)
+        set_food(work, block * lanes_of(log), LOG2_E * load(log, block * lanes_of(log)), excess)
     set_growth(work, rate)
     if work.has_terms:
         for at in range(0, work.width, lanes_of(log)):

@@ -8,8 +8,10 @@ Both methods return the largest estimate in `error`, and leave the cubic that jo
 
 import numpy as np
 
+from foodsweep.numerics.exponential import LOG2_E
 from foodsweep.numerics.vectors import (
     add,
+    add_product,
     lanes_of,
     larger,
     largest,
@@ -20,7 +22,9 @@ from foodsweep.numerics.vectors import (
     store,
     zeros_like,
 )
-from foodsweep.solver.stepping.equation import log_jacobian, rates
+from foodsweep.solver.stepping.equation import log_jacobian, rates, renew_tiles
+from foodsweep.solver.terms.feeding import *
+from foodsweep.solver.terms.growth import *
 from foodsweep.solver.stepping.linear_solver import factor, solve
 from foodsweep.solver.workspace.fields import STAGE_COUNT, Workspace, inner, now
 
@@ -116,18 +120,36 @@ def explicit_step(work: Workspace, step: float) -> float:
     width, log, trial, stages, weights = work.width, work.log, work.trial, work.stages, work.weights
     lanes, zero = lanes_of(log), zeros_like(log)
     first_row, count = (EXPLICIT_STAGES + 1, SHORT_STAGES) if work.is_short else (0, EXPLICIT_STAGES)
+    is_plain = not (work.has_terms or work.depends_on_time or work.has_patches or work.competing)
+    chained, excess = is_plain * (count - 1), work.hill - 1.0
     for stage in range(count + 1):
-        store(weights, 8 * stage, step * load(row_of(_BOTH, first_row + stage), 0))
+        unit = LOG2_E if stage < chained else 1.0
+        store(weights, 8 * stage, step * (unit * load(row_of(_BOTH, first_row + stage), 0)))
     for at in range(0, width, lanes):
         store(stages, at, load(work.rate, at))
+    if is_plain and not work.has_tiles:
+        renew_tiles(work)
     for stage in range(count):
+        latest, goes_on = shifted(stages, stage * width), stage < chained
         for block in range(width // lanes):
             at, rise = block * lanes, zero
-            for earlier in range(stage + 1):
+            for earlier in range(stage):
                 rise += load(stages, earlier * width + at) * weights[8 * stage + earlier]
-            store(work.rise, at, rise)
-            store(trial, at, load(log, at) + rise)
-        rates(work, trial, shifted(stages, (stage + 1) * width), now(work) + _TIMES[first_row + stage] * step)
+            if is_plain and stage:
+                rate = with_feeding(work, block, growth_alone(work, at))[0]
+                store(latest, at, rate)
+            else:
+                rate = load(latest, at)
+            if goes_on:
+                set_food(work, at, add_product(rise + LOG2_E * load(log, at), rate, weights[9 * stage]), excess)
+            else:
+                rise = add_product(rise, rate, weights[9 * stage])
+                store(work.rise, at, rise)
+                store(trial, at, load(log, at) + rise)
+        if goes_on:
+            set_hunting(work)
+        else:
+            rates(work, trial, shifted(latest, width), now(work) + _TIMES[first_row + stage] * step)
     worst = zero
     for at in range(0, width, lanes):
         error = zero

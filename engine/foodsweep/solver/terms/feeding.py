@@ -11,54 +11,74 @@ factor on a link. They get their derivatives by the chain rule, from the respons
 
 from typing import Any
 
-from foodsweep.numerics.vectors import add, lanes_of, load, shifted, size, store, zeros_like
+from foodsweep.numerics.exponential import scaled_power_of_two
+from foodsweep.numerics.vectors import add, add_product, lanes_of, load, shifted, size, store, zeros_like
 from foodsweep.solver.workspace.fields import Workspace, inlined, inner
 from foodsweep.solver.workspace.hooks import FEEDING_RESPONSE, call_hooks
 from foodsweep.solver.workspace.tiles import sum_tiles
 
 
 @inlined
-def _sum_diets(work: Workspace, block: int) -> tuple[Any, Any]:
-    """Σ b food and Σ e a food for a vector of consumers: two of `sum_tiles` that read the food once."""
-    food, lanes = work.food, lanes_of(work.food)
-    first = second = third = fourth = caught = also_caught = zeros_like(food)
-    tile, end = work.first_diet[block], work.first_diet[block + 1]
-    while tile < end:  # a range with a stride would first work out its length
-        saturation = shifted(work.saturation_tiles, tile * lanes)
-        gain = shifted(work.gain_tiles, tile * lanes)
-        columns = shifted(work.diet_column, tile)
-        a, b, c, d = food[columns[0]], food[columns[1]], food[columns[2]], food[columns[3]]
-        first += load(saturation, 0) * a
-        second += load(saturation, lanes) * b
-        third += load(saturation, 2 * lanes) * c
-        fourth += load(saturation, 3 * lanes) * d
-        caught = caught + load(gain, 0) * a + load(gain, 2 * lanes) * c
-        also_caught = also_caught + load(gain, lanes) * b + load(gain, 3 * lanes) * d
-        tile += 4
-    return (first + second) + (third + fourth), caught + also_caught
+def set_food(work: Workspace, at: int, log2: Any, excess: float) -> None:
+    """The biomass, exposure and food of a vector of the state, given in base 2. `excess` is h − 1."""
+    biomass = scaled_power_of_two(log2, load(work.alive, at))
+    if excess == 0.0:
+        exposure = zeros_like(work.food) + 1.0
+    elif excess == 1.0:
+        exposure = biomass
+    else:
+        exposure = scaled_power_of_two(excess * log2, 1.0)
+    store(work.food, at, biomass * exposure)
+    store(work.biomass, at, biomass)
+    store(work.exposure, at, exposure)
+
+
+@inlined
+def set_hunting(work: Workspace) -> None:
+    """Each consumer's share, hunting and intake. These are two of `sum_tiles` that read the food once."""
+    food, lanes, tile = work.food, lanes_of(work.food), 0
+    saturation, gain, columns, ends = work.saturation_tiles, work.gain_tiles, work.diet_column, work.first_diet
+    for block in range(work.width // lanes):
+        at, end = block * lanes, ends[block + 1]
+        biomass = load(work.biomass, at)
+        second = third = fourth = caught = zeros_like(food)
+        first = 1.0 + load(work.interference, at) * biomass
+        if work.has_terms:
+            first += load(work.hindrance, at)
+        while tile < end:  # a range with a stride would first work out its length
+            a, b = food[columns[tile]], food[columns[tile + 1]]
+            c, d = food[columns[tile + 2]], food[columns[tile + 3]]
+            first += load(saturation, 0) * a
+            second += load(saturation, lanes) * b
+            third += load(saturation, 2 * lanes) * c
+            fourth += load(saturation, 3 * lanes) * d
+            caught += load(gain, 0) * a + load(gain, lanes) * b + load(gain, 2 * lanes) * c + load(gain, 3 * lanes) * d
+            tile, saturation, gain = tile + 4, shifted(saturation, 4 * lanes), shifted(gain, 4 * lanes)
+        share = 1.0 / ((first + second) + (third + fourth))
+        store(work.hunting, at, share * biomass)
+        store(work.share, at, share)
+        store(work.intake, at, share * caught)
+
+
+@inlined
+def with_feeding(work: Workspace, block: int, growth: Any) -> tuple[Any, Any]:
+    """A vector of rates, given their growth, with 0 for the dead; and their predation."""
+    at = block * lanes_of(work.food)
+    hunted = sum_tiles(work.attack_tiles, work.first_hunter, work.hunter_column, work.hunting, block)
+    alive, exposure = load(work.alive, at), load(work.exposure, at)
+    net = growth - load(work.loss, at) - load(work.self_limitation, at) * load(work.biomass, at)
+    return add_product((net + load(work.intake, at)) * alive, hunted, exposure * (0.0 - alive)), hunted * exposure
 
 
 @inlined
 def add_feeding(work: Workspace, rate: Any) -> None:
-    """It leaves 0 for the dead."""
-    lanes, biomass, hunting = lanes_of(rate), work.biomass, work.hunting
-    for block in range(work.width // lanes):
-        at = block * lanes
-        busy, caught = _sum_diets(work, block)
-        if work.has_terms:
-            busy += load(work.hindrance, at)
-        share = 1.0 / (1.0 + load(work.interference, at) * load(biomass, at) + busy)
-        store(hunting, at, share * load(biomass, at))
-        store(work.share, at, share)
-        store(work.intake, at, share * caught)
-    for block in range(work.width // lanes):
-        at = block * lanes
-        hunted = sum_tiles(work.attack_tiles, work.first_hunter, work.hunter_column, hunting, block)
-        intake, predation = load(work.intake, at), hunted * load(work.exposure, at)
+    set_hunting(work)
+    for block in range(work.width // lanes_of(rate)):
+        at = block * lanes_of(rate)
+        whole, predation = with_feeding(work, block, load(rate, at))
+        store(rate, at, whole)
         store(work.predation, at, predation)
-        store(work.turnover, at, size(intake) + predation)
-        net = load(rate, at) - load(work.loss, at) - load(work.self_limitation, at) * load(biomass, at)
-        store(rate, at, (net + intake - predation) * load(work.alive, at))
+        store(work.turnover, at, size(load(work.intake, at)) + predation)
 
 
 @inner

@@ -8,11 +8,17 @@ from foodsweep.solver.workspace.tiles import sum_tiles
 
 
 @inlined
+def growth_alone(work: Workspace, at: int) -> Any:
+    """A vector of growth rates without rivals."""
+    return load(work.growth, at) - load(work.crowding, at) * load(work.biomass, at)
+
+
+@inlined
 def set_growth(work: Workspace, rate: Any) -> None:
     lanes, biomass = lanes_of(rate), work.biomass
     for block in range(work.width // lanes):
         at = block * lanes
-        growth = load(work.growth, at) - load(work.crowding, at) * load(biomass, at)
+        growth = growth_alone(work, at)
         if work.competing:
             growth -= sum_tiles(work.rivalry_tiles, work.first_diet, work.diet_column, biomass, block)
         store(rate, at, growth)
