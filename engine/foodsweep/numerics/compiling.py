@@ -17,6 +17,7 @@ from foodsweep.numerics.kernel_cache import KernelCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _unresolved: dict[str, tuple[Any, Any]] = {}  # the linked kernels that are not yet loaded, by symbol
+_on_demand: dict[Any, Any] = {}  # the signatures of those that only `link_for` loads
 
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -65,14 +66,18 @@ def warm_up() -> None:
         cpu_target.target_context.refresh()
 
 
-def linked(function: Any, signature: Any) -> Any:
+def linked(function: Any, signature: Any, on_demand: bool = False) -> Any:
     """A stand-in for a kernel, in other kernels. They may be compiled or loaded only after `link`.
 
     Numba copies a callee into each caller and optimises it again there, which for the steppers takes
     seconds at every level. A linked kernel is compiled once, and called by name as in a shared library.
+    One that is `on_demand` is left to `link_for`, so that sweeps without it do not compile it.
     """
-    symbol = f"{function.__module__}.{function.__name__}"
-    _unresolved[symbol] = function, signature
+    symbol = _symbol_of(function)
+    if on_demand:
+        _on_demand[function] = signature
+    else:
+        _unresolved[symbol] = function, signature
     returned, kinds = signature.return_type, signature.args
 
     def emit(context: Any, builder: Any, _: Any, packed: Any) -> Any:
@@ -90,6 +95,10 @@ def linked(function: Any, signature: Any) -> Any:
         return returned(types.StarArgTuple.from_types(kinds)), emit
 
     return extending.intrinsic(call)
+
+
+def _symbol_of(function: Any) -> str:
+    return f"{function.__module__}.{function.__name__}"
 
 
 def link(package: str = "foodsweep") -> None:
@@ -123,6 +132,10 @@ def link_for(function: Any, *arguments: Any) -> None:
             with compiling():
                 function.callee.compile(signature)
         link()
+    if declared := _on_demand.get(function):
+        _unresolved[_symbol_of(function)] = function, declared
+        link()
+        _on_demand.pop(function, None)
 
 
 def processor_name() -> str:

@@ -1,33 +1,23 @@
 """The runs of a stack as communities, as `DynamicModel.community_after` has them."""
 
-import time
 from typing import Any
 
 import numpy as np
 
 from foodsweep.core.variables import Outcome
-from foodsweep.numerics.stacks import stack_of
+from foodsweep.numerics.stacks import Stack
 
 
 def simulated(problem: Any, solver: Any, until: float) -> tuple[Any, ...]:
     """The outcomes, the places of those with a matrix, and the rest of the `Communities`."""
     from foodsweep.solver.stacks import run_each  # a cluster's driver does without the kernels
 
-    endings = []
-    for ending in run_each(problem, solver):
-        endings.append(ending)
-        if time.perf_counter() >= until:
-            break
-    outcomes, steady = [each.outcome for each in endings], Outcome.STEADY.value
-    if Outcome.FAILED in outcomes:
-        raise FloatingPointError
-    biomasses = np.array([each.state if solver.horizon else each.mean for each in endings])
-    biomasses[np.equal(outcomes, Outcome.UNBOUNDED)] = np.nan
-    known: dict[str, Any] = {"alive": np.array([each.state for each in endings]) > 0, "biomasses": biomasses}
-    with_matrix = {at: each for at, each in enumerate(endings) if len(each.jacobian)}
-    if with_matrix:
-        known["matrices"] = stack_of([each.jacobian for each in with_matrix.values()])
-        known["known_eigens"] = [
-            each[-3:] if each.outcome == steady else None for each in with_matrix.values()
-        ]
-    return outcomes, list(with_matrix), known
+    endings = run_each(problem, solver, until)
+    endings.means[endings.outcomes == Outcome.UNBOUNDED] = np.nan
+    known: dict[str, Any] = {"alive": endings.states > 0, "biomasses": endings.means}
+    # Only a steady state has a Jacobian, since none is taken at the mean.
+    if len(steady := endings.sizes.nonzero()[0]):
+        known["matrices"] = Stack(endings.entries, endings.ends[steady], endings.sizes[steady])
+        eigens = endings.eigenvalues[steady], endings.leading_reals[steady], endings.verdicts[steady]
+        known["known_eigens"] = list(zip(*eigens, strict=True))
+    return endings.outcomes.tolist(), steady.tolist(), known

@@ -1,48 +1,135 @@
 """The runs of a stack of webs, one after another in one workspace. Each ends as its `Simulation` would."""
 
-from collections.abc import Iterator
-from typing import Any
+import time
+from typing import Any, NamedTuple
 
-from foodsweep.numerics.compiling import link, link_for
-from foodsweep.solver.criteria import DATE_ERROR, FINE_TOLERANCE, FINEST_TOLERANCE, Ending, Stop
+import numpy as np
+from numba import types
+
+from foodsweep.core.variables import Outcome
+from foodsweep.numerics.arrays import Floats, Ints
+from foodsweep.numerics.compiling import also_in_kernels, kernel, link_for, linked
+from foodsweep.numerics.records import COUNT, NUMBER, ROW, TABLE, TRUTH
+from foodsweep.solver.criteria import DATE_ERROR, FINE_TOLERANCE, FINEST_TOLERANCE, Ending, Rules, Stop
 from foodsweep.solver.observers.averages import Averages
 from foodsweep.solver.problem import Layout, Problem
-from foodsweep.solver.simulation import PATH_REFINEMENT, advance_by, step_budget_at
-from foodsweep.solver.stepping.integration import ending_now, is_near_threshold, run_to_outcome
-from foodsweep.solver.workspace.fields import SLOT
-from foodsweep.solver.workspace.filling import Filled
-from foodsweep.solver.workspace.packing import restart
+from foodsweep.solver.simulation import PATH_REFINEMENT, step_budget_at
+from foodsweep.solver.stepping.integration import ending_now, run_to_outcome
+from foodsweep.solver.workspace.fields import attach
+from foodsweep.solver.workspace.filling import Filled, turn_to_next
+
+# Python looks at the clock after this share of the steps between two of a kernel's pauses.
+SHARE_OF_A_PAUSE = 0.05
+
+_RULES = types.NamedTuple((NUMBER, NUMBER, COUNT, TRUTH, TRUTH), Rules)
+_ENDING = types.NamedTuple(
+    (COUNT, ROW, ROW, ROW, NUMBER, ROW, NUMBER, COUNT, TABLE, types.complex128[::1], NUMBER, COUNT), Ending
+)
+_run_to_outcome = linked(run_to_outcome, _ENDING(ROW, _RULES, NUMBER), on_demand=True)
+_ending_now = linked(ending_now, _ENDING(ROW, ROW, _RULES, TRUTH), on_demand=True)
 
 
-def run_each(problem: Problem, solver: Any) -> Iterator[Ending]:
-    """The problem is only growth and feeding. At a horizon, an ending has no mean."""
+class Endings(NamedTuple):
+    """What is kept of each `Ending`, with a first axis along the runs."""
+
+    outcomes: Ints
+    states: Floats
+    means: Floats  # at a horizon, the states again
+    eigenvalues: np.ndarray  # each row begins with those of a steady state
+    leading_reals: Floats
+    verdicts: Ints
+    sizes: Ints  # of the Jacobians
+    ends: Ints  # of their entries, after a first 0
+    entries: Floats
+
+
+def run_each(problem: Problem, solver: Any, until: float) -> Endings:
+    """The first runs: at least one, and all unless `time.perf_counter` passes `until`.
+
+    The problem is only growth and feeding. If a run fails, or a coefficient is out of range, it raises.
+    """
     initial, rules = problem.initial_biomass, solver.rules
-    species, thresholds = initial.shape[1], solver.thresholds(initial, problem.masses)
+    (count, species), thresholds = initial.shape, solver.thresholds(initial, problem.masses)
     layout = Layout(species, species, {})
-    # No average is reported, but they shorten the last steps.
-    averages = Averages(species, 0.0, solver.horizon, solver.window) if solver.horizon else None
-    hooks = averages.hooks(layout) if averages else ()
+    # No average is reported, but their stretch shortens the last steps.
+    hooks = Averages(species, 0.0, solver.horizon, solver.window, False).hooks(layout) if solver.horizon else ()
     workspace = Filled(problem.dynamics, layout, initial * (initial > thresholds), thresholds, 0.0, hooks)
-    if averages:
-        link()
+    block, ends = workspace.block, np.zeros(count + 1, np.int64)
+    outcomes, verdicts, sizes = np.empty((3, count), np.int64)
+    spectra = np.empty(initial.shape, np.complex128), np.empty(count), verdicts
+    endings = Endings(outcomes, *np.empty((2, count, species)), *spectra, sizes, ends, np.empty(count * species**2))
+    run, more = _to_outcomes, ()
+    if hooks:
+        link_for(ending_now, block, block, rules, True)
+        tolerances = max(solver.step_tolerance / PATH_REFINEMENT, FINEST_TOLERANCE), FINE_TOLERANCE
+        budgets = tuple(step_budget_at(each, solver) + 1 for each in tolerances)
+        run, more = _to_horizon, (float(solver.horizon), tolerances, budgets, hooks[0].block, hooks[0].block.copy())
     else:
-        link_for(run_to_outcome, workspace.block, rules, DATE_ERROR)
-    for web in range(len(initial)):
-        workspace.turn_to(web)
-        yield (
-            _at_horizon(workspace, averages, solver)
-            if averages
-            else run_to_outcome(workspace.block, rules, DATE_ERROR)
-        )
+        link_for(run_to_outcome, block, rules, DATE_ERROR)
+    done = 0
+    while done < count and not (done and time.perf_counter() >= until):
+        done = run(block, rules, endings, done, *more)
+    return Endings(*(each[:done] for each in endings[:-2]), ends[: done + 1], endings.entries[: ends[done]])
 
 
-def _at_horizon(workspace: Filled, averages: Averages, solver: Any) -> Ending:
-    block = workspace.block
-    for tolerance in (solver.step_tolerance / PATH_REFINEMENT, FINE_TOLERANCE):
-        averages.forget()
-        restart(block, max(tolerance, FINEST_TOLERANCE))
-        stop = advance_by(block, solver.horizon, step_budget_at(tolerance, solver) + 1)
-        is_there = stop == Stop.BUDGET and block[SLOT["time"]] >= solver.horizon
-        if not is_there or tolerance <= FINE_TOLERANCE or not is_near_threshold(block):
-            break
-    return ending_now(block, block[:0], solver.rules, bool(is_there))
+@kernel()
+def _to_outcomes(block: Floats, rules: Rules, endings: Endings, web: int) -> int:
+    """Run some webs from this one on, and return the next."""
+    work, steps = attach(block), 0.0
+    while web < len(endings.outcomes) and steps < SHARE_OF_A_PAUSE * work.pause_steps:
+        if web:
+            turn_to_next(work)
+        ending = _run_to_outcome(block, rules, DATE_ERROR)
+        _keep(endings, web, ending, ending.mean)
+        web, steps = web + 1, steps + ending.steps
+    return web
+
+
+@kernel()
+def _to_horizon(
+    block: Floats,
+    rules: Rules,
+    endings: Endings,
+    web: int,
+    horizon: float,
+    tolerances: tuple[float, float],
+    budgets: tuple[int, int],
+    averages: Ints,
+    unused_averages: Ints,
+) -> int:
+    """The same to a time. A run that comes near a threshold is repeated at the second tolerance."""
+    work, steps = attach(block), 0.0
+    while web < len(endings.outcomes) and steps < SHARE_OF_A_PAUSE * work.pause_steps:
+        if web:
+            turn_to_next(work)
+        for attempt in range(2):
+            for slot in range(len(averages)):
+                averages[slot] = unused_averages[slot]
+            work.restart(tolerances[attempt])
+            stop = Stop.EQUILIBRIUM.value
+            while stop == Stop.EQUILIBRIUM:  # an extinction renews the search for one
+                work.reach = 0.0
+                stop = work.advance(np.inf, horizon, budgets[attempt])
+            is_there = stop == Stop.BUDGET and work.time >= horizon
+            if not is_there or tolerances[attempt] <= FINE_TOLERANCE or not work.error_to_margin() > 1.0:
+                break
+        ending = _ending_now(block, work.state, rules, is_there)
+        _keep(endings, web, ending, ending.state)
+        web, steps = web + 1, steps + ending.steps
+    return web
+
+
+@also_in_kernels
+def _keep(endings: Endings, web: int, ending: Ending, mean: Floats) -> None:
+    if ending.outcome == Outcome.FAILED:
+        raise FloatingPointError
+    size, start = len(ending.jacobian), endings.ends[web]
+    endings.outcomes[web], endings.sizes[web], endings.ends[web + 1] = ending.outcome, size, start + size**2
+    endings.leading_reals[web], endings.verdicts[web] = ending.leading_real, ending.verdict
+    for one in range(len(mean)):
+        endings.states[web, one], endings.means[web, one] = ending.state[one], mean[one]
+    for one in range(len(ending.eigenvalues)):
+        endings.eigenvalues[web, one] = ending.eigenvalues[one]
+    entries, given = endings.entries[start:], ending.jacobian.reshape(-1)
+    for place in range(size * size):
+        entries[place] = given[place]

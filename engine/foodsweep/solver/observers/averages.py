@@ -24,6 +24,7 @@ class Integrals(RecordType):
     start: Number
     longest_step: Number
     restarts: Count  # whether an extinction begins the stretch anew
+    is_summed: Count
     living: Count
     duration: Numbers  # one value
     sums: Numbers  # of each entry of the state, and then of the total biomass
@@ -36,14 +37,14 @@ class Integrals(RecordType):
 class Averages(Observer):
     """They cover the last `window`, or else the second half of the run from its last extinction on."""
 
-    def __init__(self, size: int, time: float, end: float, window: float | None) -> None:
-        """`size` is that of the state, and `time` the present one."""
+    def __init__(self, size: int, time: float, end: float, window: float | None, is_summed: bool = True) -> None:
+        """`size` is that of the state, and `time` the present one. Unless summed, they only limit the steps."""
         self._size, self._restarts, length = size, not window, window or (end - time) / 2
         self._rows = np.zeros((3, size + 1))
         rows = dict(zip(("duration", "sums", "squares"), self._rows, strict=True))
         scratch = dict.fromkeys(("ends", "step_sums", "step_squares"), size + LANES)
         settings = {"start": end - length, "longest_step": length / FEWEST_STEPS, "restarts": self._restarts}
-        self._hook = Hook(Integrals, {BEFORE_STEP: _shorten, STEP: _add}, scratch, **settings, **rows)
+        self._hook = Hook(Integrals, {BEFORE_STEP: _shorten, STEP: _add}, scratch, is_summed=is_summed, **settings, **rows)
         self._unused = self._hook.block.copy()
 
     def forget(self) -> None:
@@ -103,7 +104,7 @@ def _add(work: Workspace, integrals: Integrals, trial: Any, step: float) -> None
     if work.living < integrals.living:
         _heed_deaths(work, integrals, step)
     integrals.living, first = work.living, max((integrals.start - now(work)) / step, 0.0)
-    if first >= 1.0:
+    if first >= 1.0 or not integrals.is_summed:
         return
     for point in range(len(POINTS)):
         share, weight = first + (1.0 - first) * POINTS[point], (1.0 - first) * step * WEIGHTS[point]

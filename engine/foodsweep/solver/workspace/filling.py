@@ -22,7 +22,7 @@ _DENSE_UP_TO = 150  # species; up to here, room for every pair costs less than c
 
 OF_SPECIES = tuple(name for name, bounds in COEFFICIENTS.items() if bounds.axes == 1)
 _LOSS, _CAPACITY = OF_SPECIES.index("loss"), OF_SPECIES.index("capacity")
-_COUNT, _ALL_FINE = len(COEFFICIENTS), -1
+_COUNT, _ROWS, _ALL_FINE = len(COEFFICIENTS), len(OF_SPECIES), -1
 _AXES, _, _LEAST, _MOST, _WHERE = map(np.array, zip(*COEFFICIENTS.values(), strict=True))
 
 
@@ -37,7 +37,7 @@ def laid_out(dynamics: Dynamics, biomass: Floats) -> tuple[Layout, Floats]:
 class Filled:
     """The `block` of a workspace, with everything that it points to. `start` and `loss` may be written to.
 
-    The arrays may be those of a stack of webs without terms. It then holds the first, until `turn_to`.
+    The arrays may be those of a stack of webs without terms. It then holds the first, until `turn_to_next`.
     """
 
     depends_on_time = acts_at_extinctions = False
@@ -66,10 +66,13 @@ class Filled:
         # Webs of about one size share their offsets. Arrays a power of two apart would thrash the cache.
         offsets = fields.offsets_for(species, layout.size, max(LANES, 1 << links.bit_length()) + 9 * LANES)
         hill = 1.0 if type(coefficients.hill) is np.ndarray else positive("hill", coefficients.hill)
-        self._shared = np.empty(offsets.item(-1) + LANES), offsets, hill, float(time)
-        self._kept = [table, *matrices, start, thresholds]
-        self._stack = self._kept.copy()
-        self._take([each[0] for each in self._stack] if stack else self._stack)
+        memory, self._kept = np.empty(offsets.item(-1) + LANES), [table, *matrices, start, thresholds]
+        first: Any = [each[0] for each in self._kept] if stack else self._kept
+        skip, wrong = _take(memory, offsets, hill, float(time), *first)
+        if wrong != _ALL_FINE:
+            name = list(COEFFICIENTS)[wrong]
+            raise InputError(f"The coefficient `{name}` must be {COEFFICIENTS[name].allowed}.")
+        self.block = memory[skip:]
         if (rates := dynamics.intrinsic_rates(layout)) is not None:
             self.point("given_intrinsic_rates", rates)
         if dynamics.consumers is not None:
@@ -77,18 +80,6 @@ class Filled:
         self.hooks = [*dynamics.hooks(layout), *more]
         if self.hooks:
             self._enter_hooks(layout)
-        self._settings = self.block[:FIRST_COEFFICIENT].copy() if stack else None
-
-    def turn_to(self, web: int) -> None:
-        self._take([each[web] for each in self._stack])
-        self.block[:FIRST_COEFFICIENT] = self._settings
-
-    def _take(self, arrays: list[Any]) -> None:
-        skip, wrong = _take(*self._shared, *arrays)
-        if wrong != _ALL_FINE:
-            name = list(COEFFICIENTS)[wrong]
-            raise InputError(f"The coefficient `{name}` must be {COEFFICIENTS[name].allowed}.")
-        self.block = self._shared[0][skip:]
 
     def _enter_hooks(self, layout: Layout) -> None:
         hooks, counts = self.hooks, self.counts
@@ -190,11 +181,30 @@ def _take(
             slots[FIRST_COEFFICIENT + index] = address(pointer(matrices[index - rows]))
     work.species, work.size, work.hill, work.start_time = len(thresholds), len(start), hill, time
     work.pause_steps = 1 + int(WORK_BETWEEN_PAUSES / (work.size + FIXED_COST) ** 2)
-    work.last_left = work.web_links = -1
-    work.given_start, work.given_thresholds = pointer(start), pointer(thresholds)
-    for one in range(work.size):
-        work.web_floor[one] = math.log(thresholds[one]) if one < work.species else -math.inf
+    work.last_left, work.given_start, work.given_thresholds = -1, pointer(start), pointer(thresholds)
+    _begin_web(work)
     return skip, _first_out_of_range(work)
+
+
+@inner
+def turn_to_next(work: Workspace) -> None:
+    """Point to the next web of a stack."""
+    slots, species = as_integers(start_of(work)), work.species
+    for index in range(_COUNT):
+        if slots[FIRST_COEFFICIENT + index]:
+            slots[FIRST_COEFFICIENT + index] += 8 * species * (species if _AXES[index] == 2 else _ROWS)
+    work.given_start = shifted(work.given_start, species)
+    work.given_thresholds = shifted(work.given_thresholds, species)
+    _begin_web(work)
+    if _first_out_of_range(work) != _ALL_FINE:
+        raise ValueError  # alone, the web will name the coefficient
+
+
+@inner
+def _begin_web(work: Workspace) -> None:
+    work.web_links = -1
+    for one in range(work.size):
+        work.web_floor[one] = math.log(work.given_thresholds[one]) if one < work.species else -math.inf
 
 
 @inner
@@ -205,8 +215,10 @@ def _first_out_of_range(work: Workspace) -> int:
         if not slots[FIRST_COEFFICIENT + index]:
             continue
         length, least, most = work.species if _AXES[index] == 2 else 1, _LEAST[index], _MOST[index]
-        is_wrong, is_read_off_links = False, _WHERE[index] != fields.ON_LINKS
-        for one in range(work.species):
+        is_wrong, is_read_off_links, rows = False, _WHERE[index] != fields.ON_LINKS, work.species
+        if _WHERE[index] != fields.FOR_GROWERS:  # one long row is checked in whole vectors
+            length, rows = length * rows, 1
+        for one in range(rows):
             if _WHERE[index] != fields.FOR_GROWERS or work.given_growth[one] != 0.0:
                 values = shifted(at_address(slots[FIRST_COEFFICIENT + index]), one * length)
                 attack = shifted(work.given_attack, one * length)
