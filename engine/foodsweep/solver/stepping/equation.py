@@ -7,15 +7,19 @@ from foodsweep.numerics.vectors import lanes_of, load, store, zeros_like
 from foodsweep.solver.terms.feeding import add_feeding, add_feeding_jacobian, set_food
 from foodsweep.solver.terms.growth import add_growth_jacobian, set_growth
 from foodsweep.solver.workspace import hooks
-from foodsweep.solver.workspace.fields import Workspace, inner
+from foodsweep.solver.workspace.fields import Workspace, inlined, inner
 from foodsweep.solver.workspace.hooks import call_hooks
 from foodsweep.solver.workspace.tiles import build_tiles
 
 
-@inner
-def renew_tiles(work: Workspace) -> None:
-    build_tiles(work)
-    call_hooks(work, hooks.PACKED, work.log, 0.0)
+@inlined
+def are_plain(work: Workspace) -> bool:
+    """Whether the equations are just `growth_alone` and feeding. If so, their tiles are built."""
+    if work.has_terms or work.depends_on_time or work.has_patches or work.competing:
+        return False
+    if not work.has_tiles:
+        build_tiles(work)
+    return True
 
 
 @inner
@@ -28,7 +32,8 @@ def rates(work: Workspace, log: Any, rate: Any, time: float) -> None:
     if work.is_float64 and work.depends_on_time:
         call_hooks(work, hooks.CLOCK, log, time)
     if not work.has_tiles:
-        renew_tiles(work)
+        build_tiles(work)
+        call_hooks(work, hooks.PACKED, log, time)
     zero, excess = zeros_like(log), work.hill - 1.0
     for block in range(work.width // lanes_of(log)):
         set_food(work, block * lanes_of(log), LOG2_E * load(log, block * lanes_of(log)), excess)

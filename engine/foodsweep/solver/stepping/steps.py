@@ -22,9 +22,9 @@ from foodsweep.numerics.vectors import (
     store,
     zeros_like,
 )
-from foodsweep.solver.stepping.equation import log_jacobian, rates, renew_tiles
-from foodsweep.solver.terms.feeding import *
-from foodsweep.solver.terms.growth import *
+from foodsweep.solver.stepping.equation import are_plain, log_jacobian, rates
+from foodsweep.solver.terms.feeding import noting_flows, set_food, set_hunting, with_feeding
+from foodsweep.solver.terms.growth import growth_alone
 from foodsweep.solver.stepping.linear_solver import factor, solve
 from foodsweep.solver.workspace.fields import STAGE_COUNT, Workspace, inner, now
 
@@ -117,47 +117,49 @@ IMPLICIT_TIMES = IMPLICIT_STATE @ TIME_STAGES
 
 @inner
 def explicit_step(work: Workspace, step: float) -> float:
-    width, log, trial, stages, weights = work.width, work.log, work.trial, work.stages, work.weights
-    lanes, zero = lanes_of(log), zeros_like(log)
+    """Each stage waits for the last. With plain equations, a vector's rates therefore go straight on to its
+    next state and food, in base 2, without passing through memory.
+    """
+    width, log, stages, weights = work.width, work.log, work.stages, work.weights
+    lanes, zero, excess, is_plain = lanes_of(log), zeros_like(log), work.hill - 1.0, are_plain(work)
     first_row, count = (EXPLICIT_STAGES + 1, SHORT_STAGES) if work.is_short else (0, EXPLICIT_STAGES)
-    is_plain = not (work.has_terms or work.depends_on_time or work.has_patches or work.competing)
-    chained, excess = is_plain * (count - 1), work.hill - 1.0
     for stage in range(count + 1):
-        unit = LOG2_E if stage < chained else 1.0
+        unit = LOG2_E if is_plain and stage < count - 1 else 1.0
         store(weights, 8 * stage, step * (unit * load(row_of(_BOTH, first_row + stage), 0)))
-    for at in range(0, width, lanes):
-        store(stages, at, load(work.rate, at))
-    if is_plain and not work.has_tiles:
-        renew_tiles(work)
     for stage in range(count):
-        latest, goes_on = shifted(stages, stage * width), stage < chained
+        latest, weight = shifted(stages, stage * width), weights[9 * stage]
         for block in range(width // lanes):
             at, rise = block * lanes, zero
             for earlier in range(stage):
                 rise += load(stages, earlier * width + at) * weights[8 * stage + earlier]
             if is_plain and stage:
                 rate = with_feeding(work, block, growth_alone(work, at))[0]
-                store(latest, at, rate)
             else:
-                rate = load(latest, at)
-            if goes_on:
-                set_food(work, at, add_product(rise + LOG2_E * load(log, at), rate, weights[9 * stage]), excess)
+                rate = load(latest if stage else work.rate, at)
+            store(latest, at, rate)
+            if is_plain and stage < count - 1:
+                log2 = add_product(rise + LOG2_E * load(log, at), rate, weight)
             else:
-                rise = add_product(rise, rate, weights[9 * stage])
+                rise = add_product(rise, rate, weight)
                 store(work.rise, at, rise)
-                store(trial, at, load(log, at) + rise)
-        if goes_on:
+                store(work.trial, at, load(log, at) + rise)
+                log2 = LOG2_E * (load(log, at) + rise)
+            if is_plain:
+                set_food(work, at, log2, excess)
+        if is_plain:
             set_hunting(work)
         else:
-            rates(work, trial, shifted(latest, width), now(work) + _TIMES[first_row + stage] * step)
+            rates(work, work.trial, shifted(latest, width), now(work) + _TIMES[first_row + stage] * step)
     worst = zero
-    for at in range(0, width, lanes):
-        error = zero
-        for stage in range(count + 1):
+    for block in range(width // lanes):
+        at, error = block * lanes, zero
+        for stage in range(count):
             error += load(stages, stage * width + at) * weights[8 * count + stage]
+        last = noting_flows(work, block, growth_alone(work, at)) if is_plain else load(stages, count * width + at)
+        error = add_product(error, last, weights[9 * count])
         worst = larger(worst, size(error))
         store(work.error, at, error)
-        rise, last = load(work.rise, at), load(stages, count * width + at)
+        rise = load(work.rise, at)
         bend = step * load(stages, at) - rise
         store(work.trial_rate, at, last)
         store(work.bend, at, bend)

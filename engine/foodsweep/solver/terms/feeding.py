@@ -71,14 +71,21 @@ def with_feeding(work: Workspace, block: int, growth: Any) -> tuple[Any, Any]:
 
 
 @inlined
+def noting_flows(work: Workspace, block: int, growth: Any) -> Any:
+    """The same rates. It leaves the predation and turnover, which derivatives and residuals read."""
+    at = block * lanes_of(work.food)
+    rate, predation = with_feeding(work, block, growth)
+    store(work.predation, at, predation)
+    store(work.turnover, at, size(load(work.intake, at)) + predation)
+    return rate
+
+
+@inlined
 def add_feeding(work: Workspace, rate: Any) -> None:
     set_hunting(work)
     for block in range(work.width // lanes_of(rate)):
         at = block * lanes_of(rate)
-        whole, predation = with_feeding(work, block, load(rate, at))
-        store(rate, at, whole)
-        store(work.predation, at, predation)
-        store(work.turnover, at, size(load(work.intake, at)) + predation)
+        store(rate, at, noting_flows(work, block, load(rate, at)))
 
 
 @inner
