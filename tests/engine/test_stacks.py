@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 import foodsweep
 from foodsweep.core import catalog
 from foodsweep.core.components import parameters_of
-from foodsweep.core.streams import WEB, Streams
+from foodsweep.core.streams import MODEL, WEB, Streams
 from foodsweep.core.variables import Outcome
 from foodsweep.errors import NoWebError
 from foodsweep.numerics.philox import Generators
 from foodsweep.pipeline.results import Results
 from foodsweep.pipeline.stacks import add_stack
+from foodsweep.solver.stacks import run_each
 from tests.engine.test_batches import plan_of
 
 MODELS = ["allometric", "bioenergetic", "random_strengths", "interaction_matrix", "may"]
@@ -108,6 +109,28 @@ def test_a_run_to_a_horizon_that_grazes_a_threshold_is_repeated_as_it_is_alone()
     grazing = pipeline.with_parts(solver=solver)
     assert grazing.community(Streams("stacks"), 1).run.steps > 1.2 * run.steps
     assert_same_alone(grazing, range(3))
+
+
+def stack_of_problems(count):
+    webs = foodsweep.Niche(richness=12)._generate_each(Generators(Streams("runs"), WEB, range(count)))
+    return foodsweep.Allometric().problem(webs, Generators(Streams("runs"), MODEL, range(count)))
+
+
+@pytest.mark.parametrize("horizon", [None, 300])
+def test_a_stack_ends_early_when_its_time_is_up(horizon):
+    problem, solver = stack_of_problems(200), foodsweep.Solver(horizon=horizon)
+    whole, first = run_each(problem, solver, np.inf), run_each(problem, solver, 0.0)
+    assert 0 < len(first.outcomes) < len(whole.outcomes) == 200
+    for name in ("outcomes", "states", "entries"):
+        np.testing.assert_array_equal(getattr(first, name), getattr(whole, name)[: len(getattr(first, name))])
+
+
+@pytest.mark.parametrize("name", ["attack", "saturation", "growth"])
+def test_every_web_of_a_stack_is_checked(name):
+    problem = stack_of_problems(4)
+    getattr(problem.dynamics, name)[-1] = np.nan
+    with pytest.raises(ValueError, match="out of range"):
+        run_each(problem, foodsweep.Solver(), np.inf)
 
 
 def test_parts_of_a_user_see_one_replicate_at_a_time():

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from foodsweep.solver.stepping.advance import advance
+from foodsweep.solver.stepping.steps import EXPLICIT, SHORT
 from foodsweep.solver.workspace.fields import SLOT
 from tests.solver import reference
 from tests.solver.cases import TERMS, Started, random_equation
@@ -60,6 +61,18 @@ def test_a_step_in_single_precision_differs_by_rounding_alone(seed, species, ter
     )
     # The implicit method has weights of over 100, which magnify the rounding of its stages.
     np.testing.assert_allclose(single, exact, rtol=3e-6 if implicit else 3e-7)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 70), st.sampled_from([1.0, 1.3, 2.0]), st.booleans())
+def test_chained_stages_are_those_of_the_tableau(seed, species, hill, is_short):
+    rng = np.random.default_rng(seed)
+    coefficients, state = random_equation(rng, species, (), hill)
+    state[1:] *= rng.choice([0.0, 1e-4, 1.0], species - 1)
+    evaluate, stages, trial = reference.equation(coefficients), [], state
+    for weights in (SHORT if is_short else EXPLICIT)[:-1]:
+        stages.append(evaluate(trial) / np.where(state, trial, 1))
+        trial = state * np.exp(0.01 * weights[: len(stages)] @ stages)
+    np.testing.assert_allclose(one_step(coefficients, state, 0.01, False, is_short=is_short), trial, rtol=1e-12)
 
 
 @pytest.mark.parametrize(("implicit", "species", "order"), [(0, 12, 5), (0, 12, 4), (1, 12, 5), (1, 30, 5)])

@@ -197,7 +197,7 @@ def turn_to_next(work: Workspace) -> None:
     work.given_thresholds = shifted(work.given_thresholds, species)
     _begin_web(work)
     if _first_out_of_range(work) != _ALL_FINE:
-        raise ValueError  # alone, the web will name the coefficient
+        raise ValueError("A coefficient is out of range.")  # alone, the web will name it
 
 
 @inner
