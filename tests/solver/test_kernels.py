@@ -72,7 +72,9 @@ def test_chained_stages_are_those_of_the_tableau(seed, species, hill, is_short):
     for weights in (SHORT if is_short else EXPLICIT)[:-1]:
         stages.append(evaluate(trial) / np.where(state, trial, 1))
         trial = state * np.exp(0.01 * weights[: len(stages)] @ stages)
-    np.testing.assert_allclose(one_step(coefficients, state, 0.01, False, is_short=is_short), trial, rtol=1e-12)
+    np.testing.assert_allclose(
+        one_step(coefficients, state, 0.01, False, is_short=is_short), trial, rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize(("implicit", "species", "order"), [(0, 12, 5), (0, 12, 4), (1, 12, 5), (1, 30, 5)])

@@ -34,6 +34,9 @@ def scaled_power_of_two(builder: Any, power: Any, factor: Any) -> Any:
         rest = builder.fmul(rest, rest)
     whole = _larger(builder, _larger(builder, whole, kind(-limit)), kind(limit), "<")
     # Adding this number leaves the exponent's bits of 2^k at the low end.
-    integers, bits = ir.VectorType(ir.IntType(width), kind.count), builder.fadd(whole, kind(2.0**digits + bias))
+    integers, bits = (
+        ir.VectorType(ir.IntType(width), kind.count),
+        builder.fadd(whole, kind(2.0**digits + bias)),
+    )
     scale = builder.bitcast(builder.shl(builder.bitcast(bits, integers), integers(digits)), kind)
     return builder.fmul(terms[0], builder.fmul(scale, _spread(builder, factor, kind)))

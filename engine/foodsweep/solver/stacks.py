@@ -1,6 +1,7 @@
 """The runs of a stack of webs, one after another in one workspace. Each ends as its `Simulation` would."""
 
 import time
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,24 +53,35 @@ def run_each(problem: Problem, solver: Any, until: float) -> Endings:
     (count, species), thresholds = initial.shape, solver.thresholds(initial, problem.masses)
     layout = Layout(species, species, {})
     # No average is reported, but their stretch shortens the last steps.
-    hooks = Averages(species, 0.0, solver.horizon, solver.window, False).hooks(layout) if solver.horizon else ()
+    hooks = (
+        Averages(species, 0.0, solver.horizon, solver.window, False).hooks(layout) if solver.horizon else ()
+    )
     workspace = Filled(problem.dynamics, layout, initial * (initial > thresholds), thresholds, 0.0, hooks)
-    block, ends = workspace.block, np.zeros(count + 1, np.int64)
-    outcomes, verdicts, sizes = np.empty((3, count), np.int64)
-    spectra = np.empty(initial.shape, np.complex128), np.empty(count), verdicts
-    endings = Endings(outcomes, *np.empty((2, count, species)), *spectra, sizes, ends, np.empty(count * species**2))
-    run, more = _to_outcomes, ()
+    block, endings = workspace.block, _room_for(count, species)
     if hooks:
         link_for(ending_now, block, block, rules, True)
         tolerances = max(solver.step_tolerance / PATH_REFINEMENT, FINEST_TOLERANCE), FINE_TOLERANCE
-        budgets = tuple(step_budget_at(each, solver) + 1 for each in tolerances)
-        run, more = _to_horizon, (float(solver.horizon), tolerances, budgets, hooks[0].block, hooks[0].block.copy())
+        budgets = step_budget_at(tolerances[0], solver) + 1, step_budget_at(tolerances[1], solver) + 1
+        averages = hooks[0].block, hooks[0].block.copy()
+        run: Any = partial(_to_horizon, float(solver.horizon), tolerances, budgets, *averages)
     else:
         link_for(run_to_outcome, block, rules, DATE_ERROR)
-    done = 0
-    while done < count and not (done and time.perf_counter() >= until):
-        done = run(block, rules, endings, done, *more)
-    return Endings(*(each[:done] for each in endings[:-2]), ends[: done + 1], endings.entries[: ends[done]])
+        run = _to_outcomes
+    done = run(block, rules, endings, 0)
+    while done < count and time.perf_counter() < until:
+        done = run(block, rules, endings, done)
+    by_run = (each[:done] for each in endings[:-2])
+    return Endings._make([*by_run, endings.ends[: done + 1], endings.entries[: endings.ends[done]]])
+
+
+def _room_for(count: int, species: int) -> Endings:
+    (outcomes, verdicts, sizes), (states, means) = (
+        np.empty((3, count), np.int64),
+        np.empty((2, count, species)),
+    )
+    eigenvalues, leading = np.empty((count, species), np.complex128), np.empty(count)
+    ends, entries = np.zeros(count + 1, np.int64), np.empty(count * species**2)
+    return Endings(outcomes, states, means, eigenvalues, leading, verdicts, sizes, ends, entries)
 
 
 @kernel()
@@ -87,15 +99,15 @@ def _to_outcomes(block: Floats, rules: Rules, endings: Endings, web: int) -> int
 
 @kernel()
 def _to_horizon(
-    block: Floats,
-    rules: Rules,
-    endings: Endings,
-    web: int,
     horizon: float,
     tolerances: tuple[float, float],
     budgets: tuple[int, int],
     averages: Ints,
     unused_averages: Ints,
+    block: Floats,
+    rules: Rules,
+    endings: Endings,
+    web: int,
 ) -> int:
     """The same to a time. A run that comes near a threshold is repeated at the second tolerance."""
     work, steps = attach(block), 0.0

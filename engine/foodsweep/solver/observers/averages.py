@@ -37,14 +37,18 @@ class Integrals(RecordType):
 class Averages(Observer):
     """They cover the last `window`, or else the second half of the run from its last extinction on."""
 
-    def __init__(self, size: int, time: float, end: float, window: float | None, is_summed: bool = True) -> None:
-        """`size` is that of the state, and `time` the present one. Unless summed, they only limit the steps."""
+    def __init__(
+        self, size: int, time: float, end: float, window: float | None, is_summed: bool = True
+    ) -> None:
+        """`size` is that of the state, and `time` the present one. Unsummed, they only limit steps."""
         self._size, self._restarts, length = size, not window, window or (end - time) / 2
         self._rows = np.zeros((3, size + 1))
         rows = dict(zip(("duration", "sums", "squares"), self._rows, strict=True))
         scratch = dict.fromkeys(("ends", "step_sums", "step_squares"), size + LANES)
         settings = {"start": end - length, "longest_step": length / FEWEST_STEPS, "restarts": self._restarts}
-        self._hook = Hook(Integrals, {BEFORE_STEP: _shorten, STEP: _add}, scratch, is_summed=is_summed, **settings, **rows)
+        self._hook = Hook(
+            Integrals, {BEFORE_STEP: _shorten, STEP: _add}, scratch, is_summed=is_summed, **settings, **rows
+        )
         self._unused = self._hook.block.copy()
 
     def forget(self) -> None:

@@ -23,9 +23,9 @@ from foodsweep.numerics.vectors import (
     zeros_like,
 )
 from foodsweep.solver.stepping.equation import are_plain, log_jacobian, rates
+from foodsweep.solver.stepping.linear_solver import factor, solve
 from foodsweep.solver.terms.feeding import noting_flows, set_food, set_hunting, with_feeding
 from foodsweep.solver.terms.growth import growth_alone
-from foodsweep.solver.stepping.linear_solver import factor, solve
 from foodsweep.solver.workspace.fields import STAGE_COUNT, Workspace, inner, now
 
 # The rates' derivative by time is a difference over this share of a step, or of the time if that is more.
@@ -155,7 +155,11 @@ def explicit_step(work: Workspace, step: float) -> float:
         at, error = block * lanes, zero
         for stage in range(count):
             error += load(stages, stage * width + at) * weights[8 * count + stage]
-        last = noting_flows(work, block, growth_alone(work, at)) if is_plain else load(stages, count * width + at)
+        last = (
+            noting_flows(work, block, growth_alone(work, at))
+            if is_plain
+            else load(stages, count * width + at)
+        )
         error = add_product(error, last, weights[9 * count])
         worst = larger(worst, size(error))
         store(work.error, at, error)

@@ -37,7 +37,12 @@ def set_food(work: Workspace, at: int, log2: Any, excess: float) -> None:
 def set_hunting(work: Workspace) -> None:
     """Each consumer's share, hunting and intake. These are two of `sum_tiles` that read the food once."""
     food, lanes, tile = work.food, lanes_of(work.food), 0
-    saturation, gain, columns, ends = work.saturation_tiles, work.gain_tiles, work.diet_column, work.first_diet
+    saturation, gain, columns, ends = (
+        work.saturation_tiles,
+        work.gain_tiles,
+        work.diet_column,
+        work.first_diet,
+    )
     for block in range(work.width // lanes):
         at, end = block * lanes, ends[block + 1]
         biomass = load(work.biomass, at)
@@ -52,7 +57,12 @@ def set_hunting(work: Workspace) -> None:
             second += load(saturation, lanes) * b
             third += load(saturation, 2 * lanes) * c
             fourth += load(saturation, 3 * lanes) * d
-            caught += load(gain, 0) * a + load(gain, lanes) * b + load(gain, 2 * lanes) * c + load(gain, 3 * lanes) * d
+            caught += (
+                load(gain, 0) * a
+                + load(gain, lanes) * b
+                + load(gain, 2 * lanes) * c
+                + load(gain, 3 * lanes) * d
+            )
             tile, saturation, gain = tile + 4, shifted(saturation, 4 * lanes), shifted(gain, 4 * lanes)
         share = 1.0 / ((first + second) + (third + fourth))
         store(work.hunting, at, share * biomass)
@@ -67,7 +77,9 @@ def with_feeding(work: Workspace, block: int, growth: Any) -> tuple[Any, Any]:
     hunted = sum_tiles(work.attack_tiles, work.first_hunter, work.hunter_column, work.hunting, block)
     alive, exposure = load(work.alive, at), load(work.exposure, at)
     net = growth - load(work.loss, at) - load(work.self_limitation, at) * load(work.biomass, at)
-    return add_product((net + load(work.intake, at)) * alive, hunted, exposure * (0.0 - alive)), hunted * exposure
+    return add_product(
+        (net + load(work.intake, at)) * alive, hunted, exposure * (0.0 - alive)
+    ), hunted * exposure
 
 
 @inlined
