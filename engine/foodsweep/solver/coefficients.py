@@ -10,6 +10,7 @@ import numpy as np
 
 from foodsweep.core.copies import copy_with
 from foodsweep.numerics.arrays import Bools, Floats, is_real
+from foodsweep.solver.criteria import CANCELED
 from foodsweep.solver.problem import Dynamics, Layout
 
 _AS_THEY_ARE = frozenset({float, np.ndarray, type(None)})
@@ -17,6 +18,7 @@ _AS_THEY_ARE = frozenset({float, np.ndarray, type(None)})
 # An effort that does not pay tends to 0, but the solver lets it rest near 1e-30. What it leaves in a Jacobian
 # is below this share of a row, and must not be counted as a link.
 _IDLE_EFFORT = 1e-20
+_TIED = 1 - 1e-6  # efforts this close to the largest count as equal, so that rounding does not choose
 
 
 class _Normalized:
@@ -279,8 +281,9 @@ class Coefficients(_Normalized, Dynamics):
         is_kept = np.append(np.ones(first, np.bool_), (biomass[consumers] > 0) & (biomass[resources] > 0))
         for consumer in np.unique(consumers[is_kept[first:]]):
             own = np.flatnonzero((consumers == consumer) & is_kept[first:])
-            largest = first + own[efforts[own].argmax()]
-            reduced[:, first + own] -= jacobian[:, [largest]]
+            largest = first + own[(efforts[own] >= _TIED * efforts[own].max()).argmax()]
+            shifts = jacobian[:, first + own] - jacobian[:, [largest]]
+            reduced[:, first + own] = shifts * (np.abs(shifts) > CANCELED * np.abs(jacobian[:, [largest]]))
             is_kept[largest] = False
         reduced = np.ascontiguousarray(reduced[np.ix_(is_kept, is_kept)])
         if (efforts[(biomass[consumers] > 0) & (biomass[resources] > 0)] < _IDLE_EFFORT).any():

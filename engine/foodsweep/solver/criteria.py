@@ -9,6 +9,9 @@ from foodsweep.numerics.arrays import Floats
 
 # Newton's method ends at this per-capita rate, as a share of each species' own gains and losses.
 RESIDUAL = 1e-13
+# Some derivatives cancel at rest, as where all prey of a diet pay alike. What is left below this share of
+# their parts is the residual, and must not be counted as a link.
+CANCELED = 100 * RESIDUAL
 # Rates below this share may be those of a decline that never ends.
 IMPERCEPTIBLE = 1e-9
 # An equilibrium that attracts more slowly than this, in the fastest time scale, may hide such a decline.

@@ -14,6 +14,7 @@ from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.records import Count, Counts, Number, Numbers, RecordType, record
 from foodsweep.numerics.vectors import shifted
+from foodsweep.solver.criteria import CANCELED
 from foodsweep.solver.problem import Layout
 from foodsweep.solver.terms.feeding import add_link_response
 from foodsweep.solver.terms.places import reading
@@ -153,7 +154,8 @@ def _add_effort_rows(work: Workspace, efforts: Efforts, cause: int, column: Any,
         link, profit = efforts.link[effort], efforts.profit[effort]
         more_profit = profit * ((link >= 0 and link == cause) - share * busier)
         more_profit -= speed * more_intake * _gain_and_handling(work, link)[1] / work.biomass[first + effort]
-        column[first + effort] += weight * (more_profit - more_mean)
+        if not (work.is_reporting and abs(more_profit - more_mean) < CANCELED * abs(more_mean)):
+            column[first + effort] += weight * (more_profit - more_mean)
 
 
 @hook

@@ -8,7 +8,18 @@ import numpy as np
 from foodsweep.errors import InputError
 from foodsweep.numerics.arrays import described, largest
 from foodsweep.numerics.records import Count, Counts, Number, Numbers, RecordType, Singles, address, record
-from foodsweep.numerics.vectors import LANES, SINGLE_LANES, add, lanes_of, load, store, zeros_like
+from foodsweep.numerics.vectors import (
+    LANES,
+    SINGLE_LANES,
+    add,
+    lanes_of,
+    load,
+    size,
+    store,
+    where_positive,
+    zeros_like,
+)
+from foodsweep.solver.criteria import CANCELED
 from foodsweep.solver.problem import Layout
 from foodsweep.solver.terms.places import reading
 from foodsweep.solver.workspace.fields import Workspace, inner, tile_room
@@ -116,6 +127,9 @@ def scale_growth_jacobian(work: Workspace, layer: Layer, matrix: Any, time: floa
     lanes = lanes_of(matrix)
     for at in range(0, work.width, lanes):
         factor, sensitivity = load(layer.factor, at), load(layer.sensitivity, at) * load(work.alive, at)
+        # An ungrazed producer rests where it does not grow, so a factor on its growth has no effect.
+        is_felt = size(sensitivity) - CANCELED * load(work.intrinsic_rate, at)
+        sensitivity = where_positive(is_felt, sensitivity, zeros_like(matrix))
         for column in range(work.count):
             store(matrix, column * work.width + at, load(matrix, column * work.width + at) * factor)
         for tile in range(layer.first_tile[at // lanes], layer.first_tile[at // lanes + 1]):
