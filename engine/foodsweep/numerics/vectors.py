@@ -25,8 +25,8 @@ from foodsweep.numerics.compiler import KernelType
 from foodsweep.numerics.compiling import also_in_kernels
 
 LANES, SINGLE_LANES = 8, 16
-# In single precision, `exp` is constant beyond this, so that the product of two results is a normal number.
-SINGLE_LOG_RANGE = 43.0
+# `exp` is constant beyond these. In single precision, the product of two results is then a normal number.
+SINGLE_LOG_RANGE, _LOG_RANGE = 43.0, 700.0
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _SINGLES = ir.VectorType(ir.FloatType(), SINGLE_LANES)
 _FUSED = ("contract",)
@@ -284,41 +284,47 @@ def total(builder: Any, value: Any) -> Any:
     return _folded(builder, value, builder.fadd)
 
 
-_TAYLOR = [1 / math.factorial(order) for order in range(12)]
+LOG2_E = 1 / math.log(2)
+_TAYLOR = [math.log(2) ** order / math.factorial(order) for order in range(12)]
 # Interpolation at Chebyshev's points does with six terms what Taylor's series does with eight.
 _SINGLE_SERIES = (
-    np.polynomial.Chebyshev.interpolate(np.exp, 5, [-math.log(2) / 2, math.log(2) / 2])
-    .convert(kind=np.polynomial.Polynomial)
-    .coef.tolist()
-)
+    np.polynomial.Chebyshev.interpolate(np.exp2, 5, [-0.5, 0.5]).convert(kind=np.polynomial.Polynomial).coef
+).tolist()
+
+
+def _clipped(builder: Any, value: Any, limit: float) -> Any:
+    return _larger(builder, value.type(limit), _larger(builder, value.type(-limit), value), "<")
+
+
+@instruction(_kind, (VectorType, VectorType), (VectorType, types.Float))
+def scaled_power_of_two(builder: Any, power: Any, factor: Any) -> Any:
+    """factor × 2^x for a finite x, as 2^k 2^r with |r| ≤ ½. It keeps k within the range of `exp`.
+
+    A stage waits for this, so the factor and the range are applied beside the series, not before or after it.
+    """
+    kind = power.type
+    limit, series, width, digits, bias = (
+        (_LOG_RANGE, _TAYLOR, 64, 52, 1023)
+        if kind == _DOUBLES
+        else (SINGLE_LOG_RANGE, _SINGLE_SERIES, 32, 23, 127)
+    )
+    whole = _intrinsic(builder, "rint", power)
+    rest, terms = builder.fsub(power, whole), [kind(term) for term in series]
+    # Estrin's scheme halves the series at each pass: a shorter chain than Horner's.
+    while len(terms) > 1:
+        odd_one, pairs = terms[-1:] if len(terms) % 2 else [], zip(terms[::2], terms[1::2], strict=False)
+        terms = [_intrinsic(builder, "fmuladd", high, rest, low) for low, high in pairs] + odd_one
+        rest = builder.fmul(rest, rest)
+    # Adding this number leaves the exponent's bits of 2^k at the low end.
+    bits = builder.fadd(_clipped(builder, whole, float(round(LOG2_E * limit))), kind(2.0**digits + bias))
+    integers = ir.VectorType(ir.IntType(width), kind.count)
+    scale = builder.bitcast(builder.shl(builder.bitcast(bits, integers), integers(digits)), kind)
+    return builder.fmul(terms[0], builder.fmul(scale, _spread(builder, factor, kind)))
 
 
 @instruction(_kind, _ONE)
 def exp(builder: Any, value: Any) -> Any:
-    """e^x as 2^k e^r with |r| ≤ ln(2)/2. With doubles, it is within 1e-13, and constant beyond ±700."""
+    """With doubles, it is within 1e-13, and constant beyond ±700."""
     kind = value.type
-    limit, series, width, digits, bias = (
-        (700.0, _TAYLOR, 64, 52, 1023)
-        if kind == _DOUBLES
-        else (SINGLE_LOG_RANGE, _SINGLE_SERIES, 32, 23, 127)
-    )
-
-    def fused(first: Any, second: Any, third: Any) -> Any:
-        return _intrinsic(builder, "fmuladd", first, second, third)
-
-    value = _larger(builder, kind(limit), _larger(builder, kind(-limit), value), "<")
-    # Adding this number rounds to an integer, and leaves the exponent's bits of 2^k at the low end.
-    rounder = kind(1.5 * 2**digits + bias)
-    rounded = fused(value, kind(1 / math.log(2)), rounder)
-    power = fused(builder.fsub(rounded, rounder), kind(-math.log(2)), value)
-    # Estrin's scheme halves the series at each pass: a shorter chain than Horner's.
-    terms = [kind(term) for term in series]
-    while len(terms) > 1:
-        odd_one = terms[-1:] if len(terms) % 2 else []
-        terms = [
-            fused(high, power, low) for low, high in zip(terms[::2], terms[1::2], strict=False)
-        ] + odd_one
-        power = builder.fmul(power, power)
-    integers = ir.VectorType(ir.IntType(width), kind.count)
-    scale = builder.shl(builder.bitcast(rounded, integers), integers(digits))
-    return builder.fmul(terms[0], builder.bitcast(scale, kind))
+    value = _clipped(builder, value, _LOG_RANGE if kind == _DOUBLES else SINGLE_LOG_RANGE)
+    return scaled_power_of_two(builder, builder.fmul(value, kind(LOG2_E)), kind(1.0))

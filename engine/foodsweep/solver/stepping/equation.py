@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from foodsweep.numerics.exponential import LOG2_E
-from foodsweep.numerics.vectors import lanes_of, load, store, zeros_like
+from foodsweep.numerics.vectors import LOG2_E, lanes_of, load, store, zeros_like
 from foodsweep.solver.terms.feeding import add_feeding, add_feeding_jacobian, set_food
 from foodsweep.solver.terms.growth import add_growth_jacobian, set_growth
 from foodsweep.solver.workspace import hooks

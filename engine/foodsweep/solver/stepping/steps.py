@@ -8,8 +8,8 @@ Both methods return the largest estimate in `error`, and leave the cubic that jo
 
 import numpy as np
 
-from foodsweep.numerics.exponential import LOG2_E
 from foodsweep.numerics.vectors import (
+    LOG2_E,
     add,
     add_product,
     lanes_of,

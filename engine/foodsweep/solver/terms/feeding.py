@@ -11,8 +11,17 @@ factor on a link. They get their derivatives by the chain rule, from the respons
 
 from typing import Any
 
-from foodsweep.numerics.exponential import scaled_power_of_two
-from foodsweep.numerics.vectors import add, add_product, lanes_of, load, shifted, size, store, zeros_like
+from foodsweep.numerics.vectors import (
+    add,
+    add_product,
+    lanes_of,
+    load,
+    scaled_power_of_two,
+    shifted,
+    size,
+    store,
+    zeros_like,
+)
 from foodsweep.solver.workspace.fields import Workspace, inlined, inner
 from foodsweep.solver.workspace.hooks import FEEDING_RESPONSE, call_hooks
 from foodsweep.solver.workspace.tiles import sum_tiles
