@@ -18,6 +18,6 @@ def simulated(problem: Any, solver: Any, until: float) -> tuple[Any, ...]:
     # Only a steady state has a Jacobian, since none is taken at the mean.
     if len(steady := endings.sizes.nonzero()[0]):
         known["matrices"] = Stack(endings.entries, endings.ends[steady], endings.sizes[steady])
-        eigens = endings.eigenvalues[steady], endings.leading_reals[steady], endings.verdicts[steady]
-        known["known_eigens"] = list(zip(*eigens, strict=True))
+        values = endings.eigenvalues[np.arange(endings.states.shape[1]) < endings.sizes[:, None]]
+        known["spectra"] = values, endings.leading_reals[steady], endings.verdicts[steady]
     return endings.outcomes.tolist(), steady.tolist(), known
