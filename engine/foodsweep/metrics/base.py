@@ -13,7 +13,8 @@ from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.errors import InputError
 from foodsweep.models.community import Community
 from foodsweep.numerics.arrays import Bools, Floats, Ints, described, real_array
-from foodsweep.numerics.stacks import Stack, stack_of, without_diagonals
+from foodsweep.numerics.eigenvalues import spectra_of, spectrum_of
+from foodsweep.numerics.stacks import Stack, matrix_at, stack_of, without_diagonals
 from foodsweep.solver.coefficients import Coefficients
 from foodsweep.webs.web import Webs
 
@@ -155,9 +156,14 @@ class Communities:
         return without_diagonals(self.matrices)
 
     @cached_property
-    def known_eigens(self) -> list[Any]:
-        """The fields of each matrix's `Eigen`; None where it has not been found yet."""
-        return [vars(each).get("eigen") or each.known_eigen for each in self.members]
+    def spectra(self) -> tuple[np.ndarray, Floats, Ints]:
+        """As `spectra_of` gives them. Those that are known already are not found again."""
+        known = [vars(each).get("eigen") or each.known_eigen for each in self.members]
+        if not any(known):
+            return spectra_of(self.matrices)
+        found = (each or spectrum_of(matrix_at(self.matrices, at)) for at, each in enumerate(known))
+        values, leading, verdicts = zip(*found, strict=True)
+        return np.concatenate(values, dtype=complex), np.array(leading), np.array(verdicts)
 
     @cached_property
     def precisions(self) -> Floats:

@@ -10,9 +10,8 @@ from foodsweep.core.variables import SPECIES, Variable
 from foodsweep.metrics.base import BatchMetric, Communities, Metric
 from foodsweep.models.community import Community
 from foodsweep.numerics import eigenvalues
-from foodsweep.numerics.eigenvalues import VERDICTS, spectra_of, spectrum_of
+from foodsweep.numerics.eigenvalues import VERDICTS, spectra_of
 from foodsweep.numerics.neutral_modes import split_each
-from foodsweep.numerics.stacks import matrix_at
 
 
 class Stability(BatchMetric):
@@ -43,16 +42,7 @@ class Stability(BatchMetric):
     )
 
     def measure_all(self, communities: Communities) -> dict[str, Any]:
-        matrices = communities.matrices
-        if any(communities.known_eigens):
-            spectra = [
-                known or spectrum_of(matrix_at(matrices, at))
-                for at, known in enumerate(communities.known_eigens)
-            ]
-            each, *rest = zip(*spectra, strict=True)
-            values, (leading, verdicts) = np.concatenate(each, dtype=complex), map(np.array, rest)
-        else:
-            values, leading, verdicts = spectra_of(matrices)
+        matrices, (values, leading, verdicts) = communities.matrices, communities.spectra
         hollow = leading, verdicts
         if communities.off_diagonals is not matrices:
             hollow = spectra_of(communities.off_diagonals)[1:]

@@ -74,5 +74,5 @@ def _given_by_model(given: Floats) -> tuple[Any, ...]:
     count, size = shape = given.shape[:2]
     matrices = Stack(given.ravel(), size * size * np.arange(count), np.full(count, size))
     known: dict[str, Any] = {"alive": np.ones(shape, np.bool_), "biomasses": np.full(shape, np.nan)}
-    known |= {"matrices": matrices, "known_eigens": [None] * count}
+    known["matrices"] = matrices
     return [Outcome.STATIC] * count, range(count), known
