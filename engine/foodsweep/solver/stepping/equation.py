@@ -6,12 +6,12 @@ from foodsweep.numerics.vectors import LOG2_E, lanes_of, load, store, zeros_like
 from foodsweep.solver.terms.feeding import add_feeding, add_feeding_jacobian, set_food
 from foodsweep.solver.terms.growth import add_growth_jacobian, set_growth
 from foodsweep.solver.workspace import hooks
-from foodsweep.solver.workspace.fields import Workspace, inlined, inner
+from foodsweep.solver.workspace.fields import Workspace, inner
 from foodsweep.solver.workspace.hooks import call_hooks
 from foodsweep.solver.workspace.tiles import build_tiles
 
 
-@inlined
+@inner
 def are_plain(work: Workspace) -> bool:
     """Whether the equations are just `growth_alone` and feeding. If so, their tiles are built."""
     if work.has_terms or work.depends_on_time or work.has_patches or work.competing:

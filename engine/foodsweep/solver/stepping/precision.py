@@ -19,7 +19,7 @@ from foodsweep.numerics.vectors import (
 )
 from foodsweep.solver.stepping.equation import rates
 from foodsweep.solver.stepping.steps import explicit_step, implicit_step
-from foodsweep.solver.workspace.fields import Workspace, as_float32, inlined, inner, now
+from foodsweep.solver.workspace.fields import Workspace, as_float32, inner, now
 from foodsweep.solver.workspace.hooks import RATES_MENDED
 
 ROUNDING = 1e-7  # of a rate, as a share of the species' intrinsic rate
@@ -82,7 +82,7 @@ def renew_rates(work: Workspace) -> None:
         rates(work, work.log, work.rate, now(work))
 
 
-@inlined
+@inner
 def take_step(work: Workspace, step: float) -> float:
     """A step of the present method, in whichever precision suits. Returns its error."""
     is_float32, work.was_implicit = _suits_float32(work, step), work.implicit
