@@ -16,7 +16,7 @@ from foodsweep.solver.observers.averages import Averages
 from foodsweep.solver.problem import Layout, Problem
 from foodsweep.solver.simulation import PATH_REFINEMENT, step_budget_at
 from foodsweep.solver.stepping.integration import ending_now, run_to_outcome
-from foodsweep.solver.workspace.fields import attach
+from foodsweep.solver.workspace.fields import SLOT, attach
 from foodsweep.solver.workspace.filling import Filled, turn_to_next
 
 # Python looks at the clock after this share of the steps between two of a kernel's pauses.
@@ -67,9 +67,9 @@ def run_each(problem: Problem, solver: Any, until: float) -> Endings:
     else:
         link_for(run_to_outcome, block, rules, DATE_ERROR)
         run = _to_outcomes
-    done = run(block, rules, endings, 0)
-    while done < count and time.perf_counter() < until:
-        done = run(block, rules, endings, done)
+    done, most_steps = 0, SHARE_OF_A_PAUSE * workspace.counts[SLOT["pause_steps"]]
+    while done < count and ((has_time := time.perf_counter() < until) or not done):
+        done = run(block, rules, endings, done, most_steps * has_time)
     by_run = (each[:done] for each in endings[:-2])
     return Endings._make([*by_run, endings.ends[: done + 1], endings.entries[: endings.ends[done]]])
 
@@ -85,10 +85,10 @@ def _room_for(count: int, species: int) -> Endings:
 
 
 @kernel()
-def _to_outcomes(block: Floats, rules: Rules, endings: Endings, web: int) -> int:
-    """Run some webs from this one on, and return the next."""
+def _to_outcomes(block: Floats, rules: Rules, endings: Endings, web: int, most_steps: float) -> int:
+    """Run webs from this one on until they have taken more than so many steps. Returns the next."""
     work, steps = attach(block), 0.0
-    while web < len(endings.outcomes) and steps < SHARE_OF_A_PAUSE * work.pause_steps:
+    while web < len(endings.outcomes) and steps <= most_steps:
         if web:
             turn_to_next(work)
         ending = _run_to_outcome(block, rules, DATE_ERROR)
@@ -108,10 +108,11 @@ def _to_horizon(
     rules: Rules,
     endings: Endings,
     web: int,
+    most_steps: float,
 ) -> int:
     """The same to a time. A run that comes near a threshold is repeated at the second tolerance."""
     work, steps = attach(block), 0.0
-    while web < len(endings.outcomes) and steps < SHARE_OF_A_PAUSE * work.pause_steps:
+    while web < len(endings.outcomes) and steps <= most_steps:
         if web:
             turn_to_next(work)
         for attempt in range(2):
