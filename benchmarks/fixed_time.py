@@ -17,6 +17,7 @@ from tables import print_head, print_row
 from threadpoolctl import threadpool_limits
 from timed_tasks import plan_of, replicates
 
+from foodsweep.numerics.compiling import processor_name
 from foodsweep.solver.problem import Problem
 
 HORIZON, TURNS = 1000.0, 5
@@ -24,6 +25,8 @@ MOTIONS = {"resting": 2.0, "cycling": 1.0}  # with the Hill exponent
 CYCLING = 0.01  # the least coefficient of variation of the total biomass
 TIMES = np.array([1.0, 10.0, 100.0, HORIZON])  # of the errors; at rest, the last alone would hide them
 TOLERANCES = 10.0 ** -np.arange(3, 11)
+# Where foodsweep is compiled for AVX2, heyoka gets vectors of that width too.
+LANES = 4 if processor_name() == "haswell" else heyoka.recommended_simd_size()
 MOST_UNROLLED = 20  # species; beyond, heyoka's unrolled code would take it many minutes to compile
 
 
@@ -55,7 +58,7 @@ def parameters(rates):
 
 def by_heyoka(equations, problems, hill, tolerance):
     """A function that gives the final biomasses, and the milliseconds for each web."""
-    lanes, size = heyoka.recommended_simd_size(), len(equations)
+    lanes, size = LANES, len(equations)
     starts = np.array([problem.initial_biomass for problem in problems]).T
     starts, given = (
         starts if hill == 2 else np.log(starts),

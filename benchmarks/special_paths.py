@@ -30,17 +30,19 @@ def lanes_gain(name: str, webs: int) -> float:
 def main(webs: int, communities: int) -> None:
     print_head("path", "measured on", "time without it, over time with it")
     present = environments()[1]
-    with (
-        tempfile.TemporaryDirectory() as cache,
-        versions([present, present | {"NUMBA_CACHE_DIR": cache}]) as both,
-    ):
-        both[1].call("switch_off", "float32")
-        cells = np.arange(SURVEY_CELLS * webs).reshape(-1, webs).tolist()
-        for name in ("survey", "headline"):
-            usual, without = in_turns(
-                both, (("replicates", f"{name} replicates={webs}", cell) for cell in cells)
-            )
-            print_row("single precision", f"`{name}`", f"{without / usual:.2f}")
+    sweeps = {"survey": (SURVEY_CELLS, webs), "headline": (SURVEY_CELLS, webs), "base": (1, 2000 * webs)}
+    for path in ("single precision", "chained stages"):
+        with (
+            tempfile.TemporaryDirectory() as cache,
+            versions([present, present | {"NUMBA_CACHE_DIR": cache}]) as both,
+        ):
+            both[1].call("switch_off", path)
+            for name, (cells, count) in sweeps.items():
+                batches = np.arange(cells * count).reshape(-1, min(count, 10 * webs)).tolist()
+                usual, without = in_turns(
+                    both, (("replicates", f"{name} replicates={count}", each) for each in batches)
+                )
+                print_row(path, f"`{name}`", f"{without / usual:.2f}")
     with versions([present]) as (version,):
         cells = np.arange(2 * SURVEY_CELLS * webs).reshape(-1, 2 * webs).tolist()
         calls = [(f"survey replicates={2 * webs}", cell) for cell in cells]

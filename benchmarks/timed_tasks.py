@@ -72,12 +72,15 @@ def last_metric(sweep: str, number: int) -> float:
 
 
 def switch_off(path: str) -> None:
-    """Before any kernel is compiled, and for `float32` only in a process with a kernel cache of its own."""
+    """Before any kernel is compiled, and for a kernel's path in a process with a cache of its own."""
     from foodsweep.metrics import experiments
-    from foodsweep.solver.workspace import packing
+    from foodsweep.solver.stepping import steps
+    from foodsweep.solver.workspace import fields, packing
 
-    if path == "float32":
+    if path == "single precision":
         packing.RATE_RANGE = 0.0
+    elif path == "chained stages":
+        steps.are_plain = fields.inner(lambda work: False)
     else:
         experiments.Trials = functools.partial(experiments.Trials, takes_shortcuts=False)
 

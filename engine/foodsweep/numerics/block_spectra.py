@@ -6,7 +6,6 @@ of a vector take little longer than one. Both ways run the same code, and give t
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 from numba import types
@@ -14,7 +13,7 @@ from numba import types
 from foodsweep.numerics.arrays import Floats, Ints
 from foodsweep.numerics.balancing import balance
 from foodsweep.numerics.blocks import find_blocks, search_room
-from foodsweep.numerics.compiling import kernel, linked
+from foodsweep.numerics.compiling import entry_point, kernel, linked
 from foodsweep.numerics.lanewise import fused, rounded_up, where
 from foodsweep.numerics.qr import (
     SCRATCH_ROWS,
@@ -105,11 +104,7 @@ solve_each_linked = linked(
 @functools.cache
 def entry_of_lanes() -> int:
     """The address of the kernel for eight blocks. It is apart, so that the solver need not wait for it."""
-    arguments = EIGHT_SQUARES, types.int64, types.boolean, types.float64
-    function: Any = _solve
-    function.compile(arguments)
-    compiled = function.overloads[arguments]
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+    return entry_point(_solve, (EIGHT_SQUARES, types.int64, types.boolean, types.float64))
 
 
 @kernel(_nrt=False)

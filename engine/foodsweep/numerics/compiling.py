@@ -111,12 +111,18 @@ def link(package: str = "foodsweep") -> None:
     for symbol, (function, signature) in list(_unresolved.items()):
         if not symbol.startswith(package):
             continue
-        function.compile(signature.args)
-        compiled = function.overloads[signature.args]
-        if compiled.signature.return_type != signature.return_type:
-            raise TypeError(f"{symbol} returns {compiled.signature.return_type}, against its declaration.")
-        binding.add_symbol(symbol, compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+        entry = entry_point(function, signature.args)
+        if (returned := function.overloads[signature.args].signature.return_type) != signature.return_type:
+            raise TypeError(f"{symbol} returns {returned}, against its declaration.")
+        binding.add_symbol(symbol, entry)
         _unresolved.pop(symbol, None)
+
+
+def entry_point(function: Any, arguments: tuple[Any, ...]) -> int:
+    """Compile or load a kernel for arguments of these types. Returns the address at which kernels call it."""
+    function.compile(arguments)
+    compiled = function.overloads[arguments]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
 def link_for(function: Any, *arguments: Any) -> None:

@@ -27,7 +27,7 @@ from numba.extending import (
 )
 
 from foodsweep.numerics.compiler import KernelType
-from foodsweep.numerics.compiling import CALLEE_OPTIONS
+from foodsweep.numerics.compiling import CALLEE_OPTIONS, entry_point
 from foodsweep.numerics.vectors import instruction
 
 NUMBER, COUNT, TRUTH, NOTHING = types.float64, types.int64, types.boolean, types.none
@@ -156,9 +156,7 @@ def entry_of(
     Without a `second` kind of record, the kernel takes a pointer in its place.
     """
     arguments = first(first.__name__), second(second.__name__) if second else NUMBERS, values, NUMBER
-    function.compile(arguments)
-    compiled = function.overloads[arguments]
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+    return entry_point(function, arguments)
 
 
 def _call_at(typing: Any, entry: Any, first: Any, second: Any, values: Any, number: Any) -> Any:

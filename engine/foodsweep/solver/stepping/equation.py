@@ -1,4 +1,4 @@
-"""The equation: its terms in their order. Nothing else adds them up."""
+"""The equation: its terms in their order. Only plain equations are also added up in `explicit_step`."""
 
 from typing import Any
 
