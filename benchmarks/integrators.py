@@ -27,6 +27,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.peers import equations, steppers
 from benchmarks.tables import print_head, print_row
 from foodsweep import Allometric, Bioenergetic, Coefficients, Niche, Solver
+from foodsweep.core.memory import reuse_freed_memory
 from foodsweep.solver.criteria import DATE_ERROR, FINE_TOLERANCE
 from foodsweep.solver.run import Run
 from foodsweep.solver.stopping.rule import settle
@@ -175,15 +176,19 @@ def climb_ladders(kinds, webs):
     return problems, {name: as_columns(rows) for name, rows in climbed.items()}
 
 
-def compare(webs, figure):
+def compare(webs, figure, turn):
     kinds = {OURS: None, **available_peers()}
     problems, ladders = climb_ladders(kinds, webs)
     tolerances = {name: LADDER if kind else OUR_LADDER for name, kind in kinds.items()}
     our_rung = OUR_LADDER.index(SOLVER.step_tolerance)
     our_wrong = wrong_answers(ladders[OURS])[our_rung]
     rungs = {name: fair_rung(ladder, our_wrong) for name, ladder in ladders.items()} | {OURS: our_rung}
-    turns = [[attempt(kinds[n], tolerances[n][rungs[n]], problem) for n in kinds] for problem in problems]
-    timed = {name: as_columns([turn[index] for turn in turns]) for index, name in enumerate(kinds)}
+    attempts = {name: [] for name in kinds}
+    for first in range(0, len(problems), turn):
+        for name, kind in kinds.items():
+            tolerance = tolerances[name][rungs[name]]
+            attempts[name] += [attempt(kind, tolerance, each) for each in problems[first : first + turn]]
+    timed = {name: as_columns(rows) for name, rows in attempts.items()}
 
     print(f"The reference classifies {len(problems)} of {webs * len(MODELS) * len(SIZES)} webs.")
     print_head("integrator", "tolerance", "wrong", "unsettled", "ms a web", "times foodsweep's")
@@ -212,13 +217,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--webs", type=int, default=30, help="in each of the nine cells")
     parser.add_argument("--figure", type=Path, help="a file for the figure of time against error")
+    parser.add_argument("--turn", type=int, default=27, help="webs in a row; the first meets cold caches")
     parser.add_argument("--fresh", action="store_true", help="forget the cache, as after a change to a peer")
     options = parser.parse_args()
     if options.fresh:
         shutil.rmtree(CACHE, ignore_errors=True)
-    compare(options.webs, options.figure)
+    compare(options.webs, options.figure, options.turn)
 
 
 if __name__ == "__main__":
+    reuse_freed_memory()  # as a worker does
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):  # LSODA warns at loose tolerances
         main()
