@@ -4,12 +4,11 @@ from typing import Any
 
 from numba import types
 
+from foodsweep.numerics.records import pointer
 from foodsweep.numerics.vectors import instruction
-
-_DATA = 4  # where numba's structure of an array has its data pointer
 
 
 @instruction(types.CPointer(types.int8), (types.Array, types.Integer))
 def flags_from(builder: Any, array: Any, start: Any) -> Any:
     """A pointer to 0s and 1s, from one place of a C-ordered array on. It spares the checks of each index."""
-    return builder.gep(builder.extract_value(array, _DATA), [start])
+    return builder.gep(pointer(builder, array), [start])

@@ -18,7 +18,7 @@ from numba.core import cgutils
 from numba.extending import models, register_model
 
 from foodsweep.numerics.compiler import KernelType
-from foodsweep.numerics.vectors import LANES, VECTOR, VectorType, instruction, largest, spread
+from foodsweep.numerics.vectors import LANES, VECTOR, VectorType, call_intrinsic, instruction, largest, spread
 
 Entry = Any  # in annotations: a number or a vector
 Mask = Any  # the result of comparing two
@@ -52,13 +52,6 @@ def _widest(*given: Any) -> Any:
 
 def _matched(builder: Any, *values: Any) -> list[Any]:
     return [spread(builder, value) for value in values] if any(map(_is_vector, values)) else list(values)
-
-
-def _call(builder: Any, name: str, *values: Any) -> Any:
-    kind = values[0].type
-    symbol = f"llvm.{name}.v{LANES}f64" if _is_vector(values[0]) else f"llvm.{name}.f64"
-    declared = ir.FunctionType(kind, [kind] * len(values))
-    return builder.call(cgutils.get_or_insert_function(builder.module, declared, symbol), values)
 
 
 def _comparison(function: Any, relation: str) -> None:
@@ -112,17 +105,17 @@ def rounded_up(builder: Any, number: Any, step: Any) -> Any:
 @instruction(_widest, *itertools.product(_ENTRY, repeat=3))
 def fused(builder: Any, addend: Any, first: Any, second: Any) -> Any:
     """addend + first × second."""
-    return _call(builder, "fmuladd", *_matched(builder, first, second, addend))
+    return call_intrinsic(builder, "fmuladd", *_matched(builder, first, second, addend))
 
 
 @instruction(_widest, *_ONE)
 def magnitude(builder: Any, value: Any) -> Any:
-    return _call(builder, "fabs", value)
+    return call_intrinsic(builder, "fabs", value)
 
 
 @instruction(_widest, *_ONE)
 def root(builder: Any, value: Any) -> Any:
-    return _call(builder, "sqrt", value)
+    return call_intrinsic(builder, "sqrt", value)
 
 
 @instruction(types.float64, *_ONE)

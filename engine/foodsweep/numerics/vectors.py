@@ -117,9 +117,11 @@ def _place(builder: Any, pointer: Any, index: Any, kind: Any) -> Any:
     return builder.bitcast(builder.gep(pointer, [index]), kind.as_pointer())
 
 
-def _intrinsic(builder: Any, name: str, *values: Any) -> Any:
+def call_intrinsic(builder: Any, name: str, *values: Any) -> Any:
+    """One of LLVM's own functions, of numbers or of vectors."""
     kind = values[0].type
-    symbol = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+    suffix = f"v{kind.count}{kind.element.intrinsic_name}" if hasattr(kind, "count") else kind.intrinsic_name
+    symbol = f"llvm.{name}.{suffix}"
     function = cgutils.get_or_insert_function(
         builder.module, ir.FunctionType(kind, [kind] * len(values)), symbol
     )
@@ -148,9 +150,9 @@ def _operation(builder: Any, name: str, first: Any, second: Any) -> Any:
     if name in ("fadd", "fsub"):
         signed = builder.fneg if name == "fsub" else lambda value: value
         if getattr(second, "opname", "") == "fmul":
-            return _intrinsic(builder, "fmuladd", signed(second.operands[0]), second.operands[1], first)
+            return call_intrinsic(builder, "fmuladd", signed(second.operands[0]), second.operands[1], first)
         if getattr(first, "opname", "") == "fmul":
-            return _intrinsic(builder, "fmuladd", *first.operands, signed(second))
+            return call_intrinsic(builder, "fmuladd", *first.operands, signed(second))
     return getattr(builder, name)(first, second)
 
 
@@ -222,7 +224,7 @@ def store(builder: Any, pointer: Any, index: Any, value: Any) -> None:
         value = builder.fptrunc(value, ir.VectorType(pointer.type.pointee, LANES))
     if getattr(value, "opname", "") == "select":
         # LLVM would make a masked store of it, which takes AMD's processors some twenty cycles.
-        value = _intrinsic(builder, "arithmetic.fence", value)
+        value = call_intrinsic(builder, "arithmetic.fence", value)
     builder.store(value, _place(builder, pointer, index, value.type), align=4)
 
 
@@ -246,7 +248,7 @@ def row_of(builder: Any, matrix: Any, row: Any) -> Any:
 @instruction(_kind, *itertools.product((VectorType, types.Float), repeat=3))
 def add_product(builder: Any, addend: Any, first: Any, second: Any) -> Any:
     """addend + first × second. Unlike the operators, it fixes which product is fused with the sum."""
-    return _intrinsic(builder, "fmuladd", *_alike(builder, first, second, addend))
+    return call_intrinsic(builder, "fmuladd", *_alike(builder, first, second, addend))
 
 
 @instruction(_kind, *_TWO)
@@ -271,7 +273,7 @@ def where_positive(builder: Any, test: Any, chosen: Any, other: Any) -> Any:
 @instruction(_kind, _ONE)
 def size(builder: Any, value: Any) -> Any:
     """The absolute value, with NaN as infinity, so that no maximum can lose it."""
-    return _larger(builder, _intrinsic(builder, "fabs", value), value.type(math.inf), "<")
+    return _larger(builder, call_intrinsic(builder, "fabs", value), value.type(math.inf), "<")
 
 
 @instruction(types.float64, _ONE)
@@ -308,12 +310,12 @@ def scaled_power_of_two(builder: Any, power: Any, factor: Any) -> Any:
         if kind == _DOUBLES
         else (SINGLE_LOG_RANGE, _SINGLE_SERIES, 32, 23, 127)
     )
-    whole = _intrinsic(builder, "rint", power)
+    whole = call_intrinsic(builder, "rint", power)
     rest, terms = builder.fsub(power, whole), [kind(term) for term in series]
     # Estrin's scheme halves the series at each pass: a shorter chain than Horner's.
     while len(terms) > 1:
         odd_one, pairs = terms[-1:] if len(terms) % 2 else [], zip(terms[::2], terms[1::2], strict=False)
-        terms = [_intrinsic(builder, "fmuladd", high, rest, low) for low, high in pairs] + odd_one
+        terms = [call_intrinsic(builder, "fmuladd", high, rest, low) for low, high in pairs] + odd_one
         rest = builder.fmul(rest, rest)
     # Adding this number leaves the exponent's bits of 2^k at the low end.
     bits = builder.fadd(_clipped(builder, whole, float(round(LOG2_E * limit))), kind(2.0**digits + bias))

@@ -18,8 +18,8 @@ from foodsweep.solver.observers.averages import Averages
 from foodsweep.solver.observers.base import Observer
 from foodsweep.solver.problem import Problem
 from foodsweep.solver.run import Run
-from foodsweep.solver.stepping.advance import EQUILIBRIUM, advance, has_exploded
-from foodsweep.solver.stepping.integration import ending_now, is_near_threshold, run_to_outcome
+from foodsweep.solver.stepping.advance import has_exploded
+from foodsweep.solver.stepping.integration import advance_by, ending_now, is_near_threshold, run_to_outcome
 from foodsweep.solver.workspace.fields import SLOT
 from foodsweep.solver.workspace.filling import Filled, laid_out
 from foodsweep.solver.workspace.packing import restart
@@ -42,15 +42,6 @@ class Checkpoint(NamedTuple):
 def step_budget_at(tolerance: float, solver: Any) -> int:
     finer = solver.step_tolerance / max(tolerance, FINEST_TOLERANCE)
     return int(solver.step_budget * finer**criteria.STEPS_BY_ACCURACY)
-
-
-def advance_by(block: Floats, duration: float, step_limit: int) -> int:
-    """Step until so much time has passed since the restart, or so many steps. Either is a BUDGET."""
-    stop = EQUILIBRIUM
-    while stop == EQUILIBRIUM:  # an extinction renews the search for one
-        block[SLOT["reach"]] = 0.0
-        stop = advance(block, math.inf, duration, step_limit)
-    return stop
 
 
 class Simulation:
@@ -146,6 +137,7 @@ class Simulation:
 
     def advance(self, until: float, step_limit: int) -> Stop:
         """Step to a time, or until `step_limit` steps have been taken since `begin`. Either is a BUDGET."""
+        link()
         return Stop(advance_by(self.workspace.block, until - self.time, step_limit))
 
     def new_workspace(self, observers: Sequence[Observer] = ()) -> Filled:

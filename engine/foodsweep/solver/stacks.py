@@ -15,7 +15,7 @@ from foodsweep.solver.criteria import DATE_ERROR, FINE_TOLERANCE, FINEST_TOLERAN
 from foodsweep.solver.observers.averages import Averages
 from foodsweep.solver.problem import Layout, Problem
 from foodsweep.solver.simulation import PATH_REFINEMENT, step_budget_at
-from foodsweep.solver.stepping.integration import ending_now, run_to_outcome
+from foodsweep.solver.stepping.integration import advance_by, ending_now, is_near_threshold, run_to_outcome
 from foodsweep.solver.workspace.fields import SLOT, attach
 from foodsweep.solver.workspace.filling import Filled, turn_to_next
 
@@ -53,9 +53,9 @@ def run_each(problem: Problem, solver: Any, until: float) -> Endings:
     (count, species), thresholds = initial.shape, solver.thresholds(initial, problem.masses)
     layout = Layout(species, species, {})
     # No average is reported, but their stretch shortens the last steps.
-    hooks = (
-        Averages(species, 0.0, solver.horizon, solver.window, False).hooks(layout) if solver.horizon else ()
-    )
+    hooks = []
+    if solver.horizon:
+        hooks = Averages(species, 0.0, solver.horizon, solver.window, is_summed=False).hooks(layout)
     workspace = Filled(problem.dynamics, layout, initial * (initial > thresholds), thresholds, 0.0, hooks)
     block, endings = workspace.block, _room_for(count, species)
     if hooks:
@@ -119,12 +119,9 @@ def _to_horizon(
             for slot in range(len(averages)):
                 averages[slot] = unused_averages[slot]
             work.restart(tolerances[attempt])
-            stop = Stop.EQUILIBRIUM.value
-            while stop == Stop.EQUILIBRIUM:  # an extinction renews the search for one
-                work.reach = 0.0
-                stop = work.advance(np.inf, horizon, budgets[attempt])
+            stop = advance_by(block, horizon, budgets[attempt])
             is_there = stop == Stop.BUDGET and work.time >= horizon
-            if not is_there or tolerances[attempt] <= FINE_TOLERANCE or not work.error_to_margin() > 1.0:
+            if not is_there or tolerances[attempt] <= FINE_TOLERANCE or not is_near_threshold(block):
                 break
         ending = _ending_now(block, work.state, rules, is_there)
         _keep(endings, web, ending, ending.state)

@@ -106,15 +106,15 @@ def try_step(work: Workspace, step: float) -> bool:
         is_cut = step == work.step_limit and not (work.implicit or work.needs_smoothness)
         work.is_short = is_cut and work.short_credit > 0.0
         work.short_credit += CREDIT_A_STEP * (is_cut and not work.is_short)
-    while True:
-        error = take_step(work, step) * (1.0 / work.tolerance)
-        if not work.is_short:
-            break
+    per_tolerance = 1.0 / work.tolerance  # the next step need not wait for a division
+    error = take_step(work, step) * per_tolerance
+    if work.is_short:
         saved = EXPLICIT_STAGES - SHORT_STAGES if error <= 1.0 else -SHORT_STAGES
         work.short_credit = min(work.short_credit + saved, MOST_CREDIT)
         if error <= 1.0:
             return True
         work.is_short = 0.0
+        error = take_step(work, step) * per_tolerance
     if work.implicit:
         _after_implicit(work, step, error)
     else:

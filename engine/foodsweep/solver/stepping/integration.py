@@ -9,7 +9,7 @@ from foodsweep.numerics.arrays import Floats
 from foodsweep.numerics.compiling import kernel, linked
 from foodsweep.numerics.records import COUNT, NOTHING, NUMBER, ROW, TABLE, TRUTH, array_at
 from foodsweep.solver.criteria import HELD_REACH, Ending, Rules, Window
-from foodsweep.solver.stepping.advance import advance, move
+from foodsweep.solver.stepping.advance import EQUILIBRIUM, advance, move
 from foodsweep.solver.stepping.newton import equilibrium, linearize
 from foodsweep.solver.stepping.windows import summarize
 from foodsweep.solver.stopping.rule import conclude, settle
@@ -104,6 +104,16 @@ def run_to_outcome(block: Floats, rules: Rules, date_error: float) -> Ending:
 def ending_now(block: Floats, mean: Floats, rules: Rules, is_sound: bool) -> Ending:
     work = attach(block)
     return conclude(work, mean, rules, is_sound, is_sound and not work.depends_on_time)
+
+
+@outer
+def advance_by(block: Floats, duration: float, step_limit: int) -> int:
+    """Step until so much time has passed since the restart, or so many steps. Either is a BUDGET."""
+    work, stop = attach(block), EQUILIBRIUM
+    while stop == EQUILIBRIUM:  # an extinction renews the search for one
+        work.reach = 0.0
+        stop = _advance(block, np.inf, duration, step_limit)
+    return stop
 
 
 @outer

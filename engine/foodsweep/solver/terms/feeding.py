@@ -86,9 +86,8 @@ def with_feeding(work: Workspace, block: int, growth: Any) -> tuple[Any, Any]:
     hunted = sum_tiles(work.attack_tiles, work.first_hunter, work.hunter_column, work.hunting, block)
     alive, exposure = load(work.alive, at), load(work.exposure, at)
     net = growth - load(work.loss, at) - load(work.self_limitation, at) * load(work.biomass, at)
-    return add_product(
-        (net + load(work.intake, at)) * alive, hunted, exposure * (0.0 - alive)
-    ), hunted * exposure
+    rate = add_product((net + load(work.intake, at)) * alive, hunted, exposure * (0.0 - alive))
+    return rate, hunted * exposure
 
 
 @inlined

@@ -10,6 +10,7 @@ import numpy as np
 from foodsweep.core.components import parameter
 from foodsweep.errors import InputError, NoWebError
 from foodsweep.numerics.arrays import Bools, Floats, Ints, real_array
+from foodsweep.numerics.blocks import TABLE_ROWS, strong_blocks
 from foodsweep.numerics.compiling import kernel
 from foodsweep.numerics.flags import flags_from
 from foodsweep.numerics.philox import Generators
@@ -188,21 +189,15 @@ def _list_unfit(
 def _add_divided(adjacencies: Bools, places: Ints, count: int) -> int:
     """Add the webs of several pieces to the first `count` places, which ascend. Returns their new count."""
     size, listed, passed = adjacencies.shape[1], count, 0
-    order = np.empty(size, np.int64)  # those that were reached come first
+    undirected, table = np.empty((size, size)), np.empty((TABLE_ROWS, size), np.int64)
     for web in range(len(adjacencies)):
         if passed < listed and places[passed] == web:
             passed += 1
             continue
-        for species in range(size):
-            order[species] = species
-        visited, reached = 0, 1
-        while visited < reached < size:
-            one, visited = order[visited], visited + 1
-            for place in range(reached, size):
-                other = order[place]
-                order[place], order[reached] = order[reached], other
-                reached += adjacencies[web, one, other] | adjacencies[web, other, one]
-        if reached < size:
+        for one in range(size):
+            for other in range(size):
+                undirected[one, other] = adjacencies[web, one, other] | adjacencies[web, other, one]
+        if strong_blocks(undirected, table) > 1:
             places[count], count = web, count + 1
     return count
 
