@@ -1,6 +1,7 @@
 """The size of the next step, and the choice between the explicit and the implicit method.
 
 `probe_in` counts down the explicit steps until the implicit method may try. Below 0, it counts implicit ones.
+`last_wanted` is the length that the error of the last implicit step asked for, or 0 if it told nothing.
 """
 
 import math
@@ -17,6 +18,9 @@ from foodsweep.solver.workspace.packing import LEAST_PATIENCE
 SAFETY = 0.9  # a step aims a little short, since a rejected one is wasted
 # How much one step may grow or shrink the next, so that a lucky estimate does not lead far.
 EXPLICIT_GROWTH, EXPLICIT_SHRINKING, IMPLICIT_GROWTH, IMPLICIT_SHRINKING = 5.5, 0.1, 6.0, 0.2
+# Where implicit steps have been shrinking, the next is shortened by their trend, down to the first factor.
+# An error that allows more growth than the second is too small to show a trend.
+STEEPEST_TREND, TELLING_GROWTH = 0.5, 3.0
 # The explicit method's proportional-integral controller: the powers of this error and of the last, and the
 # least log of each that counts.
 POWER, LAST_POWER, LEAST_LOG, LEAST_LAST_LOG = 0.1875, 0.0625, -18.0, -8.0
@@ -56,9 +60,21 @@ def _largest_bend(work: Workspace) -> float:
 
 
 @inner
+def _implicit_growth(work: Workspace, step: float, error: float) -> float:
+    """The next step over this one. Without the trend, every second step toward a crash would be rejected."""
+    growth = SAFETY / math.sqrt(math.sqrt(error))
+    if error <= 1.0:
+        wanted = step * growth if growth < TELLING_GROWTH else 0.0
+        if 0.0 < wanted < work.last_wanted:
+            growth *= max(wanted / work.last_wanted, STEEPEST_TREND)
+        work.last_wanted = wanted
+    return min(IMPLICIT_GROWTH, max(IMPLICIT_SHRINKING, growth))
+
+
+@inner
 def _after_implicit(work: Workspace, step: float, error: float) -> None:
     """Go back to explicit steps if these are too short to pay, once they have had time to damp the jitter."""
-    work.step = step * min(IMPLICIT_GROWTH, max(IMPLICIT_SHRINKING, SAFETY / math.sqrt(math.sqrt(error))))
+    work.step = step * _implicit_growth(work, step, error)
     cost, taken = implicit_cost(work), -work.probe_in
     is_short = work.step * work.stiffness < (STABLE if taken >= FIRST_FEW else FIRST_PAY) * cost
     has_had_time = taken + 1.0 >= min(work.patience / PATIENCE_PER_STEP, LONG_STINT)
@@ -93,7 +109,7 @@ def _after_explicit(work: Workspace, step: float, error: float) -> None:
         cost = implicit_cost(work)
         straight = STRAIGHT * math.sqrt(work.tolerance) / (cost * cost)
         if _largest_bend(work) < JITTER * work.tolerance + straight:
-            work.implicit, work.step, work.probe_in = 1.0, cost * step, 0.0
+            work.implicit, work.step, work.probe_in, work.last_wanted = 1.0, cost * step, 0.0, 0.0
 
 
 @inner

@@ -99,7 +99,8 @@ _EQUATION = {
     NUMBER: "is_reporting",  # the derivatives are for a Jacobian, so a term that estimates them takes care
 }
 _STEPPER = {
-    NUMBER: "step max_step may_overdamp tolerance last_error is_fresh "  # fresh: `rates` last saw this state
+    NUMBER: "step max_step may_overdamp tolerance last_error last_wanted "
+    "is_fresh "  # `rates` last saw this state
     "implicit was_implicit probe_in patience stiffness newton_in next_pause is_short short_credit in_stages",
     KEPT_COUNT: "pause_steps last_left",  # the budget ends when only `last_left` entries are alive
     ROW: "trial trial_rate rise bend twist error time_derivative",
