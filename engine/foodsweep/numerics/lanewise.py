@@ -108,7 +108,7 @@ def fused(builder: Any, addend: Any, first: Any, second: Any) -> Any:
     return call_intrinsic(builder, "fmuladd", *_matched(builder, first, second, addend))
 
 
-@instruction(_widest, *_ONE)
+@instruction(lambda value: value if isinstance(value, VectorType) else types.float64, *_ONE)
 def magnitude(builder: Any, value: Any) -> Any:
     return call_intrinsic(builder, "fabs", value)
 

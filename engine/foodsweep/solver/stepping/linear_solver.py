@@ -6,6 +6,7 @@ line is a column of the matrix; pivoting swaps lines, so the scale of a species'
 
 from typing import Any
 
+from foodsweep.numerics.lanewise import magnitude
 from foodsweep.numerics.vectors import (
     LANES,
     add,
@@ -43,13 +44,13 @@ def _eliminate_strip(work: Workspace, first: int, end: int) -> None:
     """Gauss-Jordan elimination within the vector that begins at `first`, in the lines from there to `end`."""
     width, matrix, tallest = work.width, work.matrix, work.heights
     strip, lanes = shifted(matrix, first), lanes_of(matrix)
-    heights = zeros_like(matrix)  # squares, which cost less than absolute values
+    heights = zeros_like(matrix)  # not squares, which underflow; that is slow on many processors
     for line in range(first, end):
-        heights = larger(heights, load(strip, line * width) * load(strip, line * width))
+        heights = larger(heights, magnitude(load(strip, line * width)))
     for lane in range(min(lanes, end - first)):
         step = best = first + lane
         store(tallest, 0, heights)
-        if strip[step * width + lane] ** 2 < PIVOT_SHARE**2 * tallest[lane]:
+        if abs(strip[step * width + lane]) < PIVOT_SHARE * tallest[lane]:
             for line in range(step + 1, end):
                 if abs(strip[line * width + lane]) > abs(strip[best * width + lane]):
                     best = line
@@ -68,7 +69,7 @@ def _eliminate_strip(work: Workspace, first: int, end: int) -> None:
         for line in range(step + 1, end):
             reduced = load(strip, line * width) * others - pivot * strip[line * width + lane]
             store(strip, line * width, reduced)
-            heights = larger(heights, reduced * reduced)
+            heights = larger(heights, magnitude(reduced))
 
 
 @inner
