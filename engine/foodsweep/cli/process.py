@@ -31,6 +31,14 @@ def own() -> None:
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
 
 
+def prepare_to_compute() -> None:
+    """A driver may compute replicates itself, and then needs a worker's allocator."""
+    if _is_ours:
+        from foodsweep.core.memory import reuse_freed_memory
+
+        reuse_freed_memory()
+
+
 def do_without(package: str) -> None:
     """From now on it seems absent, unless it is in use. Libraries import optional packages just in case."""
     if _is_ours and package not in sys.modules:

@@ -2,6 +2,7 @@
 
 import argparse
 
+from foodsweep.cli import process
 from foodsweep.cli.shared import add_allow_code, add_run_arguments, add_store, print_summary
 
 EXAMPLES = ("few.zarr replicates=12",)
@@ -19,6 +20,7 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.sweep.run.launch import Options
     from foodsweep.sweep.run.stored_sweeps import sweep_to_resume
 
+    process.prepare_to_compute()
     planned = sweep_to_resume(
         args.store, args.overrides, args.allow_code, has_client=False, retry_failed=args.retry_failed
     )
