@@ -1,6 +1,7 @@
 """A grid of 10^8 replicates starts at once, and a long sweep keeps its rate and its memory."""
 
 import argparse
+import sys
 import tempfile
 from pathlib import Path
 
@@ -46,6 +47,8 @@ def long_sweep(store: Path, replicates: int) -> list[tuple[str, str]]:
     total = 180 * replicates
     _, samples = watch(["run", *LONG, f"replicates={replicates}", "--out", str(store)], store)
     thirds = np.array_split(np.array([sample for sample in samples if 0 < sample.done < total]), 3)
+    if len(thirds[-1]) < 2:
+        sys.exit("The long sweep ended too soon to show its rate. Give it more --replicates.")
     rates = [(part[-1].done - part[0].done) / (part[-1].seconds - part[0].seconds) for part in thirds]
     peaks = [max(sample.all_megabytes for sample in part) for part in thirds]
     return [
@@ -62,7 +65,7 @@ def long_sweep(store: Path, replicates: int) -> list[tuple[str, str]]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=5000, help="in each of the long sweep's 180 cells")
+    parser.add_argument("--replicates", type=int, default=50_000, help="in each of the long sweep's cells")
     replicates = parser.parse_args().replicates
     with tempfile.TemporaryDirectory() as folder:
         timed(*COMMAND, "run", "base", "replicates=2", "--dry-run", "--out", folder)  # compiles
