@@ -2,6 +2,8 @@
 
 import argparse
 
+from foodsweep.cli import process
+
 EXAMPLES = ("few.zarr large.zarr --out both.zarr",)
 
 
@@ -14,12 +16,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from foodsweep.core.memory import reuse_freed_memory
     from foodsweep.cube.store.status import read_status, resume_command
     from foodsweep.sweep.run.merging import merge
     from foodsweep.sweep.run.progress import Progress
 
-    reuse_freed_memory(across_threads=True)
+    process.reuse_memory(across_threads=True)
     store = merge(args.stores, args.out, Progress().say, allow_missing=args.allow_missing)
     status = read_status(store)
     print(f"Merged: {status.done:,} of {status.total:,} replicates are done in {store.storage.location}.")

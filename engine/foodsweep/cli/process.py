@@ -31,12 +31,12 @@ def own() -> None:
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
 
 
-def prepare_to_compute() -> None:
-    """A driver may compute replicates itself, and then needs a worker's allocator."""
+def reuse_memory(across_threads: bool = False) -> None:
+    """A worker's allocator, for a merge, and for a driver, which may compute replicates itself."""
     if _is_ours:
         from foodsweep.core.memory import reuse_freed_memory
 
-        reuse_freed_memory()
+        reuse_freed_memory(across_threads)
 
 
 def do_without(package: str) -> None:

@@ -20,7 +20,7 @@ def execute(args: argparse.Namespace) -> int:
     from foodsweep.sweep.run.launch import Options
     from foodsweep.sweep.run.stored_sweeps import sweep_to_resume
 
-    process.prepare_to_compute()
+    process.reuse_memory()
     planned = sweep_to_resume(
         args.store, args.overrides, args.allow_code, has_client=False, retry_failed=args.retry_failed
     )

@@ -41,7 +41,7 @@ def execute(args: argparse.Namespace) -> int:
         from foodsweep.sweep.run.launch import Options, check_destination, default_location
         from foodsweep.sweep.run.parts import as_part
 
-    process.prepare_to_compute()
+    process.reuse_memory()
     planned = as_part(plan_sweep(compose(args.sweep, args.overrides)), args.part)
     out = default_location(planned, args.out)
     options = Options(
